@@ -21,16 +21,155 @@ const (
 	_ = protoimpl.EnforceVersion(protoimpl.MaxVersion - 20)
 )
 
-// The request of SubscribeSearches.
+// SavedSearch is a standing text query.
+type SavedSearch struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// Unique among the caller's saved searches.
+	Name string `protobuf:"bytes,1,opt,name=name,proto3" json:"name,omitempty"`
+	// For example: title:"peer network" AND NOT author="Ada Byron".
+	Query string `protobuf:"bytes,2,opt,name=query,proto3" json:"query,omitempty"`
+	// The inbox that gets the matches. Empty means "default".
+	Inbox string `protobuf:"bytes,3,opt,name=inbox,proto3" json:"inbox,omitempty"`
+	// Targets that get the matches besides the inbox.
+	Notify []string `protobuf:"bytes,4,rep,name=notify,proto3" json:"notify,omitempty"`
+	// Signs webhooks. It is never returned.
+	WebhookSecret string `protobuf:"bytes,5,opt,name=webhook_secret,json=webhookSecret,proto3" json:"webhook_secret,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *SavedSearch) Reset() {
+	*x = SavedSearch{}
+	mi := &file_peercq_v1_doc_proto_msgTypes[0]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *SavedSearch) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*SavedSearch) ProtoMessage() {}
+
+func (x *SavedSearch) ProtoReflect() protoreflect.Message {
+	mi := &file_peercq_v1_doc_proto_msgTypes[0]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use SavedSearch.ProtoReflect.Descriptor instead.
+func (*SavedSearch) Descriptor() ([]byte, []int) {
+	return file_peercq_v1_doc_proto_rawDescGZIP(), []int{0}
+}
+
+func (x *SavedSearch) GetName() string {
+	if x != nil {
+		return x.Name
+	}
+	return ""
+}
+
+func (x *SavedSearch) GetQuery() string {
+	if x != nil {
+		return x.Query
+	}
+	return ""
+}
+
+func (x *SavedSearch) GetInbox() string {
+	if x != nil {
+		return x.Inbox
+	}
+	return ""
+}
+
+func (x *SavedSearch) GetNotify() []string {
+	if x != nil {
+		return x.Notify
+	}
+	return nil
+}
+
+func (x *SavedSearch) GetWebhookSecret() string {
+	if x != nil {
+		return x.WebhookSecret
+	}
+	return ""
+}
+
+// Document is a set of named texts.
+type Document struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// A search hears of one user's document with one id once, so a publication
+	// that failed is safely repeated with it. Empty asks for a fresh id.
+	Id            string            `protobuf:"bytes,1,opt,name=id,proto3" json:"id,omitempty"`
+	Fields        map[string]string `protobuf:"bytes,2,rep,name=fields,proto3" json:"fields,omitempty" protobuf_key:"bytes,1,opt,name=key" protobuf_val:"bytes,2,opt,name=value"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Document) Reset() {
+	*x = Document{}
+	mi := &file_peercq_v1_doc_proto_msgTypes[1]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Document) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Document) ProtoMessage() {}
+
+func (x *Document) ProtoReflect() protoreflect.Message {
+	mi := &file_peercq_v1_doc_proto_msgTypes[1]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Document.ProtoReflect.Descriptor instead.
+func (*Document) Descriptor() ([]byte, []int) {
+	return file_peercq_v1_doc_proto_rawDescGZIP(), []int{1}
+}
+
+func (x *Document) GetId() string {
+	if x != nil {
+		return x.Id
+	}
+	return ""
+}
+
+func (x *Document) GetFields() map[string]string {
+	if x != nil {
+		return x.Fields
+	}
+	return nil
+}
+
+// The request of SubscribeSearches. When one search is invalid, none is saved.
 type SubscribeSearchesRequest struct {
-	state         protoimpl.MessageState `protogen:"open.v1"`
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// At most 1,000. Of two with one name, the later counts.
+	Searches      []*SavedSearch `protobuf:"bytes,1,rep,name=searches,proto3" json:"searches,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
 
 func (x *SubscribeSearchesRequest) Reset() {
 	*x = SubscribeSearchesRequest{}
-	mi := &file_peercq_v1_doc_proto_msgTypes[0]
+	mi := &file_peercq_v1_doc_proto_msgTypes[2]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -42,7 +181,7 @@ func (x *SubscribeSearchesRequest) String() string {
 func (*SubscribeSearchesRequest) ProtoMessage() {}
 
 func (x *SubscribeSearchesRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_peercq_v1_doc_proto_msgTypes[0]
+	mi := &file_peercq_v1_doc_proto_msgTypes[2]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -55,10 +194,18 @@ func (x *SubscribeSearchesRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use SubscribeSearchesRequest.ProtoReflect.Descriptor instead.
 func (*SubscribeSearchesRequest) Descriptor() ([]byte, []int) {
-	return file_peercq_v1_doc_proto_rawDescGZIP(), []int{0}
+	return file_peercq_v1_doc_proto_rawDescGZIP(), []int{2}
 }
 
-// The response of SubscribeSearches.
+func (x *SubscribeSearchesRequest) GetSearches() []*SavedSearch {
+	if x != nil {
+		return x.Searches
+	}
+	return nil
+}
+
+// The response of SubscribeSearches. Every document that is published from now
+// on is matched against the searches.
 type SubscribeSearchesResponse struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
 	unknownFields protoimpl.UnknownFields
@@ -67,7 +214,7 @@ type SubscribeSearchesResponse struct {
 
 func (x *SubscribeSearchesResponse) Reset() {
 	*x = SubscribeSearchesResponse{}
-	mi := &file_peercq_v1_doc_proto_msgTypes[1]
+	mi := &file_peercq_v1_doc_proto_msgTypes[3]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -79,7 +226,7 @@ func (x *SubscribeSearchesResponse) String() string {
 func (*SubscribeSearchesResponse) ProtoMessage() {}
 
 func (x *SubscribeSearchesResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_peercq_v1_doc_proto_msgTypes[1]
+	mi := &file_peercq_v1_doc_proto_msgTypes[3]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -92,19 +239,23 @@ func (x *SubscribeSearchesResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use SubscribeSearchesResponse.ProtoReflect.Descriptor instead.
 func (*SubscribeSearchesResponse) Descriptor() ([]byte, []int) {
-	return file_peercq_v1_doc_proto_rawDescGZIP(), []int{1}
+	return file_peercq_v1_doc_proto_rawDescGZIP(), []int{3}
 }
 
 // The request of ListSearches.
 type ListSearchesRequest struct {
-	state         protoimpl.MessageState `protogen:"open.v1"`
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// The most searches to return. Zero asks for the default.
+	PageSize int32 `protobuf:"varint,1,opt,name=page_size,json=pageSize,proto3" json:"page_size,omitempty"`
+	// The previous response's next_page_token.
+	PageToken     string `protobuf:"bytes,2,opt,name=page_token,json=pageToken,proto3" json:"page_token,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
 
 func (x *ListSearchesRequest) Reset() {
 	*x = ListSearchesRequest{}
-	mi := &file_peercq_v1_doc_proto_msgTypes[2]
+	mi := &file_peercq_v1_doc_proto_msgTypes[4]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -116,7 +267,7 @@ func (x *ListSearchesRequest) String() string {
 func (*ListSearchesRequest) ProtoMessage() {}
 
 func (x *ListSearchesRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_peercq_v1_doc_proto_msgTypes[2]
+	mi := &file_peercq_v1_doc_proto_msgTypes[4]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -129,19 +280,36 @@ func (x *ListSearchesRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ListSearchesRequest.ProtoReflect.Descriptor instead.
 func (*ListSearchesRequest) Descriptor() ([]byte, []int) {
-	return file_peercq_v1_doc_proto_rawDescGZIP(), []int{2}
+	return file_peercq_v1_doc_proto_rawDescGZIP(), []int{4}
+}
+
+func (x *ListSearchesRequest) GetPageSize() int32 {
+	if x != nil {
+		return x.PageSize
+	}
+	return 0
+}
+
+func (x *ListSearchesRequest) GetPageToken() string {
+	if x != nil {
+		return x.PageToken
+	}
+	return ""
 }
 
 // The response of ListSearches.
 type ListSearchesResponse struct {
-	state         protoimpl.MessageState `protogen:"open.v1"`
+	state    protoimpl.MessageState `protogen:"open.v1"`
+	Searches []*SavedSearch         `protobuf:"bytes,1,rep,name=searches,proto3" json:"searches,omitempty"`
+	// Empty on the last page.
+	NextPageToken string `protobuf:"bytes,2,opt,name=next_page_token,json=nextPageToken,proto3" json:"next_page_token,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
 
 func (x *ListSearchesResponse) Reset() {
 	*x = ListSearchesResponse{}
-	mi := &file_peercq_v1_doc_proto_msgTypes[3]
+	mi := &file_peercq_v1_doc_proto_msgTypes[5]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -153,7 +321,7 @@ func (x *ListSearchesResponse) String() string {
 func (*ListSearchesResponse) ProtoMessage() {}
 
 func (x *ListSearchesResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_peercq_v1_doc_proto_msgTypes[3]
+	mi := &file_peercq_v1_doc_proto_msgTypes[5]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -166,19 +334,34 @@ func (x *ListSearchesResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ListSearchesResponse.ProtoReflect.Descriptor instead.
 func (*ListSearchesResponse) Descriptor() ([]byte, []int) {
-	return file_peercq_v1_doc_proto_rawDescGZIP(), []int{3}
+	return file_peercq_v1_doc_proto_rawDescGZIP(), []int{5}
+}
+
+func (x *ListSearchesResponse) GetSearches() []*SavedSearch {
+	if x != nil {
+		return x.Searches
+	}
+	return nil
+}
+
+func (x *ListSearchesResponse) GetNextPageToken() string {
+	if x != nil {
+		return x.NextPageToken
+	}
+	return ""
 }
 
 // The request of DeleteSearch.
 type DeleteSearchRequest struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
+	Name          string                 `protobuf:"bytes,1,opt,name=name,proto3" json:"name,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
 
 func (x *DeleteSearchRequest) Reset() {
 	*x = DeleteSearchRequest{}
-	mi := &file_peercq_v1_doc_proto_msgTypes[4]
+	mi := &file_peercq_v1_doc_proto_msgTypes[6]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -190,7 +373,7 @@ func (x *DeleteSearchRequest) String() string {
 func (*DeleteSearchRequest) ProtoMessage() {}
 
 func (x *DeleteSearchRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_peercq_v1_doc_proto_msgTypes[4]
+	mi := &file_peercq_v1_doc_proto_msgTypes[6]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -203,7 +386,14 @@ func (x *DeleteSearchRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use DeleteSearchRequest.ProtoReflect.Descriptor instead.
 func (*DeleteSearchRequest) Descriptor() ([]byte, []int) {
-	return file_peercq_v1_doc_proto_rawDescGZIP(), []int{4}
+	return file_peercq_v1_doc_proto_rawDescGZIP(), []int{6}
+}
+
+func (x *DeleteSearchRequest) GetName() string {
+	if x != nil {
+		return x.Name
+	}
+	return ""
 }
 
 // The response of DeleteSearch.
@@ -215,7 +405,7 @@ type DeleteSearchResponse struct {
 
 func (x *DeleteSearchResponse) Reset() {
 	*x = DeleteSearchResponse{}
-	mi := &file_peercq_v1_doc_proto_msgTypes[5]
+	mi := &file_peercq_v1_doc_proto_msgTypes[7]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -227,7 +417,7 @@ func (x *DeleteSearchResponse) String() string {
 func (*DeleteSearchResponse) ProtoMessage() {}
 
 func (x *DeleteSearchResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_peercq_v1_doc_proto_msgTypes[5]
+	mi := &file_peercq_v1_doc_proto_msgTypes[7]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -240,19 +430,22 @@ func (x *DeleteSearchResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use DeleteSearchResponse.ProtoReflect.Descriptor instead.
 func (*DeleteSearchResponse) Descriptor() ([]byte, []int) {
-	return file_peercq_v1_doc_proto_rawDescGZIP(), []int{5}
+	return file_peercq_v1_doc_proto_rawDescGZIP(), []int{7}
 }
 
-// The request of PublishDocuments.
+// The request of PublishDocuments. When one document is invalid, none is
+// published.
 type PublishDocumentsRequest struct {
-	state         protoimpl.MessageState `protogen:"open.v1"`
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// At most 1,000.
+	Documents     []*Document `protobuf:"bytes,1,rep,name=documents,proto3" json:"documents,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
 
 func (x *PublishDocumentsRequest) Reset() {
 	*x = PublishDocumentsRequest{}
-	mi := &file_peercq_v1_doc_proto_msgTypes[6]
+	mi := &file_peercq_v1_doc_proto_msgTypes[8]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -264,7 +457,7 @@ func (x *PublishDocumentsRequest) String() string {
 func (*PublishDocumentsRequest) ProtoMessage() {}
 
 func (x *PublishDocumentsRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_peercq_v1_doc_proto_msgTypes[6]
+	mi := &file_peercq_v1_doc_proto_msgTypes[8]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -277,19 +470,28 @@ func (x *PublishDocumentsRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use PublishDocumentsRequest.ProtoReflect.Descriptor instead.
 func (*PublishDocumentsRequest) Descriptor() ([]byte, []int) {
-	return file_peercq_v1_doc_proto_rawDescGZIP(), []int{6}
+	return file_peercq_v1_doc_proto_rawDescGZIP(), []int{8}
 }
 
-// The response of PublishDocuments.
+func (x *PublishDocumentsRequest) GetDocuments() []*Document {
+	if x != nil {
+		return x.Documents
+	}
+	return nil
+}
+
+// The response of PublishDocuments. Every match is in its inbox.
 type PublishDocumentsResponse struct {
-	state         protoimpl.MessageState `protogen:"open.v1"`
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// The documents' ids, in the request's order.
+	Ids           []string `protobuf:"bytes,1,rep,name=ids,proto3" json:"ids,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
 
 func (x *PublishDocumentsResponse) Reset() {
 	*x = PublishDocumentsResponse{}
-	mi := &file_peercq_v1_doc_proto_msgTypes[7]
+	mi := &file_peercq_v1_doc_proto_msgTypes[9]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -301,7 +503,7 @@ func (x *PublishDocumentsResponse) String() string {
 func (*PublishDocumentsResponse) ProtoMessage() {}
 
 func (x *PublishDocumentsResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_peercq_v1_doc_proto_msgTypes[7]
+	mi := &file_peercq_v1_doc_proto_msgTypes[9]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -314,22 +516,50 @@ func (x *PublishDocumentsResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use PublishDocumentsResponse.ProtoReflect.Descriptor instead.
 func (*PublishDocumentsResponse) Descriptor() ([]byte, []int) {
-	return file_peercq_v1_doc_proto_rawDescGZIP(), []int{7}
+	return file_peercq_v1_doc_proto_rawDescGZIP(), []int{9}
+}
+
+func (x *PublishDocumentsResponse) GetIds() []string {
+	if x != nil {
+		return x.Ids
+	}
+	return nil
 }
 
 var File_peercq_v1_doc_proto protoreflect.FileDescriptor
 
 const file_peercq_v1_doc_proto_rawDesc = "" +
 	"\n" +
-	"\x13peercq/v1/doc.proto\x12\tpeercq.v1\"\x1a\n" +
-	"\x18SubscribeSearchesRequest\"\x1b\n" +
-	"\x19SubscribeSearchesResponse\"\x15\n" +
-	"\x13ListSearchesRequest\"\x16\n" +
-	"\x14ListSearchesResponse\"\x15\n" +
-	"\x13DeleteSearchRequest\"\x16\n" +
-	"\x14DeleteSearchResponse\"\x19\n" +
-	"\x17PublishDocumentsRequest\"\x1a\n" +
-	"\x18PublishDocumentsResponseB3Z1github.com/peercq/peercq/proto/peercq/v1;peercqv1b\x06proto3"
+	"\x13peercq/v1/doc.proto\x12\tpeercq.v1\"\x8c\x01\n" +
+	"\vSavedSearch\x12\x12\n" +
+	"\x04name\x18\x01 \x01(\tR\x04name\x12\x14\n" +
+	"\x05query\x18\x02 \x01(\tR\x05query\x12\x14\n" +
+	"\x05inbox\x18\x03 \x01(\tR\x05inbox\x12\x16\n" +
+	"\x06notify\x18\x04 \x03(\tR\x06notify\x12%\n" +
+	"\x0ewebhook_secret\x18\x05 \x01(\tR\rwebhookSecret\"\x8e\x01\n" +
+	"\bDocument\x12\x0e\n" +
+	"\x02id\x18\x01 \x01(\tR\x02id\x127\n" +
+	"\x06fields\x18\x02 \x03(\v2\x1f.peercq.v1.Document.FieldsEntryR\x06fields\x1a9\n" +
+	"\vFieldsEntry\x12\x10\n" +
+	"\x03key\x18\x01 \x01(\tR\x03key\x12\x14\n" +
+	"\x05value\x18\x02 \x01(\tR\x05value:\x028\x01\"N\n" +
+	"\x18SubscribeSearchesRequest\x122\n" +
+	"\bsearches\x18\x01 \x03(\v2\x16.peercq.v1.SavedSearchR\bsearches\"\x1b\n" +
+	"\x19SubscribeSearchesResponse\"Q\n" +
+	"\x13ListSearchesRequest\x12\x1b\n" +
+	"\tpage_size\x18\x01 \x01(\x05R\bpageSize\x12\x1d\n" +
+	"\n" +
+	"page_token\x18\x02 \x01(\tR\tpageToken\"r\n" +
+	"\x14ListSearchesResponse\x122\n" +
+	"\bsearches\x18\x01 \x03(\v2\x16.peercq.v1.SavedSearchR\bsearches\x12&\n" +
+	"\x0fnext_page_token\x18\x02 \x01(\tR\rnextPageToken\")\n" +
+	"\x13DeleteSearchRequest\x12\x12\n" +
+	"\x04name\x18\x01 \x01(\tR\x04name\"\x16\n" +
+	"\x14DeleteSearchResponse\"L\n" +
+	"\x17PublishDocumentsRequest\x121\n" +
+	"\tdocuments\x18\x01 \x03(\v2\x13.peercq.v1.DocumentR\tdocuments\",\n" +
+	"\x18PublishDocumentsResponse\x12\x10\n" +
+	"\x03ids\x18\x01 \x03(\tR\x03idsB3Z1github.com/peercq/peercq/proto/peercq/v1;peercqv1b\x06proto3"
 
 var (
 	file_peercq_v1_doc_proto_rawDescOnce sync.Once
@@ -343,23 +573,30 @@ func file_peercq_v1_doc_proto_rawDescGZIP() []byte {
 	return file_peercq_v1_doc_proto_rawDescData
 }
 
-var file_peercq_v1_doc_proto_msgTypes = make([]protoimpl.MessageInfo, 8)
+var file_peercq_v1_doc_proto_msgTypes = make([]protoimpl.MessageInfo, 11)
 var file_peercq_v1_doc_proto_goTypes = []any{
-	(*SubscribeSearchesRequest)(nil),  // 0: peercq.v1.SubscribeSearchesRequest
-	(*SubscribeSearchesResponse)(nil), // 1: peercq.v1.SubscribeSearchesResponse
-	(*ListSearchesRequest)(nil),       // 2: peercq.v1.ListSearchesRequest
-	(*ListSearchesResponse)(nil),      // 3: peercq.v1.ListSearchesResponse
-	(*DeleteSearchRequest)(nil),       // 4: peercq.v1.DeleteSearchRequest
-	(*DeleteSearchResponse)(nil),      // 5: peercq.v1.DeleteSearchResponse
-	(*PublishDocumentsRequest)(nil),   // 6: peercq.v1.PublishDocumentsRequest
-	(*PublishDocumentsResponse)(nil),  // 7: peercq.v1.PublishDocumentsResponse
+	(*SavedSearch)(nil),               // 0: peercq.v1.SavedSearch
+	(*Document)(nil),                  // 1: peercq.v1.Document
+	(*SubscribeSearchesRequest)(nil),  // 2: peercq.v1.SubscribeSearchesRequest
+	(*SubscribeSearchesResponse)(nil), // 3: peercq.v1.SubscribeSearchesResponse
+	(*ListSearchesRequest)(nil),       // 4: peercq.v1.ListSearchesRequest
+	(*ListSearchesResponse)(nil),      // 5: peercq.v1.ListSearchesResponse
+	(*DeleteSearchRequest)(nil),       // 6: peercq.v1.DeleteSearchRequest
+	(*DeleteSearchResponse)(nil),      // 7: peercq.v1.DeleteSearchResponse
+	(*PublishDocumentsRequest)(nil),   // 8: peercq.v1.PublishDocumentsRequest
+	(*PublishDocumentsResponse)(nil),  // 9: peercq.v1.PublishDocumentsResponse
+	nil,                               // 10: peercq.v1.Document.FieldsEntry
 }
 var file_peercq_v1_doc_proto_depIdxs = []int32{
-	0, // [0:0] is the sub-list for method output_type
-	0, // [0:0] is the sub-list for method input_type
-	0, // [0:0] is the sub-list for extension type_name
-	0, // [0:0] is the sub-list for extension extendee
-	0, // [0:0] is the sub-list for field type_name
+	10, // 0: peercq.v1.Document.fields:type_name -> peercq.v1.Document.FieldsEntry
+	0,  // 1: peercq.v1.SubscribeSearchesRequest.searches:type_name -> peercq.v1.SavedSearch
+	0,  // 2: peercq.v1.ListSearchesResponse.searches:type_name -> peercq.v1.SavedSearch
+	1,  // 3: peercq.v1.PublishDocumentsRequest.documents:type_name -> peercq.v1.Document
+	4,  // [4:4] is the sub-list for method output_type
+	4,  // [4:4] is the sub-list for method input_type
+	4,  // [4:4] is the sub-list for extension type_name
+	4,  // [4:4] is the sub-list for extension extendee
+	0,  // [0:4] is the sub-list for field type_name
 }
 
 func init() { file_peercq_v1_doc_proto_init() }
@@ -373,7 +610,7 @@ func file_peercq_v1_doc_proto_init() {
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_peercq_v1_doc_proto_rawDesc), len(file_peercq_v1_doc_proto_rawDesc)),
 			NumEnums:      0,
-			NumMessages:   8,
+			NumMessages:   11,
 			NumExtensions: 0,
 			NumServices:   0,
 		},
