@@ -9,6 +9,7 @@ package peercqv1
 import (
 	protoreflect "google.golang.org/protobuf/reflect/protoreflect"
 	protoimpl "google.golang.org/protobuf/runtime/protoimpl"
+	timestamppb "google.golang.org/protobuf/types/known/timestamppb"
 	reflect "reflect"
 	sync "sync"
 	unsafe "unsafe"
@@ -21,16 +22,1191 @@ const (
 	_ = protoimpl.EnforceVersion(protoimpl.MaxVersion - 20)
 )
 
-// The request of ApplyQueries.
-type ApplyQueriesRequest struct {
+// QuerySpec is a continual query as its user wrote it. The fields are the keys
+// of a query file, and durations are text, such as "90s", "5 min" or "1d".
+//
+// Responses show "REDACTED" in place of secrets. Applying a spec that still
+// has such a mark keeps the secret that is stored under the same name.
+type QuerySpec struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// Unique among the user's queries.
+	Name string `protobuf:"bytes,1,opt,name=name,proto3" json:"name,omitempty"`
+	// An http or https URL, or "content:?attr=value" for the result of a locate.
+	Url string `protobuf:"bytes,2,opt,name=url,proto3" json:"url,omitempty"`
+	// GET by default, or POST when there is a body.
+	Method  string            `protobuf:"bytes,3,opt,name=method,proto3" json:"method,omitempty"`
+	Headers map[string]string `protobuf:"bytes,4,rep,name=headers,proto3" json:"headers,omitempty" protobuf_key:"bytes,1,opt,name=key" protobuf_val:"bytes,2,opt,name=value"`
+	Body    string            `protobuf:"bytes,5,opt,name=body,proto3" json:"body,omitempty"`
+	// The time allowed for one fetch.
+	Timeout string `protobuf:"bytes,6,opt,name=timeout,proto3" json:"timeout,omitempty"`
+	// At most one of css, xpath, jq, csv, feed, price and stock selects the item.
+	// With none, the item is the page's visible text.
+	Css   string `protobuf:"bytes,7,opt,name=css,proto3" json:"css,omitempty"`
+	Xpath string `protobuf:"bytes,8,opt,name=xpath,proto3" json:"xpath,omitempty"`
+	Jq    string `protobuf:"bytes,9,opt,name=jq,proto3" json:"jq,omitempty"`
+	// Narrows the item to the matches, or to their first group if there is one.
+	Regex string   `protobuf:"bytes,10,opt,name=regex,proto3" json:"regex,omitempty"`
+	Csv   *CsvItem `protobuf:"bytes,11,opt,name=csv,proto3" json:"csv,omitempty"`
+	// Tells each entry of an RSS, Atom or JSON feed that was never seen before.
+	Feed bool `protobuf:"varint,12,opt,name=feed,proto3" json:"feed,omitempty"`
+	// The price in the page's JSON-LD, microdata or OpenGraph tags.
+	Price bool `protobuf:"varint,13,opt,name=price,proto3" json:"price,omitempty"`
+	// The availability in the same.
+	Stock bool `protobuf:"varint,14,opt,name=stock,proto3" json:"stock,omitempty"`
+	// CSS selectors of elements to leave out.
+	Remove []string `protobuf:"bytes,15,rep,name=remove,proto3" json:"remove,omitempty"`
+	// Only lines that match one of these patterns are kept.
+	Keep []string `protobuf:"bytes,16,rep,name=keep,proto3" json:"keep,omitempty"`
+	// Lines that match one of these patterns are dropped.
+	Drop    []string       `protobuf:"bytes,17,rep,name=drop,proto3" json:"drop,omitempty"`
+	Replace []*Replacement `protobuf:"bytes,18,rep,name=replace,proto3" json:"replace,omitempty"`
+	// Sorts the lines.
+	Sort bool `protobuf:"varint,19,opt,name=sort,proto3" json:"sort,omitempty"`
+	// Drops repeated lines.
+	Unique bool `protobuf:"varint,20,opt,name=unique,proto3" json:"unique,omitempty"`
+	// The decimal mark of an ambiguous number such as 1.299: "," or ".".
+	Decimal string `protobuf:"bytes,21,opt,name=decimal,proto3" json:"decimal,omitempty"`
+	// The condition, an expr-lang expression; "changed" by default.
+	When string `protobuf:"bytes,22,opt,name=when,proto3" json:"when,omitempty"`
+	// The interval between checks; "5m" by default.
+	Every string `protobuf:"bytes,23,opt,name=every,proto3" json:"every,omitempty"`
+	// A five-field cron schedule, in place of every.
+	Cron string `protobuf:"bytes,24,opt,name=cron,proto3" json:"cron,omitempty"`
+	// The IANA time zone of cron and of stop.at; UTC by default.
+	Timezone string `protobuf:"bytes,25,opt,name=timezone,proto3" json:"timezone,omitempty"`
+	// Checks in a row on which the condition must hold, or a new text stay.
+	Confirm int32       `protobuf:"varint,26,opt,name=confirm,proto3" json:"confirm,omitempty"`
+	Report  *ReportSpec `protobuf:"bytes,27,opt,name=report,proto3" json:"report,omitempty"`
+	Stop    *StopSpec   `protobuf:"bytes,28,opt,name=stop,proto3" json:"stop,omitempty"`
+	// Targets besides the inbox: http(s), mailto:, slack+, discord+, ntfy+, telegram+.
+	Notify []string `protobuf:"bytes,29,rep,name=notify,proto3" json:"notify,omitempty"`
+	// Signs webhooks as Standard Webhooks.
+	WebhookSecret string `protobuf:"bytes,30,opt,name=webhook_secret,json=webhookSecret,proto3" json:"webhook_secret,omitempty"`
+	// "default" by default.
+	Inbox  string            `protobuf:"bytes,31,opt,name=inbox,proto3" json:"inbox,omitempty"`
+	Labels map[string]string `protobuf:"bytes,32,rep,name=labels,proto3" json:"labels,omitempty" protobuf_key:"bytes,1,opt,name=key" protobuf_val:"bytes,2,opt,name=value"`
+	// "event" or "doc" passes each firing on to the ring's subscribers.
+	Publish string `protobuf:"bytes,33,opt,name=publish,proto3" json:"publish,omitempty"`
+	// Exports the value on its owner's /metrics, as peercq_query_value.
+	Gauge bool `protobuf:"varint,34,opt,name=gauge,proto3" json:"gauge,omitempty"`
+	// Posts the query paused. Changing it later pauses or resumes the query.
+	Paused        bool `protobuf:"varint,35,opt,name=paused,proto3" json:"paused,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *QuerySpec) Reset() {
+	*x = QuerySpec{}
+	mi := &file_peercq_v1_query_proto_msgTypes[0]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *QuerySpec) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*QuerySpec) ProtoMessage() {}
+
+func (x *QuerySpec) ProtoReflect() protoreflect.Message {
+	mi := &file_peercq_v1_query_proto_msgTypes[0]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use QuerySpec.ProtoReflect.Descriptor instead.
+func (*QuerySpec) Descriptor() ([]byte, []int) {
+	return file_peercq_v1_query_proto_rawDescGZIP(), []int{0}
+}
+
+func (x *QuerySpec) GetName() string {
+	if x != nil {
+		return x.Name
+	}
+	return ""
+}
+
+func (x *QuerySpec) GetUrl() string {
+	if x != nil {
+		return x.Url
+	}
+	return ""
+}
+
+func (x *QuerySpec) GetMethod() string {
+	if x != nil {
+		return x.Method
+	}
+	return ""
+}
+
+func (x *QuerySpec) GetHeaders() map[string]string {
+	if x != nil {
+		return x.Headers
+	}
+	return nil
+}
+
+func (x *QuerySpec) GetBody() string {
+	if x != nil {
+		return x.Body
+	}
+	return ""
+}
+
+func (x *QuerySpec) GetTimeout() string {
+	if x != nil {
+		return x.Timeout
+	}
+	return ""
+}
+
+func (x *QuerySpec) GetCss() string {
+	if x != nil {
+		return x.Css
+	}
+	return ""
+}
+
+func (x *QuerySpec) GetXpath() string {
+	if x != nil {
+		return x.Xpath
+	}
+	return ""
+}
+
+func (x *QuerySpec) GetJq() string {
+	if x != nil {
+		return x.Jq
+	}
+	return ""
+}
+
+func (x *QuerySpec) GetRegex() string {
+	if x != nil {
+		return x.Regex
+	}
+	return ""
+}
+
+func (x *QuerySpec) GetCsv() *CsvItem {
+	if x != nil {
+		return x.Csv
+	}
+	return nil
+}
+
+func (x *QuerySpec) GetFeed() bool {
+	if x != nil {
+		return x.Feed
+	}
+	return false
+}
+
+func (x *QuerySpec) GetPrice() bool {
+	if x != nil {
+		return x.Price
+	}
+	return false
+}
+
+func (x *QuerySpec) GetStock() bool {
+	if x != nil {
+		return x.Stock
+	}
+	return false
+}
+
+func (x *QuerySpec) GetRemove() []string {
+	if x != nil {
+		return x.Remove
+	}
+	return nil
+}
+
+func (x *QuerySpec) GetKeep() []string {
+	if x != nil {
+		return x.Keep
+	}
+	return nil
+}
+
+func (x *QuerySpec) GetDrop() []string {
+	if x != nil {
+		return x.Drop
+	}
+	return nil
+}
+
+func (x *QuerySpec) GetReplace() []*Replacement {
+	if x != nil {
+		return x.Replace
+	}
+	return nil
+}
+
+func (x *QuerySpec) GetSort() bool {
+	if x != nil {
+		return x.Sort
+	}
+	return false
+}
+
+func (x *QuerySpec) GetUnique() bool {
+	if x != nil {
+		return x.Unique
+	}
+	return false
+}
+
+func (x *QuerySpec) GetDecimal() string {
+	if x != nil {
+		return x.Decimal
+	}
+	return ""
+}
+
+func (x *QuerySpec) GetWhen() string {
+	if x != nil {
+		return x.When
+	}
+	return ""
+}
+
+func (x *QuerySpec) GetEvery() string {
+	if x != nil {
+		return x.Every
+	}
+	return ""
+}
+
+func (x *QuerySpec) GetCron() string {
+	if x != nil {
+		return x.Cron
+	}
+	return ""
+}
+
+func (x *QuerySpec) GetTimezone() string {
+	if x != nil {
+		return x.Timezone
+	}
+	return ""
+}
+
+func (x *QuerySpec) GetConfirm() int32 {
+	if x != nil {
+		return x.Confirm
+	}
+	return 0
+}
+
+func (x *QuerySpec) GetReport() *ReportSpec {
+	if x != nil {
+		return x.Report
+	}
+	return nil
+}
+
+func (x *QuerySpec) GetStop() *StopSpec {
+	if x != nil {
+		return x.Stop
+	}
+	return nil
+}
+
+func (x *QuerySpec) GetNotify() []string {
+	if x != nil {
+		return x.Notify
+	}
+	return nil
+}
+
+func (x *QuerySpec) GetWebhookSecret() string {
+	if x != nil {
+		return x.WebhookSecret
+	}
+	return ""
+}
+
+func (x *QuerySpec) GetInbox() string {
+	if x != nil {
+		return x.Inbox
+	}
+	return ""
+}
+
+func (x *QuerySpec) GetLabels() map[string]string {
+	if x != nil {
+		return x.Labels
+	}
+	return nil
+}
+
+func (x *QuerySpec) GetPublish() string {
+	if x != nil {
+		return x.Publish
+	}
+	return ""
+}
+
+func (x *QuerySpec) GetGauge() bool {
+	if x != nil {
+		return x.Gauge
+	}
+	return false
+}
+
+func (x *QuerySpec) GetPaused() bool {
+	if x != nil {
+		return x.Paused
+	}
+	return false
+}
+
+// CsvItem selects one column of the rows that have the given cells.
+type CsvItem struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
+	Column        string                 `protobuf:"bytes,1,opt,name=column,proto3" json:"column,omitempty"`
+	Where         map[string]string      `protobuf:"bytes,2,rep,name=where,proto3" json:"where,omitempty" protobuf_key:"bytes,1,opt,name=key" protobuf_val:"bytes,2,opt,name=value"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *CsvItem) Reset() {
+	*x = CsvItem{}
+	mi := &file_peercq_v1_query_proto_msgTypes[1]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *CsvItem) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*CsvItem) ProtoMessage() {}
+
+func (x *CsvItem) ProtoReflect() protoreflect.Message {
+	mi := &file_peercq_v1_query_proto_msgTypes[1]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use CsvItem.ProtoReflect.Descriptor instead.
+func (*CsvItem) Descriptor() ([]byte, []int) {
+	return file_peercq_v1_query_proto_rawDescGZIP(), []int{1}
+}
+
+func (x *CsvItem) GetColumn() string {
+	if x != nil {
+		return x.Column
+	}
+	return ""
+}
+
+func (x *CsvItem) GetWhere() map[string]string {
+	if x != nil {
+		return x.Where
+	}
+	return nil
+}
+
+// Replacement rewrites each match of a regular expression.
+type Replacement struct {
+	state   protoimpl.MessageState `protogen:"open.v1"`
+	Pattern string                 `protobuf:"bytes,1,opt,name=pattern,proto3" json:"pattern,omitempty"`
+	// May name groups as $1 or ${name}. Empty deletes the match.
+	With          string `protobuf:"bytes,2,opt,name=with,proto3" json:"with,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Replacement) Reset() {
+	*x = Replacement{}
+	mi := &file_peercq_v1_query_proto_msgTypes[2]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Replacement) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Replacement) ProtoMessage() {}
+
+func (x *Replacement) ProtoReflect() protoreflect.Message {
+	mi := &file_peercq_v1_query_proto_msgTypes[2]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Replacement.ProtoReflect.Descriptor instead.
+func (*Replacement) Descriptor() ([]byte, []int) {
+	return file_peercq_v1_query_proto_rawDescGZIP(), []int{2}
+}
+
+func (x *Replacement) GetPattern() string {
+	if x != nil {
+		return x.Pattern
+	}
+	return ""
+}
+
+func (x *Replacement) GetWith() string {
+	if x != nil {
+		return x.With
+	}
+	return ""
+}
+
+// ReportSpec is the part that runs when a query fires. Its result is delivered
+// as a diff from its last run. Its fields mean what they do in QuerySpec.
+type ReportSpec struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// Empty means the query's own source.
+	Url           string         `protobuf:"bytes,1,opt,name=url,proto3" json:"url,omitempty"`
+	Css           string         `protobuf:"bytes,2,opt,name=css,proto3" json:"css,omitempty"`
+	Xpath         string         `protobuf:"bytes,3,opt,name=xpath,proto3" json:"xpath,omitempty"`
+	Jq            string         `protobuf:"bytes,4,opt,name=jq,proto3" json:"jq,omitempty"`
+	Regex         string         `protobuf:"bytes,5,opt,name=regex,proto3" json:"regex,omitempty"`
+	Csv           *CsvItem       `protobuf:"bytes,6,opt,name=csv,proto3" json:"csv,omitempty"`
+	Remove        []string       `protobuf:"bytes,7,rep,name=remove,proto3" json:"remove,omitempty"`
+	Keep          []string       `protobuf:"bytes,8,rep,name=keep,proto3" json:"keep,omitempty"`
+	Drop          []string       `protobuf:"bytes,9,rep,name=drop,proto3" json:"drop,omitempty"`
+	Replace       []*Replacement `protobuf:"bytes,10,rep,name=replace,proto3" json:"replace,omitempty"`
+	Sort          bool           `protobuf:"varint,11,opt,name=sort,proto3" json:"sort,omitempty"`
+	Unique        bool           `protobuf:"varint,12,opt,name=unique,proto3" json:"unique,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *ReportSpec) Reset() {
+	*x = ReportSpec{}
+	mi := &file_peercq_v1_query_proto_msgTypes[3]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *ReportSpec) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*ReportSpec) ProtoMessage() {}
+
+func (x *ReportSpec) ProtoReflect() protoreflect.Message {
+	mi := &file_peercq_v1_query_proto_msgTypes[3]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use ReportSpec.ProtoReflect.Descriptor instead.
+func (*ReportSpec) Descriptor() ([]byte, []int) {
+	return file_peercq_v1_query_proto_rawDescGZIP(), []int{3}
+}
+
+func (x *ReportSpec) GetUrl() string {
+	if x != nil {
+		return x.Url
+	}
+	return ""
+}
+
+func (x *ReportSpec) GetCss() string {
+	if x != nil {
+		return x.Css
+	}
+	return ""
+}
+
+func (x *ReportSpec) GetXpath() string {
+	if x != nil {
+		return x.Xpath
+	}
+	return ""
+}
+
+func (x *ReportSpec) GetJq() string {
+	if x != nil {
+		return x.Jq
+	}
+	return ""
+}
+
+func (x *ReportSpec) GetRegex() string {
+	if x != nil {
+		return x.Regex
+	}
+	return ""
+}
+
+func (x *ReportSpec) GetCsv() *CsvItem {
+	if x != nil {
+		return x.Csv
+	}
+	return nil
+}
+
+func (x *ReportSpec) GetRemove() []string {
+	if x != nil {
+		return x.Remove
+	}
+	return nil
+}
+
+func (x *ReportSpec) GetKeep() []string {
+	if x != nil {
+		return x.Keep
+	}
+	return nil
+}
+
+func (x *ReportSpec) GetDrop() []string {
+	if x != nil {
+		return x.Drop
+	}
+	return nil
+}
+
+func (x *ReportSpec) GetReplace() []*Replacement {
+	if x != nil {
+		return x.Replace
+	}
+	return nil
+}
+
+func (x *ReportSpec) GetSort() bool {
+	if x != nil {
+		return x.Sort
+	}
+	return false
+}
+
+func (x *ReportSpec) GetUnique() bool {
+	if x != nil {
+		return x.Unique
+	}
+	return false
+}
+
+// StopSpec ends a query at whichever of its conditions comes first.
+type StopSpec struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// A duration, counted from when the query was first posted.
+	After string `protobuf:"bytes,1,opt,name=after,proto3" json:"after,omitempty"`
+	// A date, or a date and time, such as "2027-03-01" or "2027-03-01T09:00:00+01:00".
+	At string `protobuf:"bytes,2,opt,name=at,proto3" json:"at,omitempty"`
+	// A number of change notifications.
+	Count int32 `protobuf:"varint,3,opt,name=count,proto3" json:"count,omitempty"`
+	// A condition with the variables of QuerySpec.when.
+	When          string `protobuf:"bytes,4,opt,name=when,proto3" json:"when,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *StopSpec) Reset() {
+	*x = StopSpec{}
+	mi := &file_peercq_v1_query_proto_msgTypes[4]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *StopSpec) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*StopSpec) ProtoMessage() {}
+
+func (x *StopSpec) ProtoReflect() protoreflect.Message {
+	mi := &file_peercq_v1_query_proto_msgTypes[4]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use StopSpec.ProtoReflect.Descriptor instead.
+func (*StopSpec) Descriptor() ([]byte, []int) {
+	return file_peercq_v1_query_proto_rawDescGZIP(), []int{4}
+}
+
+func (x *StopSpec) GetAfter() string {
+	if x != nil {
+		return x.After
+	}
+	return ""
+}
+
+func (x *StopSpec) GetAt() string {
+	if x != nil {
+		return x.At
+	}
+	return ""
+}
+
+func (x *StopSpec) GetCount() int32 {
+	if x != nil {
+		return x.Count
+	}
+	return 0
+}
+
+func (x *StopSpec) GetWhen() string {
+	if x != nil {
+		return x.When
+	}
+	return ""
+}
+
+// Query is a continual query with its present state.
+type Query struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	Name  string                 `protobuf:"bytes,1,opt,name=name,proto3" json:"name,omitempty"`
+	// The source, without secrets.
+	Url string `protobuf:"bytes,2,opt,name=url,proto3" json:"url,omitempty"`
+	// One of "pending", "active", "failing", "paused" and "stopped".
+	State string `protobuf:"bytes,3,opt,name=state,proto3" json:"state,omitempty"`
+	// The address of the peer that keeps the query.
+	Owner string `protobuf:"bytes,4,opt,name=owner,proto3" json:"owner,omitempty"`
+	// The address of the peer that checks it; empty when none does.
+	Executor string `protobuf:"bytes,5,opt,name=executor,proto3" json:"executor,omitempty"`
+	// The remembered text. Listings cut it short.
+	Text string `protobuf:"bytes,6,opt,name=text,proto3" json:"text,omitempty"`
+	// The first number in the text, if it has one.
+	Value     *float64               `protobuf:"fixed64,7,opt,name=value,proto3,oneof" json:"value,omitempty"`
+	LastCheck *timestamppb.Timestamp `protobuf:"bytes,8,opt,name=last_check,json=lastCheck,proto3" json:"last_check,omitempty"`
+	// Why the last check failed; empty if it did not.
+	Error     string                 `protobuf:"bytes,9,opt,name=error,proto3" json:"error,omitempty"`
+	NextCheck *timestamppb.Timestamp `protobuf:"bytes,10,opt,name=next_check,json=nextCheck,proto3" json:"next_check,omitempty"`
+	// When the text last changed.
+	LastChange *timestamppb.Timestamp `protobuf:"bytes,11,opt,name=last_change,json=lastChange,proto3" json:"last_change,omitempty"`
+	Created    *timestamppb.Timestamp `protobuf:"bytes,12,opt,name=created,proto3" json:"created,omitempty"`
+	// How many change notifications it has given.
+	Notifications uint32 `protobuf:"varint,13,opt,name=notifications,proto3" json:"notifications,omitempty"`
+	// Failed checks in a row.
+	Failures uint32 `protobuf:"varint,14,opt,name=failures,proto3" json:"failures,omitempty"`
+	// Which stop condition was met.
+	StopReason string `protobuf:"bytes,15,opt,name=stop_reason,json=stopReason,proto3" json:"stop_reason,omitempty"`
+	// Set when text is only the beginning of the remembered text.
+	TextTruncated bool       `protobuf:"varint,16,opt,name=text_truncated,json=textTruncated,proto3" json:"text_truncated,omitempty"`
+	Spec          *QuerySpec `protobuf:"bytes,17,opt,name=spec,proto3" json:"spec,omitempty"`
+	// Why that executor was chosen. Only GetQuery and CheckQuery fill it in.
+	Placement *QueryPlacement `protobuf:"bytes,18,opt,name=placement,proto3" json:"placement,omitempty"`
+	// The query's identifier on the ring, in hexadecimal.
+	Id            string `protobuf:"bytes,19,opt,name=id,proto3" json:"id,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Query) Reset() {
+	*x = Query{}
+	mi := &file_peercq_v1_query_proto_msgTypes[5]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Query) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Query) ProtoMessage() {}
+
+func (x *Query) ProtoReflect() protoreflect.Message {
+	mi := &file_peercq_v1_query_proto_msgTypes[5]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Query.ProtoReflect.Descriptor instead.
+func (*Query) Descriptor() ([]byte, []int) {
+	return file_peercq_v1_query_proto_rawDescGZIP(), []int{5}
+}
+
+func (x *Query) GetName() string {
+	if x != nil {
+		return x.Name
+	}
+	return ""
+}
+
+func (x *Query) GetUrl() string {
+	if x != nil {
+		return x.Url
+	}
+	return ""
+}
+
+func (x *Query) GetState() string {
+	if x != nil {
+		return x.State
+	}
+	return ""
+}
+
+func (x *Query) GetOwner() string {
+	if x != nil {
+		return x.Owner
+	}
+	return ""
+}
+
+func (x *Query) GetExecutor() string {
+	if x != nil {
+		return x.Executor
+	}
+	return ""
+}
+
+func (x *Query) GetText() string {
+	if x != nil {
+		return x.Text
+	}
+	return ""
+}
+
+func (x *Query) GetValue() float64 {
+	if x != nil && x.Value != nil {
+		return *x.Value
+	}
+	return 0
+}
+
+func (x *Query) GetLastCheck() *timestamppb.Timestamp {
+	if x != nil {
+		return x.LastCheck
+	}
+	return nil
+}
+
+func (x *Query) GetError() string {
+	if x != nil {
+		return x.Error
+	}
+	return ""
+}
+
+func (x *Query) GetNextCheck() *timestamppb.Timestamp {
+	if x != nil {
+		return x.NextCheck
+	}
+	return nil
+}
+
+func (x *Query) GetLastChange() *timestamppb.Timestamp {
+	if x != nil {
+		return x.LastChange
+	}
+	return nil
+}
+
+func (x *Query) GetCreated() *timestamppb.Timestamp {
+	if x != nil {
+		return x.Created
+	}
+	return nil
+}
+
+func (x *Query) GetNotifications() uint32 {
+	if x != nil {
+		return x.Notifications
+	}
+	return 0
+}
+
+func (x *Query) GetFailures() uint32 {
+	if x != nil {
+		return x.Failures
+	}
+	return 0
+}
+
+func (x *Query) GetStopReason() string {
+	if x != nil {
+		return x.StopReason
+	}
+	return ""
+}
+
+func (x *Query) GetTextTruncated() bool {
+	if x != nil {
+		return x.TextTruncated
+	}
+	return false
+}
+
+func (x *Query) GetSpec() *QuerySpec {
+	if x != nil {
+		return x.Spec
+	}
+	return nil
+}
+
+func (x *Query) GetPlacement() *QueryPlacement {
+	if x != nil {
+		return x.Placement
+	}
+	return nil
+}
+
+func (x *Query) GetId() string {
+	if x != nil {
+		return x.Id
+	}
+	return ""
+}
+
+// QueryPlacement is the outcome of relaxed matching.
+type QueryPlacement struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// The decision in a sentence.
+	Reason string `protobuf:"bytes,1,opt,name=reason,proto3" json:"reason,omitempty"`
+	// The peers of the owner's neighbour list, as they stood at the decision.
+	Candidates    []*PlacementCandidate  `protobuf:"bytes,2,rep,name=candidates,proto3" json:"candidates,omitempty"`
+	Decided       *timestamppb.Timestamp `protobuf:"bytes,3,opt,name=decided,proto3" json:"decided,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *QueryPlacement) Reset() {
+	*x = QueryPlacement{}
+	mi := &file_peercq_v1_query_proto_msgTypes[6]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *QueryPlacement) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*QueryPlacement) ProtoMessage() {}
+
+func (x *QueryPlacement) ProtoReflect() protoreflect.Message {
+	mi := &file_peercq_v1_query_proto_msgTypes[6]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use QueryPlacement.ProtoReflect.Descriptor instead.
+func (*QueryPlacement) Descriptor() ([]byte, []int) {
+	return file_peercq_v1_query_proto_rawDescGZIP(), []int{6}
+}
+
+func (x *QueryPlacement) GetReason() string {
+	if x != nil {
+		return x.Reason
+	}
+	return ""
+}
+
+func (x *QueryPlacement) GetCandidates() []*PlacementCandidate {
+	if x != nil {
+		return x.Candidates
+	}
+	return nil
+}
+
+func (x *QueryPlacement) GetDecided() *timestamppb.Timestamp {
+	if x != nil {
+		return x.Decided
+	}
+	return nil
+}
+
+// PlacementCandidate scores one peer: utility = load * (cache + alpha * distance).
+type PlacementCandidate struct {
+	state   protoimpl.MessageState `protogen:"open.v1"`
+	Address string                 `protobuf:"bytes,1,opt,name=address,proto3" json:"address,omitempty"`
+	Utility float64                `protobuf:"fixed64,2,opt,name=utility,proto3" json:"utility,omitempty"`
+	// PLF: 1 for a peer with room, falling towards 0 as it fills.
+	LoadFactor float64 `protobuf:"fixed64,3,opt,name=load_factor,json=loadFactor,proto3" json:"load_factor,omitempty"`
+	// CAF: 1 if the peer already fetched this source, else 0.
+	CacheFactor float64 `protobuf:"fixed64,4,opt,name=cache_factor,json=cacheFactor,proto3" json:"cache_factor,omitempty"`
+	// SDF: 1 over the time in milliseconds to connect to the source.
+	DistanceFactor float64 `protobuf:"fixed64,5,opt,name=distance_factor,json=distanceFactor,proto3" json:"distance_factor,omitempty"`
+	Chosen         bool    `protobuf:"varint,6,opt,name=chosen,proto3" json:"chosen,omitempty"`
+	unknownFields  protoimpl.UnknownFields
+	sizeCache      protoimpl.SizeCache
+}
+
+func (x *PlacementCandidate) Reset() {
+	*x = PlacementCandidate{}
+	mi := &file_peercq_v1_query_proto_msgTypes[7]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *PlacementCandidate) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*PlacementCandidate) ProtoMessage() {}
+
+func (x *PlacementCandidate) ProtoReflect() protoreflect.Message {
+	mi := &file_peercq_v1_query_proto_msgTypes[7]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use PlacementCandidate.ProtoReflect.Descriptor instead.
+func (*PlacementCandidate) Descriptor() ([]byte, []int) {
+	return file_peercq_v1_query_proto_rawDescGZIP(), []int{7}
+}
+
+func (x *PlacementCandidate) GetAddress() string {
+	if x != nil {
+		return x.Address
+	}
+	return ""
+}
+
+func (x *PlacementCandidate) GetUtility() float64 {
+	if x != nil {
+		return x.Utility
+	}
+	return 0
+}
+
+func (x *PlacementCandidate) GetLoadFactor() float64 {
+	if x != nil {
+		return x.LoadFactor
+	}
+	return 0
+}
+
+func (x *PlacementCandidate) GetCacheFactor() float64 {
+	if x != nil {
+		return x.CacheFactor
+	}
+	return 0
+}
+
+func (x *PlacementCandidate) GetDistanceFactor() float64 {
+	if x != nil {
+		return x.DistanceFactor
+	}
+	return 0
+}
+
+func (x *PlacementCandidate) GetChosen() bool {
+	if x != nil {
+		return x.Chosen
+	}
+	return false
+}
+
+// QueryHistoryEntry is one thing that happened to a query.
+type QueryHistoryEntry struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	Time  *timestamppb.Timestamp `protobuf:"bytes,1,opt,name=time,proto3" json:"time,omitempty"`
+	// One of "first", "change", "failing", "recovered" and "stopped".
+	Kind string `protobuf:"bytes,2,opt,name=kind,proto3" json:"kind,omitempty"`
+	// The text, cut short if it is long.
+	Text  string   `protobuf:"bytes,3,opt,name=text,proto3" json:"text,omitempty"`
+	Value *float64 `protobuf:"fixed64,4,opt,name=value,proto3,oneof" json:"value,omitempty"`
+	// A unified diff from the text before.
+	Diff string `protobuf:"bytes,5,opt,name=diff,proto3" json:"diff,omitempty"`
+	// Whether it gave a notification.
+	Notified bool `protobuf:"varint,6,opt,name=notified,proto3" json:"notified,omitempty"`
+	// The cause of "failing" or "stopped".
+	Detail        string `protobuf:"bytes,7,opt,name=detail,proto3" json:"detail,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *QueryHistoryEntry) Reset() {
+	*x = QueryHistoryEntry{}
+	mi := &file_peercq_v1_query_proto_msgTypes[8]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *QueryHistoryEntry) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*QueryHistoryEntry) ProtoMessage() {}
+
+func (x *QueryHistoryEntry) ProtoReflect() protoreflect.Message {
+	mi := &file_peercq_v1_query_proto_msgTypes[8]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use QueryHistoryEntry.ProtoReflect.Descriptor instead.
+func (*QueryHistoryEntry) Descriptor() ([]byte, []int) {
+	return file_peercq_v1_query_proto_rawDescGZIP(), []int{8}
+}
+
+func (x *QueryHistoryEntry) GetTime() *timestamppb.Timestamp {
+	if x != nil {
+		return x.Time
+	}
+	return nil
+}
+
+func (x *QueryHistoryEntry) GetKind() string {
+	if x != nil {
+		return x.Kind
+	}
+	return ""
+}
+
+func (x *QueryHistoryEntry) GetText() string {
+	if x != nil {
+		return x.Text
+	}
+	return ""
+}
+
+func (x *QueryHistoryEntry) GetValue() float64 {
+	if x != nil && x.Value != nil {
+		return *x.Value
+	}
+	return 0
+}
+
+func (x *QueryHistoryEntry) GetDiff() string {
+	if x != nil {
+		return x.Diff
+	}
+	return ""
+}
+
+func (x *QueryHistoryEntry) GetNotified() bool {
+	if x != nil {
+		return x.Notified
+	}
+	return false
+}
+
+func (x *QueryHistoryEntry) GetDetail() string {
+	if x != nil {
+		return x.Detail
+	}
+	return ""
+}
+
+// QueryOutcome says what ApplyQueries did with one query.
+type QueryOutcome struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	Name  string                 `protobuf:"bytes,1,opt,name=name,proto3" json:"name,omitempty"`
+	// One of "created", "updated" and "unchanged".
+	Action        string `protobuf:"bytes,2,opt,name=action,proto3" json:"action,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *QueryOutcome) Reset() {
+	*x = QueryOutcome{}
+	mi := &file_peercq_v1_query_proto_msgTypes[9]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *QueryOutcome) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*QueryOutcome) ProtoMessage() {}
+
+func (x *QueryOutcome) ProtoReflect() protoreflect.Message {
+	mi := &file_peercq_v1_query_proto_msgTypes[9]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use QueryOutcome.ProtoReflect.Descriptor instead.
+func (*QueryOutcome) Descriptor() ([]byte, []int) {
+	return file_peercq_v1_query_proto_rawDescGZIP(), []int{9}
+}
+
+func (x *QueryOutcome) GetName() string {
+	if x != nil {
+		return x.Name
+	}
+	return ""
+}
+
+func (x *QueryOutcome) GetAction() string {
+	if x != nil {
+		return x.Action
+	}
+	return ""
+}
+
+// The request of ApplyQueries. If one spec is wrong, none is stored.
+type ApplyQueriesRequest struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// At most 1,000.
+	Queries []*QuerySpec `protobuf:"bytes,1,rep,name=queries,proto3" json:"queries,omitempty"`
+	// Checks the specs and reports the outcomes, but stores nothing.
+	DryRun bool `protobuf:"varint,2,opt,name=dry_run,json=dryRun,proto3" json:"dry_run,omitempty"`
+	// Refuses a name that is taken by a different spec.
+	CreateOnly    bool `protobuf:"varint,3,opt,name=create_only,json=createOnly,proto3" json:"create_only,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
 
 func (x *ApplyQueriesRequest) Reset() {
 	*x = ApplyQueriesRequest{}
-	mi := &file_peercq_v1_query_proto_msgTypes[0]
+	mi := &file_peercq_v1_query_proto_msgTypes[10]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -42,7 +1218,7 @@ func (x *ApplyQueriesRequest) String() string {
 func (*ApplyQueriesRequest) ProtoMessage() {}
 
 func (x *ApplyQueriesRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_peercq_v1_query_proto_msgTypes[0]
+	mi := &file_peercq_v1_query_proto_msgTypes[10]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -55,19 +1231,42 @@ func (x *ApplyQueriesRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ApplyQueriesRequest.ProtoReflect.Descriptor instead.
 func (*ApplyQueriesRequest) Descriptor() ([]byte, []int) {
-	return file_peercq_v1_query_proto_rawDescGZIP(), []int{0}
+	return file_peercq_v1_query_proto_rawDescGZIP(), []int{10}
+}
+
+func (x *ApplyQueriesRequest) GetQueries() []*QuerySpec {
+	if x != nil {
+		return x.Queries
+	}
+	return nil
+}
+
+func (x *ApplyQueriesRequest) GetDryRun() bool {
+	if x != nil {
+		return x.DryRun
+	}
+	return false
+}
+
+func (x *ApplyQueriesRequest) GetCreateOnly() bool {
+	if x != nil {
+		return x.CreateOnly
+	}
+	return false
 }
 
 // The response of ApplyQueries.
 type ApplyQueriesResponse struct {
-	state         protoimpl.MessageState `protogen:"open.v1"`
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// In the order of the request.
+	Outcomes      []*QueryOutcome `protobuf:"bytes,1,rep,name=outcomes,proto3" json:"outcomes,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
 
 func (x *ApplyQueriesResponse) Reset() {
 	*x = ApplyQueriesResponse{}
-	mi := &file_peercq_v1_query_proto_msgTypes[1]
+	mi := &file_peercq_v1_query_proto_msgTypes[11]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -79,7 +1278,7 @@ func (x *ApplyQueriesResponse) String() string {
 func (*ApplyQueriesResponse) ProtoMessage() {}
 
 func (x *ApplyQueriesResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_peercq_v1_query_proto_msgTypes[1]
+	mi := &file_peercq_v1_query_proto_msgTypes[11]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -92,19 +1291,28 @@ func (x *ApplyQueriesResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ApplyQueriesResponse.ProtoReflect.Descriptor instead.
 func (*ApplyQueriesResponse) Descriptor() ([]byte, []int) {
-	return file_peercq_v1_query_proto_rawDescGZIP(), []int{1}
+	return file_peercq_v1_query_proto_rawDescGZIP(), []int{11}
+}
+
+func (x *ApplyQueriesResponse) GetOutcomes() []*QueryOutcome {
+	if x != nil {
+		return x.Outcomes
+	}
+	return nil
 }
 
 // The request of TryQuery.
 type TryQueryRequest struct {
-	state         protoimpl.MessageState `protogen:"open.v1"`
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// The name may be empty.
+	Query         *QuerySpec `protobuf:"bytes,1,opt,name=query,proto3" json:"query,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
 
 func (x *TryQueryRequest) Reset() {
 	*x = TryQueryRequest{}
-	mi := &file_peercq_v1_query_proto_msgTypes[2]
+	mi := &file_peercq_v1_query_proto_msgTypes[12]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -116,7 +1324,7 @@ func (x *TryQueryRequest) String() string {
 func (*TryQueryRequest) ProtoMessage() {}
 
 func (x *TryQueryRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_peercq_v1_query_proto_msgTypes[2]
+	mi := &file_peercq_v1_query_proto_msgTypes[12]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -129,19 +1337,32 @@ func (x *TryQueryRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use TryQueryRequest.ProtoReflect.Descriptor instead.
 func (*TryQueryRequest) Descriptor() ([]byte, []int) {
-	return file_peercq_v1_query_proto_rawDescGZIP(), []int{2}
+	return file_peercq_v1_query_proto_rawDescGZIP(), []int{12}
 }
 
-// The response of TryQuery.
+func (x *TryQueryRequest) GetQuery() *QuerySpec {
+	if x != nil {
+		return x.Query
+	}
+	return nil
+}
+
+// The response of TryQuery. A failed fetch or extraction is an error.
 type TryQueryResponse struct {
-	state         protoimpl.MessageState `protogen:"open.v1"`
+	state protoimpl.MessageState `protogen:"open.v1"`
+	Text  string                 `protobuf:"bytes,1,opt,name=text,proto3" json:"text,omitempty"`
+	Value *float64               `protobuf:"fixed64,2,opt,name=value,proto3,oneof" json:"value,omitempty"`
+	// Whether the condition holds. Absent if it needs an earlier check.
+	ConditionHolds *bool `protobuf:"varint,3,opt,name=condition_holds,json=conditionHolds,proto3,oneof" json:"condition_holds,omitempty"`
+	// What the report part gives.
+	Report        string `protobuf:"bytes,4,opt,name=report,proto3" json:"report,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
 
 func (x *TryQueryResponse) Reset() {
 	*x = TryQueryResponse{}
-	mi := &file_peercq_v1_query_proto_msgTypes[3]
+	mi := &file_peercq_v1_query_proto_msgTypes[13]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -153,7 +1374,7 @@ func (x *TryQueryResponse) String() string {
 func (*TryQueryResponse) ProtoMessage() {}
 
 func (x *TryQueryResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_peercq_v1_query_proto_msgTypes[3]
+	mi := &file_peercq_v1_query_proto_msgTypes[13]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -166,19 +1387,61 @@ func (x *TryQueryResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use TryQueryResponse.ProtoReflect.Descriptor instead.
 func (*TryQueryResponse) Descriptor() ([]byte, []int) {
-	return file_peercq_v1_query_proto_rawDescGZIP(), []int{3}
+	return file_peercq_v1_query_proto_rawDescGZIP(), []int{13}
+}
+
+func (x *TryQueryResponse) GetText() string {
+	if x != nil {
+		return x.Text
+	}
+	return ""
+}
+
+func (x *TryQueryResponse) GetValue() float64 {
+	if x != nil && x.Value != nil {
+		return *x.Value
+	}
+	return 0
+}
+
+func (x *TryQueryResponse) GetConditionHolds() bool {
+	if x != nil && x.ConditionHolds != nil {
+		return *x.ConditionHolds
+	}
+	return false
+}
+
+func (x *TryQueryResponse) GetReport() string {
+	if x != nil {
+		return x.Report
+	}
+	return ""
 }
 
 // The request of ListQueries.
 type ListQueriesRequest struct {
-	state         protoimpl.MessageState `protogen:"open.v1"`
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// 100 by default, and at most 1,000.
+	PageSize  int32  `protobuf:"varint,1,opt,name=page_size,json=pageSize,proto3" json:"page_size,omitempty"`
+	PageToken string `protobuf:"bytes,2,opt,name=page_token,json=pageToken,proto3" json:"page_token,omitempty"`
+	// Keeps the queries in this state. With any filter, a page may be short or
+	// empty although more follow.
+	State string `protobuf:"bytes,3,opt,name=state,proto3" json:"state,omitempty"`
+	// Keeps the queries that have all of these labels.
+	Labels map[string]string `protobuf:"bytes,4,rep,name=labels,proto3" json:"labels,omitempty" protobuf_key:"bytes,1,opt,name=key" protobuf_val:"bytes,2,opt,name=value"`
+	// Keeps the queries whose name or URL contains this, in any case.
+	Search string `protobuf:"bytes,5,opt,name=search,proto3" json:"search,omitempty"`
+	// Returns only name, url and spec, which is quicker.
+	SpecsOnly bool `protobuf:"varint,6,opt,name=specs_only,json=specsOnly,proto3" json:"specs_only,omitempty"`
+	// Returns the caller's secrets as they were posted, for a backup.
+	RevealSecrets bool `protobuf:"varint,7,opt,name=reveal_secrets,json=revealSecrets,proto3" json:"reveal_secrets,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
 
 func (x *ListQueriesRequest) Reset() {
 	*x = ListQueriesRequest{}
-	mi := &file_peercq_v1_query_proto_msgTypes[4]
+	mi := &file_peercq_v1_query_proto_msgTypes[14]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -190,7 +1453,7 @@ func (x *ListQueriesRequest) String() string {
 func (*ListQueriesRequest) ProtoMessage() {}
 
 func (x *ListQueriesRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_peercq_v1_query_proto_msgTypes[4]
+	mi := &file_peercq_v1_query_proto_msgTypes[14]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -203,19 +1466,71 @@ func (x *ListQueriesRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ListQueriesRequest.ProtoReflect.Descriptor instead.
 func (*ListQueriesRequest) Descriptor() ([]byte, []int) {
-	return file_peercq_v1_query_proto_rawDescGZIP(), []int{4}
+	return file_peercq_v1_query_proto_rawDescGZIP(), []int{14}
+}
+
+func (x *ListQueriesRequest) GetPageSize() int32 {
+	if x != nil {
+		return x.PageSize
+	}
+	return 0
+}
+
+func (x *ListQueriesRequest) GetPageToken() string {
+	if x != nil {
+		return x.PageToken
+	}
+	return ""
+}
+
+func (x *ListQueriesRequest) GetState() string {
+	if x != nil {
+		return x.State
+	}
+	return ""
+}
+
+func (x *ListQueriesRequest) GetLabels() map[string]string {
+	if x != nil {
+		return x.Labels
+	}
+	return nil
+}
+
+func (x *ListQueriesRequest) GetSearch() string {
+	if x != nil {
+		return x.Search
+	}
+	return ""
+}
+
+func (x *ListQueriesRequest) GetSpecsOnly() bool {
+	if x != nil {
+		return x.SpecsOnly
+	}
+	return false
+}
+
+func (x *ListQueriesRequest) GetRevealSecrets() bool {
+	if x != nil {
+		return x.RevealSecrets
+	}
+	return false
 }
 
 // The response of ListQueries.
 type ListQueriesResponse struct {
-	state         protoimpl.MessageState `protogen:"open.v1"`
+	state   protoimpl.MessageState `protogen:"open.v1"`
+	Queries []*Query               `protobuf:"bytes,1,rep,name=queries,proto3" json:"queries,omitempty"`
+	// Empty on the last page.
+	NextPageToken string `protobuf:"bytes,2,opt,name=next_page_token,json=nextPageToken,proto3" json:"next_page_token,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
 
 func (x *ListQueriesResponse) Reset() {
 	*x = ListQueriesResponse{}
-	mi := &file_peercq_v1_query_proto_msgTypes[5]
+	mi := &file_peercq_v1_query_proto_msgTypes[15]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -227,7 +1542,7 @@ func (x *ListQueriesResponse) String() string {
 func (*ListQueriesResponse) ProtoMessage() {}
 
 func (x *ListQueriesResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_peercq_v1_query_proto_msgTypes[5]
+	mi := &file_peercq_v1_query_proto_msgTypes[15]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -240,19 +1555,34 @@ func (x *ListQueriesResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ListQueriesResponse.ProtoReflect.Descriptor instead.
 func (*ListQueriesResponse) Descriptor() ([]byte, []int) {
-	return file_peercq_v1_query_proto_rawDescGZIP(), []int{5}
+	return file_peercq_v1_query_proto_rawDescGZIP(), []int{15}
+}
+
+func (x *ListQueriesResponse) GetQueries() []*Query {
+	if x != nil {
+		return x.Queries
+	}
+	return nil
+}
+
+func (x *ListQueriesResponse) GetNextPageToken() string {
+	if x != nil {
+		return x.NextPageToken
+	}
+	return ""
 }
 
 // The request of GetQuery.
 type GetQueryRequest struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
+	Name          string                 `protobuf:"bytes,1,opt,name=name,proto3" json:"name,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
 
 func (x *GetQueryRequest) Reset() {
 	*x = GetQueryRequest{}
-	mi := &file_peercq_v1_query_proto_msgTypes[6]
+	mi := &file_peercq_v1_query_proto_msgTypes[16]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -264,7 +1594,7 @@ func (x *GetQueryRequest) String() string {
 func (*GetQueryRequest) ProtoMessage() {}
 
 func (x *GetQueryRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_peercq_v1_query_proto_msgTypes[6]
+	mi := &file_peercq_v1_query_proto_msgTypes[16]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -277,19 +1607,27 @@ func (x *GetQueryRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use GetQueryRequest.ProtoReflect.Descriptor instead.
 func (*GetQueryRequest) Descriptor() ([]byte, []int) {
-	return file_peercq_v1_query_proto_rawDescGZIP(), []int{6}
+	return file_peercq_v1_query_proto_rawDescGZIP(), []int{16}
+}
+
+func (x *GetQueryRequest) GetName() string {
+	if x != nil {
+		return x.Name
+	}
+	return ""
 }
 
 // The response of GetQuery.
 type GetQueryResponse struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
+	Query         *Query                 `protobuf:"bytes,1,opt,name=query,proto3" json:"query,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
 
 func (x *GetQueryResponse) Reset() {
 	*x = GetQueryResponse{}
-	mi := &file_peercq_v1_query_proto_msgTypes[7]
+	mi := &file_peercq_v1_query_proto_msgTypes[17]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -301,7 +1639,7 @@ func (x *GetQueryResponse) String() string {
 func (*GetQueryResponse) ProtoMessage() {}
 
 func (x *GetQueryResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_peercq_v1_query_proto_msgTypes[7]
+	mi := &file_peercq_v1_query_proto_msgTypes[17]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -314,19 +1652,27 @@ func (x *GetQueryResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use GetQueryResponse.ProtoReflect.Descriptor instead.
 func (*GetQueryResponse) Descriptor() ([]byte, []int) {
-	return file_peercq_v1_query_proto_rawDescGZIP(), []int{7}
+	return file_peercq_v1_query_proto_rawDescGZIP(), []int{17}
+}
+
+func (x *GetQueryResponse) GetQuery() *Query {
+	if x != nil {
+		return x.Query
+	}
+	return nil
 }
 
 // The request of GetQueryValue.
 type GetQueryValueRequest struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
+	Name          string                 `protobuf:"bytes,1,opt,name=name,proto3" json:"name,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
 
 func (x *GetQueryValueRequest) Reset() {
 	*x = GetQueryValueRequest{}
-	mi := &file_peercq_v1_query_proto_msgTypes[8]
+	mi := &file_peercq_v1_query_proto_msgTypes[18]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -338,7 +1684,7 @@ func (x *GetQueryValueRequest) String() string {
 func (*GetQueryValueRequest) ProtoMessage() {}
 
 func (x *GetQueryValueRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_peercq_v1_query_proto_msgTypes[8]
+	mi := &file_peercq_v1_query_proto_msgTypes[18]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -351,19 +1697,34 @@ func (x *GetQueryValueRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use GetQueryValueRequest.ProtoReflect.Descriptor instead.
 func (*GetQueryValueRequest) Descriptor() ([]byte, []int) {
-	return file_peercq_v1_query_proto_rawDescGZIP(), []int{8}
+	return file_peercq_v1_query_proto_rawDescGZIP(), []int{18}
+}
+
+func (x *GetQueryValueRequest) GetName() string {
+	if x != nil {
+		return x.Name
+	}
+	return ""
 }
 
 // The response of GetQueryValue.
 type GetQueryValueResponse struct {
-	state         protoimpl.MessageState `protogen:"open.v1"`
+	state protoimpl.MessageState `protogen:"open.v1"`
+	Text  string                 `protobuf:"bytes,1,opt,name=text,proto3" json:"text,omitempty"`
+	Value *float64               `protobuf:"fixed64,2,opt,name=value,proto3,oneof" json:"value,omitempty"`
+	// When the text last changed.
+	LastChange *timestamppb.Timestamp `protobuf:"bytes,3,opt,name=last_change,json=lastChange,proto3" json:"last_change,omitempty"`
+	// Set when text is only the beginning of the remembered text.
+	TextTruncated bool `protobuf:"varint,4,opt,name=text_truncated,json=textTruncated,proto3" json:"text_truncated,omitempty"`
+	// How far the request travelled; zero when this peer had the value.
+	Hops          uint32 `protobuf:"varint,5,opt,name=hops,proto3" json:"hops,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
 
 func (x *GetQueryValueResponse) Reset() {
 	*x = GetQueryValueResponse{}
-	mi := &file_peercq_v1_query_proto_msgTypes[9]
+	mi := &file_peercq_v1_query_proto_msgTypes[19]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -375,7 +1736,7 @@ func (x *GetQueryValueResponse) String() string {
 func (*GetQueryValueResponse) ProtoMessage() {}
 
 func (x *GetQueryValueResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_peercq_v1_query_proto_msgTypes[9]
+	mi := &file_peercq_v1_query_proto_msgTypes[19]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -388,19 +1749,58 @@ func (x *GetQueryValueResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use GetQueryValueResponse.ProtoReflect.Descriptor instead.
 func (*GetQueryValueResponse) Descriptor() ([]byte, []int) {
-	return file_peercq_v1_query_proto_rawDescGZIP(), []int{9}
+	return file_peercq_v1_query_proto_rawDescGZIP(), []int{19}
+}
+
+func (x *GetQueryValueResponse) GetText() string {
+	if x != nil {
+		return x.Text
+	}
+	return ""
+}
+
+func (x *GetQueryValueResponse) GetValue() float64 {
+	if x != nil && x.Value != nil {
+		return *x.Value
+	}
+	return 0
+}
+
+func (x *GetQueryValueResponse) GetLastChange() *timestamppb.Timestamp {
+	if x != nil {
+		return x.LastChange
+	}
+	return nil
+}
+
+func (x *GetQueryValueResponse) GetTextTruncated() bool {
+	if x != nil {
+		return x.TextTruncated
+	}
+	return false
+}
+
+func (x *GetQueryValueResponse) GetHops() uint32 {
+	if x != nil {
+		return x.Hops
+	}
+	return 0
 }
 
 // The request of ListQueryHistory.
 type ListQueryHistoryRequest struct {
-	state         protoimpl.MessageState `protogen:"open.v1"`
+	state protoimpl.MessageState `protogen:"open.v1"`
+	Name  string                 `protobuf:"bytes,1,opt,name=name,proto3" json:"name,omitempty"`
+	// 100 by default, and at most 1,000.
+	PageSize      int32  `protobuf:"varint,2,opt,name=page_size,json=pageSize,proto3" json:"page_size,omitempty"`
+	PageToken     string `protobuf:"bytes,3,opt,name=page_token,json=pageToken,proto3" json:"page_token,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
 
 func (x *ListQueryHistoryRequest) Reset() {
 	*x = ListQueryHistoryRequest{}
-	mi := &file_peercq_v1_query_proto_msgTypes[10]
+	mi := &file_peercq_v1_query_proto_msgTypes[20]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -412,7 +1812,7 @@ func (x *ListQueryHistoryRequest) String() string {
 func (*ListQueryHistoryRequest) ProtoMessage() {}
 
 func (x *ListQueryHistoryRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_peercq_v1_query_proto_msgTypes[10]
+	mi := &file_peercq_v1_query_proto_msgTypes[20]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -425,19 +1825,44 @@ func (x *ListQueryHistoryRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ListQueryHistoryRequest.ProtoReflect.Descriptor instead.
 func (*ListQueryHistoryRequest) Descriptor() ([]byte, []int) {
-	return file_peercq_v1_query_proto_rawDescGZIP(), []int{10}
+	return file_peercq_v1_query_proto_rawDescGZIP(), []int{20}
+}
+
+func (x *ListQueryHistoryRequest) GetName() string {
+	if x != nil {
+		return x.Name
+	}
+	return ""
+}
+
+func (x *ListQueryHistoryRequest) GetPageSize() int32 {
+	if x != nil {
+		return x.PageSize
+	}
+	return 0
+}
+
+func (x *ListQueryHistoryRequest) GetPageToken() string {
+	if x != nil {
+		return x.PageToken
+	}
+	return ""
 }
 
 // The response of ListQueryHistory.
 type ListQueryHistoryResponse struct {
-	state         protoimpl.MessageState `protogen:"open.v1"`
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// Newest first.
+	Entries []*QueryHistoryEntry `protobuf:"bytes,1,rep,name=entries,proto3" json:"entries,omitempty"`
+	// Empty on the last page.
+	NextPageToken string `protobuf:"bytes,2,opt,name=next_page_token,json=nextPageToken,proto3" json:"next_page_token,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
 
 func (x *ListQueryHistoryResponse) Reset() {
 	*x = ListQueryHistoryResponse{}
-	mi := &file_peercq_v1_query_proto_msgTypes[11]
+	mi := &file_peercq_v1_query_proto_msgTypes[21]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -449,7 +1874,7 @@ func (x *ListQueryHistoryResponse) String() string {
 func (*ListQueryHistoryResponse) ProtoMessage() {}
 
 func (x *ListQueryHistoryResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_peercq_v1_query_proto_msgTypes[11]
+	mi := &file_peercq_v1_query_proto_msgTypes[21]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -462,19 +1887,34 @@ func (x *ListQueryHistoryResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ListQueryHistoryResponse.ProtoReflect.Descriptor instead.
 func (*ListQueryHistoryResponse) Descriptor() ([]byte, []int) {
-	return file_peercq_v1_query_proto_rawDescGZIP(), []int{11}
+	return file_peercq_v1_query_proto_rawDescGZIP(), []int{21}
+}
+
+func (x *ListQueryHistoryResponse) GetEntries() []*QueryHistoryEntry {
+	if x != nil {
+		return x.Entries
+	}
+	return nil
+}
+
+func (x *ListQueryHistoryResponse) GetNextPageToken() string {
+	if x != nil {
+		return x.NextPageToken
+	}
+	return ""
 }
 
 // The request of PauseQuery.
 type PauseQueryRequest struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
+	Name          string                 `protobuf:"bytes,1,opt,name=name,proto3" json:"name,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
 
 func (x *PauseQueryRequest) Reset() {
 	*x = PauseQueryRequest{}
-	mi := &file_peercq_v1_query_proto_msgTypes[12]
+	mi := &file_peercq_v1_query_proto_msgTypes[22]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -486,7 +1926,7 @@ func (x *PauseQueryRequest) String() string {
 func (*PauseQueryRequest) ProtoMessage() {}
 
 func (x *PauseQueryRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_peercq_v1_query_proto_msgTypes[12]
+	mi := &file_peercq_v1_query_proto_msgTypes[22]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -499,19 +1939,27 @@ func (x *PauseQueryRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use PauseQueryRequest.ProtoReflect.Descriptor instead.
 func (*PauseQueryRequest) Descriptor() ([]byte, []int) {
-	return file_peercq_v1_query_proto_rawDescGZIP(), []int{12}
+	return file_peercq_v1_query_proto_rawDescGZIP(), []int{22}
+}
+
+func (x *PauseQueryRequest) GetName() string {
+	if x != nil {
+		return x.Name
+	}
+	return ""
 }
 
 // The response of PauseQuery.
 type PauseQueryResponse struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
+	Query         *Query                 `protobuf:"bytes,1,opt,name=query,proto3" json:"query,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
 
 func (x *PauseQueryResponse) Reset() {
 	*x = PauseQueryResponse{}
-	mi := &file_peercq_v1_query_proto_msgTypes[13]
+	mi := &file_peercq_v1_query_proto_msgTypes[23]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -523,7 +1971,7 @@ func (x *PauseQueryResponse) String() string {
 func (*PauseQueryResponse) ProtoMessage() {}
 
 func (x *PauseQueryResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_peercq_v1_query_proto_msgTypes[13]
+	mi := &file_peercq_v1_query_proto_msgTypes[23]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -536,19 +1984,27 @@ func (x *PauseQueryResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use PauseQueryResponse.ProtoReflect.Descriptor instead.
 func (*PauseQueryResponse) Descriptor() ([]byte, []int) {
-	return file_peercq_v1_query_proto_rawDescGZIP(), []int{13}
+	return file_peercq_v1_query_proto_rawDescGZIP(), []int{23}
+}
+
+func (x *PauseQueryResponse) GetQuery() *Query {
+	if x != nil {
+		return x.Query
+	}
+	return nil
 }
 
 // The request of ResumeQuery.
 type ResumeQueryRequest struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
+	Name          string                 `protobuf:"bytes,1,opt,name=name,proto3" json:"name,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
 
 func (x *ResumeQueryRequest) Reset() {
 	*x = ResumeQueryRequest{}
-	mi := &file_peercq_v1_query_proto_msgTypes[14]
+	mi := &file_peercq_v1_query_proto_msgTypes[24]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -560,7 +2016,7 @@ func (x *ResumeQueryRequest) String() string {
 func (*ResumeQueryRequest) ProtoMessage() {}
 
 func (x *ResumeQueryRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_peercq_v1_query_proto_msgTypes[14]
+	mi := &file_peercq_v1_query_proto_msgTypes[24]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -573,19 +2029,27 @@ func (x *ResumeQueryRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ResumeQueryRequest.ProtoReflect.Descriptor instead.
 func (*ResumeQueryRequest) Descriptor() ([]byte, []int) {
-	return file_peercq_v1_query_proto_rawDescGZIP(), []int{14}
+	return file_peercq_v1_query_proto_rawDescGZIP(), []int{24}
+}
+
+func (x *ResumeQueryRequest) GetName() string {
+	if x != nil {
+		return x.Name
+	}
+	return ""
 }
 
 // The response of ResumeQuery.
 type ResumeQueryResponse struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
+	Query         *Query                 `protobuf:"bytes,1,opt,name=query,proto3" json:"query,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
 
 func (x *ResumeQueryResponse) Reset() {
 	*x = ResumeQueryResponse{}
-	mi := &file_peercq_v1_query_proto_msgTypes[15]
+	mi := &file_peercq_v1_query_proto_msgTypes[25]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -597,7 +2061,7 @@ func (x *ResumeQueryResponse) String() string {
 func (*ResumeQueryResponse) ProtoMessage() {}
 
 func (x *ResumeQueryResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_peercq_v1_query_proto_msgTypes[15]
+	mi := &file_peercq_v1_query_proto_msgTypes[25]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -610,19 +2074,27 @@ func (x *ResumeQueryResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ResumeQueryResponse.ProtoReflect.Descriptor instead.
 func (*ResumeQueryResponse) Descriptor() ([]byte, []int) {
-	return file_peercq_v1_query_proto_rawDescGZIP(), []int{15}
+	return file_peercq_v1_query_proto_rawDescGZIP(), []int{25}
+}
+
+func (x *ResumeQueryResponse) GetQuery() *Query {
+	if x != nil {
+		return x.Query
+	}
+	return nil
 }
 
 // The request of CheckQuery.
 type CheckQueryRequest struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
+	Name          string                 `protobuf:"bytes,1,opt,name=name,proto3" json:"name,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
 
 func (x *CheckQueryRequest) Reset() {
 	*x = CheckQueryRequest{}
-	mi := &file_peercq_v1_query_proto_msgTypes[16]
+	mi := &file_peercq_v1_query_proto_msgTypes[26]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -634,7 +2106,7 @@ func (x *CheckQueryRequest) String() string {
 func (*CheckQueryRequest) ProtoMessage() {}
 
 func (x *CheckQueryRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_peercq_v1_query_proto_msgTypes[16]
+	mi := &file_peercq_v1_query_proto_msgTypes[26]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -647,19 +2119,28 @@ func (x *CheckQueryRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use CheckQueryRequest.ProtoReflect.Descriptor instead.
 func (*CheckQueryRequest) Descriptor() ([]byte, []int) {
-	return file_peercq_v1_query_proto_rawDescGZIP(), []int{16}
+	return file_peercq_v1_query_proto_rawDescGZIP(), []int{26}
+}
+
+func (x *CheckQueryRequest) GetName() string {
+	if x != nil {
+		return x.Name
+	}
+	return ""
 }
 
 // The response of CheckQuery.
 type CheckQueryResponse struct {
-	state         protoimpl.MessageState `protogen:"open.v1"`
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// The query after the check. If the check failed, its error says why.
+	Query         *Query `protobuf:"bytes,1,opt,name=query,proto3" json:"query,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
 
 func (x *CheckQueryResponse) Reset() {
 	*x = CheckQueryResponse{}
-	mi := &file_peercq_v1_query_proto_msgTypes[17]
+	mi := &file_peercq_v1_query_proto_msgTypes[27]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -671,7 +2152,7 @@ func (x *CheckQueryResponse) String() string {
 func (*CheckQueryResponse) ProtoMessage() {}
 
 func (x *CheckQueryResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_peercq_v1_query_proto_msgTypes[17]
+	mi := &file_peercq_v1_query_proto_msgTypes[27]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -684,19 +2165,27 @@ func (x *CheckQueryResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use CheckQueryResponse.ProtoReflect.Descriptor instead.
 func (*CheckQueryResponse) Descriptor() ([]byte, []int) {
-	return file_peercq_v1_query_proto_rawDescGZIP(), []int{17}
+	return file_peercq_v1_query_proto_rawDescGZIP(), []int{27}
+}
+
+func (x *CheckQueryResponse) GetQuery() *Query {
+	if x != nil {
+		return x.Query
+	}
+	return nil
 }
 
 // The request of DeleteQuery.
 type DeleteQueryRequest struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
+	Name          string                 `protobuf:"bytes,1,opt,name=name,proto3" json:"name,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
 
 func (x *DeleteQueryRequest) Reset() {
 	*x = DeleteQueryRequest{}
-	mi := &file_peercq_v1_query_proto_msgTypes[18]
+	mi := &file_peercq_v1_query_proto_msgTypes[28]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -708,7 +2197,7 @@ func (x *DeleteQueryRequest) String() string {
 func (*DeleteQueryRequest) ProtoMessage() {}
 
 func (x *DeleteQueryRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_peercq_v1_query_proto_msgTypes[18]
+	mi := &file_peercq_v1_query_proto_msgTypes[28]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -721,7 +2210,14 @@ func (x *DeleteQueryRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use DeleteQueryRequest.ProtoReflect.Descriptor instead.
 func (*DeleteQueryRequest) Descriptor() ([]byte, []int) {
-	return file_peercq_v1_query_proto_rawDescGZIP(), []int{18}
+	return file_peercq_v1_query_proto_rawDescGZIP(), []int{28}
+}
+
+func (x *DeleteQueryRequest) GetName() string {
+	if x != nil {
+		return x.Name
+	}
+	return ""
 }
 
 // The response of DeleteQuery.
@@ -733,7 +2229,7 @@ type DeleteQueryResponse struct {
 
 func (x *DeleteQueryResponse) Reset() {
 	*x = DeleteQueryResponse{}
-	mi := &file_peercq_v1_query_proto_msgTypes[19]
+	mi := &file_peercq_v1_query_proto_msgTypes[29]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -745,7 +2241,7 @@ func (x *DeleteQueryResponse) String() string {
 func (*DeleteQueryResponse) ProtoMessage() {}
 
 func (x *DeleteQueryResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_peercq_v1_query_proto_msgTypes[19]
+	mi := &file_peercq_v1_query_proto_msgTypes[29]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -758,33 +2254,207 @@ func (x *DeleteQueryResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use DeleteQueryResponse.ProtoReflect.Descriptor instead.
 func (*DeleteQueryResponse) Descriptor() ([]byte, []int) {
-	return file_peercq_v1_query_proto_rawDescGZIP(), []int{19}
+	return file_peercq_v1_query_proto_rawDescGZIP(), []int{29}
 }
 
 var File_peercq_v1_query_proto protoreflect.FileDescriptor
 
 const file_peercq_v1_query_proto_rawDesc = "" +
 	"\n" +
-	"\x15peercq/v1/query.proto\x12\tpeercq.v1\"\x15\n" +
-	"\x13ApplyQueriesRequest\"\x16\n" +
-	"\x14ApplyQueriesResponse\"\x11\n" +
-	"\x0fTryQueryRequest\"\x12\n" +
-	"\x10TryQueryResponse\"\x14\n" +
-	"\x12ListQueriesRequest\"\x15\n" +
-	"\x13ListQueriesResponse\"\x11\n" +
-	"\x0fGetQueryRequest\"\x12\n" +
-	"\x10GetQueryResponse\"\x16\n" +
-	"\x14GetQueryValueRequest\"\x17\n" +
-	"\x15GetQueryValueResponse\"\x19\n" +
-	"\x17ListQueryHistoryRequest\"\x1a\n" +
-	"\x18ListQueryHistoryResponse\"\x13\n" +
-	"\x11PauseQueryRequest\"\x14\n" +
-	"\x12PauseQueryResponse\"\x14\n" +
-	"\x12ResumeQueryRequest\"\x15\n" +
-	"\x13ResumeQueryResponse\"\x13\n" +
-	"\x11CheckQueryRequest\"\x14\n" +
-	"\x12CheckQueryResponse\"\x14\n" +
-	"\x12DeleteQueryRequest\"\x15\n" +
+	"\x15peercq/v1/query.proto\x12\tpeercq.v1\x1a\x1fgoogle/protobuf/timestamp.proto\"\xba\b\n" +
+	"\tQuerySpec\x12\x12\n" +
+	"\x04name\x18\x01 \x01(\tR\x04name\x12\x10\n" +
+	"\x03url\x18\x02 \x01(\tR\x03url\x12\x16\n" +
+	"\x06method\x18\x03 \x01(\tR\x06method\x12;\n" +
+	"\aheaders\x18\x04 \x03(\v2!.peercq.v1.QuerySpec.HeadersEntryR\aheaders\x12\x12\n" +
+	"\x04body\x18\x05 \x01(\tR\x04body\x12\x18\n" +
+	"\atimeout\x18\x06 \x01(\tR\atimeout\x12\x10\n" +
+	"\x03css\x18\a \x01(\tR\x03css\x12\x14\n" +
+	"\x05xpath\x18\b \x01(\tR\x05xpath\x12\x0e\n" +
+	"\x02jq\x18\t \x01(\tR\x02jq\x12\x14\n" +
+	"\x05regex\x18\n" +
+	" \x01(\tR\x05regex\x12$\n" +
+	"\x03csv\x18\v \x01(\v2\x12.peercq.v1.CsvItemR\x03csv\x12\x12\n" +
+	"\x04feed\x18\f \x01(\bR\x04feed\x12\x14\n" +
+	"\x05price\x18\r \x01(\bR\x05price\x12\x14\n" +
+	"\x05stock\x18\x0e \x01(\bR\x05stock\x12\x16\n" +
+	"\x06remove\x18\x0f \x03(\tR\x06remove\x12\x12\n" +
+	"\x04keep\x18\x10 \x03(\tR\x04keep\x12\x12\n" +
+	"\x04drop\x18\x11 \x03(\tR\x04drop\x120\n" +
+	"\areplace\x18\x12 \x03(\v2\x16.peercq.v1.ReplacementR\areplace\x12\x12\n" +
+	"\x04sort\x18\x13 \x01(\bR\x04sort\x12\x16\n" +
+	"\x06unique\x18\x14 \x01(\bR\x06unique\x12\x18\n" +
+	"\adecimal\x18\x15 \x01(\tR\adecimal\x12\x12\n" +
+	"\x04when\x18\x16 \x01(\tR\x04when\x12\x14\n" +
+	"\x05every\x18\x17 \x01(\tR\x05every\x12\x12\n" +
+	"\x04cron\x18\x18 \x01(\tR\x04cron\x12\x1a\n" +
+	"\btimezone\x18\x19 \x01(\tR\btimezone\x12\x18\n" +
+	"\aconfirm\x18\x1a \x01(\x05R\aconfirm\x12-\n" +
+	"\x06report\x18\x1b \x01(\v2\x15.peercq.v1.ReportSpecR\x06report\x12'\n" +
+	"\x04stop\x18\x1c \x01(\v2\x13.peercq.v1.StopSpecR\x04stop\x12\x16\n" +
+	"\x06notify\x18\x1d \x03(\tR\x06notify\x12%\n" +
+	"\x0ewebhook_secret\x18\x1e \x01(\tR\rwebhookSecret\x12\x14\n" +
+	"\x05inbox\x18\x1f \x01(\tR\x05inbox\x128\n" +
+	"\x06labels\x18  \x03(\v2 .peercq.v1.QuerySpec.LabelsEntryR\x06labels\x12\x18\n" +
+	"\apublish\x18! \x01(\tR\apublish\x12\x14\n" +
+	"\x05gauge\x18\" \x01(\bR\x05gauge\x12\x16\n" +
+	"\x06paused\x18# \x01(\bR\x06paused\x1a:\n" +
+	"\fHeadersEntry\x12\x10\n" +
+	"\x03key\x18\x01 \x01(\tR\x03key\x12\x14\n" +
+	"\x05value\x18\x02 \x01(\tR\x05value:\x028\x01\x1a9\n" +
+	"\vLabelsEntry\x12\x10\n" +
+	"\x03key\x18\x01 \x01(\tR\x03key\x12\x14\n" +
+	"\x05value\x18\x02 \x01(\tR\x05value:\x028\x01\"\x90\x01\n" +
+	"\aCsvItem\x12\x16\n" +
+	"\x06column\x18\x01 \x01(\tR\x06column\x123\n" +
+	"\x05where\x18\x02 \x03(\v2\x1d.peercq.v1.CsvItem.WhereEntryR\x05where\x1a8\n" +
+	"\n" +
+	"WhereEntry\x12\x10\n" +
+	"\x03key\x18\x01 \x01(\tR\x03key\x12\x14\n" +
+	"\x05value\x18\x02 \x01(\tR\x05value:\x028\x01\";\n" +
+	"\vReplacement\x12\x18\n" +
+	"\apattern\x18\x01 \x01(\tR\apattern\x12\x12\n" +
+	"\x04with\x18\x02 \x01(\tR\x04with\"\xb0\x02\n" +
+	"\n" +
+	"ReportSpec\x12\x10\n" +
+	"\x03url\x18\x01 \x01(\tR\x03url\x12\x10\n" +
+	"\x03css\x18\x02 \x01(\tR\x03css\x12\x14\n" +
+	"\x05xpath\x18\x03 \x01(\tR\x05xpath\x12\x0e\n" +
+	"\x02jq\x18\x04 \x01(\tR\x02jq\x12\x14\n" +
+	"\x05regex\x18\x05 \x01(\tR\x05regex\x12$\n" +
+	"\x03csv\x18\x06 \x01(\v2\x12.peercq.v1.CsvItemR\x03csv\x12\x16\n" +
+	"\x06remove\x18\a \x03(\tR\x06remove\x12\x12\n" +
+	"\x04keep\x18\b \x03(\tR\x04keep\x12\x12\n" +
+	"\x04drop\x18\t \x03(\tR\x04drop\x120\n" +
+	"\areplace\x18\n" +
+	" \x03(\v2\x16.peercq.v1.ReplacementR\areplace\x12\x12\n" +
+	"\x04sort\x18\v \x01(\bR\x04sort\x12\x16\n" +
+	"\x06unique\x18\f \x01(\bR\x06unique\"Z\n" +
+	"\bStopSpec\x12\x14\n" +
+	"\x05after\x18\x01 \x01(\tR\x05after\x12\x0e\n" +
+	"\x02at\x18\x02 \x01(\tR\x02at\x12\x14\n" +
+	"\x05count\x18\x03 \x01(\x05R\x05count\x12\x12\n" +
+	"\x04when\x18\x04 \x01(\tR\x04when\"\xaa\x05\n" +
+	"\x05Query\x12\x12\n" +
+	"\x04name\x18\x01 \x01(\tR\x04name\x12\x10\n" +
+	"\x03url\x18\x02 \x01(\tR\x03url\x12\x14\n" +
+	"\x05state\x18\x03 \x01(\tR\x05state\x12\x14\n" +
+	"\x05owner\x18\x04 \x01(\tR\x05owner\x12\x1a\n" +
+	"\bexecutor\x18\x05 \x01(\tR\bexecutor\x12\x12\n" +
+	"\x04text\x18\x06 \x01(\tR\x04text\x12\x19\n" +
+	"\x05value\x18\a \x01(\x01H\x00R\x05value\x88\x01\x01\x129\n" +
+	"\n" +
+	"last_check\x18\b \x01(\v2\x1a.google.protobuf.TimestampR\tlastCheck\x12\x14\n" +
+	"\x05error\x18\t \x01(\tR\x05error\x129\n" +
+	"\n" +
+	"next_check\x18\n" +
+	" \x01(\v2\x1a.google.protobuf.TimestampR\tnextCheck\x12;\n" +
+	"\vlast_change\x18\v \x01(\v2\x1a.google.protobuf.TimestampR\n" +
+	"lastChange\x124\n" +
+	"\acreated\x18\f \x01(\v2\x1a.google.protobuf.TimestampR\acreated\x12$\n" +
+	"\rnotifications\x18\r \x01(\rR\rnotifications\x12\x1a\n" +
+	"\bfailures\x18\x0e \x01(\rR\bfailures\x12\x1f\n" +
+	"\vstop_reason\x18\x0f \x01(\tR\n" +
+	"stopReason\x12%\n" +
+	"\x0etext_truncated\x18\x10 \x01(\bR\rtextTruncated\x12(\n" +
+	"\x04spec\x18\x11 \x01(\v2\x14.peercq.v1.QuerySpecR\x04spec\x127\n" +
+	"\tplacement\x18\x12 \x01(\v2\x19.peercq.v1.QueryPlacementR\tplacement\x12\x0e\n" +
+	"\x02id\x18\x13 \x01(\tR\x02idB\b\n" +
+	"\x06_value\"\x9d\x01\n" +
+	"\x0eQueryPlacement\x12\x16\n" +
+	"\x06reason\x18\x01 \x01(\tR\x06reason\x12=\n" +
+	"\n" +
+	"candidates\x18\x02 \x03(\v2\x1d.peercq.v1.PlacementCandidateR\n" +
+	"candidates\x124\n" +
+	"\adecided\x18\x03 \x01(\v2\x1a.google.protobuf.TimestampR\adecided\"\xcd\x01\n" +
+	"\x12PlacementCandidate\x12\x18\n" +
+	"\aaddress\x18\x01 \x01(\tR\aaddress\x12\x18\n" +
+	"\autility\x18\x02 \x01(\x01R\autility\x12\x1f\n" +
+	"\vload_factor\x18\x03 \x01(\x01R\n" +
+	"loadFactor\x12!\n" +
+	"\fcache_factor\x18\x04 \x01(\x01R\vcacheFactor\x12'\n" +
+	"\x0fdistance_factor\x18\x05 \x01(\x01R\x0edistanceFactor\x12\x16\n" +
+	"\x06chosen\x18\x06 \x01(\bR\x06chosen\"\xd8\x01\n" +
+	"\x11QueryHistoryEntry\x12.\n" +
+	"\x04time\x18\x01 \x01(\v2\x1a.google.protobuf.TimestampR\x04time\x12\x12\n" +
+	"\x04kind\x18\x02 \x01(\tR\x04kind\x12\x12\n" +
+	"\x04text\x18\x03 \x01(\tR\x04text\x12\x19\n" +
+	"\x05value\x18\x04 \x01(\x01H\x00R\x05value\x88\x01\x01\x12\x12\n" +
+	"\x04diff\x18\x05 \x01(\tR\x04diff\x12\x1a\n" +
+	"\bnotified\x18\x06 \x01(\bR\bnotified\x12\x16\n" +
+	"\x06detail\x18\a \x01(\tR\x06detailB\b\n" +
+	"\x06_value\":\n" +
+	"\fQueryOutcome\x12\x12\n" +
+	"\x04name\x18\x01 \x01(\tR\x04name\x12\x16\n" +
+	"\x06action\x18\x02 \x01(\tR\x06action\"\x7f\n" +
+	"\x13ApplyQueriesRequest\x12.\n" +
+	"\aqueries\x18\x01 \x03(\v2\x14.peercq.v1.QuerySpecR\aqueries\x12\x17\n" +
+	"\adry_run\x18\x02 \x01(\bR\x06dryRun\x12\x1f\n" +
+	"\vcreate_only\x18\x03 \x01(\bR\n" +
+	"createOnly\"K\n" +
+	"\x14ApplyQueriesResponse\x123\n" +
+	"\boutcomes\x18\x01 \x03(\v2\x17.peercq.v1.QueryOutcomeR\boutcomes\"=\n" +
+	"\x0fTryQueryRequest\x12*\n" +
+	"\x05query\x18\x01 \x01(\v2\x14.peercq.v1.QuerySpecR\x05query\"\xa5\x01\n" +
+	"\x10TryQueryResponse\x12\x12\n" +
+	"\x04text\x18\x01 \x01(\tR\x04text\x12\x19\n" +
+	"\x05value\x18\x02 \x01(\x01H\x00R\x05value\x88\x01\x01\x12,\n" +
+	"\x0fcondition_holds\x18\x03 \x01(\bH\x01R\x0econditionHolds\x88\x01\x01\x12\x16\n" +
+	"\x06report\x18\x04 \x01(\tR\x06reportB\b\n" +
+	"\x06_valueB\x12\n" +
+	"\x10_condition_holds\"\xc2\x02\n" +
+	"\x12ListQueriesRequest\x12\x1b\n" +
+	"\tpage_size\x18\x01 \x01(\x05R\bpageSize\x12\x1d\n" +
+	"\n" +
+	"page_token\x18\x02 \x01(\tR\tpageToken\x12\x14\n" +
+	"\x05state\x18\x03 \x01(\tR\x05state\x12A\n" +
+	"\x06labels\x18\x04 \x03(\v2).peercq.v1.ListQueriesRequest.LabelsEntryR\x06labels\x12\x16\n" +
+	"\x06search\x18\x05 \x01(\tR\x06search\x12\x1d\n" +
+	"\n" +
+	"specs_only\x18\x06 \x01(\bR\tspecsOnly\x12%\n" +
+	"\x0ereveal_secrets\x18\a \x01(\bR\rrevealSecrets\x1a9\n" +
+	"\vLabelsEntry\x12\x10\n" +
+	"\x03key\x18\x01 \x01(\tR\x03key\x12\x14\n" +
+	"\x05value\x18\x02 \x01(\tR\x05value:\x028\x01\"i\n" +
+	"\x13ListQueriesResponse\x12*\n" +
+	"\aqueries\x18\x01 \x03(\v2\x10.peercq.v1.QueryR\aqueries\x12&\n" +
+	"\x0fnext_page_token\x18\x02 \x01(\tR\rnextPageToken\"%\n" +
+	"\x0fGetQueryRequest\x12\x12\n" +
+	"\x04name\x18\x01 \x01(\tR\x04name\":\n" +
+	"\x10GetQueryResponse\x12&\n" +
+	"\x05query\x18\x01 \x01(\v2\x10.peercq.v1.QueryR\x05query\"*\n" +
+	"\x14GetQueryValueRequest\x12\x12\n" +
+	"\x04name\x18\x01 \x01(\tR\x04name\"\xc8\x01\n" +
+	"\x15GetQueryValueResponse\x12\x12\n" +
+	"\x04text\x18\x01 \x01(\tR\x04text\x12\x19\n" +
+	"\x05value\x18\x02 \x01(\x01H\x00R\x05value\x88\x01\x01\x12;\n" +
+	"\vlast_change\x18\x03 \x01(\v2\x1a.google.protobuf.TimestampR\n" +
+	"lastChange\x12%\n" +
+	"\x0etext_truncated\x18\x04 \x01(\bR\rtextTruncated\x12\x12\n" +
+	"\x04hops\x18\x05 \x01(\rR\x04hopsB\b\n" +
+	"\x06_value\"i\n" +
+	"\x17ListQueryHistoryRequest\x12\x12\n" +
+	"\x04name\x18\x01 \x01(\tR\x04name\x12\x1b\n" +
+	"\tpage_size\x18\x02 \x01(\x05R\bpageSize\x12\x1d\n" +
+	"\n" +
+	"page_token\x18\x03 \x01(\tR\tpageToken\"z\n" +
+	"\x18ListQueryHistoryResponse\x126\n" +
+	"\aentries\x18\x01 \x03(\v2\x1c.peercq.v1.QueryHistoryEntryR\aentries\x12&\n" +
+	"\x0fnext_page_token\x18\x02 \x01(\tR\rnextPageToken\"'\n" +
+	"\x11PauseQueryRequest\x12\x12\n" +
+	"\x04name\x18\x01 \x01(\tR\x04name\"<\n" +
+	"\x12PauseQueryResponse\x12&\n" +
+	"\x05query\x18\x01 \x01(\v2\x10.peercq.v1.QueryR\x05query\"(\n" +
+	"\x12ResumeQueryRequest\x12\x12\n" +
+	"\x04name\x18\x01 \x01(\tR\x04name\"=\n" +
+	"\x13ResumeQueryResponse\x12&\n" +
+	"\x05query\x18\x01 \x01(\v2\x10.peercq.v1.QueryR\x05query\"'\n" +
+	"\x11CheckQueryRequest\x12\x12\n" +
+	"\x04name\x18\x01 \x01(\tR\x04name\"<\n" +
+	"\x12CheckQueryResponse\x12&\n" +
+	"\x05query\x18\x01 \x01(\v2\x10.peercq.v1.QueryR\x05query\"(\n" +
+	"\x12DeleteQueryRequest\x12\x12\n" +
+	"\x04name\x18\x01 \x01(\tR\x04name\"\x15\n" +
 	"\x13DeleteQueryResponseB3Z1github.com/peercq/peercq/proto/peercq/v1;peercqv1b\x06proto3"
 
 var (
@@ -799,35 +2469,79 @@ func file_peercq_v1_query_proto_rawDescGZIP() []byte {
 	return file_peercq_v1_query_proto_rawDescData
 }
 
-var file_peercq_v1_query_proto_msgTypes = make([]protoimpl.MessageInfo, 20)
+var file_peercq_v1_query_proto_msgTypes = make([]protoimpl.MessageInfo, 34)
 var file_peercq_v1_query_proto_goTypes = []any{
-	(*ApplyQueriesRequest)(nil),      // 0: peercq.v1.ApplyQueriesRequest
-	(*ApplyQueriesResponse)(nil),     // 1: peercq.v1.ApplyQueriesResponse
-	(*TryQueryRequest)(nil),          // 2: peercq.v1.TryQueryRequest
-	(*TryQueryResponse)(nil),         // 3: peercq.v1.TryQueryResponse
-	(*ListQueriesRequest)(nil),       // 4: peercq.v1.ListQueriesRequest
-	(*ListQueriesResponse)(nil),      // 5: peercq.v1.ListQueriesResponse
-	(*GetQueryRequest)(nil),          // 6: peercq.v1.GetQueryRequest
-	(*GetQueryResponse)(nil),         // 7: peercq.v1.GetQueryResponse
-	(*GetQueryValueRequest)(nil),     // 8: peercq.v1.GetQueryValueRequest
-	(*GetQueryValueResponse)(nil),    // 9: peercq.v1.GetQueryValueResponse
-	(*ListQueryHistoryRequest)(nil),  // 10: peercq.v1.ListQueryHistoryRequest
-	(*ListQueryHistoryResponse)(nil), // 11: peercq.v1.ListQueryHistoryResponse
-	(*PauseQueryRequest)(nil),        // 12: peercq.v1.PauseQueryRequest
-	(*PauseQueryResponse)(nil),       // 13: peercq.v1.PauseQueryResponse
-	(*ResumeQueryRequest)(nil),       // 14: peercq.v1.ResumeQueryRequest
-	(*ResumeQueryResponse)(nil),      // 15: peercq.v1.ResumeQueryResponse
-	(*CheckQueryRequest)(nil),        // 16: peercq.v1.CheckQueryRequest
-	(*CheckQueryResponse)(nil),       // 17: peercq.v1.CheckQueryResponse
-	(*DeleteQueryRequest)(nil),       // 18: peercq.v1.DeleteQueryRequest
-	(*DeleteQueryResponse)(nil),      // 19: peercq.v1.DeleteQueryResponse
+	(*QuerySpec)(nil),                // 0: peercq.v1.QuerySpec
+	(*CsvItem)(nil),                  // 1: peercq.v1.CsvItem
+	(*Replacement)(nil),              // 2: peercq.v1.Replacement
+	(*ReportSpec)(nil),               // 3: peercq.v1.ReportSpec
+	(*StopSpec)(nil),                 // 4: peercq.v1.StopSpec
+	(*Query)(nil),                    // 5: peercq.v1.Query
+	(*QueryPlacement)(nil),           // 6: peercq.v1.QueryPlacement
+	(*PlacementCandidate)(nil),       // 7: peercq.v1.PlacementCandidate
+	(*QueryHistoryEntry)(nil),        // 8: peercq.v1.QueryHistoryEntry
+	(*QueryOutcome)(nil),             // 9: peercq.v1.QueryOutcome
+	(*ApplyQueriesRequest)(nil),      // 10: peercq.v1.ApplyQueriesRequest
+	(*ApplyQueriesResponse)(nil),     // 11: peercq.v1.ApplyQueriesResponse
+	(*TryQueryRequest)(nil),          // 12: peercq.v1.TryQueryRequest
+	(*TryQueryResponse)(nil),         // 13: peercq.v1.TryQueryResponse
+	(*ListQueriesRequest)(nil),       // 14: peercq.v1.ListQueriesRequest
+	(*ListQueriesResponse)(nil),      // 15: peercq.v1.ListQueriesResponse
+	(*GetQueryRequest)(nil),          // 16: peercq.v1.GetQueryRequest
+	(*GetQueryResponse)(nil),         // 17: peercq.v1.GetQueryResponse
+	(*GetQueryValueRequest)(nil),     // 18: peercq.v1.GetQueryValueRequest
+	(*GetQueryValueResponse)(nil),    // 19: peercq.v1.GetQueryValueResponse
+	(*ListQueryHistoryRequest)(nil),  // 20: peercq.v1.ListQueryHistoryRequest
+	(*ListQueryHistoryResponse)(nil), // 21: peercq.v1.ListQueryHistoryResponse
+	(*PauseQueryRequest)(nil),        // 22: peercq.v1.PauseQueryRequest
+	(*PauseQueryResponse)(nil),       // 23: peercq.v1.PauseQueryResponse
+	(*ResumeQueryRequest)(nil),       // 24: peercq.v1.ResumeQueryRequest
+	(*ResumeQueryResponse)(nil),      // 25: peercq.v1.ResumeQueryResponse
+	(*CheckQueryRequest)(nil),        // 26: peercq.v1.CheckQueryRequest
+	(*CheckQueryResponse)(nil),       // 27: peercq.v1.CheckQueryResponse
+	(*DeleteQueryRequest)(nil),       // 28: peercq.v1.DeleteQueryRequest
+	(*DeleteQueryResponse)(nil),      // 29: peercq.v1.DeleteQueryResponse
+	nil,                              // 30: peercq.v1.QuerySpec.HeadersEntry
+	nil,                              // 31: peercq.v1.QuerySpec.LabelsEntry
+	nil,                              // 32: peercq.v1.CsvItem.WhereEntry
+	nil,                              // 33: peercq.v1.ListQueriesRequest.LabelsEntry
+	(*timestamppb.Timestamp)(nil),    // 34: google.protobuf.Timestamp
 }
 var file_peercq_v1_query_proto_depIdxs = []int32{
-	0, // [0:0] is the sub-list for method output_type
-	0, // [0:0] is the sub-list for method input_type
-	0, // [0:0] is the sub-list for extension type_name
-	0, // [0:0] is the sub-list for extension extendee
-	0, // [0:0] is the sub-list for field type_name
+	30, // 0: peercq.v1.QuerySpec.headers:type_name -> peercq.v1.QuerySpec.HeadersEntry
+	1,  // 1: peercq.v1.QuerySpec.csv:type_name -> peercq.v1.CsvItem
+	2,  // 2: peercq.v1.QuerySpec.replace:type_name -> peercq.v1.Replacement
+	3,  // 3: peercq.v1.QuerySpec.report:type_name -> peercq.v1.ReportSpec
+	4,  // 4: peercq.v1.QuerySpec.stop:type_name -> peercq.v1.StopSpec
+	31, // 5: peercq.v1.QuerySpec.labels:type_name -> peercq.v1.QuerySpec.LabelsEntry
+	32, // 6: peercq.v1.CsvItem.where:type_name -> peercq.v1.CsvItem.WhereEntry
+	1,  // 7: peercq.v1.ReportSpec.csv:type_name -> peercq.v1.CsvItem
+	2,  // 8: peercq.v1.ReportSpec.replace:type_name -> peercq.v1.Replacement
+	34, // 9: peercq.v1.Query.last_check:type_name -> google.protobuf.Timestamp
+	34, // 10: peercq.v1.Query.next_check:type_name -> google.protobuf.Timestamp
+	34, // 11: peercq.v1.Query.last_change:type_name -> google.protobuf.Timestamp
+	34, // 12: peercq.v1.Query.created:type_name -> google.protobuf.Timestamp
+	0,  // 13: peercq.v1.Query.spec:type_name -> peercq.v1.QuerySpec
+	6,  // 14: peercq.v1.Query.placement:type_name -> peercq.v1.QueryPlacement
+	7,  // 15: peercq.v1.QueryPlacement.candidates:type_name -> peercq.v1.PlacementCandidate
+	34, // 16: peercq.v1.QueryPlacement.decided:type_name -> google.protobuf.Timestamp
+	34, // 17: peercq.v1.QueryHistoryEntry.time:type_name -> google.protobuf.Timestamp
+	0,  // 18: peercq.v1.ApplyQueriesRequest.queries:type_name -> peercq.v1.QuerySpec
+	9,  // 19: peercq.v1.ApplyQueriesResponse.outcomes:type_name -> peercq.v1.QueryOutcome
+	0,  // 20: peercq.v1.TryQueryRequest.query:type_name -> peercq.v1.QuerySpec
+	33, // 21: peercq.v1.ListQueriesRequest.labels:type_name -> peercq.v1.ListQueriesRequest.LabelsEntry
+	5,  // 22: peercq.v1.ListQueriesResponse.queries:type_name -> peercq.v1.Query
+	5,  // 23: peercq.v1.GetQueryResponse.query:type_name -> peercq.v1.Query
+	34, // 24: peercq.v1.GetQueryValueResponse.last_change:type_name -> google.protobuf.Timestamp
+	8,  // 25: peercq.v1.ListQueryHistoryResponse.entries:type_name -> peercq.v1.QueryHistoryEntry
+	5,  // 26: peercq.v1.PauseQueryResponse.query:type_name -> peercq.v1.Query
+	5,  // 27: peercq.v1.ResumeQueryResponse.query:type_name -> peercq.v1.Query
+	5,  // 28: peercq.v1.CheckQueryResponse.query:type_name -> peercq.v1.Query
+	29, // [29:29] is the sub-list for method output_type
+	29, // [29:29] is the sub-list for method input_type
+	29, // [29:29] is the sub-list for extension type_name
+	29, // [29:29] is the sub-list for extension extendee
+	0,  // [0:29] is the sub-list for field type_name
 }
 
 func init() { file_peercq_v1_query_proto_init() }
@@ -835,13 +2549,17 @@ func file_peercq_v1_query_proto_init() {
 	if File_peercq_v1_query_proto != nil {
 		return
 	}
+	file_peercq_v1_query_proto_msgTypes[5].OneofWrappers = []any{}
+	file_peercq_v1_query_proto_msgTypes[8].OneofWrappers = []any{}
+	file_peercq_v1_query_proto_msgTypes[13].OneofWrappers = []any{}
+	file_peercq_v1_query_proto_msgTypes[19].OneofWrappers = []any{}
 	type x struct{}
 	out := protoimpl.TypeBuilder{
 		File: protoimpl.DescBuilder{
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_peercq_v1_query_proto_rawDesc), len(file_peercq_v1_query_proto_rawDesc)),
 			NumEnums:      0,
-			NumMessages:   20,
+			NumMessages:   34,
 			NumExtensions: 0,
 			NumServices:   0,
 		},
