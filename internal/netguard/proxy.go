@@ -1,0 +1,88 @@
+package netguard
+
+import (
+	"context"
+	"net/http"
+	"net/netip"
+	"net/url"
+	"slices"
+	"strings"
+
+	"golang.org/x/net/idna"
+)
+
+// Transport returns base with its dialling and proxying replaced by guarded
+// ones. Each request of a redirect chain is judged on its own.
+func (g *Guard) Transport(base *http.Transport) http.RoundTripper {
+	t := &transport{guard: g, direct: base.Clone(), proxied: base.Clone()}
+	t.direct.Proxy, t.direct.DialContext = nil, g.DialContext
+	// The operator chose the proxy, so it may be at a private address. Having
+	// a transport of its own keeps users' URLs from sharing that privilege.
+	t.proxied.Proxy = func(req *http.Request) (*url.URL, error) { return g.proxy(req.URL) }
+	t.proxied.DialContext = g.dialer.DialContext
+	return t
+}
+
+type transport struct {
+	guard           *Guard
+	direct, proxied *http.Transport
+}
+
+func (t *transport) RoundTrip(req *http.Request) (*http.Response, error) {
+	proxy, err := t.guard.proxy(req.URL)
+	if err == nil && proxy == nil {
+		return t.direct.RoundTrip(req)
+	}
+	if err == nil {
+		err = t.guard.count(t.guard.checkProxied(req.Context(), req.URL.Hostname()))
+	}
+	if err != nil {
+		if req.Body != nil {
+			req.Body.Close()
+		}
+		return nil, err
+	}
+	// A plain proxy is told where to go by the Host header, not by the URL.
+	if req.URL.Scheme == "http" && req.Host != "" && req.Host != req.URL.Host {
+		req = req.Clone(req.Context())
+		req.Host = req.URL.Host
+	}
+	return t.proxied.RoundTrip(req)
+}
+
+// CloseIdleConnections serves the http.Client method of that name.
+func (t *transport) CloseIdleConnections() {
+	t.direct.CloseIdleConnections()
+	t.proxied.CloseIdleConnections()
+}
+
+// checkProxied judges a host that the proxy will dial. The proxy picks the
+// address, so all of them must pass. Behind a proxy there is often no DNS for
+// the Internet, so a name that does not resolve passes if it looks public.
+func (g *Guard) checkProxied(ctx context.Context, host string) error {
+	if addr, err := netip.ParseAddr(host); err == nil {
+		return g.policy.Check(addr)
+	}
+	if ascii, err := idna.Lookup.ToASCII(host); err == nil {
+		host = ascii
+	}
+	labels := strings.Split(strings.TrimRight(strings.ToLower(host), "."), ".")
+	last := labels[len(labels)-1]
+	// 2130706433 and 0x7f.1 are addresses to many proxies. No top-level domain
+	// starts with anything but a letter.
+	if last == "" || last[0] < 'a' || last[0] > 'z' {
+		return &BlockedError{Host: host, Kind: Reserved}
+	}
+	addrs, err := g.dialer.Resolver.LookupNetIP(ctx, "ip", host)
+	if err != nil && !g.policy.Private && (len(labels) == 1 || slices.Contains(privateDomains, last)) {
+		return &BlockedError{Host: host, Kind: Private}
+	}
+	for _, addr := range addrs {
+		if err := g.policy.Check(addr); err != nil {
+			return err
+		}
+	}
+	return ctx.Err()
+}
+
+var privateDomains = []string{"arpa", "corp", "home", "internal", "lan", "local", "localdomain", "localhost", "svc"}
