@@ -9,6 +9,7 @@ package peercqv1
 import (
 	protoreflect "google.golang.org/protobuf/reflect/protoreflect"
 	protoimpl "google.golang.org/protobuf/runtime/protoimpl"
+	timestamppb "google.golang.org/protobuf/types/known/timestamppb"
 	reflect "reflect"
 	sync "sync"
 	unsafe "unsafe"
@@ -21,16 +22,306 @@ const (
 	_ = protoimpl.EnforceVersion(protoimpl.MaxVersion - 20)
 )
 
+// Notification tells of one thing that happened. It is also a webhook's body.
+type Notification struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// The same whenever the same thing is told. An inbox holds an id once.
+	Id string `protobuf:"bytes,1,opt,name=id,proto3" json:"id,omitempty"`
+	// The query, saved search or event filter that fired.
+	Name string `protobuf:"bytes,2,opt,name=name,proto3" json:"name,omitempty"`
+	// One of change, failing, recovered, stopped, document and event; or test,
+	// from TestTarget.
+	Kind string `protobuf:"bytes,3,opt,name=kind,proto3" json:"kind,omitempty"`
+	// When it happened.
+	Time *timestamppb.Timestamp `protobuf:"bytes,4,opt,name=time,proto3" json:"time,omitempty"`
+	// A query's source, without credentials.
+	Url string `protobuf:"bytes,5,opt,name=url,proto3" json:"url,omitempty"`
+	// The watched item now.
+	Text string `protobuf:"bytes,6,opt,name=text,proto3" json:"text,omitempty"`
+	// The watched item before.
+	Previous string `protobuf:"bytes,7,opt,name=previous,proto3" json:"previous,omitempty"`
+	// The first number in text, if it has one.
+	Value *float64 `protobuf:"fixed64,8,opt,name=value,proto3,oneof" json:"value,omitempty"`
+	// A unified diff from previous to text.
+	Diff string `protobuf:"bytes,9,opt,name=diff,proto3" json:"diff,omitempty"`
+	// The query's report, as a diff from its last run.
+	Report string `protobuf:"bytes,10,opt,name=report,proto3" json:"report,omitempty"`
+	// Why a query is failing or has stopped.
+	Reason string `protobuf:"bytes,11,opt,name=reason,proto3" json:"reason,omitempty"`
+	// The query's labels.
+	Labels map[string]string `protobuf:"bytes,12,rep,name=labels,proto3" json:"labels,omitempty" protobuf_key:"bytes,1,opt,name=key" protobuf_val:"bytes,2,opt,name=value"`
+	// The id of the document, event or feed entry.
+	ItemId string `protobuf:"bytes,13,opt,name=item_id,json=itemId,proto3" json:"item_id,omitempty"`
+	// Its fields or attributes. Numbers are given as text, so they stay exact.
+	Fields map[string]string `protobuf:"bytes,14,rep,name=fields,proto3" json:"fields,omitempty" protobuf_key:"bytes,1,opt,name=key" protobuf_val:"bytes,2,opt,name=value"`
+	// Whether long texts were cut to keep the notification within its size limit.
+	Truncated bool `protobuf:"varint,15,opt,name=truncated,proto3" json:"truncated,omitempty"`
+	// Whether it was marked as read.
+	Read          bool `protobuf:"varint,16,opt,name=read,proto3" json:"read,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Notification) Reset() {
+	*x = Notification{}
+	mi := &file_peercq_v1_inbox_proto_msgTypes[0]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Notification) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Notification) ProtoMessage() {}
+
+func (x *Notification) ProtoReflect() protoreflect.Message {
+	mi := &file_peercq_v1_inbox_proto_msgTypes[0]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Notification.ProtoReflect.Descriptor instead.
+func (*Notification) Descriptor() ([]byte, []int) {
+	return file_peercq_v1_inbox_proto_rawDescGZIP(), []int{0}
+}
+
+func (x *Notification) GetId() string {
+	if x != nil {
+		return x.Id
+	}
+	return ""
+}
+
+func (x *Notification) GetName() string {
+	if x != nil {
+		return x.Name
+	}
+	return ""
+}
+
+func (x *Notification) GetKind() string {
+	if x != nil {
+		return x.Kind
+	}
+	return ""
+}
+
+func (x *Notification) GetTime() *timestamppb.Timestamp {
+	if x != nil {
+		return x.Time
+	}
+	return nil
+}
+
+func (x *Notification) GetUrl() string {
+	if x != nil {
+		return x.Url
+	}
+	return ""
+}
+
+func (x *Notification) GetText() string {
+	if x != nil {
+		return x.Text
+	}
+	return ""
+}
+
+func (x *Notification) GetPrevious() string {
+	if x != nil {
+		return x.Previous
+	}
+	return ""
+}
+
+func (x *Notification) GetValue() float64 {
+	if x != nil && x.Value != nil {
+		return *x.Value
+	}
+	return 0
+}
+
+func (x *Notification) GetDiff() string {
+	if x != nil {
+		return x.Diff
+	}
+	return ""
+}
+
+func (x *Notification) GetReport() string {
+	if x != nil {
+		return x.Report
+	}
+	return ""
+}
+
+func (x *Notification) GetReason() string {
+	if x != nil {
+		return x.Reason
+	}
+	return ""
+}
+
+func (x *Notification) GetLabels() map[string]string {
+	if x != nil {
+		return x.Labels
+	}
+	return nil
+}
+
+func (x *Notification) GetItemId() string {
+	if x != nil {
+		return x.ItemId
+	}
+	return ""
+}
+
+func (x *Notification) GetFields() map[string]string {
+	if x != nil {
+		return x.Fields
+	}
+	return nil
+}
+
+func (x *Notification) GetTruncated() bool {
+	if x != nil {
+		return x.Truncated
+	}
+	return false
+}
+
+func (x *Notification) GetRead() bool {
+	if x != nil {
+		return x.Read
+	}
+	return false
+}
+
+// Delivery is the progress of one notification towards one target.
+type Delivery struct {
+	state          protoimpl.MessageState `protogen:"open.v1"`
+	NotificationId string                 `protobuf:"bytes,1,opt,name=notification_id,json=notificationId,proto3" json:"notification_id,omitempty"`
+	// The query, saved search or event filter that fired.
+	Name string `protobuf:"bytes,2,opt,name=name,proto3" json:"name,omitempty"`
+	// The target, without its secret parts.
+	Target string `protobuf:"bytes,3,opt,name=target,proto3" json:"target,omitempty"`
+	// One of pending, delivered and failed.
+	State    string `protobuf:"bytes,4,opt,name=state,proto3" json:"state,omitempty"`
+	Attempts uint32 `protobuf:"varint,5,opt,name=attempts,proto3" json:"attempts,omitempty"`
+	// Why the last attempt failed.
+	Error       string                 `protobuf:"bytes,6,opt,name=error,proto3" json:"error,omitempty"`
+	LastAttempt *timestamppb.Timestamp `protobuf:"bytes,7,opt,name=last_attempt,json=lastAttempt,proto3" json:"last_attempt,omitempty"`
+	// The earliest time of the next attempt, once one has failed.
+	NextAttempt   *timestamppb.Timestamp `protobuf:"bytes,8,opt,name=next_attempt,json=nextAttempt,proto3" json:"next_attempt,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Delivery) Reset() {
+	*x = Delivery{}
+	mi := &file_peercq_v1_inbox_proto_msgTypes[1]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Delivery) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Delivery) ProtoMessage() {}
+
+func (x *Delivery) ProtoReflect() protoreflect.Message {
+	mi := &file_peercq_v1_inbox_proto_msgTypes[1]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Delivery.ProtoReflect.Descriptor instead.
+func (*Delivery) Descriptor() ([]byte, []int) {
+	return file_peercq_v1_inbox_proto_rawDescGZIP(), []int{1}
+}
+
+func (x *Delivery) GetNotificationId() string {
+	if x != nil {
+		return x.NotificationId
+	}
+	return ""
+}
+
+func (x *Delivery) GetName() string {
+	if x != nil {
+		return x.Name
+	}
+	return ""
+}
+
+func (x *Delivery) GetTarget() string {
+	if x != nil {
+		return x.Target
+	}
+	return ""
+}
+
+func (x *Delivery) GetState() string {
+	if x != nil {
+		return x.State
+	}
+	return ""
+}
+
+func (x *Delivery) GetAttempts() uint32 {
+	if x != nil {
+		return x.Attempts
+	}
+	return 0
+}
+
+func (x *Delivery) GetError() string {
+	if x != nil {
+		return x.Error
+	}
+	return ""
+}
+
+func (x *Delivery) GetLastAttempt() *timestamppb.Timestamp {
+	if x != nil {
+		return x.LastAttempt
+	}
+	return nil
+}
+
+func (x *Delivery) GetNextAttempt() *timestamppb.Timestamp {
+	if x != nil {
+		return x.NextAttempt
+	}
+	return nil
+}
+
 // The request of GetInbox.
 type GetInboxRequest struct {
-	state         protoimpl.MessageState `protogen:"open.v1"`
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// Here and below, empty means "default".
+	Inbox         string `protobuf:"bytes,1,opt,name=inbox,proto3" json:"inbox,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
 
 func (x *GetInboxRequest) Reset() {
 	*x = GetInboxRequest{}
-	mi := &file_peercq_v1_inbox_proto_msgTypes[0]
+	mi := &file_peercq_v1_inbox_proto_msgTypes[2]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -42,7 +333,7 @@ func (x *GetInboxRequest) String() string {
 func (*GetInboxRequest) ProtoMessage() {}
 
 func (x *GetInboxRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_peercq_v1_inbox_proto_msgTypes[0]
+	mi := &file_peercq_v1_inbox_proto_msgTypes[2]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -55,19 +346,40 @@ func (x *GetInboxRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use GetInboxRequest.ProtoReflect.Descriptor instead.
 func (*GetInboxRequest) Descriptor() ([]byte, []int) {
-	return file_peercq_v1_inbox_proto_rawDescGZIP(), []int{0}
+	return file_peercq_v1_inbox_proto_rawDescGZIP(), []int{2}
+}
+
+func (x *GetInboxRequest) GetInbox() string {
+	if x != nil {
+		return x.Inbox
+	}
+	return ""
 }
 
 // The response of GetInbox.
 type GetInboxResponse struct {
-	state         protoimpl.MessageState `protogen:"open.v1"`
+	state protoimpl.MessageState `protogen:"open.v1"`
+	Inbox string                 `protobuf:"bytes,1,opt,name=inbox,proto3" json:"inbox,omitempty"`
+	// Notifications held, read or not.
+	Retained uint32 `protobuf:"varint,2,opt,name=retained,proto3" json:"retained,omitempty"`
+	Unread   uint32 `protobuf:"varint,3,opt,name=unread,proto3" json:"unread,omitempty"`
+	// The most that it holds.
+	Capacity uint32 `protobuf:"varint,4,opt,name=capacity,proto3" json:"capacity,omitempty"`
+	// Notifications ever removed early to stay within the capacity.
+	Dropped uint64 `protobuf:"varint,5,opt,name=dropped,proto3" json:"dropped,omitempty"`
+	// Those of them that had not been read.
+	DroppedUnread     uint64 `protobuf:"varint,6,opt,name=dropped_unread,json=droppedUnread,proto3" json:"dropped_unread,omitempty"`
+	PendingDeliveries uint32 `protobuf:"varint,7,opt,name=pending_deliveries,json=pendingDeliveries,proto3" json:"pending_deliveries,omitempty"`
+	FailedDeliveries  uint32 `protobuf:"varint,8,opt,name=failed_deliveries,json=failedDeliveries,proto3" json:"failed_deliveries,omitempty"`
+	// Notifications that reached the end of their retention unread.
+	ExpiredUnread uint64 `protobuf:"varint,9,opt,name=expired_unread,json=expiredUnread,proto3" json:"expired_unread,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
 
 func (x *GetInboxResponse) Reset() {
 	*x = GetInboxResponse{}
-	mi := &file_peercq_v1_inbox_proto_msgTypes[1]
+	mi := &file_peercq_v1_inbox_proto_msgTypes[3]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -79,7 +391,7 @@ func (x *GetInboxResponse) String() string {
 func (*GetInboxResponse) ProtoMessage() {}
 
 func (x *GetInboxResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_peercq_v1_inbox_proto_msgTypes[1]
+	mi := &file_peercq_v1_inbox_proto_msgTypes[3]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -92,19 +404,91 @@ func (x *GetInboxResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use GetInboxResponse.ProtoReflect.Descriptor instead.
 func (*GetInboxResponse) Descriptor() ([]byte, []int) {
-	return file_peercq_v1_inbox_proto_rawDescGZIP(), []int{1}
+	return file_peercq_v1_inbox_proto_rawDescGZIP(), []int{3}
+}
+
+func (x *GetInboxResponse) GetInbox() string {
+	if x != nil {
+		return x.Inbox
+	}
+	return ""
+}
+
+func (x *GetInboxResponse) GetRetained() uint32 {
+	if x != nil {
+		return x.Retained
+	}
+	return 0
+}
+
+func (x *GetInboxResponse) GetUnread() uint32 {
+	if x != nil {
+		return x.Unread
+	}
+	return 0
+}
+
+func (x *GetInboxResponse) GetCapacity() uint32 {
+	if x != nil {
+		return x.Capacity
+	}
+	return 0
+}
+
+func (x *GetInboxResponse) GetDropped() uint64 {
+	if x != nil {
+		return x.Dropped
+	}
+	return 0
+}
+
+func (x *GetInboxResponse) GetDroppedUnread() uint64 {
+	if x != nil {
+		return x.DroppedUnread
+	}
+	return 0
+}
+
+func (x *GetInboxResponse) GetPendingDeliveries() uint32 {
+	if x != nil {
+		return x.PendingDeliveries
+	}
+	return 0
+}
+
+func (x *GetInboxResponse) GetFailedDeliveries() uint32 {
+	if x != nil {
+		return x.FailedDeliveries
+	}
+	return 0
+}
+
+func (x *GetInboxResponse) GetExpiredUnread() uint64 {
+	if x != nil {
+		return x.ExpiredUnread
+	}
+	return 0
 }
 
 // The request of ListNotifications.
 type ListNotificationsRequest struct {
-	state         protoimpl.MessageState `protogen:"open.v1"`
+	state protoimpl.MessageState `protogen:"open.v1"`
+	Inbox string                 `protobuf:"bytes,1,opt,name=inbox,proto3" json:"inbox,omitempty"`
+	// At most 1,000; 100 if unset. A page may be shorter, even empty.
+	PageSize   int32  `protobuf:"varint,2,opt,name=page_size,json=pageSize,proto3" json:"page_size,omitempty"`
+	PageToken  string `protobuf:"bytes,3,opt,name=page_token,json=pageToken,proto3" json:"page_token,omitempty"`
+	UnreadOnly bool   `protobuf:"varint,4,opt,name=unread_only,json=unreadOnly,proto3" json:"unread_only,omitempty"`
+	// The default order is that of arrival.
+	NewestFirst bool `protobuf:"varint,5,opt,name=newest_first,json=newestFirst,proto3" json:"newest_first,omitempty"`
+	// Only those of this query, saved search or event filter.
+	Name          string `protobuf:"bytes,6,opt,name=name,proto3" json:"name,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
 
 func (x *ListNotificationsRequest) Reset() {
 	*x = ListNotificationsRequest{}
-	mi := &file_peercq_v1_inbox_proto_msgTypes[2]
+	mi := &file_peercq_v1_inbox_proto_msgTypes[4]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -116,7 +500,7 @@ func (x *ListNotificationsRequest) String() string {
 func (*ListNotificationsRequest) ProtoMessage() {}
 
 func (x *ListNotificationsRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_peercq_v1_inbox_proto_msgTypes[2]
+	mi := &file_peercq_v1_inbox_proto_msgTypes[4]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -129,19 +513,66 @@ func (x *ListNotificationsRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ListNotificationsRequest.ProtoReflect.Descriptor instead.
 func (*ListNotificationsRequest) Descriptor() ([]byte, []int) {
-	return file_peercq_v1_inbox_proto_rawDescGZIP(), []int{2}
+	return file_peercq_v1_inbox_proto_rawDescGZIP(), []int{4}
+}
+
+func (x *ListNotificationsRequest) GetInbox() string {
+	if x != nil {
+		return x.Inbox
+	}
+	return ""
+}
+
+func (x *ListNotificationsRequest) GetPageSize() int32 {
+	if x != nil {
+		return x.PageSize
+	}
+	return 0
+}
+
+func (x *ListNotificationsRequest) GetPageToken() string {
+	if x != nil {
+		return x.PageToken
+	}
+	return ""
+}
+
+func (x *ListNotificationsRequest) GetUnreadOnly() bool {
+	if x != nil {
+		return x.UnreadOnly
+	}
+	return false
+}
+
+func (x *ListNotificationsRequest) GetNewestFirst() bool {
+	if x != nil {
+		return x.NewestFirst
+	}
+	return false
+}
+
+func (x *ListNotificationsRequest) GetName() string {
+	if x != nil {
+		return x.Name
+	}
+	return ""
 }
 
 // The response of ListNotifications.
 type ListNotificationsResponse struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
+	Notifications []*Notification        `protobuf:"bytes,1,rep,name=notifications,proto3" json:"notifications,omitempty"`
+	// Empty on the last page.
+	NextPageToken string `protobuf:"bytes,2,opt,name=next_page_token,json=nextPageToken,proto3" json:"next_page_token,omitempty"`
+	// Notifications ever removed early to stay within the inbox's capacity.
+	Dropped       uint64 `protobuf:"varint,3,opt,name=dropped,proto3" json:"dropped,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
 
 func (x *ListNotificationsResponse) Reset() {
 	*x = ListNotificationsResponse{}
-	mi := &file_peercq_v1_inbox_proto_msgTypes[3]
+	mi := &file_peercq_v1_inbox_proto_msgTypes[5]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -153,7 +584,7 @@ func (x *ListNotificationsResponse) String() string {
 func (*ListNotificationsResponse) ProtoMessage() {}
 
 func (x *ListNotificationsResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_peercq_v1_inbox_proto_msgTypes[3]
+	mi := &file_peercq_v1_inbox_proto_msgTypes[5]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -166,19 +597,41 @@ func (x *ListNotificationsResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ListNotificationsResponse.ProtoReflect.Descriptor instead.
 func (*ListNotificationsResponse) Descriptor() ([]byte, []int) {
-	return file_peercq_v1_inbox_proto_rawDescGZIP(), []int{3}
+	return file_peercq_v1_inbox_proto_rawDescGZIP(), []int{5}
+}
+
+func (x *ListNotificationsResponse) GetNotifications() []*Notification {
+	if x != nil {
+		return x.Notifications
+	}
+	return nil
+}
+
+func (x *ListNotificationsResponse) GetNextPageToken() string {
+	if x != nil {
+		return x.NextPageToken
+	}
+	return ""
+}
+
+func (x *ListNotificationsResponse) GetDropped() uint64 {
+	if x != nil {
+		return x.Dropped
+	}
+	return 0
 }
 
 // The request of WatchInbox.
 type WatchInboxRequest struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
+	Inbox         string                 `protobuf:"bytes,1,opt,name=inbox,proto3" json:"inbox,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
 
 func (x *WatchInboxRequest) Reset() {
 	*x = WatchInboxRequest{}
-	mi := &file_peercq_v1_inbox_proto_msgTypes[4]
+	mi := &file_peercq_v1_inbox_proto_msgTypes[6]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -190,7 +643,7 @@ func (x *WatchInboxRequest) String() string {
 func (*WatchInboxRequest) ProtoMessage() {}
 
 func (x *WatchInboxRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_peercq_v1_inbox_proto_msgTypes[4]
+	mi := &file_peercq_v1_inbox_proto_msgTypes[6]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -203,19 +656,31 @@ func (x *WatchInboxRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use WatchInboxRequest.ProtoReflect.Descriptor instead.
 func (*WatchInboxRequest) Descriptor() ([]byte, []int) {
-	return file_peercq_v1_inbox_proto_rawDescGZIP(), []int{4}
+	return file_peercq_v1_inbox_proto_rawDescGZIP(), []int{6}
 }
 
-// The response of WatchInbox.
+func (x *WatchInboxRequest) GetInbox() string {
+	if x != nil {
+		return x.Inbox
+	}
+	return ""
+}
+
+// One batch of a WatchInbox stream. The first comes at once, even if empty.
+// Watching marks nothing. A notification that stays unread may come again after
+// the inbox has moved to another peer.
 type WatchInboxResponse struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
+	Notifications []*Notification        `protobuf:"bytes,1,rep,name=notifications,proto3" json:"notifications,omitempty"`
+	// Notifications ever removed unread to stay within the inbox's capacity.
+	DroppedUnread uint64 `protobuf:"varint,2,opt,name=dropped_unread,json=droppedUnread,proto3" json:"dropped_unread,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
 
 func (x *WatchInboxResponse) Reset() {
 	*x = WatchInboxResponse{}
-	mi := &file_peercq_v1_inbox_proto_msgTypes[5]
+	mi := &file_peercq_v1_inbox_proto_msgTypes[7]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -227,7 +692,7 @@ func (x *WatchInboxResponse) String() string {
 func (*WatchInboxResponse) ProtoMessage() {}
 
 func (x *WatchInboxResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_peercq_v1_inbox_proto_msgTypes[5]
+	mi := &file_peercq_v1_inbox_proto_msgTypes[7]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -240,19 +705,38 @@ func (x *WatchInboxResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use WatchInboxResponse.ProtoReflect.Descriptor instead.
 func (*WatchInboxResponse) Descriptor() ([]byte, []int) {
-	return file_peercq_v1_inbox_proto_rawDescGZIP(), []int{5}
+	return file_peercq_v1_inbox_proto_rawDescGZIP(), []int{7}
+}
+
+func (x *WatchInboxResponse) GetNotifications() []*Notification {
+	if x != nil {
+		return x.Notifications
+	}
+	return nil
+}
+
+func (x *WatchInboxResponse) GetDroppedUnread() uint64 {
+	if x != nil {
+		return x.DroppedUnread
+	}
+	return 0
 }
 
 // The request of MarkRead.
 type MarkReadRequest struct {
-	state         protoimpl.MessageState `protogen:"open.v1"`
+	state protoimpl.MessageState `protogen:"open.v1"`
+	Inbox string                 `protobuf:"bytes,1,opt,name=inbox,proto3" json:"inbox,omitempty"`
+	// At most 1,000. Unknown ones are ignored.
+	Ids []string `protobuf:"bytes,2,rep,name=ids,proto3" json:"ids,omitempty"`
+	// Marks all that the inbox holds, in place of ids.
+	All           bool `protobuf:"varint,3,opt,name=all,proto3" json:"all,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
 
 func (x *MarkReadRequest) Reset() {
 	*x = MarkReadRequest{}
-	mi := &file_peercq_v1_inbox_proto_msgTypes[6]
+	mi := &file_peercq_v1_inbox_proto_msgTypes[8]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -264,7 +748,7 @@ func (x *MarkReadRequest) String() string {
 func (*MarkReadRequest) ProtoMessage() {}
 
 func (x *MarkReadRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_peercq_v1_inbox_proto_msgTypes[6]
+	mi := &file_peercq_v1_inbox_proto_msgTypes[8]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -277,19 +761,42 @@ func (x *MarkReadRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use MarkReadRequest.ProtoReflect.Descriptor instead.
 func (*MarkReadRequest) Descriptor() ([]byte, []int) {
-	return file_peercq_v1_inbox_proto_rawDescGZIP(), []int{6}
+	return file_peercq_v1_inbox_proto_rawDescGZIP(), []int{8}
+}
+
+func (x *MarkReadRequest) GetInbox() string {
+	if x != nil {
+		return x.Inbox
+	}
+	return ""
+}
+
+func (x *MarkReadRequest) GetIds() []string {
+	if x != nil {
+		return x.Ids
+	}
+	return nil
+}
+
+func (x *MarkReadRequest) GetAll() bool {
+	if x != nil {
+		return x.All
+	}
+	return false
 }
 
 // The response of MarkRead.
 type MarkReadResponse struct {
-	state         protoimpl.MessageState `protogen:"open.v1"`
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// How many had been unread.
+	Marked        uint32 `protobuf:"varint,1,opt,name=marked,proto3" json:"marked,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
 
 func (x *MarkReadResponse) Reset() {
 	*x = MarkReadResponse{}
-	mi := &file_peercq_v1_inbox_proto_msgTypes[7]
+	mi := &file_peercq_v1_inbox_proto_msgTypes[9]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -301,7 +808,7 @@ func (x *MarkReadResponse) String() string {
 func (*MarkReadResponse) ProtoMessage() {}
 
 func (x *MarkReadResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_peercq_v1_inbox_proto_msgTypes[7]
+	mi := &file_peercq_v1_inbox_proto_msgTypes[9]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -314,19 +821,34 @@ func (x *MarkReadResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use MarkReadResponse.ProtoReflect.Descriptor instead.
 func (*MarkReadResponse) Descriptor() ([]byte, []int) {
-	return file_peercq_v1_inbox_proto_rawDescGZIP(), []int{7}
+	return file_peercq_v1_inbox_proto_rawDescGZIP(), []int{9}
+}
+
+func (x *MarkReadResponse) GetMarked() uint32 {
+	if x != nil {
+		return x.Marked
+	}
+	return 0
 }
 
 // The request of ListDeliveries.
 type ListDeliveriesRequest struct {
-	state         protoimpl.MessageState `protogen:"open.v1"`
-	unknownFields protoimpl.UnknownFields
-	sizeCache     protoimpl.SizeCache
+	state protoimpl.MessageState `protogen:"open.v1"`
+	Inbox string                 `protobuf:"bytes,1,opt,name=inbox,proto3" json:"inbox,omitempty"`
+	// At most 1,000; 100 if unset. A page may be shorter, even empty.
+	PageSize  int32  `protobuf:"varint,2,opt,name=page_size,json=pageSize,proto3" json:"page_size,omitempty"`
+	PageToken string `protobuf:"bytes,3,opt,name=page_token,json=pageToken,proto3" json:"page_token,omitempty"`
+	// Only those in this state: pending, delivered or failed.
+	State string `protobuf:"bytes,4,opt,name=state,proto3" json:"state,omitempty"`
+	// Only those of these notifications, at most 1,000, and all in one page.
+	NotificationIds []string `protobuf:"bytes,5,rep,name=notification_ids,json=notificationIds,proto3" json:"notification_ids,omitempty"`
+	unknownFields   protoimpl.UnknownFields
+	sizeCache       protoimpl.SizeCache
 }
 
 func (x *ListDeliveriesRequest) Reset() {
 	*x = ListDeliveriesRequest{}
-	mi := &file_peercq_v1_inbox_proto_msgTypes[8]
+	mi := &file_peercq_v1_inbox_proto_msgTypes[10]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -338,7 +860,7 @@ func (x *ListDeliveriesRequest) String() string {
 func (*ListDeliveriesRequest) ProtoMessage() {}
 
 func (x *ListDeliveriesRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_peercq_v1_inbox_proto_msgTypes[8]
+	mi := &file_peercq_v1_inbox_proto_msgTypes[10]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -351,19 +873,57 @@ func (x *ListDeliveriesRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ListDeliveriesRequest.ProtoReflect.Descriptor instead.
 func (*ListDeliveriesRequest) Descriptor() ([]byte, []int) {
-	return file_peercq_v1_inbox_proto_rawDescGZIP(), []int{8}
+	return file_peercq_v1_inbox_proto_rawDescGZIP(), []int{10}
+}
+
+func (x *ListDeliveriesRequest) GetInbox() string {
+	if x != nil {
+		return x.Inbox
+	}
+	return ""
+}
+
+func (x *ListDeliveriesRequest) GetPageSize() int32 {
+	if x != nil {
+		return x.PageSize
+	}
+	return 0
+}
+
+func (x *ListDeliveriesRequest) GetPageToken() string {
+	if x != nil {
+		return x.PageToken
+	}
+	return ""
+}
+
+func (x *ListDeliveriesRequest) GetState() string {
+	if x != nil {
+		return x.State
+	}
+	return ""
+}
+
+func (x *ListDeliveriesRequest) GetNotificationIds() []string {
+	if x != nil {
+		return x.NotificationIds
+	}
+	return nil
 }
 
 // The response of ListDeliveries.
 type ListDeliveriesResponse struct {
-	state         protoimpl.MessageState `protogen:"open.v1"`
+	state      protoimpl.MessageState `protogen:"open.v1"`
+	Deliveries []*Delivery            `protobuf:"bytes,1,rep,name=deliveries,proto3" json:"deliveries,omitempty"`
+	// Empty on the last page.
+	NextPageToken string `protobuf:"bytes,2,opt,name=next_page_token,json=nextPageToken,proto3" json:"next_page_token,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
 
 func (x *ListDeliveriesResponse) Reset() {
 	*x = ListDeliveriesResponse{}
-	mi := &file_peercq_v1_inbox_proto_msgTypes[9]
+	mi := &file_peercq_v1_inbox_proto_msgTypes[11]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -375,7 +935,7 @@ func (x *ListDeliveriesResponse) String() string {
 func (*ListDeliveriesResponse) ProtoMessage() {}
 
 func (x *ListDeliveriesResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_peercq_v1_inbox_proto_msgTypes[9]
+	mi := &file_peercq_v1_inbox_proto_msgTypes[11]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -388,19 +948,36 @@ func (x *ListDeliveriesResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ListDeliveriesResponse.ProtoReflect.Descriptor instead.
 func (*ListDeliveriesResponse) Descriptor() ([]byte, []int) {
-	return file_peercq_v1_inbox_proto_rawDescGZIP(), []int{9}
+	return file_peercq_v1_inbox_proto_rawDescGZIP(), []int{11}
+}
+
+func (x *ListDeliveriesResponse) GetDeliveries() []*Delivery {
+	if x != nil {
+		return x.Deliveries
+	}
+	return nil
+}
+
+func (x *ListDeliveriesResponse) GetNextPageToken() string {
+	if x != nil {
+		return x.NextPageToken
+	}
+	return ""
 }
 
 // The request of RetryDeliveries.
 type RetryDeliveriesRequest struct {
-	state         protoimpl.MessageState `protogen:"open.v1"`
-	unknownFields protoimpl.UnknownFields
-	sizeCache     protoimpl.SizeCache
+	state protoimpl.MessageState `protogen:"open.v1"`
+	Inbox string                 `protobuf:"bytes,1,opt,name=inbox,proto3" json:"inbox,omitempty"`
+	// At most 1,000. With none, all of the inbox's are retried.
+	NotificationIds []string `protobuf:"bytes,2,rep,name=notification_ids,json=notificationIds,proto3" json:"notification_ids,omitempty"`
+	unknownFields   protoimpl.UnknownFields
+	sizeCache       protoimpl.SizeCache
 }
 
 func (x *RetryDeliveriesRequest) Reset() {
 	*x = RetryDeliveriesRequest{}
-	mi := &file_peercq_v1_inbox_proto_msgTypes[10]
+	mi := &file_peercq_v1_inbox_proto_msgTypes[12]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -412,7 +989,7 @@ func (x *RetryDeliveriesRequest) String() string {
 func (*RetryDeliveriesRequest) ProtoMessage() {}
 
 func (x *RetryDeliveriesRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_peercq_v1_inbox_proto_msgTypes[10]
+	mi := &file_peercq_v1_inbox_proto_msgTypes[12]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -425,19 +1002,35 @@ func (x *RetryDeliveriesRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use RetryDeliveriesRequest.ProtoReflect.Descriptor instead.
 func (*RetryDeliveriesRequest) Descriptor() ([]byte, []int) {
-	return file_peercq_v1_inbox_proto_rawDescGZIP(), []int{10}
+	return file_peercq_v1_inbox_proto_rawDescGZIP(), []int{12}
+}
+
+func (x *RetryDeliveriesRequest) GetInbox() string {
+	if x != nil {
+		return x.Inbox
+	}
+	return ""
+}
+
+func (x *RetryDeliveriesRequest) GetNotificationIds() []string {
+	if x != nil {
+		return x.NotificationIds
+	}
+	return nil
 }
 
 // The response of RetryDeliveries.
 type RetryDeliveriesResponse struct {
-	state         protoimpl.MessageState `protogen:"open.v1"`
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// How many failed deliveries were started again, or waiting ones made due.
+	Retried       uint32 `protobuf:"varint,1,opt,name=retried,proto3" json:"retried,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
 
 func (x *RetryDeliveriesResponse) Reset() {
 	*x = RetryDeliveriesResponse{}
-	mi := &file_peercq_v1_inbox_proto_msgTypes[11]
+	mi := &file_peercq_v1_inbox_proto_msgTypes[13]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -449,7 +1042,7 @@ func (x *RetryDeliveriesResponse) String() string {
 func (*RetryDeliveriesResponse) ProtoMessage() {}
 
 func (x *RetryDeliveriesResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_peercq_v1_inbox_proto_msgTypes[11]
+	mi := &file_peercq_v1_inbox_proto_msgTypes[13]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -462,19 +1055,29 @@ func (x *RetryDeliveriesResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use RetryDeliveriesResponse.ProtoReflect.Descriptor instead.
 func (*RetryDeliveriesResponse) Descriptor() ([]byte, []int) {
-	return file_peercq_v1_inbox_proto_rawDescGZIP(), []int{11}
+	return file_peercq_v1_inbox_proto_rawDescGZIP(), []int{13}
+}
+
+func (x *RetryDeliveriesResponse) GetRetried() uint32 {
+	if x != nil {
+		return x.Retried
+	}
+	return 0
 }
 
 // The request of TestTarget.
 type TestTargetRequest struct {
-	state         protoimpl.MessageState `protogen:"open.v1"`
+	state  protoimpl.MessageState `protogen:"open.v1"`
+	Target string                 `protobuf:"bytes,1,opt,name=target,proto3" json:"target,omitempty"`
+	// Signs the sample, if the target is a webhook.
+	WebhookSecret string `protobuf:"bytes,2,opt,name=webhook_secret,json=webhookSecret,proto3" json:"webhook_secret,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
 
 func (x *TestTargetRequest) Reset() {
 	*x = TestTargetRequest{}
-	mi := &file_peercq_v1_inbox_proto_msgTypes[12]
+	mi := &file_peercq_v1_inbox_proto_msgTypes[14]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -486,7 +1089,7 @@ func (x *TestTargetRequest) String() string {
 func (*TestTargetRequest) ProtoMessage() {}
 
 func (x *TestTargetRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_peercq_v1_inbox_proto_msgTypes[12]
+	mi := &file_peercq_v1_inbox_proto_msgTypes[14]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -499,19 +1102,36 @@ func (x *TestTargetRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use TestTargetRequest.ProtoReflect.Descriptor instead.
 func (*TestTargetRequest) Descriptor() ([]byte, []int) {
-	return file_peercq_v1_inbox_proto_rawDescGZIP(), []int{12}
+	return file_peercq_v1_inbox_proto_rawDescGZIP(), []int{14}
 }
 
-// The response of TestTarget.
+func (x *TestTargetRequest) GetTarget() string {
+	if x != nil {
+		return x.Target
+	}
+	return ""
+}
+
+func (x *TestTargetRequest) GetWebhookSecret() string {
+	if x != nil {
+		return x.WebhookSecret
+	}
+	return ""
+}
+
+// The response of TestTarget, when the target accepted the sample.
 type TestTargetResponse struct {
-	state         protoimpl.MessageState `protogen:"open.v1"`
-	unknownFields protoimpl.UnknownFields
-	sizeCache     protoimpl.SizeCache
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// The target, without its secret parts.
+	Target         string `protobuf:"bytes,1,opt,name=target,proto3" json:"target,omitempty"`
+	NotificationId string `protobuf:"bytes,2,opt,name=notification_id,json=notificationId,proto3" json:"notification_id,omitempty"`
+	unknownFields  protoimpl.UnknownFields
+	sizeCache      protoimpl.SizeCache
 }
 
 func (x *TestTargetResponse) Reset() {
 	*x = TestTargetResponse{}
-	mi := &file_peercq_v1_inbox_proto_msgTypes[13]
+	mi := &file_peercq_v1_inbox_proto_msgTypes[15]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -523,7 +1143,7 @@ func (x *TestTargetResponse) String() string {
 func (*TestTargetResponse) ProtoMessage() {}
 
 func (x *TestTargetResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_peercq_v1_inbox_proto_msgTypes[13]
+	mi := &file_peercq_v1_inbox_proto_msgTypes[15]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -536,28 +1156,121 @@ func (x *TestTargetResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use TestTargetResponse.ProtoReflect.Descriptor instead.
 func (*TestTargetResponse) Descriptor() ([]byte, []int) {
-	return file_peercq_v1_inbox_proto_rawDescGZIP(), []int{13}
+	return file_peercq_v1_inbox_proto_rawDescGZIP(), []int{15}
+}
+
+func (x *TestTargetResponse) GetTarget() string {
+	if x != nil {
+		return x.Target
+	}
+	return ""
+}
+
+func (x *TestTargetResponse) GetNotificationId() string {
+	if x != nil {
+		return x.NotificationId
+	}
+	return ""
 }
 
 var File_peercq_v1_inbox_proto protoreflect.FileDescriptor
 
 const file_peercq_v1_inbox_proto_rawDesc = "" +
 	"\n" +
-	"\x15peercq/v1/inbox.proto\x12\tpeercq.v1\"\x11\n" +
-	"\x0fGetInboxRequest\"\x12\n" +
-	"\x10GetInboxResponse\"\x1a\n" +
-	"\x18ListNotificationsRequest\"\x1b\n" +
-	"\x19ListNotificationsResponse\"\x13\n" +
-	"\x11WatchInboxRequest\"\x14\n" +
-	"\x12WatchInboxResponse\"\x11\n" +
-	"\x0fMarkReadRequest\"\x12\n" +
-	"\x10MarkReadResponse\"\x17\n" +
-	"\x15ListDeliveriesRequest\"\x18\n" +
-	"\x16ListDeliveriesResponse\"\x18\n" +
-	"\x16RetryDeliveriesRequest\"\x19\n" +
-	"\x17RetryDeliveriesResponse\"\x13\n" +
-	"\x11TestTargetRequest\"\x14\n" +
-	"\x12TestTargetResponseB3Z1github.com/peercq/peercq/proto/peercq/v1;peercqv1b\x06proto3"
+	"\x15peercq/v1/inbox.proto\x12\tpeercq.v1\x1a\x1fgoogle/protobuf/timestamp.proto\"\xdc\x04\n" +
+	"\fNotification\x12\x0e\n" +
+	"\x02id\x18\x01 \x01(\tR\x02id\x12\x12\n" +
+	"\x04name\x18\x02 \x01(\tR\x04name\x12\x12\n" +
+	"\x04kind\x18\x03 \x01(\tR\x04kind\x12.\n" +
+	"\x04time\x18\x04 \x01(\v2\x1a.google.protobuf.TimestampR\x04time\x12\x10\n" +
+	"\x03url\x18\x05 \x01(\tR\x03url\x12\x12\n" +
+	"\x04text\x18\x06 \x01(\tR\x04text\x12\x1a\n" +
+	"\bprevious\x18\a \x01(\tR\bprevious\x12\x19\n" +
+	"\x05value\x18\b \x01(\x01H\x00R\x05value\x88\x01\x01\x12\x12\n" +
+	"\x04diff\x18\t \x01(\tR\x04diff\x12\x16\n" +
+	"\x06report\x18\n" +
+	" \x01(\tR\x06report\x12\x16\n" +
+	"\x06reason\x18\v \x01(\tR\x06reason\x12;\n" +
+	"\x06labels\x18\f \x03(\v2#.peercq.v1.Notification.LabelsEntryR\x06labels\x12\x17\n" +
+	"\aitem_id\x18\r \x01(\tR\x06itemId\x12;\n" +
+	"\x06fields\x18\x0e \x03(\v2#.peercq.v1.Notification.FieldsEntryR\x06fields\x12\x1c\n" +
+	"\ttruncated\x18\x0f \x01(\bR\ttruncated\x12\x12\n" +
+	"\x04read\x18\x10 \x01(\bR\x04read\x1a9\n" +
+	"\vLabelsEntry\x12\x10\n" +
+	"\x03key\x18\x01 \x01(\tR\x03key\x12\x14\n" +
+	"\x05value\x18\x02 \x01(\tR\x05value:\x028\x01\x1a9\n" +
+	"\vFieldsEntry\x12\x10\n" +
+	"\x03key\x18\x01 \x01(\tR\x03key\x12\x14\n" +
+	"\x05value\x18\x02 \x01(\tR\x05value:\x028\x01B\b\n" +
+	"\x06_value\"\xa5\x02\n" +
+	"\bDelivery\x12'\n" +
+	"\x0fnotification_id\x18\x01 \x01(\tR\x0enotificationId\x12\x12\n" +
+	"\x04name\x18\x02 \x01(\tR\x04name\x12\x16\n" +
+	"\x06target\x18\x03 \x01(\tR\x06target\x12\x14\n" +
+	"\x05state\x18\x04 \x01(\tR\x05state\x12\x1a\n" +
+	"\battempts\x18\x05 \x01(\rR\battempts\x12\x14\n" +
+	"\x05error\x18\x06 \x01(\tR\x05error\x12=\n" +
+	"\flast_attempt\x18\a \x01(\v2\x1a.google.protobuf.TimestampR\vlastAttempt\x12=\n" +
+	"\fnext_attempt\x18\b \x01(\v2\x1a.google.protobuf.TimestampR\vnextAttempt\"'\n" +
+	"\x0fGetInboxRequest\x12\x14\n" +
+	"\x05inbox\x18\x01 \x01(\tR\x05inbox\"\xbc\x02\n" +
+	"\x10GetInboxResponse\x12\x14\n" +
+	"\x05inbox\x18\x01 \x01(\tR\x05inbox\x12\x1a\n" +
+	"\bretained\x18\x02 \x01(\rR\bretained\x12\x16\n" +
+	"\x06unread\x18\x03 \x01(\rR\x06unread\x12\x1a\n" +
+	"\bcapacity\x18\x04 \x01(\rR\bcapacity\x12\x18\n" +
+	"\adropped\x18\x05 \x01(\x04R\adropped\x12%\n" +
+	"\x0edropped_unread\x18\x06 \x01(\x04R\rdroppedUnread\x12-\n" +
+	"\x12pending_deliveries\x18\a \x01(\rR\x11pendingDeliveries\x12+\n" +
+	"\x11failed_deliveries\x18\b \x01(\rR\x10failedDeliveries\x12%\n" +
+	"\x0eexpired_unread\x18\t \x01(\x04R\rexpiredUnread\"\xc4\x01\n" +
+	"\x18ListNotificationsRequest\x12\x14\n" +
+	"\x05inbox\x18\x01 \x01(\tR\x05inbox\x12\x1b\n" +
+	"\tpage_size\x18\x02 \x01(\x05R\bpageSize\x12\x1d\n" +
+	"\n" +
+	"page_token\x18\x03 \x01(\tR\tpageToken\x12\x1f\n" +
+	"\vunread_only\x18\x04 \x01(\bR\n" +
+	"unreadOnly\x12!\n" +
+	"\fnewest_first\x18\x05 \x01(\bR\vnewestFirst\x12\x12\n" +
+	"\x04name\x18\x06 \x01(\tR\x04name\"\x9c\x01\n" +
+	"\x19ListNotificationsResponse\x12=\n" +
+	"\rnotifications\x18\x01 \x03(\v2\x17.peercq.v1.NotificationR\rnotifications\x12&\n" +
+	"\x0fnext_page_token\x18\x02 \x01(\tR\rnextPageToken\x12\x18\n" +
+	"\adropped\x18\x03 \x01(\x04R\adropped\")\n" +
+	"\x11WatchInboxRequest\x12\x14\n" +
+	"\x05inbox\x18\x01 \x01(\tR\x05inbox\"z\n" +
+	"\x12WatchInboxResponse\x12=\n" +
+	"\rnotifications\x18\x01 \x03(\v2\x17.peercq.v1.NotificationR\rnotifications\x12%\n" +
+	"\x0edropped_unread\x18\x02 \x01(\x04R\rdroppedUnread\"K\n" +
+	"\x0fMarkReadRequest\x12\x14\n" +
+	"\x05inbox\x18\x01 \x01(\tR\x05inbox\x12\x10\n" +
+	"\x03ids\x18\x02 \x03(\tR\x03ids\x12\x10\n" +
+	"\x03all\x18\x03 \x01(\bR\x03all\"*\n" +
+	"\x10MarkReadResponse\x12\x16\n" +
+	"\x06marked\x18\x01 \x01(\rR\x06marked\"\xaa\x01\n" +
+	"\x15ListDeliveriesRequest\x12\x14\n" +
+	"\x05inbox\x18\x01 \x01(\tR\x05inbox\x12\x1b\n" +
+	"\tpage_size\x18\x02 \x01(\x05R\bpageSize\x12\x1d\n" +
+	"\n" +
+	"page_token\x18\x03 \x01(\tR\tpageToken\x12\x14\n" +
+	"\x05state\x18\x04 \x01(\tR\x05state\x12)\n" +
+	"\x10notification_ids\x18\x05 \x03(\tR\x0fnotificationIds\"u\n" +
+	"\x16ListDeliveriesResponse\x123\n" +
+	"\n" +
+	"deliveries\x18\x01 \x03(\v2\x13.peercq.v1.DeliveryR\n" +
+	"deliveries\x12&\n" +
+	"\x0fnext_page_token\x18\x02 \x01(\tR\rnextPageToken\"Y\n" +
+	"\x16RetryDeliveriesRequest\x12\x14\n" +
+	"\x05inbox\x18\x01 \x01(\tR\x05inbox\x12)\n" +
+	"\x10notification_ids\x18\x02 \x03(\tR\x0fnotificationIds\"3\n" +
+	"\x17RetryDeliveriesResponse\x12\x18\n" +
+	"\aretried\x18\x01 \x01(\rR\aretried\"R\n" +
+	"\x11TestTargetRequest\x12\x16\n" +
+	"\x06target\x18\x01 \x01(\tR\x06target\x12%\n" +
+	"\x0ewebhook_secret\x18\x02 \x01(\tR\rwebhookSecret\"U\n" +
+	"\x12TestTargetResponse\x12\x16\n" +
+	"\x06target\x18\x01 \x01(\tR\x06target\x12'\n" +
+	"\x0fnotification_id\x18\x02 \x01(\tR\x0enotificationIdB3Z1github.com/peercq/peercq/proto/peercq/v1;peercqv1b\x06proto3"
 
 var (
 	file_peercq_v1_inbox_proto_rawDescOnce sync.Once
@@ -571,29 +1284,42 @@ func file_peercq_v1_inbox_proto_rawDescGZIP() []byte {
 	return file_peercq_v1_inbox_proto_rawDescData
 }
 
-var file_peercq_v1_inbox_proto_msgTypes = make([]protoimpl.MessageInfo, 14)
+var file_peercq_v1_inbox_proto_msgTypes = make([]protoimpl.MessageInfo, 18)
 var file_peercq_v1_inbox_proto_goTypes = []any{
-	(*GetInboxRequest)(nil),           // 0: peercq.v1.GetInboxRequest
-	(*GetInboxResponse)(nil),          // 1: peercq.v1.GetInboxResponse
-	(*ListNotificationsRequest)(nil),  // 2: peercq.v1.ListNotificationsRequest
-	(*ListNotificationsResponse)(nil), // 3: peercq.v1.ListNotificationsResponse
-	(*WatchInboxRequest)(nil),         // 4: peercq.v1.WatchInboxRequest
-	(*WatchInboxResponse)(nil),        // 5: peercq.v1.WatchInboxResponse
-	(*MarkReadRequest)(nil),           // 6: peercq.v1.MarkReadRequest
-	(*MarkReadResponse)(nil),          // 7: peercq.v1.MarkReadResponse
-	(*ListDeliveriesRequest)(nil),     // 8: peercq.v1.ListDeliveriesRequest
-	(*ListDeliveriesResponse)(nil),    // 9: peercq.v1.ListDeliveriesResponse
-	(*RetryDeliveriesRequest)(nil),    // 10: peercq.v1.RetryDeliveriesRequest
-	(*RetryDeliveriesResponse)(nil),   // 11: peercq.v1.RetryDeliveriesResponse
-	(*TestTargetRequest)(nil),         // 12: peercq.v1.TestTargetRequest
-	(*TestTargetResponse)(nil),        // 13: peercq.v1.TestTargetResponse
+	(*Notification)(nil),              // 0: peercq.v1.Notification
+	(*Delivery)(nil),                  // 1: peercq.v1.Delivery
+	(*GetInboxRequest)(nil),           // 2: peercq.v1.GetInboxRequest
+	(*GetInboxResponse)(nil),          // 3: peercq.v1.GetInboxResponse
+	(*ListNotificationsRequest)(nil),  // 4: peercq.v1.ListNotificationsRequest
+	(*ListNotificationsResponse)(nil), // 5: peercq.v1.ListNotificationsResponse
+	(*WatchInboxRequest)(nil),         // 6: peercq.v1.WatchInboxRequest
+	(*WatchInboxResponse)(nil),        // 7: peercq.v1.WatchInboxResponse
+	(*MarkReadRequest)(nil),           // 8: peercq.v1.MarkReadRequest
+	(*MarkReadResponse)(nil),          // 9: peercq.v1.MarkReadResponse
+	(*ListDeliveriesRequest)(nil),     // 10: peercq.v1.ListDeliveriesRequest
+	(*ListDeliveriesResponse)(nil),    // 11: peercq.v1.ListDeliveriesResponse
+	(*RetryDeliveriesRequest)(nil),    // 12: peercq.v1.RetryDeliveriesRequest
+	(*RetryDeliveriesResponse)(nil),   // 13: peercq.v1.RetryDeliveriesResponse
+	(*TestTargetRequest)(nil),         // 14: peercq.v1.TestTargetRequest
+	(*TestTargetResponse)(nil),        // 15: peercq.v1.TestTargetResponse
+	nil,                               // 16: peercq.v1.Notification.LabelsEntry
+	nil,                               // 17: peercq.v1.Notification.FieldsEntry
+	(*timestamppb.Timestamp)(nil),     // 18: google.protobuf.Timestamp
 }
 var file_peercq_v1_inbox_proto_depIdxs = []int32{
-	0, // [0:0] is the sub-list for method output_type
-	0, // [0:0] is the sub-list for method input_type
-	0, // [0:0] is the sub-list for extension type_name
-	0, // [0:0] is the sub-list for extension extendee
-	0, // [0:0] is the sub-list for field type_name
+	18, // 0: peercq.v1.Notification.time:type_name -> google.protobuf.Timestamp
+	16, // 1: peercq.v1.Notification.labels:type_name -> peercq.v1.Notification.LabelsEntry
+	17, // 2: peercq.v1.Notification.fields:type_name -> peercq.v1.Notification.FieldsEntry
+	18, // 3: peercq.v1.Delivery.last_attempt:type_name -> google.protobuf.Timestamp
+	18, // 4: peercq.v1.Delivery.next_attempt:type_name -> google.protobuf.Timestamp
+	0,  // 5: peercq.v1.ListNotificationsResponse.notifications:type_name -> peercq.v1.Notification
+	0,  // 6: peercq.v1.WatchInboxResponse.notifications:type_name -> peercq.v1.Notification
+	1,  // 7: peercq.v1.ListDeliveriesResponse.deliveries:type_name -> peercq.v1.Delivery
+	8,  // [8:8] is the sub-list for method output_type
+	8,  // [8:8] is the sub-list for method input_type
+	8,  // [8:8] is the sub-list for extension type_name
+	8,  // [8:8] is the sub-list for extension extendee
+	0,  // [0:8] is the sub-list for field type_name
 }
 
 func init() { file_peercq_v1_inbox_proto_init() }
@@ -601,13 +1327,14 @@ func file_peercq_v1_inbox_proto_init() {
 	if File_peercq_v1_inbox_proto != nil {
 		return
 	}
+	file_peercq_v1_inbox_proto_msgTypes[0].OneofWrappers = []any{}
 	type x struct{}
 	out := protoimpl.TypeBuilder{
 		File: protoimpl.DescBuilder{
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_peercq_v1_inbox_proto_rawDesc), len(file_peercq_v1_inbox_proto_rawDesc)),
 			NumEnums:      0,
-			NumMessages:   14,
+			NumMessages:   18,
 			NumExtensions: 0,
 			NumServices:   0,
 		},

@@ -1,0 +1,63 @@
+package inbox
+
+import (
+	"cmp"
+	"slices"
+	"strings"
+	"unicode"
+	"unicode/utf8"
+
+	"google.golang.org/grpc/codes"
+	"google.golang.org/grpc/status"
+
+	"github.com/peercq/peercq/internal/inbox/target"
+	"github.com/peercq/peercq/internal/wire/inboxpb"
+)
+
+const (
+	// DefaultName is the inbox of a subscription that names none.
+	DefaultName = "default"
+	// MaxNameLength bounds an inbox's name in bytes.
+	MaxNameLength = 128
+	// MaxTargets bounds the targets of one subscription.
+	MaxTargets = 16
+)
+
+// Name checks an inbox's name, and gives the default for an empty one.
+func Name(name string) (string, error) {
+	unfit := func(r rune) bool { return !unicode.IsGraphic(r) }
+	if len(name) > MaxNameLength || !utf8.ValidString(name) || strings.ContainsFunc(name, unfit) {
+		return "", status.Errorf(codes.InvalidArgument, "inbox: a name has at most %d bytes of printable text; for example purchasing", MaxNameLength)
+	}
+	return cmp.Or(name, DefaultName), nil
+}
+
+// NewDestination checks where a user wants notifications to go. Its errors are
+// InvalidArgument statuses that name the field and repeat no secret.
+func NewDestination(user, inbox string, targets []string, webhookSecret string) (*inboxpb.Destination, error) {
+	name, err := Name(inbox)
+	if err != nil {
+		return nil, err
+	}
+	if len(targets) > MaxTargets {
+		return nil, status.Errorf(codes.InvalidArgument, "notify: %d targets; the limit is %d", len(targets), MaxTargets)
+	}
+	to := &inboxpb.Destination{User: user, Inbox: name, WebhookSecret: webhookSecret}
+	for i, raw := range targets {
+		if _, err := target.Parse(raw); err != nil {
+			return nil, status.Errorf(codes.InvalidArgument, "notify: target %d: %v", i+1, err)
+		}
+		if target.IsRedacted(raw) {
+			return nil, status.Errorf(codes.InvalidArgument, "notify: target %d was copied from a listing, which hides its secret part; give the whole URL", i+1)
+		}
+		if !slices.Contains(to.Targets, raw) {
+			to.Targets = append(to.Targets, raw)
+		}
+	}
+	if webhookSecret != "" {
+		if _, err := target.SigningKey(webhookSecret); err != nil {
+			return nil, status.Errorf(codes.InvalidArgument, "webhook_secret: %v", err)
+		}
+	}
+	return to, nil
+}

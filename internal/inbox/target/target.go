@@ -1,0 +1,159 @@
+// Package target parses and redacts the addresses that notifications are sent
+// to. A target's path, query and password are secrets, so no error or String
+// of this package repeats them.
+package target
+
+import (
+	"errors"
+	"fmt"
+	"net/mail"
+	"net/url"
+	"strconv"
+	"strings"
+
+	"github.com/peercq/peercq/internal/keyspace"
+)
+
+// Kind is the service behind a target.
+type Kind string
+
+// The kinds of target.
+const (
+	Webhook  Kind = "webhook"
+	Mail     Kind = "mail"
+	Slack    Kind = "slack"
+	Discord  Kind = "discord"
+	Ntfy     Kind = "ntfy"
+	Telegram Kind = "telegram"
+)
+
+// Kinds lists every kind.
+var Kinds = []Kind{Webhook, Mail, Slack, Discord, Ntfy, Telegram}
+
+const (
+	// MaxLength bounds a target in bytes.
+	MaxLength = 2048
+	// MaxRecipients bounds the addresses of one mailto: target.
+	MaxRecipients = 10
+)
+
+var examples = map[Kind]string{
+	Webhook:  "https://hooks.example/price",
+	Mail:     "mailto:ada@example.org",
+	Slack:    "slack+https://hooks.slack.com/services/T000/B000/SECRET",
+	Discord:  "discord+https://discord.com/api/webhooks/ID/TOKEN",
+	Ntfy:     "ntfy+https://ntfy.sh/TOPIC",
+	Telegram: "telegram+https://api.telegram.org/botTOKEN/sendMessage?chat_id=CHAT",
+}
+
+// Target is a parsed target.
+type Target struct {
+	Kind Kind
+	// URL is the service's own URL, and nil for mail.
+	URL *url.URL
+	// Recipients are the bare addresses of a mail.
+	Recipients []string
+	raw        string
+}
+
+// Parse checks a target as a user wrote it.
+func Parse(raw string) (Target, error) {
+	t := Target{Kind: Webhook, raw: raw}
+	if err := t.parse(); err != nil {
+		return Target{}, fmt.Errorf("%w; for example %s", err, examples[t.Kind])
+	}
+	return t, nil
+}
+
+func (t *Target) parse() error {
+	if len(t.raw) > MaxLength {
+		return fmt.Errorf("the target is longer than %d bytes", MaxLength)
+	}
+	scheme, rest, _ := strings.Cut(t.raw, ":")
+	scheme = strings.ToLower(scheme)
+	if scheme == "mailto" {
+		t.Kind = Mail
+		return t.parseRecipients(rest)
+	}
+	switch service, transport, _ := strings.Cut(scheme, "+"); Kind(service) {
+	case Slack, Discord, Ntfy, Telegram:
+		t.Kind, scheme = Kind(service), transport
+	}
+	if scheme != "http" && scheme != "https" {
+		return errors.New("a target starts with http://, https:// or mailto:, or is a service's URL behind slack+, discord+, ntfy+ or telegram+")
+	}
+	u, err := url.Parse(scheme + ":" + rest)
+	if err != nil || u.Hostname() == "" || strings.ContainsRune(rest, ' ') {
+		return errors.New("the target is not a URL with a host")
+	}
+	if port, err := strconv.ParseUint(u.Port(), 10, 16); u.Port() != "" && (err != nil || port == 0) {
+		return errors.New("the target's port is not between 1 and 65535")
+	}
+	t.URL = u
+	switch {
+	case t.Kind == Ntfy && strings.Trim(u.Path, "/") == "":
+		return errors.New("the target names no topic")
+	case t.Kind == Telegram && u.Query().Get("chat_id") == "":
+		return errors.New("the target has no chat_id")
+	}
+	return nil
+}
+
+func (t *Target) parseRecipients(list string) error {
+	if strings.Contains(list, "?") {
+		return errors.New("a mailto: target takes addresses only, with nothing after a question mark")
+	}
+	for part := range strings.SplitSeq(list, ",") {
+		part, err := url.PathUnescape(strings.TrimSpace(part))
+		if err != nil {
+			return errors.New("the target has a stray percent sign")
+		}
+		if address, err := mail.ParseAddress(part); err != nil || address.Address != part {
+			return errors.New("the target is not a list of bare mail addresses")
+		}
+		t.Recipients = append(t.Recipients, part)
+	}
+	if len(t.Recipients) > MaxRecipients {
+		return fmt.Errorf("the target has more than %d addresses", MaxRecipients)
+	}
+	return nil
+}
+
+// String names the target without its secrets. A short fingerprint stands for
+// them, so that two targets at one host can be told apart.
+func (t Target) String() string {
+	if t.URL == nil {
+		return "mailto:" + strings.Join(t.Recipients, ",")
+	}
+	name := t.URL.Scheme + "://" + t.URL.Host
+	if t.Kind != Webhook {
+		name = string(t.Kind) + "+" + name
+	}
+	if t.URL.User == nil && t.URL.RawQuery == "" && strings.Trim(t.URL.Path, "/") == "" {
+		return name
+	}
+	return name + "/" + hidden + keyspace.Hash("target", t.raw).String()[:4]
+}
+
+const hidden = "***"
+
+// Redact names a target without its secrets, for listings and logs.
+func Redact(raw string) string {
+	t, err := Parse(raw)
+	if err != nil {
+		return hidden
+	}
+	return t.String()
+}
+
+// RedactAll redacts each of a list of targets.
+func RedactAll(targets []string) []string {
+	var names []string
+	for _, raw := range targets {
+		names = append(names, Redact(raw))
+	}
+	return names
+}
+
+// IsRedacted reports whether raw came from Redact and has lost its secrets.
+func IsRedacted(raw string) bool { return strings.Contains(raw, "/"+hidden) }
