@@ -1,0 +1,4 @@
+package api
+
+// AuthConfig is what the token handlers need besides the node.
+type AuthConfig struct{}

@@ -1,0 +1,179 @@
+package cli
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"strings"
+	"sync"
+	"time"
+
+	"google.golang.org/grpc"
+	"google.golang.org/grpc/codes"
+	"google.golang.org/grpc/status"
+
+	"github.com/peercq/peercq/internal/transport"
+	peercqv1 "github.com/peercq/peercq/proto/peercq/v1"
+)
+
+const (
+	connectTimeout = 2 * time.Second
+	// Once a peer has been reached, a command outlasts its restart.
+	patience   = 20 * time.Second
+	retryPause = 250 * time.Millisecond
+)
+
+// client returns the API of the ring. A call that finds its peer down is made
+// again at the next, so it must be safe to repeat.
+func (a *app) client() (peercqv1.PeerCQServiceClient, error) {
+	if a.conn == nil {
+		options, err := a.dialOptions()
+		if err != nil {
+			return nil, err
+		}
+		if len(a.peers) == 0 {
+			return nil, usagef("--peer names no address; give one such as %s", defaultPeer)
+		}
+		conn := &failover{options: options}
+		for _, peer := range a.peers {
+			address, err := transport.ParseAddress(peer)
+			if err != nil {
+				return nil, usagef("--peer: %w", err)
+			}
+			conn.addresses = append(conn.addresses, address)
+		}
+		a.conn = conn
+	}
+	return peercqv1.NewPeerCQServiceClient(a.conn), nil
+}
+
+// failover is a connection to whichever of several peers answers.
+type failover struct {
+	addresses []string
+	options   []grpc.DialOption
+
+	mu      sync.Mutex
+	current int
+	conn    *grpc.ClientConn // to addresses[current], or nil
+	reached bool
+	opened  []*grpc.ClientConn
+}
+
+func (f *failover) Invoke(ctx context.Context, method string, req, resp any, options ...grpc.CallOption) error {
+	return f.retry(ctx, func(conn *grpc.ClientConn, _ func()) error {
+		return conn.Invoke(ctx, method, req, resp, options...)
+	})
+}
+
+// NewStream fails over only until the stream is open. See follow.
+func (f *failover) NewStream(ctx context.Context, desc *grpc.StreamDesc, method string, options ...grpc.CallOption) (stream grpc.ClientStream, err error) {
+	err = f.retry(ctx, func(conn *grpc.ClientConn, _ func()) error {
+		stream, err = conn.NewStream(ctx, desc, method, options...)
+		return err
+	})
+	return stream, err
+}
+
+// follow passes the messages of a stream to each, until the stream ends or
+// each fails. When its peer goes down it calls open again at the next, so each
+// must expect repeats. Each may return io.EOF to end without an error.
+func follow[T any](ctx context.Context, a *app,
+	open func(context.Context, peercqv1.PeerCQServiceClient) (grpc.ServerStreamingClient[T], error), each func(*T) error,
+) error {
+	if _, err := a.client(); err != nil {
+		return err
+	}
+	err := a.conn.retry(ctx, func(conn *grpc.ClientConn, progressed func()) error {
+		ctx, cancel := context.WithCancel(ctx)
+		defer cancel()
+		opened := time.Now()
+		stream, err := open(ctx, peercqv1.NewPeerCQServiceClient(conn))
+		for err == nil {
+			var message *T
+			if message, err = stream.Recv(); err == nil {
+				progressed()
+				err = each(message)
+			}
+		}
+		// A stream may be quiet for days and yet be healthy.
+		if time.Since(opened) > patience/2 {
+			progressed()
+		}
+		return err
+	})
+	if errors.Is(err, io.EOF) {
+		return nil
+	}
+	return err
+}
+
+// retry runs attempt on one peer after another while they are unavailable.
+func (f *failover) retry(ctx context.Context, attempt func(conn *grpc.ClientConn, progressed func()) error) error {
+	progress := time.Now()
+	for {
+		conn, reached, err := f.connect(ctx)
+		if err == nil {
+			if err = attempt(conn, func() { progress = time.Now() }); status.Code(err) != codes.Unavailable {
+				return err
+			}
+			f.abandon(conn)
+		}
+		if !reached || time.Since(progress) > patience {
+			return err
+		}
+		select {
+		case <-time.After(retryPause):
+		case <-ctx.Done():
+			return status.FromContextError(ctx.Err()).Err()
+		}
+	}
+}
+
+// connect returns the current connection, or makes one to the first peer that
+// answers. It also reports whether any peer ever has.
+func (f *failover) connect(ctx context.Context) (*grpc.ClientConn, bool, error) {
+	f.mu.Lock()
+	defer f.mu.Unlock()
+	var causes []string
+	for f.conn == nil {
+		if len(causes) == len(f.addresses) {
+			return nil, f.reached, withHint(fmt.Errorf("no peer answers at %s", strings.Join(causes, ", ")),
+				"Start one with 'peerd', or name a running one with --peer HOST:PORT. A ring with a key also needs its --token.")
+		}
+		conn, err := transport.Connect(ctx, f.addresses[f.current], connectTimeout, f.options...)
+		if err != nil {
+			causes = append(causes, fmt.Sprintf("%s (%v)", f.addresses[f.current], err))
+			f.current = (f.current + 1) % len(f.addresses)
+			continue
+		}
+		f.conn, f.reached = conn, true
+	}
+	return f.conn, true, nil
+}
+
+// abandon moves on to the next peer, unless another call has already.
+func (f *failover) abandon(conn *grpc.ClientConn) {
+	f.mu.Lock()
+	defer f.mu.Unlock()
+	if f.conn == conn {
+		// Closing it would cancel the calls that other goroutines have on it.
+		f.opened = append(f.opened, conn)
+		if len(f.opened) > maxAbandoned {
+			f.opened[0].Close()
+			f.opened = f.opened[1:]
+		}
+		f.conn, f.current = nil, (f.current+1)%len(f.addresses)
+	}
+}
+
+const maxAbandoned = 128
+
+func (f *failover) close() {
+	f.abandon(f.conn)
+	for _, conn := range f.opened {
+		if conn != nil {
+			conn.Close()
+		}
+	}
+}

@@ -1,0 +1,44 @@
+package daemon
+
+import (
+	"github.com/hashicorp/go-hclog"
+	"github.com/prometheus/client_golang/prometheus"
+
+	"github.com/peercq/peercq/internal/api"
+	"github.com/peercq/peercq/internal/loop"
+	"github.com/peercq/peercq/internal/node"
+)
+
+// setup is a peer under construction. Each subsystem's hook fills in its part
+// of the two configurations, before the node exists.
+type setup struct {
+	// options has its defaults resolved: DataDir exists and is locked.
+	options Options
+	log     hclog.Logger
+	// loop brings the results of real-world work back: loop.Post(fn).
+	loop *loop.Loop
+	// registry is for what is counted off the loop.
+	registry *prometheus.Registry
+	security *security
+
+	node node.Config
+	api  api.Config
+
+	started  []func(*node.Node)
+	cleanUps []func()
+}
+
+// onStart runs fn on the loop once the node exists, before any request.
+func (s *setup) onStart(fn func(*node.Node)) { s.started = append(s.started, fn) }
+
+// onClose runs fn when the peer has stopped or failed to start, last first.
+func (s *setup) onClose(fn func()) { s.cleanUps = append(s.cleanUps, fn) }
+
+func (s *setup) setUpSubsystems() error {
+	for _, setUp := range []func(*setup) error{setUpQueries, setUpInbox, setUpContent, setUpSearches, setUpFilters} {
+		if err := setUp(s); err != nil {
+			return err
+		}
+	}
+	return nil
+}
