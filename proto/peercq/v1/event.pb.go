@@ -21,16 +21,178 @@ const (
 	_ = protoimpl.EnforceVersion(protoimpl.MaxVersion - 20)
 )
 
+// EventFilter is a standing subscription to events.
+type EventFilter struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// Unique among the caller's filters.
+	Name string `protobuf:"bytes,1,opt,name=name,proto3" json:"name,omitempty"`
+	// For example: class = weather AND city = "São Paulo" AND wind >= 20.
+	Filter string `protobuf:"bytes,2,opt,name=filter,proto3" json:"filter,omitempty"`
+	// The inbox that gets the matches. Empty means "default".
+	Inbox string `protobuf:"bytes,3,opt,name=inbox,proto3" json:"inbox,omitempty"`
+	// Targets that get the matches besides the inbox. Listings hide their secret
+	// parts.
+	Notify []string `protobuf:"bytes,4,rep,name=notify,proto3" json:"notify,omitempty"`
+	// Signs webhooks. It is never returned.
+	WebhookSecret string `protobuf:"bytes,5,opt,name=webhook_secret,json=webhookSecret,proto3" json:"webhook_secret,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *EventFilter) Reset() {
+	*x = EventFilter{}
+	mi := &file_peercq_v1_event_proto_msgTypes[0]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *EventFilter) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*EventFilter) ProtoMessage() {}
+
+func (x *EventFilter) ProtoReflect() protoreflect.Message {
+	mi := &file_peercq_v1_event_proto_msgTypes[0]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use EventFilter.ProtoReflect.Descriptor instead.
+func (*EventFilter) Descriptor() ([]byte, []int) {
+	return file_peercq_v1_event_proto_rawDescGZIP(), []int{0}
+}
+
+func (x *EventFilter) GetName() string {
+	if x != nil {
+		return x.Name
+	}
+	return ""
+}
+
+func (x *EventFilter) GetFilter() string {
+	if x != nil {
+		return x.Filter
+	}
+	return ""
+}
+
+func (x *EventFilter) GetInbox() string {
+	if x != nil {
+		return x.Inbox
+	}
+	return ""
+}
+
+func (x *EventFilter) GetNotify() []string {
+	if x != nil {
+		return x.Notify
+	}
+	return nil
+}
+
+func (x *EventFilter) GetWebhookSecret() string {
+	if x != nil {
+		return x.WebhookSecret
+	}
+	return ""
+}
+
+// Event is a set of named strings and numbers. They are given either in
+// strings and numbers, or in json.
+type Event struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// A filter hears of one user's event with one id once, so a publication that
+	// failed is safely repeated with it. Empty means the attribute "id" or, if
+	// there is none, a fresh id.
+	Id      string            `protobuf:"bytes,1,opt,name=id,proto3" json:"id,omitempty"`
+	Strings map[string]string `protobuf:"bytes,2,rep,name=strings,proto3" json:"strings,omitempty" protobuf_key:"bytes,1,opt,name=key" protobuf_val:"bytes,2,opt,name=value"`
+	// Decimal numerals such as "-2.5" or "9007199254740993". They are text so
+	// that they stay exact.
+	Numbers map[string]string `protobuf:"bytes,3,rep,name=numbers,proto3" json:"numbers,omitempty" protobuf_key:"bytes,1,opt,name=key" protobuf_val:"bytes,2,opt,name=value"`
+	// A JSON object. Members of nested objects are named as in "wind.speed", true
+	// and false are strings, null is a missing attribute, and arrays are refused.
+	Json          string `protobuf:"bytes,4,opt,name=json,proto3" json:"json,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Event) Reset() {
+	*x = Event{}
+	mi := &file_peercq_v1_event_proto_msgTypes[1]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Event) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Event) ProtoMessage() {}
+
+func (x *Event) ProtoReflect() protoreflect.Message {
+	mi := &file_peercq_v1_event_proto_msgTypes[1]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Event.ProtoReflect.Descriptor instead.
+func (*Event) Descriptor() ([]byte, []int) {
+	return file_peercq_v1_event_proto_rawDescGZIP(), []int{1}
+}
+
+func (x *Event) GetId() string {
+	if x != nil {
+		return x.Id
+	}
+	return ""
+}
+
+func (x *Event) GetStrings() map[string]string {
+	if x != nil {
+		return x.Strings
+	}
+	return nil
+}
+
+func (x *Event) GetNumbers() map[string]string {
+	if x != nil {
+		return x.Numbers
+	}
+	return nil
+}
+
+func (x *Event) GetJson() string {
+	if x != nil {
+		return x.Json
+	}
+	return ""
+}
+
 // The request of SubscribeFilters.
 type SubscribeFiltersRequest struct {
-	state         protoimpl.MessageState `protogen:"open.v1"`
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// At most 1,000. Of two with one name, the later counts.
+	Filters       []*EventFilter `protobuf:"bytes,1,rep,name=filters,proto3" json:"filters,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
 
 func (x *SubscribeFiltersRequest) Reset() {
 	*x = SubscribeFiltersRequest{}
-	mi := &file_peercq_v1_event_proto_msgTypes[0]
+	mi := &file_peercq_v1_event_proto_msgTypes[2]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -42,7 +204,7 @@ func (x *SubscribeFiltersRequest) String() string {
 func (*SubscribeFiltersRequest) ProtoMessage() {}
 
 func (x *SubscribeFiltersRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_peercq_v1_event_proto_msgTypes[0]
+	mi := &file_peercq_v1_event_proto_msgTypes[2]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -55,19 +217,28 @@ func (x *SubscribeFiltersRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use SubscribeFiltersRequest.ProtoReflect.Descriptor instead.
 func (*SubscribeFiltersRequest) Descriptor() ([]byte, []int) {
-	return file_peercq_v1_event_proto_rawDescGZIP(), []int{0}
+	return file_peercq_v1_event_proto_rawDescGZIP(), []int{2}
 }
 
-// The response of SubscribeFilters.
+func (x *SubscribeFiltersRequest) GetFilters() []*EventFilter {
+	if x != nil {
+		return x.Filters
+	}
+	return nil
+}
+
+// The response of SubscribeFilters. Every event that is published from now on
+// is matched against the filters that have no error.
 type SubscribeFiltersResponse struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
+	Errors        []*ItemError           `protobuf:"bytes,1,rep,name=errors,proto3" json:"errors,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
 
 func (x *SubscribeFiltersResponse) Reset() {
 	*x = SubscribeFiltersResponse{}
-	mi := &file_peercq_v1_event_proto_msgTypes[1]
+	mi := &file_peercq_v1_event_proto_msgTypes[3]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -79,7 +250,7 @@ func (x *SubscribeFiltersResponse) String() string {
 func (*SubscribeFiltersResponse) ProtoMessage() {}
 
 func (x *SubscribeFiltersResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_peercq_v1_event_proto_msgTypes[1]
+	mi := &file_peercq_v1_event_proto_msgTypes[3]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -92,19 +263,30 @@ func (x *SubscribeFiltersResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use SubscribeFiltersResponse.ProtoReflect.Descriptor instead.
 func (*SubscribeFiltersResponse) Descriptor() ([]byte, []int) {
-	return file_peercq_v1_event_proto_rawDescGZIP(), []int{1}
+	return file_peercq_v1_event_proto_rawDescGZIP(), []int{3}
+}
+
+func (x *SubscribeFiltersResponse) GetErrors() []*ItemError {
+	if x != nil {
+		return x.Errors
+	}
+	return nil
 }
 
 // The request of ListFilters.
 type ListFiltersRequest struct {
-	state         protoimpl.MessageState `protogen:"open.v1"`
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// The most filters to return. Zero asks for the default.
+	PageSize int32 `protobuf:"varint,1,opt,name=page_size,json=pageSize,proto3" json:"page_size,omitempty"`
+	// The previous response's next_page_token.
+	PageToken     string `protobuf:"bytes,2,opt,name=page_token,json=pageToken,proto3" json:"page_token,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
 
 func (x *ListFiltersRequest) Reset() {
 	*x = ListFiltersRequest{}
-	mi := &file_peercq_v1_event_proto_msgTypes[2]
+	mi := &file_peercq_v1_event_proto_msgTypes[4]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -116,7 +298,7 @@ func (x *ListFiltersRequest) String() string {
 func (*ListFiltersRequest) ProtoMessage() {}
 
 func (x *ListFiltersRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_peercq_v1_event_proto_msgTypes[2]
+	mi := &file_peercq_v1_event_proto_msgTypes[4]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -129,19 +311,36 @@ func (x *ListFiltersRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ListFiltersRequest.ProtoReflect.Descriptor instead.
 func (*ListFiltersRequest) Descriptor() ([]byte, []int) {
-	return file_peercq_v1_event_proto_rawDescGZIP(), []int{2}
+	return file_peercq_v1_event_proto_rawDescGZIP(), []int{4}
+}
+
+func (x *ListFiltersRequest) GetPageSize() int32 {
+	if x != nil {
+		return x.PageSize
+	}
+	return 0
+}
+
+func (x *ListFiltersRequest) GetPageToken() string {
+	if x != nil {
+		return x.PageToken
+	}
+	return ""
 }
 
 // The response of ListFilters.
 type ListFiltersResponse struct {
-	state         protoimpl.MessageState `protogen:"open.v1"`
+	state   protoimpl.MessageState `protogen:"open.v1"`
+	Filters []*EventFilter         `protobuf:"bytes,1,rep,name=filters,proto3" json:"filters,omitempty"`
+	// Empty on the last page.
+	NextPageToken string `protobuf:"bytes,2,opt,name=next_page_token,json=nextPageToken,proto3" json:"next_page_token,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
 
 func (x *ListFiltersResponse) Reset() {
 	*x = ListFiltersResponse{}
-	mi := &file_peercq_v1_event_proto_msgTypes[3]
+	mi := &file_peercq_v1_event_proto_msgTypes[5]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -153,7 +352,7 @@ func (x *ListFiltersResponse) String() string {
 func (*ListFiltersResponse) ProtoMessage() {}
 
 func (x *ListFiltersResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_peercq_v1_event_proto_msgTypes[3]
+	mi := &file_peercq_v1_event_proto_msgTypes[5]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -166,19 +365,34 @@ func (x *ListFiltersResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ListFiltersResponse.ProtoReflect.Descriptor instead.
 func (*ListFiltersResponse) Descriptor() ([]byte, []int) {
-	return file_peercq_v1_event_proto_rawDescGZIP(), []int{3}
+	return file_peercq_v1_event_proto_rawDescGZIP(), []int{5}
+}
+
+func (x *ListFiltersResponse) GetFilters() []*EventFilter {
+	if x != nil {
+		return x.Filters
+	}
+	return nil
+}
+
+func (x *ListFiltersResponse) GetNextPageToken() string {
+	if x != nil {
+		return x.NextPageToken
+	}
+	return ""
 }
 
 // The request of DeleteFilter.
 type DeleteFilterRequest struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
+	Name          string                 `protobuf:"bytes,1,opt,name=name,proto3" json:"name,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
 
 func (x *DeleteFilterRequest) Reset() {
 	*x = DeleteFilterRequest{}
-	mi := &file_peercq_v1_event_proto_msgTypes[4]
+	mi := &file_peercq_v1_event_proto_msgTypes[6]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -190,7 +404,7 @@ func (x *DeleteFilterRequest) String() string {
 func (*DeleteFilterRequest) ProtoMessage() {}
 
 func (x *DeleteFilterRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_peercq_v1_event_proto_msgTypes[4]
+	mi := &file_peercq_v1_event_proto_msgTypes[6]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -203,7 +417,14 @@ func (x *DeleteFilterRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use DeleteFilterRequest.ProtoReflect.Descriptor instead.
 func (*DeleteFilterRequest) Descriptor() ([]byte, []int) {
-	return file_peercq_v1_event_proto_rawDescGZIP(), []int{4}
+	return file_peercq_v1_event_proto_rawDescGZIP(), []int{6}
+}
+
+func (x *DeleteFilterRequest) GetName() string {
+	if x != nil {
+		return x.Name
+	}
+	return ""
 }
 
 // The response of DeleteFilter.
@@ -215,7 +436,7 @@ type DeleteFilterResponse struct {
 
 func (x *DeleteFilterResponse) Reset() {
 	*x = DeleteFilterResponse{}
-	mi := &file_peercq_v1_event_proto_msgTypes[5]
+	mi := &file_peercq_v1_event_proto_msgTypes[7]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -227,7 +448,7 @@ func (x *DeleteFilterResponse) String() string {
 func (*DeleteFilterResponse) ProtoMessage() {}
 
 func (x *DeleteFilterResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_peercq_v1_event_proto_msgTypes[5]
+	mi := &file_peercq_v1_event_proto_msgTypes[7]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -240,19 +461,21 @@ func (x *DeleteFilterResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use DeleteFilterResponse.ProtoReflect.Descriptor instead.
 func (*DeleteFilterResponse) Descriptor() ([]byte, []int) {
-	return file_peercq_v1_event_proto_rawDescGZIP(), []int{5}
+	return file_peercq_v1_event_proto_rawDescGZIP(), []int{7}
 }
 
 // The request of PublishEvents.
 type PublishEventsRequest struct {
-	state         protoimpl.MessageState `protogen:"open.v1"`
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// At most 1,000.
+	Events        []*Event `protobuf:"bytes,1,rep,name=events,proto3" json:"events,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
 
 func (x *PublishEventsRequest) Reset() {
 	*x = PublishEventsRequest{}
-	mi := &file_peercq_v1_event_proto_msgTypes[6]
+	mi := &file_peercq_v1_event_proto_msgTypes[8]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -264,7 +487,7 @@ func (x *PublishEventsRequest) String() string {
 func (*PublishEventsRequest) ProtoMessage() {}
 
 func (x *PublishEventsRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_peercq_v1_event_proto_msgTypes[6]
+	mi := &file_peercq_v1_event_proto_msgTypes[8]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -277,19 +500,30 @@ func (x *PublishEventsRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use PublishEventsRequest.ProtoReflect.Descriptor instead.
 func (*PublishEventsRequest) Descriptor() ([]byte, []int) {
-	return file_peercq_v1_event_proto_rawDescGZIP(), []int{6}
+	return file_peercq_v1_event_proto_rawDescGZIP(), []int{8}
 }
 
-// The response of PublishEvents.
+func (x *PublishEventsRequest) GetEvents() []*Event {
+	if x != nil {
+		return x.Events
+	}
+	return nil
+}
+
+// The response of PublishEvents. Every match of an event that has no error is
+// in its inbox.
 type PublishEventsResponse struct {
-	state         protoimpl.MessageState `protogen:"open.v1"`
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// The events' ids, in the request's order. A malformed event's is empty.
+	Ids           []string     `protobuf:"bytes,1,rep,name=ids,proto3" json:"ids,omitempty"`
+	Errors        []*ItemError `protobuf:"bytes,2,rep,name=errors,proto3" json:"errors,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
 
 func (x *PublishEventsResponse) Reset() {
 	*x = PublishEventsResponse{}
-	mi := &file_peercq_v1_event_proto_msgTypes[7]
+	mi := &file_peercq_v1_event_proto_msgTypes[9]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -301,7 +535,7 @@ func (x *PublishEventsResponse) String() string {
 func (*PublishEventsResponse) ProtoMessage() {}
 
 func (x *PublishEventsResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_peercq_v1_event_proto_msgTypes[7]
+	mi := &file_peercq_v1_event_proto_msgTypes[9]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -314,22 +548,64 @@ func (x *PublishEventsResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use PublishEventsResponse.ProtoReflect.Descriptor instead.
 func (*PublishEventsResponse) Descriptor() ([]byte, []int) {
-	return file_peercq_v1_event_proto_rawDescGZIP(), []int{7}
+	return file_peercq_v1_event_proto_rawDescGZIP(), []int{9}
+}
+
+func (x *PublishEventsResponse) GetIds() []string {
+	if x != nil {
+		return x.Ids
+	}
+	return nil
+}
+
+func (x *PublishEventsResponse) GetErrors() []*ItemError {
+	if x != nil {
+		return x.Errors
+	}
+	return nil
 }
 
 var File_peercq_v1_event_proto protoreflect.FileDescriptor
 
 const file_peercq_v1_event_proto_rawDesc = "" +
 	"\n" +
-	"\x15peercq/v1/event.proto\x12\tpeercq.v1\"\x19\n" +
-	"\x17SubscribeFiltersRequest\"\x1a\n" +
-	"\x18SubscribeFiltersResponse\"\x14\n" +
-	"\x12ListFiltersRequest\"\x15\n" +
-	"\x13ListFiltersResponse\"\x15\n" +
-	"\x13DeleteFilterRequest\"\x16\n" +
-	"\x14DeleteFilterResponse\"\x16\n" +
-	"\x14PublishEventsRequest\"\x17\n" +
-	"\x15PublishEventsResponseB3Z1github.com/peercq/peercq/proto/peercq/v1;peercqv1b\x06proto3"
+	"\x15peercq/v1/event.proto\x12\tpeercq.v1\x1a\x16peercq/v1/common.proto\"\x8e\x01\n" +
+	"\vEventFilter\x12\x12\n" +
+	"\x04name\x18\x01 \x01(\tR\x04name\x12\x16\n" +
+	"\x06filter\x18\x02 \x01(\tR\x06filter\x12\x14\n" +
+	"\x05inbox\x18\x03 \x01(\tR\x05inbox\x12\x16\n" +
+	"\x06notify\x18\x04 \x03(\tR\x06notify\x12%\n" +
+	"\x0ewebhook_secret\x18\x05 \x01(\tR\rwebhookSecret\"\x95\x02\n" +
+	"\x05Event\x12\x0e\n" +
+	"\x02id\x18\x01 \x01(\tR\x02id\x127\n" +
+	"\astrings\x18\x02 \x03(\v2\x1d.peercq.v1.Event.StringsEntryR\astrings\x127\n" +
+	"\anumbers\x18\x03 \x03(\v2\x1d.peercq.v1.Event.NumbersEntryR\anumbers\x12\x12\n" +
+	"\x04json\x18\x04 \x01(\tR\x04json\x1a:\n" +
+	"\fStringsEntry\x12\x10\n" +
+	"\x03key\x18\x01 \x01(\tR\x03key\x12\x14\n" +
+	"\x05value\x18\x02 \x01(\tR\x05value:\x028\x01\x1a:\n" +
+	"\fNumbersEntry\x12\x10\n" +
+	"\x03key\x18\x01 \x01(\tR\x03key\x12\x14\n" +
+	"\x05value\x18\x02 \x01(\tR\x05value:\x028\x01\"K\n" +
+	"\x17SubscribeFiltersRequest\x120\n" +
+	"\afilters\x18\x01 \x03(\v2\x16.peercq.v1.EventFilterR\afilters\"H\n" +
+	"\x18SubscribeFiltersResponse\x12,\n" +
+	"\x06errors\x18\x01 \x03(\v2\x14.peercq.v1.ItemErrorR\x06errors\"P\n" +
+	"\x12ListFiltersRequest\x12\x1b\n" +
+	"\tpage_size\x18\x01 \x01(\x05R\bpageSize\x12\x1d\n" +
+	"\n" +
+	"page_token\x18\x02 \x01(\tR\tpageToken\"o\n" +
+	"\x13ListFiltersResponse\x120\n" +
+	"\afilters\x18\x01 \x03(\v2\x16.peercq.v1.EventFilterR\afilters\x12&\n" +
+	"\x0fnext_page_token\x18\x02 \x01(\tR\rnextPageToken\")\n" +
+	"\x13DeleteFilterRequest\x12\x12\n" +
+	"\x04name\x18\x01 \x01(\tR\x04name\"\x16\n" +
+	"\x14DeleteFilterResponse\"@\n" +
+	"\x14PublishEventsRequest\x12(\n" +
+	"\x06events\x18\x01 \x03(\v2\x10.peercq.v1.EventR\x06events\"W\n" +
+	"\x15PublishEventsResponse\x12\x10\n" +
+	"\x03ids\x18\x01 \x03(\tR\x03ids\x12,\n" +
+	"\x06errors\x18\x02 \x03(\v2\x14.peercq.v1.ItemErrorR\x06errorsB3Z1github.com/peercq/peercq/proto/peercq/v1;peercqv1b\x06proto3"
 
 var (
 	file_peercq_v1_event_proto_rawDescOnce sync.Once
@@ -343,23 +619,35 @@ func file_peercq_v1_event_proto_rawDescGZIP() []byte {
 	return file_peercq_v1_event_proto_rawDescData
 }
 
-var file_peercq_v1_event_proto_msgTypes = make([]protoimpl.MessageInfo, 8)
+var file_peercq_v1_event_proto_msgTypes = make([]protoimpl.MessageInfo, 12)
 var file_peercq_v1_event_proto_goTypes = []any{
-	(*SubscribeFiltersRequest)(nil),  // 0: peercq.v1.SubscribeFiltersRequest
-	(*SubscribeFiltersResponse)(nil), // 1: peercq.v1.SubscribeFiltersResponse
-	(*ListFiltersRequest)(nil),       // 2: peercq.v1.ListFiltersRequest
-	(*ListFiltersResponse)(nil),      // 3: peercq.v1.ListFiltersResponse
-	(*DeleteFilterRequest)(nil),      // 4: peercq.v1.DeleteFilterRequest
-	(*DeleteFilterResponse)(nil),     // 5: peercq.v1.DeleteFilterResponse
-	(*PublishEventsRequest)(nil),     // 6: peercq.v1.PublishEventsRequest
-	(*PublishEventsResponse)(nil),    // 7: peercq.v1.PublishEventsResponse
+	(*EventFilter)(nil),              // 0: peercq.v1.EventFilter
+	(*Event)(nil),                    // 1: peercq.v1.Event
+	(*SubscribeFiltersRequest)(nil),  // 2: peercq.v1.SubscribeFiltersRequest
+	(*SubscribeFiltersResponse)(nil), // 3: peercq.v1.SubscribeFiltersResponse
+	(*ListFiltersRequest)(nil),       // 4: peercq.v1.ListFiltersRequest
+	(*ListFiltersResponse)(nil),      // 5: peercq.v1.ListFiltersResponse
+	(*DeleteFilterRequest)(nil),      // 6: peercq.v1.DeleteFilterRequest
+	(*DeleteFilterResponse)(nil),     // 7: peercq.v1.DeleteFilterResponse
+	(*PublishEventsRequest)(nil),     // 8: peercq.v1.PublishEventsRequest
+	(*PublishEventsResponse)(nil),    // 9: peercq.v1.PublishEventsResponse
+	nil,                              // 10: peercq.v1.Event.StringsEntry
+	nil,                              // 11: peercq.v1.Event.NumbersEntry
+	(*ItemError)(nil),                // 12: peercq.v1.ItemError
 }
 var file_peercq_v1_event_proto_depIdxs = []int32{
-	0, // [0:0] is the sub-list for method output_type
-	0, // [0:0] is the sub-list for method input_type
-	0, // [0:0] is the sub-list for extension type_name
-	0, // [0:0] is the sub-list for extension extendee
-	0, // [0:0] is the sub-list for field type_name
+	10, // 0: peercq.v1.Event.strings:type_name -> peercq.v1.Event.StringsEntry
+	11, // 1: peercq.v1.Event.numbers:type_name -> peercq.v1.Event.NumbersEntry
+	0,  // 2: peercq.v1.SubscribeFiltersRequest.filters:type_name -> peercq.v1.EventFilter
+	12, // 3: peercq.v1.SubscribeFiltersResponse.errors:type_name -> peercq.v1.ItemError
+	0,  // 4: peercq.v1.ListFiltersResponse.filters:type_name -> peercq.v1.EventFilter
+	1,  // 5: peercq.v1.PublishEventsRequest.events:type_name -> peercq.v1.Event
+	12, // 6: peercq.v1.PublishEventsResponse.errors:type_name -> peercq.v1.ItemError
+	7,  // [7:7] is the sub-list for method output_type
+	7,  // [7:7] is the sub-list for method input_type
+	7,  // [7:7] is the sub-list for extension type_name
+	7,  // [7:7] is the sub-list for extension extendee
+	0,  // [0:7] is the sub-list for field type_name
 }
 
 func init() { file_peercq_v1_event_proto_init() }
@@ -367,13 +655,14 @@ func file_peercq_v1_event_proto_init() {
 	if File_peercq_v1_event_proto != nil {
 		return
 	}
+	file_peercq_v1_common_proto_init()
 	type x struct{}
 	out := protoimpl.TypeBuilder{
 		File: protoimpl.DescBuilder{
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_peercq_v1_event_proto_rawDesc), len(file_peercq_v1_event_proto_rawDesc)),
 			NumEnums:      0,
-			NumMessages:   8,
+			NumMessages:   12,
 			NumExtensions: 0,
 			NumServices:   0,
 		},
