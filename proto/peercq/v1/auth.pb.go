@@ -9,6 +9,7 @@ package peercqv1
 import (
 	protoreflect "google.golang.org/protobuf/reflect/protoreflect"
 	protoimpl "google.golang.org/protobuf/runtime/protoimpl"
+	timestamppb "google.golang.org/protobuf/types/known/timestamppb"
 	reflect "reflect"
 	sync "sync"
 	unsafe "unsafe"
@@ -60,7 +61,17 @@ func (*GetIdentityRequest) Descriptor() ([]byte, []int) {
 
 // The response of GetIdentity.
 type GetIdentityResponse struct {
-	state         protoimpl.MessageState `protogen:"open.v1"`
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// "local" on a ring without a key.
+	User string `protobuf:"bytes,1,opt,name=user,proto3" json:"user,omitempty"`
+	// "user" or "admin".
+	Role string `protobuf:"bytes,2,opt,name=role,proto3" json:"role,omitempty"`
+	// Empty on a ring without a key.
+	TokenId string                 `protobuf:"bytes,3,opt,name=token_id,json=tokenId,proto3" json:"token_id,omitempty"`
+	Expires *timestamppb.Timestamp `protobuf:"bytes,4,opt,name=expires,proto3" json:"expires,omitempty"`
+	// The ids of the keys that the answering peer accepts, starting with the one
+	// that it presents to other peers. Empty on a ring without a key.
+	KeyIds        []string `protobuf:"bytes,5,rep,name=key_ids,json=keyIds,proto3" json:"key_ids,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -95,9 +106,52 @@ func (*GetIdentityResponse) Descriptor() ([]byte, []int) {
 	return file_peercq_v1_auth_proto_rawDescGZIP(), []int{1}
 }
 
+func (x *GetIdentityResponse) GetUser() string {
+	if x != nil {
+		return x.User
+	}
+	return ""
+}
+
+func (x *GetIdentityResponse) GetRole() string {
+	if x != nil {
+		return x.Role
+	}
+	return ""
+}
+
+func (x *GetIdentityResponse) GetTokenId() string {
+	if x != nil {
+		return x.TokenId
+	}
+	return ""
+}
+
+func (x *GetIdentityResponse) GetExpires() *timestamppb.Timestamp {
+	if x != nil {
+		return x.Expires
+	}
+	return nil
+}
+
+func (x *GetIdentityResponse) GetKeyIds() []string {
+	if x != nil {
+		return x.KeyIds
+	}
+	return nil
+}
+
 // The request of RevokeToken.
 type RevokeTokenRequest struct {
-	state         protoimpl.MessageState `protogen:"open.v1"`
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// What to revoke.
+	//
+	// Types that are valid to be assigned to Subject:
+	//
+	//	*RevokeTokenRequest_Token
+	//	*RevokeTokenRequest_TokenId
+	//	*RevokeTokenRequest_User
+	Subject       isRevokeTokenRequest_Subject `protobuf_oneof:"subject"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -131,6 +185,65 @@ func (x *RevokeTokenRequest) ProtoReflect() protoreflect.Message {
 func (*RevokeTokenRequest) Descriptor() ([]byte, []int) {
 	return file_peercq_v1_auth_proto_rawDescGZIP(), []int{2}
 }
+
+func (x *RevokeTokenRequest) GetSubject() isRevokeTokenRequest_Subject {
+	if x != nil {
+		return x.Subject
+	}
+	return nil
+}
+
+func (x *RevokeTokenRequest) GetToken() string {
+	if x != nil {
+		if x, ok := x.Subject.(*RevokeTokenRequest_Token); ok {
+			return x.Token
+		}
+	}
+	return ""
+}
+
+func (x *RevokeTokenRequest) GetTokenId() string {
+	if x != nil {
+		if x, ok := x.Subject.(*RevokeTokenRequest_TokenId); ok {
+			return x.TokenId
+		}
+	}
+	return ""
+}
+
+func (x *RevokeTokenRequest) GetUser() string {
+	if x != nil {
+		if x, ok := x.Subject.(*RevokeTokenRequest_User); ok {
+			return x.User
+		}
+	}
+	return ""
+}
+
+type isRevokeTokenRequest_Subject interface {
+	isRevokeTokenRequest_Subject()
+}
+
+type RevokeTokenRequest_Token struct {
+	// A whole token. Users may revoke their own; an admin anyone's.
+	Token string `protobuf:"bytes,1,opt,name=token,proto3,oneof"`
+}
+
+type RevokeTokenRequest_TokenId struct {
+	// A token's id. For admins only.
+	TokenId string `protobuf:"bytes,2,opt,name=token_id,json=tokenId,proto3,oneof"`
+}
+
+type RevokeTokenRequest_User struct {
+	// Every token made for this user so far. Users may name themselves.
+	User string `protobuf:"bytes,3,opt,name=user,proto3,oneof"`
+}
+
+func (*RevokeTokenRequest_Token) isRevokeTokenRequest_Subject() {}
+
+func (*RevokeTokenRequest_TokenId) isRevokeTokenRequest_Subject() {}
+
+func (*RevokeTokenRequest_User) isRevokeTokenRequest_Subject() {}
 
 // The response of RevokeToken.
 type RevokeTokenResponse struct {
@@ -173,10 +286,19 @@ var File_peercq_v1_auth_proto protoreflect.FileDescriptor
 
 const file_peercq_v1_auth_proto_rawDesc = "" +
 	"\n" +
-	"\x14peercq/v1/auth.proto\x12\tpeercq.v1\"\x14\n" +
-	"\x12GetIdentityRequest\"\x15\n" +
-	"\x13GetIdentityResponse\"\x14\n" +
-	"\x12RevokeTokenRequest\"\x15\n" +
+	"\x14peercq/v1/auth.proto\x12\tpeercq.v1\x1a\x1fgoogle/protobuf/timestamp.proto\"\x14\n" +
+	"\x12GetIdentityRequest\"\xa7\x01\n" +
+	"\x13GetIdentityResponse\x12\x12\n" +
+	"\x04user\x18\x01 \x01(\tR\x04user\x12\x12\n" +
+	"\x04role\x18\x02 \x01(\tR\x04role\x12\x19\n" +
+	"\btoken_id\x18\x03 \x01(\tR\atokenId\x124\n" +
+	"\aexpires\x18\x04 \x01(\v2\x1a.google.protobuf.TimestampR\aexpires\x12\x17\n" +
+	"\akey_ids\x18\x05 \x03(\tR\x06keyIds\"j\n" +
+	"\x12RevokeTokenRequest\x12\x16\n" +
+	"\x05token\x18\x01 \x01(\tH\x00R\x05token\x12\x1b\n" +
+	"\btoken_id\x18\x02 \x01(\tH\x00R\atokenId\x12\x14\n" +
+	"\x04user\x18\x03 \x01(\tH\x00R\x04userB\t\n" +
+	"\asubject\"\x15\n" +
 	"\x13RevokeTokenResponseB3Z1github.com/peercq/peercq/proto/peercq/v1;peercqv1b\x06proto3"
 
 var (
@@ -193,23 +315,30 @@ func file_peercq_v1_auth_proto_rawDescGZIP() []byte {
 
 var file_peercq_v1_auth_proto_msgTypes = make([]protoimpl.MessageInfo, 4)
 var file_peercq_v1_auth_proto_goTypes = []any{
-	(*GetIdentityRequest)(nil),  // 0: peercq.v1.GetIdentityRequest
-	(*GetIdentityResponse)(nil), // 1: peercq.v1.GetIdentityResponse
-	(*RevokeTokenRequest)(nil),  // 2: peercq.v1.RevokeTokenRequest
-	(*RevokeTokenResponse)(nil), // 3: peercq.v1.RevokeTokenResponse
+	(*GetIdentityRequest)(nil),    // 0: peercq.v1.GetIdentityRequest
+	(*GetIdentityResponse)(nil),   // 1: peercq.v1.GetIdentityResponse
+	(*RevokeTokenRequest)(nil),    // 2: peercq.v1.RevokeTokenRequest
+	(*RevokeTokenResponse)(nil),   // 3: peercq.v1.RevokeTokenResponse
+	(*timestamppb.Timestamp)(nil), // 4: google.protobuf.Timestamp
 }
 var file_peercq_v1_auth_proto_depIdxs = []int32{
-	0, // [0:0] is the sub-list for method output_type
-	0, // [0:0] is the sub-list for method input_type
-	0, // [0:0] is the sub-list for extension type_name
-	0, // [0:0] is the sub-list for extension extendee
-	0, // [0:0] is the sub-list for field type_name
+	4, // 0: peercq.v1.GetIdentityResponse.expires:type_name -> google.protobuf.Timestamp
+	1, // [1:1] is the sub-list for method output_type
+	1, // [1:1] is the sub-list for method input_type
+	1, // [1:1] is the sub-list for extension type_name
+	1, // [1:1] is the sub-list for extension extendee
+	0, // [0:1] is the sub-list for field type_name
 }
 
 func init() { file_peercq_v1_auth_proto_init() }
 func file_peercq_v1_auth_proto_init() {
 	if File_peercq_v1_auth_proto != nil {
 		return
+	}
+	file_peercq_v1_auth_proto_msgTypes[2].OneofWrappers = []any{
+		(*RevokeTokenRequest_Token)(nil),
+		(*RevokeTokenRequest_TokenId)(nil),
+		(*RevokeTokenRequest_User)(nil),
 	}
 	type x struct{}
 	out := protoimpl.TypeBuilder{
