@@ -47,7 +47,7 @@ func ParseKeys(r io.Reader) (Keys, error) {
 		return nil, fmt.Errorf("larger than %d bytes, so hardly a key file", maxKeyFileSize)
 	}
 	var keys Keys
-	for i, line := range strings.Split(strings.NewReplacer("\r\n", "\n", "\r", "\n").Replace(string(text)), "\n") {
+	for i, line := range strings.Split(string(text), "\n") {
 		line, _, _ = strings.Cut(line, "#")
 		// Joining files with cat leaves a byte order mark in the middle.
 		if line = strings.TrimSpace(strings.TrimPrefix(line, "\ufeff")); line == "" {

@@ -2,10 +2,15 @@ package cli
 
 import (
 	"google.golang.org/grpc"
-	"google.golang.org/grpc/credentials/insecure"
+
+	"github.com/peercq/peercq/internal/auth"
 )
 
 // dialOptions turns a.token into the credentials of a connection.
 func (a *app) dialOptions() ([]grpc.DialOption, error) {
-	return []grpc.DialOption{grpc.WithTransportCredentials(insecure.NewCredentials())}, nil
+	options, err := auth.DialOptions(a.token)
+	if err != nil {
+		return nil, usagef("--token or PEERCTL_TOKEN: %w", err)
+	}
+	return options, nil
 }
