@@ -6,3 +6,11 @@ plugins:
   - local: protoc-gen-go-grpc
     out: .
     opt: module=github.com/peercq/peercq
+  # Apart from the client package, so that clients need not link the gateway.
+  - local: protoc-gen-grpc-gateway
+    out: internal/wire/gateway
+    strategy: all
+    opt:
+      - module=github.com/peercq/peercq/proto/peercq/v1
+      - standalone=true
+      - grpc_api_configuration=proto/peercq/v1/http.yaml

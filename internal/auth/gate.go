@@ -50,6 +50,13 @@ func (g *Gate) Admit(ctx context.Context, header string, need Role) error {
 	return g.count(err)
 }
 
+// Screen refuses a bad token before the body of its request is read. The call
+// that follows still passes the whole gate.
+func (g *Gate) Screen(header string) error {
+	_, err := g.authenticate(header)
+	return g.count(err)
+}
+
 // authenticate never blocks.
 func (g *Gate) authenticate(header string) (Token, error) {
 	if g.keyring == nil {
