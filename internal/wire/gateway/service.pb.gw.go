@@ -906,11 +906,19 @@ func local_request_PeerCQService_PutIndexEntry_0(ctx context.Context, marshaler 
 	return msg, metadata, err
 }
 
+var filter_PeerCQService_GetIndexEntries_0 = &utilities.DoubleArray{Encoding: map[string]int{}, Base: []int(nil), Check: []int(nil)}
+
 func request_PeerCQService_GetIndexEntries_0(ctx context.Context, marshaler runtime.Marshaler, client extPeercqv1.PeerCQServiceClient, req *http.Request, pathParams map[string]string) (proto.Message, runtime.ServerMetadata, error) {
 	var (
 		protoReq extPeercqv1.GetIndexEntriesRequest
 		metadata runtime.ServerMetadata
 	)
+	if err := req.ParseForm(); err != nil {
+		return nil, metadata, status.Errorf(codes.InvalidArgument, "%v", err)
+	}
+	if err := runtime.PopulateQueryParameters(&protoReq, req.Form, filter_PeerCQService_GetIndexEntries_0); err != nil {
+		return nil, metadata, status.Errorf(codes.InvalidArgument, "%v", err)
+	}
 	if req.Body != nil {
 		_, _ = io.Copy(io.Discard, req.Body)
 	}
@@ -923,15 +931,29 @@ func local_request_PeerCQService_GetIndexEntries_0(ctx context.Context, marshale
 		protoReq extPeercqv1.GetIndexEntriesRequest
 		metadata runtime.ServerMetadata
 	)
+	if err := req.ParseForm(); err != nil {
+		return nil, metadata, status.Errorf(codes.InvalidArgument, "%v", err)
+	}
+	if err := runtime.PopulateQueryParameters(&protoReq, req.Form, filter_PeerCQService_GetIndexEntries_0); err != nil {
+		return nil, metadata, status.Errorf(codes.InvalidArgument, "%v", err)
+	}
 	msg, err := server.GetIndexEntries(ctx, &protoReq)
 	return msg, metadata, err
 }
+
+var filter_PeerCQService_DeleteIndexEntry_0 = &utilities.DoubleArray{Encoding: map[string]int{}, Base: []int(nil), Check: []int(nil)}
 
 func request_PeerCQService_DeleteIndexEntry_0(ctx context.Context, marshaler runtime.Marshaler, client extPeercqv1.PeerCQServiceClient, req *http.Request, pathParams map[string]string) (proto.Message, runtime.ServerMetadata, error) {
 	var (
 		protoReq extPeercqv1.DeleteIndexEntryRequest
 		metadata runtime.ServerMetadata
 	)
+	if err := req.ParseForm(); err != nil {
+		return nil, metadata, status.Errorf(codes.InvalidArgument, "%v", err)
+	}
+	if err := runtime.PopulateQueryParameters(&protoReq, req.Form, filter_PeerCQService_DeleteIndexEntry_0); err != nil {
+		return nil, metadata, status.Errorf(codes.InvalidArgument, "%v", err)
+	}
 	if req.Body != nil {
 		_, _ = io.Copy(io.Discard, req.Body)
 	}
@@ -944,6 +966,12 @@ func local_request_PeerCQService_DeleteIndexEntry_0(ctx context.Context, marshal
 		protoReq extPeercqv1.DeleteIndexEntryRequest
 		metadata runtime.ServerMetadata
 	)
+	if err := req.ParseForm(); err != nil {
+		return nil, metadata, status.Errorf(codes.InvalidArgument, "%v", err)
+	}
+	if err := runtime.PopulateQueryParameters(&protoReq, req.Form, filter_PeerCQService_DeleteIndexEntry_0); err != nil {
+		return nil, metadata, status.Errorf(codes.InvalidArgument, "%v", err)
+	}
 	msg, err := server.DeleteIndexEntry(ctx, &protoReq)
 	return msg, metadata, err
 }
@@ -1016,11 +1044,19 @@ func request_PeerCQService_LocateContent_0(ctx context.Context, marshaler runtim
 	return stream, metadata, nil
 }
 
+var filter_PeerCQService_GetMatrix_0 = &utilities.DoubleArray{Encoding: map[string]int{}, Base: []int(nil), Check: []int(nil)}
+
 func request_PeerCQService_GetMatrix_0(ctx context.Context, marshaler runtime.Marshaler, client extPeercqv1.PeerCQServiceClient, req *http.Request, pathParams map[string]string) (proto.Message, runtime.ServerMetadata, error) {
 	var (
 		protoReq extPeercqv1.GetMatrixRequest
 		metadata runtime.ServerMetadata
 	)
+	if err := req.ParseForm(); err != nil {
+		return nil, metadata, status.Errorf(codes.InvalidArgument, "%v", err)
+	}
+	if err := runtime.PopulateQueryParameters(&protoReq, req.Form, filter_PeerCQService_GetMatrix_0); err != nil {
+		return nil, metadata, status.Errorf(codes.InvalidArgument, "%v", err)
+	}
 	if req.Body != nil {
 		_, _ = io.Copy(io.Discard, req.Body)
 	}
@@ -1033,15 +1069,29 @@ func local_request_PeerCQService_GetMatrix_0(ctx context.Context, marshaler runt
 		protoReq extPeercqv1.GetMatrixRequest
 		metadata runtime.ServerMetadata
 	)
+	if err := req.ParseForm(); err != nil {
+		return nil, metadata, status.Errorf(codes.InvalidArgument, "%v", err)
+	}
+	if err := runtime.PopulateQueryParameters(&protoReq, req.Form, filter_PeerCQService_GetMatrix_0); err != nil {
+		return nil, metadata, status.Errorf(codes.InvalidArgument, "%v", err)
+	}
 	msg, err := server.GetMatrix(ctx, &protoReq)
 	return msg, metadata, err
 }
+
+var filter_PeerCQService_DeleteContent_0 = &utilities.DoubleArray{Encoding: map[string]int{}, Base: []int(nil), Check: []int(nil)}
 
 func request_PeerCQService_DeleteContent_0(ctx context.Context, marshaler runtime.Marshaler, client extPeercqv1.PeerCQServiceClient, req *http.Request, pathParams map[string]string) (proto.Message, runtime.ServerMetadata, error) {
 	var (
 		protoReq extPeercqv1.DeleteContentRequest
 		metadata runtime.ServerMetadata
 	)
+	if err := req.ParseForm(); err != nil {
+		return nil, metadata, status.Errorf(codes.InvalidArgument, "%v", err)
+	}
+	if err := runtime.PopulateQueryParameters(&protoReq, req.Form, filter_PeerCQService_DeleteContent_0); err != nil {
+		return nil, metadata, status.Errorf(codes.InvalidArgument, "%v", err)
+	}
 	if req.Body != nil {
 		_, _ = io.Copy(io.Discard, req.Body)
 	}
@@ -1054,6 +1104,12 @@ func local_request_PeerCQService_DeleteContent_0(ctx context.Context, marshaler 
 		protoReq extPeercqv1.DeleteContentRequest
 		metadata runtime.ServerMetadata
 	)
+	if err := req.ParseForm(); err != nil {
+		return nil, metadata, status.Errorf(codes.InvalidArgument, "%v", err)
+	}
+	if err := runtime.PopulateQueryParameters(&protoReq, req.Form, filter_PeerCQService_DeleteContent_0); err != nil {
+		return nil, metadata, status.Errorf(codes.InvalidArgument, "%v", err)
+	}
 	msg, err := server.DeleteContent(ctx, &protoReq)
 	return msg, metadata, err
 }

@@ -9,6 +9,8 @@ package peercqv1
 import (
 	protoreflect "google.golang.org/protobuf/reflect/protoreflect"
 	protoimpl "google.golang.org/protobuf/runtime/protoimpl"
+	durationpb "google.golang.org/protobuf/types/known/durationpb"
+	timestamppb "google.golang.org/protobuf/types/known/timestamppb"
 	reflect "reflect"
 	sync "sync"
 	unsafe "unsafe"
@@ -21,16 +23,141 @@ const (
 	_ = protoimpl.EnforceVersion(protoimpl.MaxVersion - 20)
 )
 
-// The request of RegisterContent.
+// MatrixSource is a way to learn a matrix's size.
+type MatrixSource int32
+
+const (
+	MatrixSource_MATRIX_SOURCE_UNSPECIFIED MatrixSource = 0
+	// Ask the matrix's head.
+	MatrixSource_MATRIX_SOURCE_HEAD MatrixSource = 1
+	// Probe for cells, without the head.
+	MatrixSource_MATRIX_SOURCE_PROBE MatrixSource = 2
+	// Read the nearest cache.
+	MatrixSource_MATRIX_SOURCE_CACHE MatrixSource = 3
+)
+
+// Enum value maps for MatrixSource.
+var (
+	MatrixSource_name = map[int32]string{
+		0: "MATRIX_SOURCE_UNSPECIFIED",
+		1: "MATRIX_SOURCE_HEAD",
+		2: "MATRIX_SOURCE_PROBE",
+		3: "MATRIX_SOURCE_CACHE",
+	}
+	MatrixSource_value = map[string]int32{
+		"MATRIX_SOURCE_UNSPECIFIED": 0,
+		"MATRIX_SOURCE_HEAD":        1,
+		"MATRIX_SOURCE_PROBE":       2,
+		"MATRIX_SOURCE_CACHE":       3,
+	}
+)
+
+func (x MatrixSource) Enum() *MatrixSource {
+	p := new(MatrixSource)
+	*p = x
+	return p
+}
+
+func (x MatrixSource) String() string {
+	return protoimpl.X.EnumStringOf(x.Descriptor(), protoreflect.EnumNumber(x))
+}
+
+func (MatrixSource) Descriptor() protoreflect.EnumDescriptor {
+	return file_peercq_v1_content_proto_enumTypes[0].Descriptor()
+}
+
+func (MatrixSource) Type() protoreflect.EnumType {
+	return &file_peercq_v1_content_proto_enumTypes[0]
+}
+
+func (x MatrixSource) Number() protoreflect.EnumNumber {
+	return protoreflect.EnumNumber(x)
+}
+
+// Deprecated: Use MatrixSource.Descriptor instead.
+func (MatrixSource) EnumDescriptor() ([]byte, []int) {
+	return file_peercq_v1_content_proto_rawDescGZIP(), []int{0}
+}
+
+// Registration makes a name findable by its attributes. All users of a ring
+// share one set of names.
+type Registration struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// At most 256 bytes. Only the user who registered a name can change it.
+	Name string `protobuf:"bytes,1,opt,name=name,proto3" json:"name,omitempty"`
+	// Between 1 and 64 pairs. An attribute "parent/child" depends on "parent",
+	// which must be there too.
+	Attrs map[string]string `protobuf:"bytes,2,rep,name=attrs,proto3" json:"attrs,omitempty" protobuf_key:"bytes,1,opt,name=key" protobuf_val:"bytes,2,opt,name=value"`
+	// The name's lifetime from now, between a second and a year. Unset means an hour.
+	Ttl           *durationpb.Duration `protobuf:"bytes,3,opt,name=ttl,proto3" json:"ttl,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Registration) Reset() {
+	*x = Registration{}
+	mi := &file_peercq_v1_content_proto_msgTypes[0]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Registration) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Registration) ProtoMessage() {}
+
+func (x *Registration) ProtoReflect() protoreflect.Message {
+	mi := &file_peercq_v1_content_proto_msgTypes[0]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Registration.ProtoReflect.Descriptor instead.
+func (*Registration) Descriptor() ([]byte, []int) {
+	return file_peercq_v1_content_proto_rawDescGZIP(), []int{0}
+}
+
+func (x *Registration) GetName() string {
+	if x != nil {
+		return x.Name
+	}
+	return ""
+}
+
+func (x *Registration) GetAttrs() map[string]string {
+	if x != nil {
+		return x.Attrs
+	}
+	return nil
+}
+
+func (x *Registration) GetTtl() *durationpb.Duration {
+	if x != nil {
+		return x.Ttl
+	}
+	return nil
+}
+
+// The request of RegisterContent. Registering a name again renews it and
+// replaces all of its pairs. When one registration is invalid, none is made.
 type RegisterContentRequest struct {
-	state         protoimpl.MessageState `protogen:"open.v1"`
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// At most 1,000. Of two with one name, the later counts.
+	Registrations []*Registration `protobuf:"bytes,1,rep,name=registrations,proto3" json:"registrations,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
 
 func (x *RegisterContentRequest) Reset() {
 	*x = RegisterContentRequest{}
-	mi := &file_peercq_v1_content_proto_msgTypes[0]
+	mi := &file_peercq_v1_content_proto_msgTypes[1]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -42,7 +169,7 @@ func (x *RegisterContentRequest) String() string {
 func (*RegisterContentRequest) ProtoMessage() {}
 
 func (x *RegisterContentRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_peercq_v1_content_proto_msgTypes[0]
+	mi := &file_peercq_v1_content_proto_msgTypes[1]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -55,19 +182,28 @@ func (x *RegisterContentRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use RegisterContentRequest.ProtoReflect.Descriptor instead.
 func (*RegisterContentRequest) Descriptor() ([]byte, []int) {
-	return file_peercq_v1_content_proto_rawDescGZIP(), []int{0}
+	return file_peercq_v1_content_proto_rawDescGZIP(), []int{1}
 }
 
-// The response of RegisterContent.
+func (x *RegisterContentRequest) GetRegistrations() []*Registration {
+	if x != nil {
+		return x.Registrations
+	}
+	return nil
+}
+
+// The response of RegisterContent. From now on, every locate finds the names
+// that have no error by their new pairs, and none by their old ones.
 type RegisterContentResponse struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
+	Errors        []*ItemError           `protobuf:"bytes,1,rep,name=errors,proto3" json:"errors,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
 
 func (x *RegisterContentResponse) Reset() {
 	*x = RegisterContentResponse{}
-	mi := &file_peercq_v1_content_proto_msgTypes[1]
+	mi := &file_peercq_v1_content_proto_msgTypes[2]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -79,7 +215,7 @@ func (x *RegisterContentResponse) String() string {
 func (*RegisterContentResponse) ProtoMessage() {}
 
 func (x *RegisterContentResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_peercq_v1_content_proto_msgTypes[1]
+	mi := &file_peercq_v1_content_proto_msgTypes[2]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -92,19 +228,92 @@ func (x *RegisterContentResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use RegisterContentResponse.ProtoReflect.Descriptor instead.
 func (*RegisterContentResponse) Descriptor() ([]byte, []int) {
-	return file_peercq_v1_content_proto_rawDescGZIP(), []int{1}
+	return file_peercq_v1_content_proto_rawDescGZIP(), []int{2}
+}
+
+func (x *RegisterContentResponse) GetErrors() []*ItemError {
+	if x != nil {
+		return x.Errors
+	}
+	return nil
+}
+
+// Content is a registered name.
+type Content struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	Name  string                 `protobuf:"bytes,1,opt,name=name,proto3" json:"name,omitempty"`
+	Attrs map[string]string      `protobuf:"bytes,2,rep,name=attrs,proto3" json:"attrs,omitempty" protobuf_key:"bytes,1,opt,name=key" protobuf_val:"bytes,2,opt,name=value"`
+	// When the name ends unless it is registered again.
+	Expires       *timestamppb.Timestamp `protobuf:"bytes,3,opt,name=expires,proto3" json:"expires,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Content) Reset() {
+	*x = Content{}
+	mi := &file_peercq_v1_content_proto_msgTypes[3]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Content) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Content) ProtoMessage() {}
+
+func (x *Content) ProtoReflect() protoreflect.Message {
+	mi := &file_peercq_v1_content_proto_msgTypes[3]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Content.ProtoReflect.Descriptor instead.
+func (*Content) Descriptor() ([]byte, []int) {
+	return file_peercq_v1_content_proto_rawDescGZIP(), []int{3}
+}
+
+func (x *Content) GetName() string {
+	if x != nil {
+		return x.Name
+	}
+	return ""
+}
+
+func (x *Content) GetAttrs() map[string]string {
+	if x != nil {
+		return x.Attrs
+	}
+	return nil
+}
+
+func (x *Content) GetExpires() *timestamppb.Timestamp {
+	if x != nil {
+		return x.Expires
+	}
+	return nil
 }
 
 // The request of LocateContent.
 type LocateContentRequest struct {
-	state         protoimpl.MessageState `protogen:"open.v1"`
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// At least one pair. A name must have them all.
+	Attrs map[string]string `protobuf:"bytes,1,rep,name=attrs,proto3" json:"attrs,omitempty" protobuf_key:"bytes,1,opt,name=key" protobuf_val:"bytes,2,opt,name=value"`
+	// The most names to return. Zero means all.
+	Limit         uint32 `protobuf:"varint,2,opt,name=limit,proto3" json:"limit,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
 
 func (x *LocateContentRequest) Reset() {
 	*x = LocateContentRequest{}
-	mi := &file_peercq_v1_content_proto_msgTypes[2]
+	mi := &file_peercq_v1_content_proto_msgTypes[4]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -116,7 +325,7 @@ func (x *LocateContentRequest) String() string {
 func (*LocateContentRequest) ProtoMessage() {}
 
 func (x *LocateContentRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_peercq_v1_content_proto_msgTypes[2]
+	mi := &file_peercq_v1_content_proto_msgTypes[4]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -129,19 +338,36 @@ func (x *LocateContentRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use LocateContentRequest.ProtoReflect.Descriptor instead.
 func (*LocateContentRequest) Descriptor() ([]byte, []int) {
-	return file_peercq_v1_content_proto_rawDescGZIP(), []int{2}
+	return file_peercq_v1_content_proto_rawDescGZIP(), []int{4}
 }
 
-// The response of LocateContent.
+func (x *LocateContentRequest) GetAttrs() map[string]string {
+	if x != nil {
+		return x.Attrs
+	}
+	return nil
+}
+
+func (x *LocateContentRequest) GetLimit() uint32 {
+	if x != nil {
+		return x.Limit
+	}
+	return 0
+}
+
+// One page of LocateContent's result. Each name comes once, in no useful order.
+// A stream that ends with OK was complete. One that could not reach every name
+// delivers the rest and then ends with ABORTED.
 type LocateContentResponse struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
+	Contents      []*Content             `protobuf:"bytes,1,rep,name=contents,proto3" json:"contents,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
 
 func (x *LocateContentResponse) Reset() {
 	*x = LocateContentResponse{}
-	mi := &file_peercq_v1_content_proto_msgTypes[3]
+	mi := &file_peercq_v1_content_proto_msgTypes[5]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -153,7 +379,7 @@ func (x *LocateContentResponse) String() string {
 func (*LocateContentResponse) ProtoMessage() {}
 
 func (x *LocateContentResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_peercq_v1_content_proto_msgTypes[3]
+	mi := &file_peercq_v1_content_proto_msgTypes[5]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -166,19 +392,30 @@ func (x *LocateContentResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use LocateContentResponse.ProtoReflect.Descriptor instead.
 func (*LocateContentResponse) Descriptor() ([]byte, []int) {
-	return file_peercq_v1_content_proto_rawDescGZIP(), []int{3}
+	return file_peercq_v1_content_proto_rawDescGZIP(), []int{5}
+}
+
+func (x *LocateContentResponse) GetContents() []*Content {
+	if x != nil {
+		return x.Contents
+	}
+	return nil
 }
 
 // The request of GetMatrix.
 type GetMatrixRequest struct {
-	state         protoimpl.MessageState `protogen:"open.v1"`
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// One pair, with those that it depends on.
+	Attrs map[string]string `protobuf:"bytes,1,rep,name=attrs,proto3" json:"attrs,omitempty" protobuf_key:"bytes,1,opt,name=key" protobuf_val:"bytes,2,opt,name=value"`
+	// Unspecified means the head.
+	Source        MatrixSource `protobuf:"varint,2,opt,name=source,proto3,enum=peercq.v1.MatrixSource" json:"source,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
 
 func (x *GetMatrixRequest) Reset() {
 	*x = GetMatrixRequest{}
-	mi := &file_peercq_v1_content_proto_msgTypes[4]
+	mi := &file_peercq_v1_content_proto_msgTypes[6]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -190,7 +427,7 @@ func (x *GetMatrixRequest) String() string {
 func (*GetMatrixRequest) ProtoMessage() {}
 
 func (x *GetMatrixRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_peercq_v1_content_proto_msgTypes[4]
+	mi := &file_peercq_v1_content_proto_msgTypes[6]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -203,19 +440,37 @@ func (x *GetMatrixRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use GetMatrixRequest.ProtoReflect.Descriptor instead.
 func (*GetMatrixRequest) Descriptor() ([]byte, []int) {
-	return file_peercq_v1_content_proto_rawDescGZIP(), []int{4}
+	return file_peercq_v1_content_proto_rawDescGZIP(), []int{6}
+}
+
+func (x *GetMatrixRequest) GetAttrs() map[string]string {
+	if x != nil {
+		return x.Attrs
+	}
+	return nil
+}
+
+func (x *GetMatrixRequest) GetSource() MatrixSource {
+	if x != nil {
+		return x.Source
+	}
+	return MatrixSource_MATRIX_SOURCE_UNSPECIFIED
 }
 
 // The response of GetMatrix.
 type GetMatrixResponse struct {
-	state         protoimpl.MessageState `protogen:"open.v1"`
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// The columns, each of which holds a share of the pair's names.
+	Partitions uint32 `protobuf:"varint,1,opt,name=partitions,proto3" json:"partitions,omitempty"`
+	// The rows, each of which answers a share of the pair's queries.
+	Replicas      uint32 `protobuf:"varint,2,opt,name=replicas,proto3" json:"replicas,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
 
 func (x *GetMatrixResponse) Reset() {
 	*x = GetMatrixResponse{}
-	mi := &file_peercq_v1_content_proto_msgTypes[5]
+	mi := &file_peercq_v1_content_proto_msgTypes[7]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -227,7 +482,7 @@ func (x *GetMatrixResponse) String() string {
 func (*GetMatrixResponse) ProtoMessage() {}
 
 func (x *GetMatrixResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_peercq_v1_content_proto_msgTypes[5]
+	mi := &file_peercq_v1_content_proto_msgTypes[7]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -240,19 +495,34 @@ func (x *GetMatrixResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use GetMatrixResponse.ProtoReflect.Descriptor instead.
 func (*GetMatrixResponse) Descriptor() ([]byte, []int) {
-	return file_peercq_v1_content_proto_rawDescGZIP(), []int{5}
+	return file_peercq_v1_content_proto_rawDescGZIP(), []int{7}
+}
+
+func (x *GetMatrixResponse) GetPartitions() uint32 {
+	if x != nil {
+		return x.Partitions
+	}
+	return 0
+}
+
+func (x *GetMatrixResponse) GetReplicas() uint32 {
+	if x != nil {
+		return x.Replicas
+	}
+	return 0
 }
 
 // The request of DeleteContent.
 type DeleteContentRequest struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
+	Name          string                 `protobuf:"bytes,1,opt,name=name,proto3" json:"name,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
 
 func (x *DeleteContentRequest) Reset() {
 	*x = DeleteContentRequest{}
-	mi := &file_peercq_v1_content_proto_msgTypes[6]
+	mi := &file_peercq_v1_content_proto_msgTypes[8]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -264,7 +534,7 @@ func (x *DeleteContentRequest) String() string {
 func (*DeleteContentRequest) ProtoMessage() {}
 
 func (x *DeleteContentRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_peercq_v1_content_proto_msgTypes[6]
+	mi := &file_peercq_v1_content_proto_msgTypes[8]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -277,7 +547,14 @@ func (x *DeleteContentRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use DeleteContentRequest.ProtoReflect.Descriptor instead.
 func (*DeleteContentRequest) Descriptor() ([]byte, []int) {
-	return file_peercq_v1_content_proto_rawDescGZIP(), []int{6}
+	return file_peercq_v1_content_proto_rawDescGZIP(), []int{8}
+}
+
+func (x *DeleteContentRequest) GetName() string {
+	if x != nil {
+		return x.Name
+	}
+	return ""
 }
 
 // The response of DeleteContent.
@@ -289,7 +566,7 @@ type DeleteContentResponse struct {
 
 func (x *DeleteContentResponse) Reset() {
 	*x = DeleteContentResponse{}
-	mi := &file_peercq_v1_content_proto_msgTypes[7]
+	mi := &file_peercq_v1_content_proto_msgTypes[9]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -301,7 +578,7 @@ func (x *DeleteContentResponse) String() string {
 func (*DeleteContentResponse) ProtoMessage() {}
 
 func (x *DeleteContentResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_peercq_v1_content_proto_msgTypes[7]
+	mi := &file_peercq_v1_content_proto_msgTypes[9]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -314,22 +591,63 @@ func (x *DeleteContentResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use DeleteContentResponse.ProtoReflect.Descriptor instead.
 func (*DeleteContentResponse) Descriptor() ([]byte, []int) {
-	return file_peercq_v1_content_proto_rawDescGZIP(), []int{7}
+	return file_peercq_v1_content_proto_rawDescGZIP(), []int{9}
 }
 
 var File_peercq_v1_content_proto protoreflect.FileDescriptor
 
 const file_peercq_v1_content_proto_rawDesc = "" +
 	"\n" +
-	"\x17peercq/v1/content.proto\x12\tpeercq.v1\"\x18\n" +
-	"\x16RegisterContentRequest\"\x19\n" +
-	"\x17RegisterContentResponse\"\x16\n" +
-	"\x14LocateContentRequest\"\x17\n" +
-	"\x15LocateContentResponse\"\x12\n" +
-	"\x10GetMatrixRequest\"\x13\n" +
-	"\x11GetMatrixResponse\"\x16\n" +
-	"\x14DeleteContentRequest\"\x17\n" +
-	"\x15DeleteContentResponseB3Z1github.com/peercq/peercq/proto/peercq/v1;peercqv1b\x06proto3"
+	"\x17peercq/v1/content.proto\x12\tpeercq.v1\x1a\x1egoogle/protobuf/duration.proto\x1a\x1fgoogle/protobuf/timestamp.proto\x1a\x16peercq/v1/common.proto\"\xc3\x01\n" +
+	"\fRegistration\x12\x12\n" +
+	"\x04name\x18\x01 \x01(\tR\x04name\x128\n" +
+	"\x05attrs\x18\x02 \x03(\v2\".peercq.v1.Registration.AttrsEntryR\x05attrs\x12+\n" +
+	"\x03ttl\x18\x03 \x01(\v2\x19.google.protobuf.DurationR\x03ttl\x1a8\n" +
+	"\n" +
+	"AttrsEntry\x12\x10\n" +
+	"\x03key\x18\x01 \x01(\tR\x03key\x12\x14\n" +
+	"\x05value\x18\x02 \x01(\tR\x05value:\x028\x01\"W\n" +
+	"\x16RegisterContentRequest\x12=\n" +
+	"\rregistrations\x18\x01 \x03(\v2\x17.peercq.v1.RegistrationR\rregistrations\"G\n" +
+	"\x17RegisterContentResponse\x12,\n" +
+	"\x06errors\x18\x01 \x03(\v2\x14.peercq.v1.ItemErrorR\x06errors\"\xc2\x01\n" +
+	"\aContent\x12\x12\n" +
+	"\x04name\x18\x01 \x01(\tR\x04name\x123\n" +
+	"\x05attrs\x18\x02 \x03(\v2\x1d.peercq.v1.Content.AttrsEntryR\x05attrs\x124\n" +
+	"\aexpires\x18\x03 \x01(\v2\x1a.google.protobuf.TimestampR\aexpires\x1a8\n" +
+	"\n" +
+	"AttrsEntry\x12\x10\n" +
+	"\x03key\x18\x01 \x01(\tR\x03key\x12\x14\n" +
+	"\x05value\x18\x02 \x01(\tR\x05value:\x028\x01\"\xa8\x01\n" +
+	"\x14LocateContentRequest\x12@\n" +
+	"\x05attrs\x18\x01 \x03(\v2*.peercq.v1.LocateContentRequest.AttrsEntryR\x05attrs\x12\x14\n" +
+	"\x05limit\x18\x02 \x01(\rR\x05limit\x1a8\n" +
+	"\n" +
+	"AttrsEntry\x12\x10\n" +
+	"\x03key\x18\x01 \x01(\tR\x03key\x12\x14\n" +
+	"\x05value\x18\x02 \x01(\tR\x05value:\x028\x01\"G\n" +
+	"\x15LocateContentResponse\x12.\n" +
+	"\bcontents\x18\x01 \x03(\v2\x12.peercq.v1.ContentR\bcontents\"\xbb\x01\n" +
+	"\x10GetMatrixRequest\x12<\n" +
+	"\x05attrs\x18\x01 \x03(\v2&.peercq.v1.GetMatrixRequest.AttrsEntryR\x05attrs\x12/\n" +
+	"\x06source\x18\x02 \x01(\x0e2\x17.peercq.v1.MatrixSourceR\x06source\x1a8\n" +
+	"\n" +
+	"AttrsEntry\x12\x10\n" +
+	"\x03key\x18\x01 \x01(\tR\x03key\x12\x14\n" +
+	"\x05value\x18\x02 \x01(\tR\x05value:\x028\x01\"O\n" +
+	"\x11GetMatrixResponse\x12\x1e\n" +
+	"\n" +
+	"partitions\x18\x01 \x01(\rR\n" +
+	"partitions\x12\x1a\n" +
+	"\breplicas\x18\x02 \x01(\rR\breplicas\"*\n" +
+	"\x14DeleteContentRequest\x12\x12\n" +
+	"\x04name\x18\x01 \x01(\tR\x04name\"\x17\n" +
+	"\x15DeleteContentResponse*w\n" +
+	"\fMatrixSource\x12\x1d\n" +
+	"\x19MATRIX_SOURCE_UNSPECIFIED\x10\x00\x12\x16\n" +
+	"\x12MATRIX_SOURCE_HEAD\x10\x01\x12\x17\n" +
+	"\x13MATRIX_SOURCE_PROBE\x10\x02\x12\x17\n" +
+	"\x13MATRIX_SOURCE_CACHE\x10\x03B3Z1github.com/peercq/peercq/proto/peercq/v1;peercqv1b\x06proto3"
 
 var (
 	file_peercq_v1_content_proto_rawDescOnce sync.Once
@@ -343,23 +661,44 @@ func file_peercq_v1_content_proto_rawDescGZIP() []byte {
 	return file_peercq_v1_content_proto_rawDescData
 }
 
-var file_peercq_v1_content_proto_msgTypes = make([]protoimpl.MessageInfo, 8)
+var file_peercq_v1_content_proto_enumTypes = make([]protoimpl.EnumInfo, 1)
+var file_peercq_v1_content_proto_msgTypes = make([]protoimpl.MessageInfo, 14)
 var file_peercq_v1_content_proto_goTypes = []any{
-	(*RegisterContentRequest)(nil),  // 0: peercq.v1.RegisterContentRequest
-	(*RegisterContentResponse)(nil), // 1: peercq.v1.RegisterContentResponse
-	(*LocateContentRequest)(nil),    // 2: peercq.v1.LocateContentRequest
-	(*LocateContentResponse)(nil),   // 3: peercq.v1.LocateContentResponse
-	(*GetMatrixRequest)(nil),        // 4: peercq.v1.GetMatrixRequest
-	(*GetMatrixResponse)(nil),       // 5: peercq.v1.GetMatrixResponse
-	(*DeleteContentRequest)(nil),    // 6: peercq.v1.DeleteContentRequest
-	(*DeleteContentResponse)(nil),   // 7: peercq.v1.DeleteContentResponse
+	(MatrixSource)(0),               // 0: peercq.v1.MatrixSource
+	(*Registration)(nil),            // 1: peercq.v1.Registration
+	(*RegisterContentRequest)(nil),  // 2: peercq.v1.RegisterContentRequest
+	(*RegisterContentResponse)(nil), // 3: peercq.v1.RegisterContentResponse
+	(*Content)(nil),                 // 4: peercq.v1.Content
+	(*LocateContentRequest)(nil),    // 5: peercq.v1.LocateContentRequest
+	(*LocateContentResponse)(nil),   // 6: peercq.v1.LocateContentResponse
+	(*GetMatrixRequest)(nil),        // 7: peercq.v1.GetMatrixRequest
+	(*GetMatrixResponse)(nil),       // 8: peercq.v1.GetMatrixResponse
+	(*DeleteContentRequest)(nil),    // 9: peercq.v1.DeleteContentRequest
+	(*DeleteContentResponse)(nil),   // 10: peercq.v1.DeleteContentResponse
+	nil,                             // 11: peercq.v1.Registration.AttrsEntry
+	nil,                             // 12: peercq.v1.Content.AttrsEntry
+	nil,                             // 13: peercq.v1.LocateContentRequest.AttrsEntry
+	nil,                             // 14: peercq.v1.GetMatrixRequest.AttrsEntry
+	(*durationpb.Duration)(nil),     // 15: google.protobuf.Duration
+	(*ItemError)(nil),               // 16: peercq.v1.ItemError
+	(*timestamppb.Timestamp)(nil),   // 17: google.protobuf.Timestamp
 }
 var file_peercq_v1_content_proto_depIdxs = []int32{
-	0, // [0:0] is the sub-list for method output_type
-	0, // [0:0] is the sub-list for method input_type
-	0, // [0:0] is the sub-list for extension type_name
-	0, // [0:0] is the sub-list for extension extendee
-	0, // [0:0] is the sub-list for field type_name
+	11, // 0: peercq.v1.Registration.attrs:type_name -> peercq.v1.Registration.AttrsEntry
+	15, // 1: peercq.v1.Registration.ttl:type_name -> google.protobuf.Duration
+	1,  // 2: peercq.v1.RegisterContentRequest.registrations:type_name -> peercq.v1.Registration
+	16, // 3: peercq.v1.RegisterContentResponse.errors:type_name -> peercq.v1.ItemError
+	12, // 4: peercq.v1.Content.attrs:type_name -> peercq.v1.Content.AttrsEntry
+	17, // 5: peercq.v1.Content.expires:type_name -> google.protobuf.Timestamp
+	13, // 6: peercq.v1.LocateContentRequest.attrs:type_name -> peercq.v1.LocateContentRequest.AttrsEntry
+	4,  // 7: peercq.v1.LocateContentResponse.contents:type_name -> peercq.v1.Content
+	14, // 8: peercq.v1.GetMatrixRequest.attrs:type_name -> peercq.v1.GetMatrixRequest.AttrsEntry
+	0,  // 9: peercq.v1.GetMatrixRequest.source:type_name -> peercq.v1.MatrixSource
+	10, // [10:10] is the sub-list for method output_type
+	10, // [10:10] is the sub-list for method input_type
+	10, // [10:10] is the sub-list for extension type_name
+	10, // [10:10] is the sub-list for extension extendee
+	0,  // [0:10] is the sub-list for field type_name
 }
 
 func init() { file_peercq_v1_content_proto_init() }
@@ -367,18 +706,20 @@ func file_peercq_v1_content_proto_init() {
 	if File_peercq_v1_content_proto != nil {
 		return
 	}
+	file_peercq_v1_common_proto_init()
 	type x struct{}
 	out := protoimpl.TypeBuilder{
 		File: protoimpl.DescBuilder{
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_peercq_v1_content_proto_rawDesc), len(file_peercq_v1_content_proto_rawDesc)),
-			NumEnums:      0,
-			NumMessages:   8,
+			NumEnums:      1,
+			NumMessages:   14,
 			NumExtensions: 0,
 			NumServices:   0,
 		},
 		GoTypes:           file_peercq_v1_content_proto_goTypes,
 		DependencyIndexes: file_peercq_v1_content_proto_depIdxs,
+		EnumInfos:         file_peercq_v1_content_proto_enumTypes,
 		MessageInfos:      file_peercq_v1_content_proto_msgTypes,
 	}.Build()
 	File_peercq_v1_content_proto = out.File

@@ -9,6 +9,8 @@ package peercqv1
 import (
 	protoreflect "google.golang.org/protobuf/reflect/protoreflect"
 	protoimpl "google.golang.org/protobuf/runtime/protoimpl"
+	durationpb "google.golang.org/protobuf/types/known/durationpb"
+	timestamppb "google.golang.org/protobuf/types/known/timestamppb"
 	reflect "reflect"
 	sync "sync"
 	unsafe "unsafe"
@@ -21,16 +23,77 @@ const (
 	_ = protoimpl.EnforceVersion(protoimpl.MaxVersion - 20)
 )
 
-// The request of PutIndexEntry.
+// IndexEntry is one value of a key. All users of a ring share one index.
+type IndexEntry struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	Value string                 `protobuf:"bytes,1,opt,name=value,proto3" json:"value,omitempty"`
+	// When the entry ends, by the clock of the peer that answers.
+	Expires       *timestamppb.Timestamp `protobuf:"bytes,2,opt,name=expires,proto3" json:"expires,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *IndexEntry) Reset() {
+	*x = IndexEntry{}
+	mi := &file_peercq_v1_index_proto_msgTypes[0]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *IndexEntry) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*IndexEntry) ProtoMessage() {}
+
+func (x *IndexEntry) ProtoReflect() protoreflect.Message {
+	mi := &file_peercq_v1_index_proto_msgTypes[0]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use IndexEntry.ProtoReflect.Descriptor instead.
+func (*IndexEntry) Descriptor() ([]byte, []int) {
+	return file_peercq_v1_index_proto_rawDescGZIP(), []int{0}
+}
+
+func (x *IndexEntry) GetValue() string {
+	if x != nil {
+		return x.Value
+	}
+	return ""
+}
+
+func (x *IndexEntry) GetExpires() *timestamppb.Timestamp {
+	if x != nil {
+		return x.Expires
+	}
+	return nil
+}
+
+// The request of PutIndexEntry. Only the user who put a value can put it again
+// while it lives.
 type PutIndexEntryRequest struct {
-	state         protoimpl.MessageState `protogen:"open.v1"`
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// At most 512 bytes.
+	Key string `protobuf:"bytes,1,opt,name=key,proto3" json:"key,omitempty"`
+	// At most 1,024 bytes. A key holds up to 1,000 values.
+	Value string `protobuf:"bytes,2,opt,name=value,proto3" json:"value,omitempty"`
+	// The entry's lifetime from now, between a second and a year. Unset means an hour.
+	Ttl           *durationpb.Duration `protobuf:"bytes,3,opt,name=ttl,proto3" json:"ttl,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
 
 func (x *PutIndexEntryRequest) Reset() {
 	*x = PutIndexEntryRequest{}
-	mi := &file_peercq_v1_index_proto_msgTypes[0]
+	mi := &file_peercq_v1_index_proto_msgTypes[1]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -42,7 +105,7 @@ func (x *PutIndexEntryRequest) String() string {
 func (*PutIndexEntryRequest) ProtoMessage() {}
 
 func (x *PutIndexEntryRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_peercq_v1_index_proto_msgTypes[0]
+	mi := &file_peercq_v1_index_proto_msgTypes[1]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -55,19 +118,41 @@ func (x *PutIndexEntryRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use PutIndexEntryRequest.ProtoReflect.Descriptor instead.
 func (*PutIndexEntryRequest) Descriptor() ([]byte, []int) {
-	return file_peercq_v1_index_proto_rawDescGZIP(), []int{0}
+	return file_peercq_v1_index_proto_rawDescGZIP(), []int{1}
+}
+
+func (x *PutIndexEntryRequest) GetKey() string {
+	if x != nil {
+		return x.Key
+	}
+	return ""
+}
+
+func (x *PutIndexEntryRequest) GetValue() string {
+	if x != nil {
+		return x.Value
+	}
+	return ""
+}
+
+func (x *PutIndexEntryRequest) GetTtl() *durationpb.Duration {
+	if x != nil {
+		return x.Ttl
+	}
+	return nil
 }
 
 // The response of PutIndexEntry.
 type PutIndexEntryResponse struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
+	Entry         *IndexEntry            `protobuf:"bytes,1,opt,name=entry,proto3" json:"entry,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
 
 func (x *PutIndexEntryResponse) Reset() {
 	*x = PutIndexEntryResponse{}
-	mi := &file_peercq_v1_index_proto_msgTypes[1]
+	mi := &file_peercq_v1_index_proto_msgTypes[2]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -79,7 +164,7 @@ func (x *PutIndexEntryResponse) String() string {
 func (*PutIndexEntryResponse) ProtoMessage() {}
 
 func (x *PutIndexEntryResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_peercq_v1_index_proto_msgTypes[1]
+	mi := &file_peercq_v1_index_proto_msgTypes[2]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -92,19 +177,27 @@ func (x *PutIndexEntryResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use PutIndexEntryResponse.ProtoReflect.Descriptor instead.
 func (*PutIndexEntryResponse) Descriptor() ([]byte, []int) {
-	return file_peercq_v1_index_proto_rawDescGZIP(), []int{1}
+	return file_peercq_v1_index_proto_rawDescGZIP(), []int{2}
+}
+
+func (x *PutIndexEntryResponse) GetEntry() *IndexEntry {
+	if x != nil {
+		return x.Entry
+	}
+	return nil
 }
 
 // The request of GetIndexEntries.
 type GetIndexEntriesRequest struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
+	Key           string                 `protobuf:"bytes,1,opt,name=key,proto3" json:"key,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
 
 func (x *GetIndexEntriesRequest) Reset() {
 	*x = GetIndexEntriesRequest{}
-	mi := &file_peercq_v1_index_proto_msgTypes[2]
+	mi := &file_peercq_v1_index_proto_msgTypes[3]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -116,7 +209,7 @@ func (x *GetIndexEntriesRequest) String() string {
 func (*GetIndexEntriesRequest) ProtoMessage() {}
 
 func (x *GetIndexEntriesRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_peercq_v1_index_proto_msgTypes[2]
+	mi := &file_peercq_v1_index_proto_msgTypes[3]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -129,19 +222,30 @@ func (x *GetIndexEntriesRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use GetIndexEntriesRequest.ProtoReflect.Descriptor instead.
 func (*GetIndexEntriesRequest) Descriptor() ([]byte, []int) {
-	return file_peercq_v1_index_proto_rawDescGZIP(), []int{2}
+	return file_peercq_v1_index_proto_rawDescGZIP(), []int{3}
+}
+
+func (x *GetIndexEntriesRequest) GetKey() string {
+	if x != nil {
+		return x.Key
+	}
+	return ""
 }
 
 // The response of GetIndexEntries.
 type GetIndexEntriesResponse struct {
-	state         protoimpl.MessageState `protogen:"open.v1"`
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// Sorted by value. Empty when the key has none.
+	Entries []*IndexEntry `protobuf:"bytes,1,rep,name=entries,proto3" json:"entries,omitempty"`
+	// How far the lookup travelled. Zero when the answering peer had the entries.
+	Hops          uint32 `protobuf:"varint,2,opt,name=hops,proto3" json:"hops,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
 
 func (x *GetIndexEntriesResponse) Reset() {
 	*x = GetIndexEntriesResponse{}
-	mi := &file_peercq_v1_index_proto_msgTypes[3]
+	mi := &file_peercq_v1_index_proto_msgTypes[4]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -153,7 +257,7 @@ func (x *GetIndexEntriesResponse) String() string {
 func (*GetIndexEntriesResponse) ProtoMessage() {}
 
 func (x *GetIndexEntriesResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_peercq_v1_index_proto_msgTypes[3]
+	mi := &file_peercq_v1_index_proto_msgTypes[4]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -166,19 +270,35 @@ func (x *GetIndexEntriesResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use GetIndexEntriesResponse.ProtoReflect.Descriptor instead.
 func (*GetIndexEntriesResponse) Descriptor() ([]byte, []int) {
-	return file_peercq_v1_index_proto_rawDescGZIP(), []int{3}
+	return file_peercq_v1_index_proto_rawDescGZIP(), []int{4}
 }
 
-// The request of DeleteIndexEntry.
+func (x *GetIndexEntriesResponse) GetEntries() []*IndexEntry {
+	if x != nil {
+		return x.Entries
+	}
+	return nil
+}
+
+func (x *GetIndexEntriesResponse) GetHops() uint32 {
+	if x != nil {
+		return x.Hops
+	}
+	return 0
+}
+
+// The request of DeleteIndexEntry. Only the user who put a value can delete it.
 type DeleteIndexEntryRequest struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
+	Key           string                 `protobuf:"bytes,1,opt,name=key,proto3" json:"key,omitempty"`
+	Value         string                 `protobuf:"bytes,2,opt,name=value,proto3" json:"value,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
 
 func (x *DeleteIndexEntryRequest) Reset() {
 	*x = DeleteIndexEntryRequest{}
-	mi := &file_peercq_v1_index_proto_msgTypes[4]
+	mi := &file_peercq_v1_index_proto_msgTypes[5]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -190,7 +310,7 @@ func (x *DeleteIndexEntryRequest) String() string {
 func (*DeleteIndexEntryRequest) ProtoMessage() {}
 
 func (x *DeleteIndexEntryRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_peercq_v1_index_proto_msgTypes[4]
+	mi := &file_peercq_v1_index_proto_msgTypes[5]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -203,7 +323,21 @@ func (x *DeleteIndexEntryRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use DeleteIndexEntryRequest.ProtoReflect.Descriptor instead.
 func (*DeleteIndexEntryRequest) Descriptor() ([]byte, []int) {
-	return file_peercq_v1_index_proto_rawDescGZIP(), []int{4}
+	return file_peercq_v1_index_proto_rawDescGZIP(), []int{5}
+}
+
+func (x *DeleteIndexEntryRequest) GetKey() string {
+	if x != nil {
+		return x.Key
+	}
+	return ""
+}
+
+func (x *DeleteIndexEntryRequest) GetValue() string {
+	if x != nil {
+		return x.Value
+	}
+	return ""
 }
 
 // The response of DeleteIndexEntry.
@@ -215,7 +349,7 @@ type DeleteIndexEntryResponse struct {
 
 func (x *DeleteIndexEntryResponse) Reset() {
 	*x = DeleteIndexEntryResponse{}
-	mi := &file_peercq_v1_index_proto_msgTypes[5]
+	mi := &file_peercq_v1_index_proto_msgTypes[6]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -227,7 +361,7 @@ func (x *DeleteIndexEntryResponse) String() string {
 func (*DeleteIndexEntryResponse) ProtoMessage() {}
 
 func (x *DeleteIndexEntryResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_peercq_v1_index_proto_msgTypes[5]
+	mi := &file_peercq_v1_index_proto_msgTypes[6]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -240,19 +374,32 @@ func (x *DeleteIndexEntryResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use DeleteIndexEntryResponse.ProtoReflect.Descriptor instead.
 func (*DeleteIndexEntryResponse) Descriptor() ([]byte, []int) {
-	return file_peercq_v1_index_proto_rawDescGZIP(), []int{5}
+	return file_peercq_v1_index_proto_rawDescGZIP(), []int{6}
 }
 
 var File_peercq_v1_index_proto protoreflect.FileDescriptor
 
 const file_peercq_v1_index_proto_rawDesc = "" +
 	"\n" +
-	"\x15peercq/v1/index.proto\x12\tpeercq.v1\"\x16\n" +
-	"\x14PutIndexEntryRequest\"\x17\n" +
-	"\x15PutIndexEntryResponse\"\x18\n" +
-	"\x16GetIndexEntriesRequest\"\x19\n" +
-	"\x17GetIndexEntriesResponse\"\x19\n" +
-	"\x17DeleteIndexEntryRequest\"\x1a\n" +
+	"\x15peercq/v1/index.proto\x12\tpeercq.v1\x1a\x1egoogle/protobuf/duration.proto\x1a\x1fgoogle/protobuf/timestamp.proto\"X\n" +
+	"\n" +
+	"IndexEntry\x12\x14\n" +
+	"\x05value\x18\x01 \x01(\tR\x05value\x124\n" +
+	"\aexpires\x18\x02 \x01(\v2\x1a.google.protobuf.TimestampR\aexpires\"k\n" +
+	"\x14PutIndexEntryRequest\x12\x10\n" +
+	"\x03key\x18\x01 \x01(\tR\x03key\x12\x14\n" +
+	"\x05value\x18\x02 \x01(\tR\x05value\x12+\n" +
+	"\x03ttl\x18\x03 \x01(\v2\x19.google.protobuf.DurationR\x03ttl\"D\n" +
+	"\x15PutIndexEntryResponse\x12+\n" +
+	"\x05entry\x18\x01 \x01(\v2\x15.peercq.v1.IndexEntryR\x05entry\"*\n" +
+	"\x16GetIndexEntriesRequest\x12\x10\n" +
+	"\x03key\x18\x01 \x01(\tR\x03key\"^\n" +
+	"\x17GetIndexEntriesResponse\x12/\n" +
+	"\aentries\x18\x01 \x03(\v2\x15.peercq.v1.IndexEntryR\aentries\x12\x12\n" +
+	"\x04hops\x18\x02 \x01(\rR\x04hops\"A\n" +
+	"\x17DeleteIndexEntryRequest\x12\x10\n" +
+	"\x03key\x18\x01 \x01(\tR\x03key\x12\x14\n" +
+	"\x05value\x18\x02 \x01(\tR\x05value\"\x1a\n" +
 	"\x18DeleteIndexEntryResponseB3Z1github.com/peercq/peercq/proto/peercq/v1;peercqv1b\x06proto3"
 
 var (
@@ -267,21 +414,28 @@ func file_peercq_v1_index_proto_rawDescGZIP() []byte {
 	return file_peercq_v1_index_proto_rawDescData
 }
 
-var file_peercq_v1_index_proto_msgTypes = make([]protoimpl.MessageInfo, 6)
+var file_peercq_v1_index_proto_msgTypes = make([]protoimpl.MessageInfo, 7)
 var file_peercq_v1_index_proto_goTypes = []any{
-	(*PutIndexEntryRequest)(nil),     // 0: peercq.v1.PutIndexEntryRequest
-	(*PutIndexEntryResponse)(nil),    // 1: peercq.v1.PutIndexEntryResponse
-	(*GetIndexEntriesRequest)(nil),   // 2: peercq.v1.GetIndexEntriesRequest
-	(*GetIndexEntriesResponse)(nil),  // 3: peercq.v1.GetIndexEntriesResponse
-	(*DeleteIndexEntryRequest)(nil),  // 4: peercq.v1.DeleteIndexEntryRequest
-	(*DeleteIndexEntryResponse)(nil), // 5: peercq.v1.DeleteIndexEntryResponse
+	(*IndexEntry)(nil),               // 0: peercq.v1.IndexEntry
+	(*PutIndexEntryRequest)(nil),     // 1: peercq.v1.PutIndexEntryRequest
+	(*PutIndexEntryResponse)(nil),    // 2: peercq.v1.PutIndexEntryResponse
+	(*GetIndexEntriesRequest)(nil),   // 3: peercq.v1.GetIndexEntriesRequest
+	(*GetIndexEntriesResponse)(nil),  // 4: peercq.v1.GetIndexEntriesResponse
+	(*DeleteIndexEntryRequest)(nil),  // 5: peercq.v1.DeleteIndexEntryRequest
+	(*DeleteIndexEntryResponse)(nil), // 6: peercq.v1.DeleteIndexEntryResponse
+	(*timestamppb.Timestamp)(nil),    // 7: google.protobuf.Timestamp
+	(*durationpb.Duration)(nil),      // 8: google.protobuf.Duration
 }
 var file_peercq_v1_index_proto_depIdxs = []int32{
-	0, // [0:0] is the sub-list for method output_type
-	0, // [0:0] is the sub-list for method input_type
-	0, // [0:0] is the sub-list for extension type_name
-	0, // [0:0] is the sub-list for extension extendee
-	0, // [0:0] is the sub-list for field type_name
+	7, // 0: peercq.v1.IndexEntry.expires:type_name -> google.protobuf.Timestamp
+	8, // 1: peercq.v1.PutIndexEntryRequest.ttl:type_name -> google.protobuf.Duration
+	0, // 2: peercq.v1.PutIndexEntryResponse.entry:type_name -> peercq.v1.IndexEntry
+	0, // 3: peercq.v1.GetIndexEntriesResponse.entries:type_name -> peercq.v1.IndexEntry
+	4, // [4:4] is the sub-list for method output_type
+	4, // [4:4] is the sub-list for method input_type
+	4, // [4:4] is the sub-list for extension type_name
+	4, // [4:4] is the sub-list for extension extendee
+	0, // [0:4] is the sub-list for field type_name
 }
 
 func init() { file_peercq_v1_index_proto_init() }
@@ -295,7 +449,7 @@ func file_peercq_v1_index_proto_init() {
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_peercq_v1_index_proto_rawDesc), len(file_peercq_v1_index_proto_rawDesc)),
 			NumEnums:      0,
-			NumMessages:   6,
+			NumMessages:   7,
 			NumExtensions: 0,
 			NumServices:   0,
 		},
