@@ -158,7 +158,7 @@ func (x *Document) GetFields() map[string]string {
 	return nil
 }
 
-// The request of SubscribeSearches. When one search is invalid, none is saved.
+// The request of SubscribeSearches.
 type SubscribeSearchesRequest struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
 	// At most 1,000. Of two with one name, the later counts.
@@ -205,9 +205,11 @@ func (x *SubscribeSearchesRequest) GetSearches() []*SavedSearch {
 }
 
 // The response of SubscribeSearches. Every document that is published from now
-// on is matched against the searches.
+// on is matched against the searches that were saved.
 type SubscribeSearchesResponse struct {
-	state         protoimpl.MessageState `protogen:"open.v1"`
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// The searches that were refused.
+	Errors        []*ItemError `protobuf:"bytes,1,rep,name=errors,proto3" json:"errors,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -240,6 +242,13 @@ func (x *SubscribeSearchesResponse) ProtoReflect() protoreflect.Message {
 // Deprecated: Use SubscribeSearchesResponse.ProtoReflect.Descriptor instead.
 func (*SubscribeSearchesResponse) Descriptor() ([]byte, []int) {
 	return file_peercq_v1_doc_proto_rawDescGZIP(), []int{3}
+}
+
+func (x *SubscribeSearchesResponse) GetErrors() []*ItemError {
+	if x != nil {
+		return x.Errors
+	}
+	return nil
 }
 
 // The request of ListSearches.
@@ -433,8 +442,7 @@ func (*DeleteSearchResponse) Descriptor() ([]byte, []int) {
 	return file_peercq_v1_doc_proto_rawDescGZIP(), []int{7}
 }
 
-// The request of PublishDocuments. When one document is invalid, none is
-// published.
+// The request of PublishDocuments.
 type PublishDocumentsRequest struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
 	// At most 1,000.
@@ -480,11 +488,14 @@ func (x *PublishDocumentsRequest) GetDocuments() []*Document {
 	return nil
 }
 
-// The response of PublishDocuments. Every match is in its inbox.
+// The response of PublishDocuments. Every match of the documents that were not
+// refused is in its inbox.
 type PublishDocumentsResponse struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
 	// The documents' ids, in the request's order.
-	Ids           []string `protobuf:"bytes,1,rep,name=ids,proto3" json:"ids,omitempty"`
+	Ids []string `protobuf:"bytes,1,rep,name=ids,proto3" json:"ids,omitempty"`
+	// The documents that were refused.
+	Errors        []*ItemError `protobuf:"bytes,2,rep,name=errors,proto3" json:"errors,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -526,11 +537,18 @@ func (x *PublishDocumentsResponse) GetIds() []string {
 	return nil
 }
 
+func (x *PublishDocumentsResponse) GetErrors() []*ItemError {
+	if x != nil {
+		return x.Errors
+	}
+	return nil
+}
+
 var File_peercq_v1_doc_proto protoreflect.FileDescriptor
 
 const file_peercq_v1_doc_proto_rawDesc = "" +
 	"\n" +
-	"\x13peercq/v1/doc.proto\x12\tpeercq.v1\"\x8c\x01\n" +
+	"\x13peercq/v1/doc.proto\x12\tpeercq.v1\x1a\x16peercq/v1/common.proto\"\x8c\x01\n" +
 	"\vSavedSearch\x12\x12\n" +
 	"\x04name\x18\x01 \x01(\tR\x04name\x12\x14\n" +
 	"\x05query\x18\x02 \x01(\tR\x05query\x12\x14\n" +
@@ -544,8 +562,9 @@ const file_peercq_v1_doc_proto_rawDesc = "" +
 	"\x03key\x18\x01 \x01(\tR\x03key\x12\x14\n" +
 	"\x05value\x18\x02 \x01(\tR\x05value:\x028\x01\"N\n" +
 	"\x18SubscribeSearchesRequest\x122\n" +
-	"\bsearches\x18\x01 \x03(\v2\x16.peercq.v1.SavedSearchR\bsearches\"\x1b\n" +
-	"\x19SubscribeSearchesResponse\"Q\n" +
+	"\bsearches\x18\x01 \x03(\v2\x16.peercq.v1.SavedSearchR\bsearches\"I\n" +
+	"\x19SubscribeSearchesResponse\x12,\n" +
+	"\x06errors\x18\x01 \x03(\v2\x14.peercq.v1.ItemErrorR\x06errors\"Q\n" +
 	"\x13ListSearchesRequest\x12\x1b\n" +
 	"\tpage_size\x18\x01 \x01(\x05R\bpageSize\x12\x1d\n" +
 	"\n" +
@@ -557,9 +576,10 @@ const file_peercq_v1_doc_proto_rawDesc = "" +
 	"\x04name\x18\x01 \x01(\tR\x04name\"\x16\n" +
 	"\x14DeleteSearchResponse\"L\n" +
 	"\x17PublishDocumentsRequest\x121\n" +
-	"\tdocuments\x18\x01 \x03(\v2\x13.peercq.v1.DocumentR\tdocuments\",\n" +
+	"\tdocuments\x18\x01 \x03(\v2\x13.peercq.v1.DocumentR\tdocuments\"Z\n" +
 	"\x18PublishDocumentsResponse\x12\x10\n" +
-	"\x03ids\x18\x01 \x03(\tR\x03idsB3Z1github.com/peercq/peercq/proto/peercq/v1;peercqv1b\x06proto3"
+	"\x03ids\x18\x01 \x03(\tR\x03ids\x12,\n" +
+	"\x06errors\x18\x02 \x03(\v2\x14.peercq.v1.ItemErrorR\x06errorsB3Z1github.com/peercq/peercq/proto/peercq/v1;peercqv1b\x06proto3"
 
 var (
 	file_peercq_v1_doc_proto_rawDescOnce sync.Once
@@ -586,17 +606,20 @@ var file_peercq_v1_doc_proto_goTypes = []any{
 	(*PublishDocumentsRequest)(nil),   // 8: peercq.v1.PublishDocumentsRequest
 	(*PublishDocumentsResponse)(nil),  // 9: peercq.v1.PublishDocumentsResponse
 	nil,                               // 10: peercq.v1.Document.FieldsEntry
+	(*ItemError)(nil),                 // 11: peercq.v1.ItemError
 }
 var file_peercq_v1_doc_proto_depIdxs = []int32{
 	10, // 0: peercq.v1.Document.fields:type_name -> peercq.v1.Document.FieldsEntry
 	0,  // 1: peercq.v1.SubscribeSearchesRequest.searches:type_name -> peercq.v1.SavedSearch
-	0,  // 2: peercq.v1.ListSearchesResponse.searches:type_name -> peercq.v1.SavedSearch
-	1,  // 3: peercq.v1.PublishDocumentsRequest.documents:type_name -> peercq.v1.Document
-	4,  // [4:4] is the sub-list for method output_type
-	4,  // [4:4] is the sub-list for method input_type
-	4,  // [4:4] is the sub-list for extension type_name
-	4,  // [4:4] is the sub-list for extension extendee
-	0,  // [0:4] is the sub-list for field type_name
+	11, // 2: peercq.v1.SubscribeSearchesResponse.errors:type_name -> peercq.v1.ItemError
+	0,  // 3: peercq.v1.ListSearchesResponse.searches:type_name -> peercq.v1.SavedSearch
+	1,  // 4: peercq.v1.PublishDocumentsRequest.documents:type_name -> peercq.v1.Document
+	11, // 5: peercq.v1.PublishDocumentsResponse.errors:type_name -> peercq.v1.ItemError
+	6,  // [6:6] is the sub-list for method output_type
+	6,  // [6:6] is the sub-list for method input_type
+	6,  // [6:6] is the sub-list for extension type_name
+	6,  // [6:6] is the sub-list for extension extendee
+	0,  // [0:6] is the sub-list for field type_name
 }
 
 func init() { file_peercq_v1_doc_proto_init() }
@@ -604,6 +627,7 @@ func file_peercq_v1_doc_proto_init() {
 	if File_peercq_v1_doc_proto != nil {
 		return
 	}
+	file_peercq_v1_common_proto_init()
 	type x struct{}
 	out := protoimpl.TypeBuilder{
 		File: protoimpl.DescBuilder{
