@@ -1,0 +1,58 @@
+// Package schedule says when a query is checked.
+//
+// A schedule is a fixed set of moments that depends on nothing but the query's
+// spec and its group. No peer needs to remember when a query last ran, queries
+// of one group fall due together, and groups stay spread over their interval
+// whenever and wherever they are started.
+package schedule
+
+import "time"
+
+// Schedule is a set of moments. Implementations are immutable.
+type Schedule interface {
+	// Next is the first moment after t for the group with the given phase, a
+	// hash of its request.
+	Next(t time.Time, phase uint64) time.Time
+	// Interval is the usual time between two moments.
+	Interval() time.Duration
+}
+
+// Every repeats at a fixed interval, of a millisecond at least. Where one interval
+// divides another, a group's moments for the longer are among those for the shorter.
+type Every time.Duration
+
+// Next implements Schedule.
+func (e Every) Next(t time.Time, phase uint64) time.Time {
+	interval := time.Duration(e).Milliseconds()
+	offset := int64(phase % uint64(interval))
+	sinceLast := ((t.UnixMilli()-offset)%interval + interval) % interval
+	return time.UnixMilli(t.UnixMilli() - sinceLast + interval)
+}
+
+// Interval implements Schedule.
+func (e Every) Interval() time.Duration { return time.Duration(e) }
+
+const (
+	// Checks keep their pace until a query is failing, so that it is told promptly.
+	failuresAtFullPace = 3
+	maxDoublings       = 3
+	maxBackoff         = time.Hour
+)
+
+// AfterFailures is the next moment for a source that has failed so many times
+// in a row. The gap doubles up to eight intervals, or about an hour.
+func AfterFailures(s Schedule, t time.Time, phase uint64, failures int) time.Time {
+	doublings := min(max(failures-failuresAtFullPace, 0), maxDoublings)
+	skipped := min(s.Interval(), maxBackoff) * (1<<doublings - 1)
+	return s.Next(t.Add(min(skipped, max(maxBackoff-s.Interval(), 0))), phase)
+}
+
+// Resume is the first moment for a query that may have gone unchecked for up to
+// gap. A rare moment that fell within the gap is made up for, late by the gap,
+// which keeps groups spread. For a frequent one, the next will do.
+func Resume(s Schedule, t time.Time, phase uint64, gap time.Duration) time.Time {
+	if missed := s.Next(t.Add(-gap), phase); !missed.After(t) && s.Interval() > 10*gap {
+		return missed.Add(gap)
+	}
+	return s.Next(t, phase)
+}
