@@ -1,6 +1,7 @@
 package condition
 
 import (
+	"regexp"
 	"strings"
 	"testing"
 )
@@ -74,6 +75,7 @@ func TestMissingNumberIsNeitherEqualNorUnequal(t *testing.T) {
 }
 
 func TestWorkIsBounded(t *testing.T) {
+	limitMet := regexp.MustCompile("too much work|memory budget")
 	long := Facts{Text: strings.Repeat("a line of the longest text ever\n", 8192)}
 	for source, fits := range map[string]bool{
 		`all(split(text, "\n"), len(#) < 80) && !(lower(text) matches "(?i)sold out|unavailable")`: true,
@@ -87,7 +89,7 @@ func TestWorkIsBounded(t *testing.T) {
 		if err != nil {
 			t.Fatalf("%.60s: %v", source, err)
 		}
-		if _, err := compiled.Holds(long); (err == nil) != fits || err != nil && !strings.Contains(err.Error(), "too much work") {
+		if _, err := compiled.Holds(long); (err == nil) != fits || err != nil && !limitMet.MatchString(err.Error()) {
 			t.Errorf("%.60s: %v", source, err)
 		}
 	}

@@ -25,7 +25,7 @@ const (
 // QuerySpec is a continual query as its user wrote it. The fields are the keys
 // of a query file, and durations are text, such as "90s", "5 min" or "1d".
 //
-// Responses show "REDACTED" in place of secrets. Applying a spec that still
+// Responses show "***" in place of secrets. Applying a spec that still
 // has such a mark keeps the secret that is stored under the same name.
 type QuerySpec struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
@@ -39,8 +39,8 @@ type QuerySpec struct {
 	Body    string            `protobuf:"bytes,5,opt,name=body,proto3" json:"body,omitempty"`
 	// The time allowed for one fetch.
 	Timeout string `protobuf:"bytes,6,opt,name=timeout,proto3" json:"timeout,omitempty"`
-	// At most one of css, xpath, jq, csv, feed, price and stock selects the item.
-	// With none, the item is the page's visible text.
+	// At most one of css, xpath, jq, csv, feed, price, stock and raw selects the
+	// item. With none, the item is the page's visible text.
 	Css   string `protobuf:"bytes,7,opt,name=css,proto3" json:"css,omitempty"`
 	Xpath string `protobuf:"bytes,8,opt,name=xpath,proto3" json:"xpath,omitempty"`
 	Jq    string `protobuf:"bytes,9,opt,name=jq,proto3" json:"jq,omitempty"`
@@ -53,6 +53,10 @@ type QuerySpec struct {
 	Price bool `protobuf:"varint,13,opt,name=price,proto3" json:"price,omitempty"`
 	// The availability in the same.
 	Stock bool `protobuf:"varint,14,opt,name=stock,proto3" json:"stock,omitempty"`
+	// The source as plain text, markup included.
+	Raw bool `protobuf:"varint,36,opt,name=raw,proto3" json:"raw,omitempty"`
+	// Overrides the encoding that the source declares.
+	Charset string `protobuf:"bytes,37,opt,name=charset,proto3" json:"charset,omitempty"`
 	// CSS selectors of elements to leave out.
 	Remove []string `protobuf:"bytes,15,rep,name=remove,proto3" json:"remove,omitempty"`
 	// Only lines that match one of these patterns are kept.
@@ -221,6 +225,20 @@ func (x *QuerySpec) GetStock() bool {
 		return x.Stock
 	}
 	return false
+}
+
+func (x *QuerySpec) GetRaw() bool {
+	if x != nil {
+		return x.Raw
+	}
+	return false
+}
+
+func (x *QuerySpec) GetCharset() string {
+	if x != nil {
+		return x.Charset
+	}
+	return ""
 }
 
 func (x *QuerySpec) GetRemove() []string {
@@ -2261,7 +2279,7 @@ var File_peercq_v1_query_proto protoreflect.FileDescriptor
 
 const file_peercq_v1_query_proto_rawDesc = "" +
 	"\n" +
-	"\x15peercq/v1/query.proto\x12\tpeercq.v1\x1a\x1fgoogle/protobuf/timestamp.proto\"\xba\b\n" +
+	"\x15peercq/v1/query.proto\x12\tpeercq.v1\x1a\x1fgoogle/protobuf/timestamp.proto\"\xe6\b\n" +
 	"\tQuerySpec\x12\x12\n" +
 	"\x04name\x18\x01 \x01(\tR\x04name\x12\x10\n" +
 	"\x03url\x18\x02 \x01(\tR\x03url\x12\x16\n" +
@@ -2277,7 +2295,9 @@ const file_peercq_v1_query_proto_rawDesc = "" +
 	"\x03csv\x18\v \x01(\v2\x12.peercq.v1.CsvItemR\x03csv\x12\x12\n" +
 	"\x04feed\x18\f \x01(\bR\x04feed\x12\x14\n" +
 	"\x05price\x18\r \x01(\bR\x05price\x12\x14\n" +
-	"\x05stock\x18\x0e \x01(\bR\x05stock\x12\x16\n" +
+	"\x05stock\x18\x0e \x01(\bR\x05stock\x12\x10\n" +
+	"\x03raw\x18$ \x01(\bR\x03raw\x12\x18\n" +
+	"\acharset\x18% \x01(\tR\acharset\x12\x16\n" +
 	"\x06remove\x18\x0f \x03(\tR\x06remove\x12\x12\n" +
 	"\x04keep\x18\x10 \x03(\tR\x04keep\x12\x12\n" +
 	"\x04drop\x18\x11 \x03(\tR\x04drop\x120\n" +
