@@ -61,7 +61,13 @@ func Read(data []byte) ([]Entry, error) {
 	return entries, nil
 }
 
+// YAML drops a lone "!" as a tag, which would turn a condition into its opposite.
+var loneNot = regexp.MustCompile(`\bwhen: +! `)
+
 func yamlDocuments(text []byte) ([]*yaml.Node, error) {
+	if at := loneNot.FindIndex(text); at != nil {
+		return nil, fmt.Errorf("line %d: when: a condition that starts with ! needs quotes around it", lineAt(text, at[0]))
+	}
 	var documents []*yaml.Node
 	for decoder := yaml.NewDecoder(bytes.NewReader(text)); ; {
 		var document yaml.Node

@@ -4,6 +4,8 @@ import (
 	"net/url"
 	"strings"
 
+	"google.golang.org/protobuf/proto"
+
 	"github.com/peercq/peercq/internal/duration"
 	"github.com/peercq/peercq/internal/extract"
 	"github.com/peercq/peercq/internal/fetch"
@@ -119,11 +121,14 @@ func validateSource(q *peercqv1.QuerySpec) error {
 	return nil
 }
 
-// Watched is the part of q that decides what its text is: the source and the
-// item. A query keeps its memory for as long as this stays the same.
-func Watched(q *peercqv1.QuerySpec) *peercqv1.QuerySpec {
+// SameWatch reports whether two specs have the same source and item. A query
+// keeps its memory for as long as they do.
+func SameWatch(a, b *peercqv1.QuerySpec) bool {
+	return Group(a) == Group(b) && proto.Equal(itemKeys(a), itemKeys(b))
+}
+
+func itemKeys(q *peercqv1.QuerySpec) *peercqv1.QuerySpec {
 	return &peercqv1.QuerySpec{
-		Url: q.Url, Method: q.Method, Headers: q.Headers, Body: q.Body,
 		Css: q.Css, Xpath: q.Xpath, Jq: q.Jq, Regex: q.Regex, Csv: q.Csv, Feed: q.Feed, Price: q.Price, Stock: q.Stock, Raw: q.Raw,
 		Remove: q.Remove, Keep: q.Keep, Drop: q.Drop, Replace: q.Replace, Sort: q.Sort, Unique: q.Unique,
 		Decimal: q.Decimal, Charset: q.Charset,
@@ -132,8 +137,9 @@ func Watched(q *peercqv1.QuerySpec) *peercqv1.QuerySpec {
 
 // Executed is the part of q that an executor needs.
 func Executed(q *peercqv1.QuerySpec) *peercqv1.QuerySpec {
-	part := Watched(q)
-	part.Timeout, part.Every, part.Cron, part.Timezone = q.Timeout, q.Every, q.Cron, q.Timezone
+	part := itemKeys(q)
+	part.Url, part.Method, part.Headers, part.Body, part.Timeout = q.Url, q.Method, q.Headers, q.Body, q.Timeout
+	part.Every, part.Cron, part.Timezone = q.Every, q.Cron, q.Timezone
 	if q.Report.GetUrl() == "" {
 		part.Report = q.Report
 	}

@@ -1,0 +1,214 @@
+package check
+
+import (
+	"cmp"
+	"fmt"
+	"time"
+
+	"google.golang.org/protobuf/proto"
+	"google.golang.org/protobuf/types/known/timestamppb"
+
+	"github.com/peercq/peercq/internal/cq/condition"
+	"github.com/peercq/peercq/internal/cq/spec"
+	"github.com/peercq/peercq/internal/inbox"
+	"github.com/peercq/peercq/internal/wire/cqpb"
+	peercqv1 "github.com/peercq/peercq/proto/peercq/v1"
+)
+
+// Outcome is what a step comes to. Its parts must be stored in one write.
+type Outcome struct {
+	State         *cqpb.State
+	Notifications []*peercqv1.Notification
+	// History holds the entries numbered up to State.HistoryLength.
+	History []*peercqv1.QueryHistoryEntry
+	// NeedsReport voids the rest: the query fires, so run its report and step
+	// again with the result in the observation.
+	NeedsReport bool
+}
+
+// step is a transition under way.
+type step struct {
+	Outcome
+	def            *cqpb.Definition
+	now            time.Time
+	when, stopWhen *condition.Condition
+}
+
+// Expire stops a query, in an adopted state, whose time or count is up.
+func Expire(def *cqpb.Definition, state *cqpb.State, now time.Time) Outcome {
+	s := step{Outcome: Outcome{State: proto.CloneOf(state)}, def: def, now: now}
+	s.stop(limitReached(def, state, now))
+	return s.Outcome
+}
+
+// Step takes one check into account, from an adopted state.
+func Step(def *cqpb.Definition, state *cqpb.State, seen *cqpb.Observation, now time.Time) Outcome {
+	s := step{Outcome: Expire(def, state, now), def: def, now: now}
+	if !Runs(s.State) {
+		return s.Outcome
+	}
+	if err := s.compile(); err != nil {
+		seen = &cqpb.Observation{Error: err.Error()}
+	}
+	s.observe(seen)
+	if s.NeedsReport {
+		return Outcome{NeedsReport: true}
+	}
+	// If the same again would change nothing, the executor need not report it.
+	again := s
+	again.Outcome = Outcome{State: proto.CloneOf(s.State)}
+	again.observe(seen)
+	idle := !again.NeedsReport && proto.Equal(again.State, s.State)
+	if s.State.Settled = 0; idle {
+		s.State.Settled = Digest(seen)
+	}
+	if !proto.Equal(s.State, state) {
+		s.State.LastCheck = timestamppb.New(now)
+	}
+	return s.Outcome
+}
+
+// compile fails only for a definition posted under a later version of the language.
+func (s *step) compile() (err error) {
+	if s.when, err = condition.Compile(cmp.Or(s.def.Spec.When, spec.DefaultWhen)); err != nil {
+		return fmt.Errorf("when: %w", err)
+	}
+	if source := s.def.Spec.Stop.GetWhen(); source != "" {
+		if s.stopWhen, err = condition.Compile(source); err != nil {
+			return fmt.Errorf("stop.when: %w", err)
+		}
+	}
+	return nil
+}
+
+func (s *step) observe(seen *cqpb.Observation) {
+	switch {
+	case !Runs(s.State):
+	case seen.Error != "":
+		s.fail(seen.Error)
+	case s.def.Spec.Feed:
+		s.observeFeed(seen)
+	default:
+		s.observeText(seen)
+	}
+}
+
+func (s *step) observeText(seen *cqpb.Observation) {
+	state, scope := s.State, s.when.Scope()
+	first := state.LastChange == nil
+	facts := condition.Facts{Text: seen.Text, Previous: state.Text, Value: seen.Value, Base: state.Base}
+	holds, stops, err := s.evaluate(facts, first)
+	if err != nil {
+		s.fail(err.Error())
+		return
+	}
+	s.recover()
+
+	// A condition that compares texts waits for the text to stay. Any other, or
+	// a stop condition, waits for itself to go on holding.
+	var awaited uint64
+	switch {
+	case scope == condition.SincePrevious && !first && seen.Text != state.Text:
+		awaited = Digest(seen)
+	case scope != condition.SincePrevious && holds && !state.Holding || stops:
+		awaited = 1
+	}
+	if !s.confirmed(awaited) {
+		if first {
+			s.remember(seen, false)
+		}
+		return
+	}
+
+	fires := holds && !state.Holding
+	state.Holding = holds && scope == condition.Present
+	if fires {
+		s.tellChange(seen)
+	}
+	s.remember(seen, fires)
+	s.stopIfDue(stops)
+}
+
+// evaluate asks both conditions. Only those about the present can hold at first.
+func (s *step) evaluate(facts condition.Facts, first bool) (holds, stops bool, err error) {
+	ask := func(c *condition.Condition) (bool, error) {
+		if c == nil || first && c.Scope() != condition.Present {
+			return false, nil
+		}
+		return c.Holds(facts)
+	}
+	if stops, err = ask(s.stopWhen); err != nil {
+		return false, false, fmt.Errorf("stop.when: %w", err)
+	}
+	// The text that stops a query, such as "discontinued", need not have a number.
+	if holds, err = ask(s.when); err != nil && !stops {
+		return false, false, fmt.Errorf("when: %w", err)
+	}
+	return holds, stops, nil
+}
+
+// confirmed counts one more check for what is awaited, which is zero when
+// nothing is, and reports whether the wait is over.
+func (s *step) confirmed(awaited uint64) bool {
+	state := s.State
+	if awaited != state.Candidate {
+		state.Candidate, state.Streak = awaited, 0
+	}
+	if state.Streak++; awaited != 0 && state.Streak < uint32(s.def.Spec.Confirm) {
+		return false
+	}
+	state.Candidate, state.Streak = 0, 0
+	return true
+}
+
+// remember makes a good check the previous one.
+func (s *step) remember(seen *cqpb.Observation, notified bool) {
+	state := s.State
+	switch {
+	case state.LastChange == nil:
+		s.record(&peercqv1.QueryHistoryEntry{Kind: kindFirst, Text: seen.Text, Value: seen.Value, Notified: notified})
+	case seen.Text != state.Text || notified:
+		s.record(&peercqv1.QueryHistoryEntry{Kind: inbox.KindChange, Text: seen.Text, Value: seen.Value, Diff: diff(state.Text, seen.Text), Notified: notified})
+	}
+	if state.LastChange == nil || seen.Text != state.Text {
+		state.LastChange = timestamppb.New(s.now)
+	}
+	state.Text, state.Value = seen.Text, seen.Value
+	if seen.Value != nil && (notified || state.Base == nil) {
+		state.Base = seen.Value
+	}
+}
+
+func (s *step) fail(cause string) {
+	state := s.State
+	state.Streak, state.Candidate = 0, 0
+	state.Error = spec.Clip(cause, maxReasonBytes)
+	if state.Failures >= FailingAfter {
+		return
+	}
+	if state.Failures++; state.Failures == FailingAfter {
+		s.tellStatus(inbox.KindFailing, state.Error)
+	}
+}
+
+func (s *step) recover() {
+	if s.State.Failures >= FailingAfter {
+		s.tellStatus(inbox.KindRecovered, "")
+	}
+	s.State.Failures, s.State.Error = 0, ""
+}
+
+func (s *step) stopIfDue(stopWhenHolds bool) {
+	reason := limitReached(s.def, s.State, s.now)
+	if reason == "" && stopWhenHolds {
+		reason = "stop.when: " + s.def.Spec.Stop.When
+	}
+	s.stop(reason)
+}
+
+func (s *step) stop(reason string) {
+	if reason != "" && s.State.StopReason == "" {
+		s.State.StopReason = spec.Clip(reason, maxReasonBytes)
+		s.tellStatus(inbox.KindStopped, s.State.StopReason)
+	}
+}

@@ -1,0 +1,90 @@
+package check
+
+import (
+	"strconv"
+
+	"github.com/aymanbagabas/go-udiff"
+	"google.golang.org/protobuf/types/known/timestamppb"
+
+	"github.com/peercq/peercq/internal/cq/spec"
+	"github.com/peercq/peercq/internal/inbox"
+	"github.com/peercq/peercq/internal/wire/cqpb"
+	peercqv1 "github.com/peercq/peercq/proto/peercq/v1"
+)
+
+const (
+	// Four such texts fit into a notification.
+	maxToldBytes        = 60 << 10
+	maxReasonBytes      = 1 << 10
+	maxHistoryTextBytes = 1 << 10
+	maxHistoryDiffBytes = 4 << 10
+
+	kindFirst = "first"
+)
+
+func (s *step) tellChange(seen *cqpb.Observation) {
+	n := &peercqv1.Notification{Kind: inbox.KindChange, Text: seen.Text, Previous: s.State.Text, Value: seen.Value}
+	n.Diff, n.Report = diff(n.Previous, n.Text), s.report(seen)
+	s.State.Changes++
+	s.tell(n, s.nextSequence(), n.Previous, n.Text)
+}
+
+// tellStatus leaves the reason out of the id: two peers may word one failure differently.
+func (s *step) tellStatus(kind, reason string) {
+	s.tell(&peercqv1.Notification{Kind: kind, Reason: reason}, s.nextSequence())
+	s.record(&peercqv1.QueryHistoryEntry{Kind: kind, Detail: reason, Notified: true})
+}
+
+func (s *step) nextSequence() string {
+	s.State.Sequence++
+	return strconv.FormatUint(s.State.Sequence, 10)
+}
+
+func (s *step) tell(n *peercqv1.Notification, cause ...string) {
+	q := s.def.Spec
+	n.Id = inbox.ID(n.Kind, s.def.User, q.Name, append(cause, strconv.FormatUint(s.def.Generation, 16))...)
+	n.Name, n.Time, n.Url, n.Labels = q.Name, timestamppb.New(s.now), spec.RedactURL(q.Url), q.Labels
+	for _, text := range []*string{&n.Text, &n.Previous, &n.Diff, &n.Report} {
+		n.Truncated = n.Truncated || len(*text) > maxToldBytes
+		*text = spec.Clip(*text, maxToldBytes)
+	}
+	s.Notifications = append(s.Notifications, n)
+}
+
+// report is the query part of the paper's CQ: what differs from its last run.
+// A report that fails does not hold back the notification.
+func (s *step) report(seen *cqpb.Observation) string {
+	switch {
+	case s.def.Spec.Report == nil:
+		return ""
+	case seen.Report == nil:
+		s.NeedsReport = true
+		return ""
+	case seen.Report.Error != "":
+		return "The report failed: " + seen.Report.Error
+	}
+	last := s.State.Report
+	s.State.Report = seen.Report.Text
+	return diff(last, seen.Report.Text)
+}
+
+func (s *step) record(entry *peercqv1.QueryHistoryEntry) {
+	entry.Time = timestamppb.New(s.now)
+	entry.Text, entry.Diff = spec.Clip(entry.Text, maxHistoryTextBytes), spec.Clip(entry.Diff, maxHistoryDiffBytes)
+	s.History = append(s.History, entry)
+	s.State.HistoryLength++
+}
+
+func diff(before, after string) string {
+	if before == after {
+		return ""
+	}
+	return udiff.Unified("previous", "now", asFile(before), asFile(after))
+}
+
+func asFile(text string) string {
+	if text == "" {
+		return ""
+	}
+	return text + "\n"
+}
