@@ -97,8 +97,10 @@ func (e *Endpoint) Receive(msg *peerpb.Envelope) {
 		e.Stats.Misaddressed++
 	default:
 		if from.ID != e.self.ID && msg.Hops <= 1 {
-			e.noteRelay(from, msg.RelayedBy)
 			e.Router.Heard(from)
+			if msg.Urgent && msg.RelayedBy != "" {
+				e.noteRelay(from, msg.RelayedBy)
+			}
 		}
 		e.dispatch(from, msg)
 	}

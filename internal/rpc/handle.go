@@ -86,11 +86,8 @@ func (e *Endpoint) reply(to Peer, req *peerpb.Envelope, payload []byte, err erro
 	if req.Call == 0 {
 		return
 	}
-	dest := To(to)
-	if req.Urgent {
-		// A probe tests one path, both ways.
-		dest = dest.Probe(req.RelayedBy)
-	}
+	// A probe tests one path both ways, and what needed a relay needs it back.
+	dest := Dest{peer: to, urgent: req.Urgent, via: req.RelayedBy, pinned: req.Urgent || req.RelayedBy != ""}
 	s := status.Convert(err)
 	e.send(dest, &peerpb.Envelope{Call: req.Call, Payload: payload, Code: uint32(s.Code()), Error: s.Message()})
 }

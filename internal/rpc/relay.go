@@ -7,8 +7,8 @@ import (
 )
 
 const (
-	// A detour lasts this many beats after the last message that took it.
-	relayBeats = 20
+	// A detour lasts this many beats after the last probe that took it.
+	relayBeats = 120
 	maxRelays  = 4096
 )
 
@@ -18,11 +18,9 @@ type relay struct {
 	until time.Time
 }
 
-// noteRelay sends later traffic for a peer back the way its message came.
+// noteRelay sends later traffic for a peer back the way its probe came. Other
+// messages do not count: two peers would keep each other on the detour for ever.
 func (e *Endpoint) noteRelay(from Peer, via string) {
-	if via == "" {
-		return
-	}
 	if len(e.relays) >= maxRelays {
 		clear(e.relays)
 	}

@@ -1,0 +1,164 @@
+package ring
+
+import (
+	"slices"
+	"time"
+
+	"github.com/peercq/peercq/internal/keyspace"
+	"github.com/peercq/peercq/internal/rpc"
+	"github.com/peercq/peercq/internal/wire/ringpb"
+)
+
+// link is what a peer knows of one machine in its view.
+type link struct {
+	// admission is ours for that machine, theirs is its for us: see ringpb.Ping.
+	admission, theirs uint64
+	epoch             uint64
+	heard             time.Time
+	probing           bool
+	misses            int // probe rounds in a row without an answer
+}
+
+// link returns the state of a machine that is in the view.
+func (r *Ring) link(id keyspace.ID) *link {
+	l, ok := r.links[id]
+	if !ok {
+		r.serial++
+		l = &link{admission: r.serial, epoch: r.serial, heard: r.env.Now()}
+		r.links[id] = l
+	}
+	return l
+}
+
+// member reports whether exactly this incarnation of another machine is in the view.
+func (r *Ring) member(p rpc.Peer) bool {
+	known, ok := r.view.Peer(p.ID)
+	return ok && p.ID != r.self.ID && known.Incarnation == p.Incarnation
+}
+
+// Epoch numbers an unbroken acquaintance with a machine in the view. When it
+// changes, the two have been apart, and each may have acted for the other.
+func (r *Ring) Epoch(id keyspace.ID) uint64 { return r.link(id).epoch }
+
+func (r *Ring) renewEpoch(l *link) {
+	r.serial++
+	l.epoch = r.serial
+}
+
+func (r *Ring) admissionOf(p rpc.Peer) uint64 {
+	if !r.member(p) {
+		return 0
+	}
+	return r.link(p.ID).admission
+}
+
+// noteAdmission finds out that a machine had given this peer up.
+func (r *Ring) noteAdmission(p rpc.Peer, theirs uint64) {
+	if !r.member(p) {
+		return
+	}
+	l := r.link(p.ID)
+	forgotten := l.theirs != 0 && l.theirs != theirs
+	l.theirs = theirs
+	if forgotten {
+		r.renewEpoch(l)
+		r.changed()
+	}
+}
+
+// Heard notes a sign of life. One from a later incarnation ends the earlier.
+func (r *Ring) Heard(from rpc.Peer) {
+	known, ok := r.view.Peer(from.ID)
+	switch {
+	case !ok || from.Incarnation < known.Incarnation:
+	case from.Incarnation > known.Incarnation:
+		r.Stats.Departed++
+		r.remove(known, "restarted")
+	case !r.cfg.PauseUpkeep:
+		r.link(from.ID).heard = r.env.Now()
+	}
+}
+
+// Admit takes a machine into the view if it is needed there. The caller has
+// just heard from it, in a message that only a member of the ring sends.
+func (r *Ring) Admit(p rpc.Peer) {
+	if r.cfg.PauseUpkeep || !r.wants(p) {
+		return
+	}
+	r.Heard(p)
+	r.Stats.Admitted++
+	r.env.Log().Info("peer joined", "address", p.Address, "id", p.ID)
+	view := r.view.with(p)
+	if len(view.peers) > smallRing {
+		needed := view.needed(r.self)
+		view = view.filter(func(p rpc.Peer) bool {
+			_, ok := slices.BinarySearchFunc(needed, p, byID)
+			if !ok {
+				delete(r.links, p.ID)
+			}
+			return ok
+		})
+	}
+	r.contacts.found(p)
+	r.setView(view)
+}
+
+func (r *Ring) remove(p rpc.Peer, why string) {
+	r.env.Log().Info("peer gone", "address", p.Address, "id", p.ID, "reason", why)
+	shortened := r.adjoining(p)
+	delete(r.links, p.ID)
+	r.leases.releaseFor(p.ID)
+	r.contacts.lose(p)
+	r.setView(r.view.without(p.ID))
+	r.endpoint.Abandon(p)
+	if !r.small() {
+		for _, neighbour := range r.neighboursOf(shortened) {
+			r.greet(neighbour, "")
+		}
+	}
+}
+
+func (r *Ring) setView(view *View) {
+	r.view, r.routing, r.cachedNeeds = view, view, nil
+	if r.phase == departed && len(view.peers) > 1 {
+		r.routing = view.without(r.self.ID)
+	}
+	if !r.cfg.PauseUpkeep {
+		r.contacts.save()
+	}
+	r.changed()
+}
+
+func (r *Ring) changed() {
+	for _, fn := range r.watchers {
+		fn()
+	}
+}
+
+// others lists the machines in the view besides this one.
+func (r *Ring) others() []rpc.Peer {
+	return slices.DeleteFunc(slices.Clone(r.view.peers), func(p rpc.Peer) bool { return p.ID == r.self.ID })
+}
+
+// Depart tells the other peers to take over. From then on this peer owns
+// nothing, but still routes, so that it can finish what it has begun.
+func (r *Ring) Depart() {
+	r.phase = departed
+	for _, p := range r.others() {
+		r.endpoint.Tell(rpc.To(p), &ringpb.Goodbye{})
+	}
+	r.setView(r.view)
+}
+
+// Return undoes Depart.
+func (r *Ring) Return() { r.announce(r.others(), "") }
+
+func (r *Ring) hearGoodbye(from rpc.Caller, _ *ringpb.Goodbye) {
+	if r.member(from.Peer) {
+		r.Stats.Departed++
+		// A leave keeps its lease while it hands over its records.
+		lease := r.leases.granted
+		r.remove(from.Peer, "said goodbye")
+		r.leases.granted = lease
+	}
+}

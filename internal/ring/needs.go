@@ -1,0 +1,147 @@
+package ring
+
+import (
+	"slices"
+
+	"github.com/peercq/peercq/internal/keyspace"
+	"github.com/peercq/peercq/internal/rpc"
+)
+
+// window is the arc that an identifier's neighbour list spans. The view must
+// hold the identifier.
+func (v *View) window(id keyspace.ID) keyspace.Arc {
+	whole := keyspace.Arc{Last: keyspace.Max}
+	if len(v.peers) <= reach {
+		return whole
+	}
+	i := v.successor(id)
+	first, last := v.side(i, counterclockwise, reach)[reach-1].id, v.side(i, clockwise, reach)[reach-1].id
+	if id.Sub(first).Compare(last.Sub(first)) > 0 {
+		return whole // the two sides have passed each other
+	}
+	return keyspace.Arc{First: first, Last: last}
+}
+
+// fingers lists the arcs at distances 2^k to 2^(k+1) on both sides of an
+// identifier, down to its neighbour list. Any identifier on such an arc serves
+// as the finger: a hop to it at least halves the way to every key there.
+func (v *View) fingers(id keyspace.ID) []keyspace.Arc {
+	var arcs []keyspace.Arc
+	window := v.window(id)
+	for k := keyspace.Bits - 2; k >= 0; k-- {
+		near, far := keyspace.Pow2(k), keyspace.Pow2(k+1)
+		count := len(arcs)
+		if far.Compare(window.Last.Sub(id)) > 0 {
+			arcs = append(arcs, keyspace.Arc{First: id.Add(near), Last: id.Add(far)})
+		}
+		if far.Compare(id.Sub(window.First)) > 0 {
+			arcs = append(arcs, keyspace.Arc{First: id.Sub(far), Last: id.Sub(near)})
+		}
+		if len(arcs) == count {
+			break
+		}
+	}
+	return arcs
+}
+
+// gaps lists an identifier's finger arcs on which the view has nobody.
+func (v *View) gaps(id keyspace.ID) []keyspace.Arc {
+	return slices.DeleteFunc(v.fingers(id), func(arc keyspace.Arc) bool {
+		return arc.Contains(v.points[v.successor(arc.First)].id)
+	})
+}
+
+// needed picks the machines that self must know: its neighbours, a finger for
+// each arc that they leave empty, and spares up to the size of a small ring.
+func (v *View) needed(self rpc.Peer) []rpc.Peer {
+	ids := Identifiers(self, v.perDonation)
+	kept := map[int32]bool{}
+	for _, id := range ids {
+		i := v.successor(id)
+		kept[v.points[i].peer] = true
+		for _, direction := range directions {
+			for _, p := range v.side(i, direction, reach) {
+				kept[p.peer] = true
+			}
+		}
+	}
+	for _, id := range ids {
+		for _, arc := range v.fingers(id) {
+			if finger, ok := v.finger(arc, kept); ok {
+				kept[finger] = true
+			}
+		}
+	}
+	for i := 0; i < len(v.peers) && len(kept) < smallRing; i++ {
+		kept[int32(i)] = true
+	}
+	peers := make([]rpc.Peer, 0, len(kept))
+	for i := range kept {
+		peers = append(peers, v.peers[i])
+	}
+	return distinct(peers)
+}
+
+// finger picks a machine on arc, preferably one that is kept anyway.
+func (v *View) finger(arc keyspace.Arc, kept map[int32]bool) (int32, bool) {
+	first := v.successor(arc.First)
+	for i, n := first, 0; n < len(v.points) && arc.Contains(v.points[i].id); i, n = v.step(i, clockwise), n+1 {
+		if kept[v.points[i].peer] {
+			return v.points[i].peer, true
+		}
+	}
+	return v.points[first].peer, arc.Contains(v.points[first].id)
+}
+
+// touches reports whether one of the sorted identifiers lies on arc.
+func touches(ids []keyspace.ID, arc keyspace.Arc) bool {
+	i, _ := slices.BinarySearchFunc(ids, arc.First, keyspace.ID.Compare)
+	return arc.Contains(ids[i%len(ids)])
+}
+
+// needs says where on the circle a peer would take in another machine.
+type needs struct {
+	windows []keyspace.Arc // one for each of its identifiers
+	gaps    []keyspace.Arc
+}
+
+func (r *Ring) needs() *needs {
+	if r.cachedNeeds == nil {
+		r.cachedNeeds = &needs{}
+		for _, id := range r.ids {
+			r.cachedNeeds.windows = append(r.cachedNeeds.windows, r.view.window(id))
+			if !r.small() {
+				r.cachedNeeds.gaps = append(r.cachedNeeds.gaps, r.view.gaps(id)...)
+			}
+		}
+	}
+	return r.cachedNeeds
+}
+
+// small reports whether the view has room for the whole ring.
+func (r *Ring) small() bool { return len(r.view.peers) < smallRing }
+
+// adjoining lists the local identifiers in whose neighbour lists p belongs.
+func (r *Ring) adjoining(p rpc.Peer) []keyspace.ID {
+	var list []keyspace.ID
+	ids := Identifiers(p, r.cfg.IdentifiersPerDonation)
+	for i, window := range r.needs().windows {
+		if touches(ids, window) {
+			list = append(list, r.ids[i])
+		}
+	}
+	return list
+}
+
+// wants reports whether p would be news, and of use.
+func (r *Ring) wants(p rpc.Peer) bool {
+	if known, ok := r.view.Peer(p.ID); ok {
+		return p.ID != r.self.ID && p.Incarnation > known.Incarnation
+	}
+	if r.small() {
+		return true
+	}
+	ids := Identifiers(p, r.cfg.IdentifiersPerDonation)
+	fills := func(arc keyspace.Arc) bool { return touches(ids, arc) }
+	return slices.ContainsFunc(r.needs().windows, fills) || slices.ContainsFunc(r.needs().gaps, fills)
+}

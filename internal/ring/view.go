@@ -1,0 +1,224 @@
+package ring
+
+import (
+	"slices"
+
+	"github.com/peercq/peercq/internal/keyspace"
+	"github.com/peercq/peercq/internal/rpc"
+)
+
+// View is a set of machines with all their identifiers in order. It never
+// changes once made. Its answers are exact near the identifiers of the peer
+// that holds it, and the best guess elsewhere.
+type View struct {
+	perDonation int
+	peers       []rpc.Peer // sorted by ID
+	points      []point    // sorted by id
+}
+
+type point struct {
+	id   keyspace.ID
+	peer int32 // index into peers
+}
+
+// The two ways round the circle, as steps through View.points.
+const (
+	clockwise        = 1
+	counterclockwise = -1
+)
+
+var directions = [...]int{counterclockwise, clockwise}
+
+// Identifiers lists a peer's identifiers in rising order.
+func Identifiers(p rpc.Peer, perDonation int) []keyspace.ID {
+	ids := make([]keyspace.ID, p.Donation*perDonation)
+	for i := range ids {
+		ids[i] = keyspace.ID{Hi: splitMix(p.ID.Hi, i), Lo: splitMix(p.ID.Lo, i)}
+	}
+	slices.SortFunc(ids, keyspace.ID.Compare)
+	return ids
+}
+
+// splitMix is output n of the SplitMix64 generator: uniform, and cheap enough
+// that identifiers are computed rather than sent.
+func splitMix(seed uint64, n int) uint64 {
+	z := seed + uint64(n+1)*0x9e3779b97f4a7c15
+	z = (z ^ z>>30) * 0xbf58476d1ce4e5b9
+	z = (z ^ z>>27) * 0x94d049bb133111eb
+	return z ^ z>>31
+}
+
+func byID(a, b rpc.Peer) int { return a.ID.Compare(b.ID) }
+
+func sameID(a, b rpc.Peer) bool { return a.ID == b.ID }
+
+func distinct(peers []rpc.Peer) []rpc.Peer {
+	slices.SortStableFunc(peers, byID)
+	return slices.CompactFunc(peers, sameID)
+}
+
+// NewView makes the view of at least one peer.
+func NewView(peers []rpc.Peer, perDonation int) *View {
+	v := &View{perDonation: perDonation, peers: distinct(slices.Clone(peers))}
+	count := 0
+	for _, p := range v.peers {
+		count += p.Donation * perDonation
+	}
+	v.points = make([]point, 0, count)
+	for i, p := range v.peers {
+		for _, id := range Identifiers(p, perDonation) {
+			v.points = append(v.points, point{id, int32(i)})
+		}
+	}
+	slices.SortFunc(v.points, func(a, b point) int { return a.id.Compare(b.id) })
+	return v
+}
+
+// with adds a machine that is not in the view, merging rather than sorting.
+func (v *View) with(p rpc.Peer) *View {
+	at, _ := slices.BinarySearchFunc(v.peers, p, byID)
+	ids := Identifiers(p, v.perDonation)
+	next := &View{perDonation: v.perDonation, peers: slices.Concat(v.peers[:at], []rpc.Peer{p}, v.peers[at:])}
+	next.points = make([]point, 0, len(v.points)+len(ids))
+	for _, old := range v.points {
+		for ; len(ids) > 0 && ids[0].Compare(old.id) < 0; ids = ids[1:] {
+			next.points = append(next.points, point{ids[0], int32(at)})
+		}
+		if int(old.peer) >= at {
+			old.peer++
+		}
+		next.points = append(next.points, old)
+	}
+	for _, id := range ids {
+		next.points = append(next.points, point{id, int32(at)})
+	}
+	return next
+}
+
+// filter keeps the machines for which keep is true.
+func (v *View) filter(keep func(rpc.Peer) bool) *View {
+	next := &View{perDonation: v.perDonation, points: make([]point, 0, len(v.points))}
+	moved := make([]int32, len(v.peers))
+	for i, p := range v.peers {
+		moved[i] = -1
+		if keep(p) {
+			moved[i] = int32(len(next.peers))
+			next.peers = append(next.peers, p)
+		}
+	}
+	for _, p := range v.points {
+		if moved[p.peer] >= 0 {
+			next.points = append(next.points, point{p.id, moved[p.peer]})
+		}
+	}
+	return next
+}
+
+func (v *View) without(id keyspace.ID) *View {
+	return v.filter(func(p rpc.Peer) bool { return p.ID != id })
+}
+
+// Peers lists the machines by ID. The caller must not change the list.
+func (v *View) Peers() []rpc.Peer { return v.peers }
+
+// Peer finds a machine by its ID.
+func (v *View) Peer(id keyspace.ID) (rpc.Peer, bool) {
+	if i, ok := slices.BinarySearchFunc(v.peers, rpc.Peer{ID: id}, byID); ok {
+		return v.peers[i], true
+	}
+	return rpc.Peer{}, false
+}
+
+func (v *View) step(i, direction int) int { return (i + direction + len(v.points)) % len(v.points) }
+
+// successor is the first point at or after key.
+func (v *View) successor(key keyspace.ID) int {
+	i, _ := slices.BinarySearchFunc(v.points, key, func(p point, key keyspace.ID) int { return p.id.Compare(key) })
+	return i % len(v.points)
+}
+
+// closest is the paper's strict match. A tie goes counterclockwise.
+func (v *View) closest(key keyspace.ID) int {
+	after := v.successor(key)
+	before := v.step(after, counterclockwise)
+	if v.points[after].id.Sub(key).Compare(key.Sub(v.points[before].id)) < 0 {
+		return after
+	}
+	return before
+}
+
+// Owner is the machine with the identifier closest to key.
+func (v *View) Owner(key keyspace.ID) rpc.Peer { return v.peers[v.points[v.closest(key)].peer] }
+
+// side walks away from a point and returns the first point of each of the next
+// n other machines.
+func (v *View) side(from, direction, n int) []point {
+	n = min(n, len(v.peers)-1)
+	found := make([]point, 0, n)
+	for i := from; len(found) < n; {
+		i = v.step(i, direction)
+		p := v.points[i]
+		if p.peer != v.points[from].peer && !slices.ContainsFunc(found, func(f point) bool { return f.peer == p.peer }) {
+			found = append(found, p)
+		}
+	}
+	return found
+}
+
+// around lists a point's machine and then up to n others on each side, taking
+// the sides in turn, each machine once.
+func (v *View) around(i, n int) []rpc.Peer {
+	list := append(make([]rpc.Peer, 0, 2*n+1), v.peers[v.points[i].peer])
+	left, right := v.side(i, counterclockwise, n), v.side(i, clockwise, n)
+	for k := range left {
+		for _, p := range [...]rpc.Peer{v.peers[left[k].peer], v.peers[right[k].peer]} {
+			if !slices.Contains(list, p) {
+				list = append(list, p)
+			}
+		}
+	}
+	return list
+}
+
+// Neighbours is the neighbour list of the identifier that owns key: the owner,
+// then the nearest other machines on either side, nearest first.
+func (v *View) Neighbours(key keyspace.ID) []rpc.Peer { return v.around(v.closest(key), reach) }
+
+// Stretch is the arc that one identifier owns.
+type Stretch struct {
+	keyspace.Arc
+	// Neighbours is as View.Neighbours gives it for any key on the arc.
+	Neighbours []rpc.Peer
+}
+
+func (v *View) stretch(i int) Stretch {
+	id := v.points[i].id
+	before, after := v.points[v.step(i, counterclockwise)].id, v.points[v.step(i, clockwise)].id
+	arc := keyspace.Arc{First: before.Add(id.Sub(before).Half()).Add(keyspace.ID{Lo: 1}), Last: id.Add(after.Sub(id).Half())}
+	return Stretch{Arc: arc, Neighbours: v.around(i, reach)}
+}
+
+// Stretches lists what one machine owns, which is nothing if it is not in the view.
+func (v *View) Stretches(id keyspace.ID) []Stretch {
+	p, ok := v.Peer(id)
+	if !ok {
+		return nil
+	}
+	var list []Stretch
+	for _, id := range Identifiers(p, v.perDonation) {
+		list = append(list, v.stretch(v.successor(id)))
+	}
+	return list
+}
+
+// StretchAt is the stretch that contains key.
+func (v *View) StretchAt(key keyspace.ID) Stretch { return v.stretch(v.closest(key)) }
+
+// Share is the part of the circle that one machine owns.
+func (v *View) Share(id keyspace.ID) float64 {
+	share := 0.0
+	for _, s := range v.Stretches(id) {
+		share += s.Fraction()
+	}
+	return share
+}
