@@ -1,0 +1,141 @@
+package replica
+
+import (
+	"bytes"
+	"errors"
+	"fmt"
+	"time"
+
+	"google.golang.org/grpc/codes"
+	"google.golang.org/grpc/status"
+	"google.golang.org/protobuf/proto"
+
+	"github.com/peercq/peercq/internal/env"
+	"github.com/peercq/peercq/internal/rpc"
+	"github.com/peercq/peercq/internal/wire/replicapb"
+)
+
+// Tombstones cannot be kept for ever, and a peer that missed one that has since
+// been purged would bring the record back. So peers tell each other when they
+// were last in step and how far the ring has forgotten.
+const (
+	tenureKey = "meta/replica/tenure"
+	// With a week to keep, the store is swept hourly, and the time in step is
+	// written down every ten minutes.
+	sweepsPerKeep = 168
+	notesPerKeep  = 1008
+	sweepChunk    = 4096
+)
+
+// ErrStale is why a peer halts when it has been away for too long.
+var ErrStale = errors.New("it would bring deleted records back; move the data folder away and start again with --join, and the other peers will refill it")
+
+type tenure struct {
+	inStep, forgotten int64
+	noted             int64     // the inStep on disk
+	companySince      time.Time // zero while alone
+}
+
+func (t *tenure) proto() *replicapb.Tenure {
+	return &replicapb.Tenure{InStep: t.inStep, Forgotten: t.forgotten}
+}
+
+// stale reports whether a may hold records whose deletion b's ring has forgotten.
+func stale(a, b *replicapb.Tenure) bool {
+	return a.GetInStep() != 0 && b.GetForgotten() > max(a.GetInStep(), a.GetForgotten())
+}
+
+// judgeTenure fails if records must not pass between this peer and another.
+func (r *Records) judgeTenure(peer rpc.Peer, theirs *replicapb.Tenure) error {
+	ours := r.tenure.proto()
+	switch {
+	case stale(ours, theirs):
+		away := time.Unix(ours.InStep, 0).UTC().Format(time.RFC3339)
+		r.env.Halt(fmt.Errorf("this peer has been away since %s, longer than the peer at %s remembers deletions: %w", away, peer.Address, ErrStale))
+	case stale(theirs, ours):
+	default:
+		r.forget(theirs.GetForgotten())
+		return nil
+	}
+	return status.Error(codes.Unavailable, "a peer has been away for longer than deletions are remembered")
+}
+
+func (r *Records) forget(through int64) {
+	// No honest peer has forgotten the future, whatever its clock.
+	if through > r.tenure.forgotten && through < r.env.Now().Unix() {
+		r.tenure.forgotten = through
+		r.saveTenure()
+	}
+}
+
+// noteInStep records that this peer has caught up with others.
+func (r *Records) noteInStep() {
+	t, now := &r.tenure, r.env.Now()
+	if len(r.partners) == 0 {
+		t.companySince = time.Time{}
+		return
+	}
+	if t.companySince.IsZero() {
+		t.companySince = now
+	}
+	// Peers back from a long absence must not vouch for each other before they
+	// have had time to meet the ring that went on without them.
+	interval := r.cfg.Keep / notesPerKeep
+	if t.inStep != 0 && now.Sub(time.Unix(t.inStep, 0)) > r.cfg.Keep/2 && now.Sub(t.companySince) < interval {
+		return
+	}
+	if t.inStep = now.Unix(); now.Sub(time.Unix(t.noted, 0)) > interval {
+		r.saveTenure()
+	}
+}
+
+func (r *Records) loadTenure() {
+	var stored replicapb.Tenure
+	if data, ok := r.store.Get([]byte(tenureKey)); ok && proto.Unmarshal(data, &stored) != nil {
+		r.env.Halt(fmt.Errorf("%s: %w", tenureKey, ErrDamaged))
+	}
+	r.tenure = tenure{inStep: stored.InStep, noted: stored.InStep, forgotten: stored.Forgotten}
+}
+
+// saveTenure needs no sync: the purges that depend on it are written after it.
+func (r *Records) saveTenure() {
+	if data, err := proto.Marshal(r.tenure.proto()); err == nil && r.store.Apply([]env.Write{{Key: []byte(tenureKey), Value: data}}) == nil {
+		r.tenure.noted = r.tenure.inStep
+	}
+}
+
+// forgettable reports whether a record is hidden, and has been around for long
+// enough to have replaced its earlier versions everywhere.
+func (r *Records) forgettable(record *Record) bool {
+	return record.forgettable(r.env.Now(), r.cfg.Keep)
+}
+
+func (r *Record) forgettable(now time.Time, keep time.Duration) bool {
+	return !r.Visible(now) && now.Sub(time.Unix(r.written, 0)) > keep
+}
+
+// sweep purges the forgettable records from cursor on, a chunk at a time.
+func (r *Records) sweep(cursor string) {
+	var entries []*replicapb.Entry
+	var latest int64
+	next, store, now, keep := "", r.store, r.env.Now(), r.cfg.Keep
+	r.env.Offload(func() {
+		visited, size := 0, 0
+		store.Scan([]byte(cursor), []byte(recordsEnd), func(key, data []byte) bool {
+			if visited++; visited > sweepChunk || size > messageBytes {
+				next = string(key)
+				return false
+			}
+			if record, ok := decode(data); ok && record.forgettable(now, keep) {
+				entries = append(entries, &replicapb.Entry{Key: bytes.Clone(key), Data: bytes.Clone(data)})
+				latest, size = max(latest, record.written), size+len(data)
+			}
+			return true
+		})
+	}, func() {
+		r.forget(latest)
+		if r.drop(entries, &r.Stats.Purged) == nil && next != "" {
+			r.sweep(next)
+		}
+	})
+}
