@@ -1,7 +1,112 @@
 package cli
 
-import "github.com/spf13/cobra"
+import (
+	"context"
+	"fmt"
+	"strconv"
+
+	"github.com/spf13/cobra"
+	"google.golang.org/grpc/codes"
+	"google.golang.org/grpc/status"
+	"google.golang.org/protobuf/encoding/protojson"
+	"google.golang.org/protobuf/proto"
+
+	peercqv1 "github.com/peercq/peercq/proto/peercq/v1"
+)
 
 func (a *app) cqCommand() *cobra.Command {
-	return group("cq", "Watch pages, APIs and feeds with continual queries", a.cqTryCommand(), a.cqImportCommand())
+	return group("cq", "Watch pages, APIs and feeds with continual queries",
+		a.cqTryCommand(), a.cqAddCommand(), a.cqApplyCommand(), a.cqListCommand(), a.cqGetCommand(),
+		a.cqValueCommand(), a.cqHistoryCommand(), a.cqPauseCommand(), a.cqResumeCommand(), a.cqCheckCommand(),
+		a.cqRemoveCommand(), a.cqExportCommand(), a.cqImportCommand())
+}
+
+// cqOnName completes a command whose one argument is a query's name.
+func (a *app) cqOnName(cmd *cobra.Command, run func(ctx context.Context, client peercqv1.PeerCQServiceClient, name string) error) *cobra.Command {
+	cmd.Args, cmd.ValidArgsFunction = cobra.ExactArgs(1), a.cqCompleteName
+	cmd.RunE = func(cmd *cobra.Command, args []string) error {
+		client, err := a.client()
+		if err != nil {
+			return err
+		}
+		return cqHint(run(cmd.Context(), client, args[0]))
+	}
+	return cmd
+}
+
+func cqHint(err error) error {
+	if status.Code(err) == codes.NotFound {
+		return withHint(err, "'peerctl cq list' shows your queries.")
+	}
+	return err
+}
+
+func (a *app) cqCompleteName(cmd *cobra.Command, _ []string, typed string) ([]string, cobra.ShellCompDirective) {
+	var names []string
+	if client, err := a.client(); err == nil {
+		page, _ := client.ListQueries(cmd.Context(), &peercqv1.ListQueriesRequest{Search: typed, SpecsOnly: true, PageSize: cqPageSize})
+		for _, q := range page.GetQueries() {
+			names = append(names, q.Name)
+		}
+	}
+	return names, cobra.ShellCompDirectiveNoFileComp
+}
+
+const cqPageSize = 1000
+
+// cqEach visits the queries of every page of a listing.
+func (a *app) cqEach(ctx context.Context, req *peercqv1.ListQueriesRequest, visit func(*peercqv1.Query) error) error {
+	client, err := a.client()
+	if err != nil {
+		return err
+	}
+	for req.PageSize = cqPageSize; ; {
+		page, err := client.ListQueries(ctx, req)
+		if err != nil {
+			return err
+		}
+		for _, q := range page.Queries {
+			if err := visit(q); err != nil {
+				return err
+			}
+		}
+		if req.PageToken = page.NextPageToken; req.PageToken == "" {
+			return nil
+		}
+	}
+}
+
+// cqRecord is a message whose JSON has a value key even when there is no number,
+// and null for each time that is not set.
+type cqRecord struct{ message proto.Message }
+
+func (r cqRecord) MarshalJSON() ([]byte, error) {
+	text, err := protojson.MarshalOptions{UseProtoNames: true, EmitDefaultValues: true}.Marshal(r.message)
+	if err != nil {
+		return nil, err
+	}
+	m := r.message.ProtoReflect()
+	text = text[:len(text)-1]
+	for i, fields := 0, m.Descriptor().Fields(); i < fields.Len(); i++ {
+		if f := fields.Get(i); f.HasPresence() && !m.Has(f) {
+			text = fmt.Appendf(text, ",%q:null", f.Name())
+		}
+	}
+	return append(text, '}'), nil
+}
+
+func cqNumber(value *float64) string {
+	if value == nil {
+		return ""
+	}
+	return strconv.FormatFloat(*value, 'f', -1, 64)
+}
+
+// cqPrintState confirms a change of state: in a line for people, in full for scripts.
+func (a *app) cqPrintState(q *peercqv1.Query) error {
+	if a.wantsJSON() {
+		return a.printJSON(cqRecord{q})
+	}
+	a.notef("%s is %s", q.Name, q.State)
+	return nil
 }

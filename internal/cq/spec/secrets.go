@@ -103,3 +103,6 @@ func hiddenIn(address string) bool {
 	filled := strings.ReplaceAll(address, Hidden, "x")
 	return filled != address && RedactURL(filled) != filled
 }
+
+// HasHidden reports whether q lacks a secret that only Restore can supply.
+func HasHidden(q *peercqv1.QuerySpec) bool { return Restore(proto.CloneOf(q), nil) != nil }
