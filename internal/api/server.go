@@ -108,6 +108,10 @@ func enter[T any](ctx context.Context, s *Server, start func(done func(T, error)
 	case <-ctx.Done():
 		return value, status.FromContextError(ctx.Err()).Err()
 	case <-s.loop.Done():
-		return value, errStopped
+		if len(finished) == 0 {
+			return value, errStopped
+		}
+		r := <-finished
+		return r.value, r.err
 	}
 }

@@ -6,6 +6,7 @@ import (
 
 	"github.com/peercq/peercq/internal/api"
 	"github.com/peercq/peercq/internal/loop"
+	"github.com/peercq/peercq/internal/meter"
 	"github.com/peercq/peercq/internal/node"
 )
 
@@ -24,12 +25,16 @@ type setup struct {
 	node node.Config
 	api  api.Config
 
-	started  []func(*node.Node)
-	cleanUps []func()
+	started   []func(*node.Node)
+	reporters []func(meter.Meter)
+	cleanUps  []func()
 }
 
 // onStart runs fn on the loop once the node exists, before any request.
 func (s *setup) onStart(fn func(*node.Node)) { s.started = append(s.started, fn) }
+
+// onScrape adds to the metrics. Report runs on the loop.
+func (s *setup) onScrape(report func(meter.Meter)) { s.reporters = append(s.reporters, report) }
 
 // onClose runs fn when the peer has stopped or failed to start, last first.
 func (s *setup) onClose(fn func()) { s.cleanUps = append(s.cleanUps, fn) }
