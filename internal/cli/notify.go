@@ -1,7 +1,106 @@
 package cli
 
-import "github.com/spf13/cobra"
+import (
+	"context"
+	"fmt"
+	"strconv"
+
+	"github.com/spf13/cobra"
+
+	peercqv1 "github.com/peercq/peercq/proto/peercq/v1"
+)
 
 func (a *app) notifyCommand() *cobra.Command {
-	return group("notify", "Test targets and follow deliveries")
+	return group("notify", "Test targets and follow deliveries",
+		a.notifyTestCommand(), a.notifyListCommand(), a.notifyRetryCommand())
+}
+
+func (a *app) notifyTestCommand() *cobra.Command {
+	req := &peercqv1.TestTargetRequest{}
+	cmd := &cobra.Command{
+		Use: "test TARGET", Short: "Have a peer send a sample notification to a target, once", Args: cobra.ExactArgs(1),
+		Example: `  peerctl notify test https://hooks.example/price --webhook-secret "$SECRET"
+  peerctl notify test mailto:ada@example.org
+  peerctl notify test slack+https://hooks.slack.com/services/T000/B000/SECRET
+  peerctl notify test discord+https://discord.com/api/webhooks/ID/TOKEN
+  peerctl notify test ntfy+https://ntfy.sh/TOPIC
+  peerctl notify test 'telegram+https://api.telegram.org/botTOKEN/sendMessage?chat_id=CHAT'`,
+		RunE: func(cmd *cobra.Command, args []string) error {
+			client, err := a.client()
+			if err != nil {
+				return err
+			}
+			req.Target = args[0]
+			resp, err := client.TestTarget(cmd.Context(), req)
+			if err != nil {
+				return err
+			}
+			return a.printText(resp, resp.Target+" accepted the sample")
+		},
+	}
+	cmd.Flags().StringVar(&req.WebhookSecret, "webhook-secret", "", "sign a webhook with this Standard Webhooks `secret` (whsec_...)")
+	return cmd
+}
+
+func (a *app) notifyListCommand() *cobra.Command {
+	req := &peercqv1.ListDeliveriesRequest{PageSize: inboxPage}
+	cmd := &cobra.Command{
+		Use: "list [ID...]", Short: "Show how far an inbox's notifications got towards their targets",
+		Example: `  peerctl notify list
+  peerctl notify list --state failed --inbox purchasing`,
+		RunE: func(cmd *cobra.Command, args []string) error {
+			req.NotificationIds = args
+			return a.listDeliveries(cmd.Context(), req)
+		},
+	}
+	inboxFlag(cmd, &req.Inbox)
+	cmd.Flags().StringVar(&req.State, "state", "", "only those that are pending, delivered or failed")
+	_ = cmd.RegisterFlagCompletionFunc("state", cobra.FixedCompletions([]string{"pending", "delivered", "failed"}, cobra.ShellCompDirectiveNoFileComp))
+	return cmd
+}
+
+func (a *app) listDeliveries(ctx context.Context, req *peercqv1.ListDeliveriesRequest) error {
+	client, err := a.client()
+	if err != nil {
+		return err
+	}
+	table := a.newTable("ID", "NAME", "TARGET", "STATE", "ATTEMPTS", "LAST", "NEXT", "ERROR")
+	for {
+		page, err := client.ListDeliveries(ctx, req)
+		if err != nil {
+			return err
+		}
+		for _, d := range page.Deliveries {
+			if err := table.add(d, d.NotificationId, d.Name, d.Target, d.State, strconv.Itoa(int(d.Attempts)),
+				relative(d.LastAttempt.AsTime()), relative(d.NextAttempt.AsTime()), d.Error); err != nil {
+				return err
+			}
+		}
+		if req.PageToken = page.NextPageToken; req.PageToken == "" {
+			return table.finish("No such deliveries. A query or a subscription gets targets with --notify.")
+		}
+	}
+}
+
+func (a *app) notifyRetryCommand() *cobra.Command {
+	req := &peercqv1.RetryDeliveriesRequest{}
+	cmd := &cobra.Command{
+		Use: "retry [ID...]", Short: "Start failed deliveries again, and make waiting ones due now",
+		Example: `  peerctl notify retry
+  peerctl notify retry --inbox purchasing 6f1c0b0e5f7a4d3c9b2a8e7d6c5b4a39`,
+		RunE: func(cmd *cobra.Command, args []string) error {
+			client, err := a.client()
+			if err != nil {
+				return err
+			}
+			req.NotificationIds = args
+			resp, err := client.RetryDeliveries(cmd.Context(), req)
+			if err != nil {
+				return err
+			}
+			return a.printText(resp, fmt.Sprintf("%d started again", resp.Retried))
+		},
+	}
+	inboxFlag(cmd, &req.Inbox)
+	return cmd
 }

@@ -1,10 +1,59 @@
 package daemon
 
-import "github.com/spf13/pflag"
+import (
+	"context"
+	"fmt"
+
+	"github.com/spf13/pflag"
+
+	"github.com/peercq/peercq/internal/inbox"
+	"github.com/peercq/peercq/internal/loop"
+	"github.com/peercq/peercq/internal/netguard"
+	"github.com/peercq/peercq/internal/sink"
+	"github.com/peercq/peercq/internal/version"
+)
+
+const maxInboxCapacity = 1_000_000_000
 
 // InboxOptions are the settings of inboxes and delivery.
-type InboxOptions struct{}
+type InboxOptions struct {
+	SMTP, MailFrom string
+	Capacity       int
+}
 
-func (o *InboxOptions) addFlags(*pflag.FlagSet) {}
+func (o *InboxOptions) addFlags(flags *pflag.FlagSet) {
+	flags.StringVar(&o.SMTP, "smtp", "", "mail relay as a `URL`: smtp://USER:PASSWORD@HOST:587 for STARTTLS, or smtps://... for TLS")
+	flags.StringVar(&o.MailFrom, "mail-from", "", "sender's `address` of the mail sent through --smtp")
+	flags.IntVar(&o.Capacity, "inbox-capacity", inbox.DefaultConfig().Capacity, "most `notifications` that one inbox holds; beyond it the oldest are dropped, read ones first")
+}
 
-func setUpInbox(*setup) error { return nil }
+func setUpInbox(s *setup) error {
+	o := s.options.Inbox
+	if o.Capacity < 1 || o.Capacity > maxInboxCapacity {
+		return fmt.Errorf("--inbox-capacity must be between 1 and %d, not %d", maxInboxCapacity, o.Capacity)
+	}
+	relay, err := sink.ParseRelay(o.SMTP, o.MailFrom)
+	if err != nil {
+		return err
+	}
+	out := sink.New(sink.Config{Guard: s.security.guard.Transport, Blocked: netguard.Blocked, Relay: relay, UserAgent: "PeerCQ/" + version.String()})
+	running, stop := context.WithCancel(context.Background())
+	s.onClose(stop)
+	s.node.Inbox.Capacity, s.node.Inbox.Sender = o.Capacity, sinkSender{running, out, s.loop}
+	s.api.Inbox.Send = out.Send
+	return nil
+}
+
+// sinkSender gives each attempt a goroutine. The inbox bounds their number.
+type sinkSender struct {
+	running context.Context
+	sink    *sink.Sink
+	loop    *loop.Loop
+}
+
+func (s sinkSender) Send(p inbox.Parcel, done func(error)) {
+	go func() {
+		err := s.sink.Send(s.running, p)
+		s.loop.Post(func() { done(err) })
+	}()
+}

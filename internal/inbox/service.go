@@ -1,11 +1,89 @@
 // Package inbox keeps notifications, read marks and delivery state.
+//
+// All that one inbox holds lies at one position of the ring, as records: a
+// Note for each notification, named by its id and only ever inserted, so that
+// an id is held once; a Delivery for each of its targets, written in the same
+// commit; and a Tally of what was dropped.
+//
+// Whichever peer owns the position derives an index from those records, answers
+// readers and attempts the pending deliveries. Nothing is handed over when that
+// peer dies: the next owner derives the same, and at worst sends again what was
+// under way. Readers pull pages, so the owner keeps no queue for any of them.
 package inbox
 
+import (
+	"time"
+
+	"github.com/peercq/peercq/internal/env"
+	"github.com/peercq/peercq/internal/inbox/dispatch"
+	"github.com/peercq/peercq/internal/keyspace"
+	"github.com/peercq/peercq/internal/meter"
+	"github.com/peercq/peercq/internal/replica"
+	"github.com/peercq/peercq/internal/rpc"
+)
+
+const (
+	// A message or a commit takes up to this many notes, and stops taking them
+	// once it has this many bytes.
+	batchNotes = 1000
+	batchBytes = 1 << 20
+)
+
 // Config holds the settings of a Service.
-type Config struct{}
+type Config struct {
+	// Capacity bounds each inbox that this peer owns. A notification costs the
+	// owner about 70 bytes of memory, and three peers its size on disk.
+	Capacity int
+	// KeepUnread counts from a notification's arrival, KeepRead from its reading.
+	KeepUnread, KeepRead time.Duration
+	// Backoff spaces a delivery's attempts, which go on for RetryFor.
+	Backoff  env.Backoff
+	RetryFor time.Duration
+	// Sender is nil on a simulated peer that delivers nothing.
+	Sender Sender
+}
 
 // DefaultConfig is what the daemon runs with.
-func DefaultConfig() Config { return Config{} }
+func DefaultConfig() Config {
+	const day = 24 * time.Hour
+	return Config{
+		Capacity: 1_000_000, KeepUnread: 30 * day, KeepRead: 7 * day,
+		Backoff: env.Backoff{First: time.Second, Max: 10 * time.Minute}, RetryFor: day,
+	}
+}
 
-// Service is one peer's part in the protocol.
-type Service struct{}
+// Service is one peer's part in keeping inboxes.
+type Service struct {
+	env      env.Env
+	endpoint *rpc.Endpoint
+	records  *replica.Records
+	config   Config
+
+	// boxes are the inboxes that this peer owns and that hold or await anything.
+	boxes map[keyspace.ID]*box
+	// dispatcher is nil until the first delivery.
+	dispatcher *dispatch.Dispatcher
+	sending    map[replica.Key]struct{}
+	sweepSet   bool
+	stats      stats
+}
+
+// New makes the service, and has it watch its records and serve its messages.
+func New(endpoint *rpc.Endpoint, records *replica.Records, config Config) *Service {
+	s := &Service{env: endpoint.Env(), endpoint: endpoint, records: records, config: config}
+	s.stats.delay.Bounds = meter.Seconds
+	records.Watch(noteSpace, s.noteChanged)
+	records.Watch(deliverySpace, s.deliveryChanged)
+	records.Watch(tallySpace, s.tallyChanged)
+	replica.Serve(records, s.serveAppend)
+	replica.Serve(records, s.serveList)
+	replica.Serve(records, s.serveAwait)
+	replica.Serve(records, s.serveCount)
+	replica.Serve(records, s.serveMark)
+	replica.Serve(records, s.serveListDeliveries)
+	replica.Serve(records, s.serveRetry)
+	return s
+}
+
+// Position is where a user's inbox lies on the ring.
+func Position(user, inbox string) keyspace.ID { return keyspace.Hash("inbox", user, inbox) }

@@ -58,11 +58,23 @@ type Target struct {
 
 // Parse checks a target as a user wrote it.
 func Parse(raw string) (Target, error) {
-	t := Target{Kind: Webhook, raw: raw}
+	t := Target{Kind: KindOf(raw), raw: raw}
 	if err := t.parse(); err != nil {
 		return Target{}, fmt.Errorf("%w; for example %s", err, examples[t.Kind])
 	}
 	return t, nil
+}
+
+// KindOf is the kind that raw has, or seems meant to have.
+func KindOf(raw string) Kind {
+	scheme, _, _ := strings.Cut(raw, ":")
+	switch service, _, _ := strings.Cut(strings.ToLower(scheme), "+"); Kind(service) {
+	case Slack, Discord, Ntfy, Telegram:
+		return Kind(service)
+	case "mailto":
+		return Mail
+	}
+	return Webhook
 }
 
 func (t *Target) parse() error {
@@ -70,14 +82,11 @@ func (t *Target) parse() error {
 		return fmt.Errorf("the target is longer than %d bytes", MaxLength)
 	}
 	scheme, rest, _ := strings.Cut(t.raw, ":")
-	scheme = strings.ToLower(scheme)
-	if scheme == "mailto" {
-		t.Kind = Mail
+	if t.Kind == Mail {
 		return t.parseRecipients(rest)
 	}
-	switch service, transport, _ := strings.Cut(scheme, "+"); Kind(service) {
-	case Slack, Discord, Ntfy, Telegram:
-		t.Kind, scheme = Kind(service), transport
+	if scheme = strings.ToLower(scheme); t.Kind != Webhook {
+		scheme = strings.TrimPrefix(scheme, string(t.Kind)+"+")
 	}
 	if scheme != "http" && scheme != "https" {
 		return errors.New("a target starts with http://, https:// or mailto:, or is a service's URL behind slack+, discord+, ntfy+ or telegram+")

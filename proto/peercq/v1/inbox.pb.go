@@ -366,15 +366,17 @@ type GetInboxResponse struct {
 	// The most that it holds.
 	Capacity uint32 `protobuf:"varint,4,opt,name=capacity,proto3" json:"capacity,omitempty"`
 	// Notifications ever removed early to stay within the capacity.
-	Dropped uint64 `protobuf:"varint,5,opt,name=dropped,proto3" json:"dropped,omitempty"`
+	Dropped uint32 `protobuf:"varint,5,opt,name=dropped,proto3" json:"dropped,omitempty"`
 	// Those of them that had not been read.
-	DroppedUnread     uint64 `protobuf:"varint,6,opt,name=dropped_unread,json=droppedUnread,proto3" json:"dropped_unread,omitempty"`
+	DroppedUnread     uint32 `protobuf:"varint,6,opt,name=dropped_unread,json=droppedUnread,proto3" json:"dropped_unread,omitempty"`
 	PendingDeliveries uint32 `protobuf:"varint,7,opt,name=pending_deliveries,json=pendingDeliveries,proto3" json:"pending_deliveries,omitempty"`
 	FailedDeliveries  uint32 `protobuf:"varint,8,opt,name=failed_deliveries,json=failedDeliveries,proto3" json:"failed_deliveries,omitempty"`
 	// Notifications that reached the end of their retention unread.
-	ExpiredUnread uint64 `protobuf:"varint,9,opt,name=expired_unread,json=expiredUnread,proto3" json:"expired_unread,omitempty"`
-	unknownFields protoimpl.UnknownFields
-	sizeCache     protoimpl.SizeCache
+	ExpiredUnread uint32 `protobuf:"varint,9,opt,name=expired_unread,json=expiredUnread,proto3" json:"expired_unread,omitempty"`
+	// Deliveries that were not done when their notification was dropped.
+	DroppedDeliveries uint32 `protobuf:"varint,10,opt,name=dropped_deliveries,json=droppedDeliveries,proto3" json:"dropped_deliveries,omitempty"`
+	unknownFields     protoimpl.UnknownFields
+	sizeCache         protoimpl.SizeCache
 }
 
 func (x *GetInboxResponse) Reset() {
@@ -435,14 +437,14 @@ func (x *GetInboxResponse) GetCapacity() uint32 {
 	return 0
 }
 
-func (x *GetInboxResponse) GetDropped() uint64 {
+func (x *GetInboxResponse) GetDropped() uint32 {
 	if x != nil {
 		return x.Dropped
 	}
 	return 0
 }
 
-func (x *GetInboxResponse) GetDroppedUnread() uint64 {
+func (x *GetInboxResponse) GetDroppedUnread() uint32 {
 	if x != nil {
 		return x.DroppedUnread
 	}
@@ -463,9 +465,16 @@ func (x *GetInboxResponse) GetFailedDeliveries() uint32 {
 	return 0
 }
 
-func (x *GetInboxResponse) GetExpiredUnread() uint64 {
+func (x *GetInboxResponse) GetExpiredUnread() uint32 {
 	if x != nil {
 		return x.ExpiredUnread
+	}
+	return 0
+}
+
+func (x *GetInboxResponse) GetDroppedDeliveries() uint32 {
+	if x != nil {
+		return x.DroppedDeliveries
 	}
 	return 0
 }
@@ -565,7 +574,7 @@ type ListNotificationsResponse struct {
 	// Empty on the last page.
 	NextPageToken string `protobuf:"bytes,2,opt,name=next_page_token,json=nextPageToken,proto3" json:"next_page_token,omitempty"`
 	// Notifications ever removed early to stay within the inbox's capacity.
-	Dropped       uint64 `protobuf:"varint,3,opt,name=dropped,proto3" json:"dropped,omitempty"`
+	Dropped       uint32 `protobuf:"varint,3,opt,name=dropped,proto3" json:"dropped,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -614,7 +623,7 @@ func (x *ListNotificationsResponse) GetNextPageToken() string {
 	return ""
 }
 
-func (x *ListNotificationsResponse) GetDropped() uint64 {
+func (x *ListNotificationsResponse) GetDropped() uint32 {
 	if x != nil {
 		return x.Dropped
 	}
@@ -673,7 +682,7 @@ type WatchInboxResponse struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
 	Notifications []*Notification        `protobuf:"bytes,1,rep,name=notifications,proto3" json:"notifications,omitempty"`
 	// Notifications ever removed unread to stay within the inbox's capacity.
-	DroppedUnread uint64 `protobuf:"varint,2,opt,name=dropped_unread,json=droppedUnread,proto3" json:"dropped_unread,omitempty"`
+	DroppedUnread uint32 `protobuf:"varint,2,opt,name=dropped_unread,json=droppedUnread,proto3" json:"dropped_unread,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -715,7 +724,7 @@ func (x *WatchInboxResponse) GetNotifications() []*Notification {
 	return nil
 }
 
-func (x *WatchInboxResponse) GetDroppedUnread() uint64 {
+func (x *WatchInboxResponse) GetDroppedUnread() uint32 {
 	if x != nil {
 		return x.DroppedUnread
 	}
@@ -840,7 +849,7 @@ type ListDeliveriesRequest struct {
 	PageToken string `protobuf:"bytes,3,opt,name=page_token,json=pageToken,proto3" json:"page_token,omitempty"`
 	// Only those in this state: pending, delivered or failed.
 	State string `protobuf:"bytes,4,opt,name=state,proto3" json:"state,omitempty"`
-	// Only those of these notifications, at most 1,000, and all in one page.
+	// Only those of these notifications, at most 1,000.
 	NotificationIds []string `protobuf:"bytes,5,rep,name=notification_ids,json=notificationIds,proto3" json:"notification_ids,omitempty"`
 	unknownFields   protoimpl.UnknownFields
 	sizeCache       protoimpl.SizeCache
@@ -1213,17 +1222,19 @@ const file_peercq_v1_inbox_proto_rawDesc = "" +
 	"\flast_attempt\x18\a \x01(\v2\x1a.google.protobuf.TimestampR\vlastAttempt\x12=\n" +
 	"\fnext_attempt\x18\b \x01(\v2\x1a.google.protobuf.TimestampR\vnextAttempt\"'\n" +
 	"\x0fGetInboxRequest\x12\x14\n" +
-	"\x05inbox\x18\x01 \x01(\tR\x05inbox\"\xbc\x02\n" +
+	"\x05inbox\x18\x01 \x01(\tR\x05inbox\"\xeb\x02\n" +
 	"\x10GetInboxResponse\x12\x14\n" +
 	"\x05inbox\x18\x01 \x01(\tR\x05inbox\x12\x1a\n" +
 	"\bretained\x18\x02 \x01(\rR\bretained\x12\x16\n" +
 	"\x06unread\x18\x03 \x01(\rR\x06unread\x12\x1a\n" +
 	"\bcapacity\x18\x04 \x01(\rR\bcapacity\x12\x18\n" +
-	"\adropped\x18\x05 \x01(\x04R\adropped\x12%\n" +
-	"\x0edropped_unread\x18\x06 \x01(\x04R\rdroppedUnread\x12-\n" +
+	"\adropped\x18\x05 \x01(\rR\adropped\x12%\n" +
+	"\x0edropped_unread\x18\x06 \x01(\rR\rdroppedUnread\x12-\n" +
 	"\x12pending_deliveries\x18\a \x01(\rR\x11pendingDeliveries\x12+\n" +
 	"\x11failed_deliveries\x18\b \x01(\rR\x10failedDeliveries\x12%\n" +
-	"\x0eexpired_unread\x18\t \x01(\x04R\rexpiredUnread\"\xc4\x01\n" +
+	"\x0eexpired_unread\x18\t \x01(\rR\rexpiredUnread\x12-\n" +
+	"\x12dropped_deliveries\x18\n" +
+	" \x01(\rR\x11droppedDeliveries\"\xc4\x01\n" +
 	"\x18ListNotificationsRequest\x12\x14\n" +
 	"\x05inbox\x18\x01 \x01(\tR\x05inbox\x12\x1b\n" +
 	"\tpage_size\x18\x02 \x01(\x05R\bpageSize\x12\x1d\n" +
@@ -1236,12 +1247,12 @@ const file_peercq_v1_inbox_proto_rawDesc = "" +
 	"\x19ListNotificationsResponse\x12=\n" +
 	"\rnotifications\x18\x01 \x03(\v2\x17.peercq.v1.NotificationR\rnotifications\x12&\n" +
 	"\x0fnext_page_token\x18\x02 \x01(\tR\rnextPageToken\x12\x18\n" +
-	"\adropped\x18\x03 \x01(\x04R\adropped\")\n" +
+	"\adropped\x18\x03 \x01(\rR\adropped\")\n" +
 	"\x11WatchInboxRequest\x12\x14\n" +
 	"\x05inbox\x18\x01 \x01(\tR\x05inbox\"z\n" +
 	"\x12WatchInboxResponse\x12=\n" +
 	"\rnotifications\x18\x01 \x03(\v2\x17.peercq.v1.NotificationR\rnotifications\x12%\n" +
-	"\x0edropped_unread\x18\x02 \x01(\x04R\rdroppedUnread\"K\n" +
+	"\x0edropped_unread\x18\x02 \x01(\rR\rdroppedUnread\"K\n" +
 	"\x0fMarkReadRequest\x12\x14\n" +
 	"\x05inbox\x18\x01 \x01(\tR\x05inbox\x12\x10\n" +
 	"\x03ids\x18\x02 \x03(\tR\x03ids\x12\x10\n" +
