@@ -9,6 +9,7 @@ package peercqv1
 import (
 	protoreflect "google.golang.org/protobuf/reflect/protoreflect"
 	protoimpl "google.golang.org/protobuf/runtime/protoimpl"
+	timestamppb "google.golang.org/protobuf/types/known/timestamppb"
 	reflect "reflect"
 	sync "sync"
 	unsafe "unsafe"
@@ -21,6 +22,125 @@ const (
 	_ = protoimpl.EnforceVersion(protoimpl.MaxVersion - 20)
 )
 
+// PeerStatus is what one peer says of itself.
+type PeerStatus struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// 32 hex digits, kept in the peer's data folder.
+	Id string `protobuf:"bytes,1,opt,name=id,proto3" json:"id,omitempty"`
+	// The address that it advertises.
+	Address string `protobuf:"bytes,2,opt,name=address,proto3" json:"address,omitempty"`
+	// Whether it has joined the ring and serves clients. In a listing it is also
+	// false for a peer that did not answer, whose counts are then zero.
+	Ready bool `protobuf:"varint,3,opt,name=ready,proto3" json:"ready,omitempty"`
+	// Its effective donation, from 1 to 64.
+	Donation uint32 `protobuf:"varint,4,opt,name=donation,proto3" json:"donation,omitempty"`
+	// The part of the identifier circle that it owns, from 0 to 1.
+	Share float64 `protobuf:"fixed64,5,opt,name=share,proto3" json:"share,omitempty"`
+	// Continual queries that it owns.
+	Owned uint32 `protobuf:"varint,6,opt,name=owned,proto3" json:"owned,omitempty"`
+	// Continual queries that it checks.
+	Executing uint32 `protobuf:"varint,7,opt,name=executing,proto3" json:"executing,omitempty"`
+	// Records that it owns and that may have fewer copies than they should.
+	UnderReplicated uint32 `protobuf:"varint,8,opt,name=under_replicated,json=underReplicated,proto3" json:"under_replicated,omitempty"`
+	// Machines in the ring as it sees it: exact up to 32, estimated above.
+	RingSize      uint32 `protobuf:"varint,9,opt,name=ring_size,json=ringSize,proto3" json:"ring_size,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *PeerStatus) Reset() {
+	*x = PeerStatus{}
+	mi := &file_peercq_v1_ring_proto_msgTypes[0]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *PeerStatus) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*PeerStatus) ProtoMessage() {}
+
+func (x *PeerStatus) ProtoReflect() protoreflect.Message {
+	mi := &file_peercq_v1_ring_proto_msgTypes[0]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use PeerStatus.ProtoReflect.Descriptor instead.
+func (*PeerStatus) Descriptor() ([]byte, []int) {
+	return file_peercq_v1_ring_proto_rawDescGZIP(), []int{0}
+}
+
+func (x *PeerStatus) GetId() string {
+	if x != nil {
+		return x.Id
+	}
+	return ""
+}
+
+func (x *PeerStatus) GetAddress() string {
+	if x != nil {
+		return x.Address
+	}
+	return ""
+}
+
+func (x *PeerStatus) GetReady() bool {
+	if x != nil {
+		return x.Ready
+	}
+	return false
+}
+
+func (x *PeerStatus) GetDonation() uint32 {
+	if x != nil {
+		return x.Donation
+	}
+	return 0
+}
+
+func (x *PeerStatus) GetShare() float64 {
+	if x != nil {
+		return x.Share
+	}
+	return 0
+}
+
+func (x *PeerStatus) GetOwned() uint32 {
+	if x != nil {
+		return x.Owned
+	}
+	return 0
+}
+
+func (x *PeerStatus) GetExecuting() uint32 {
+	if x != nil {
+		return x.Executing
+	}
+	return 0
+}
+
+func (x *PeerStatus) GetUnderReplicated() uint32 {
+	if x != nil {
+		return x.UnderReplicated
+	}
+	return 0
+}
+
+func (x *PeerStatus) GetRingSize() uint32 {
+	if x != nil {
+		return x.RingSize
+	}
+	return 0
+}
+
 // The request of GetStatus.
 type GetStatusRequest struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
@@ -30,7 +150,7 @@ type GetStatusRequest struct {
 
 func (x *GetStatusRequest) Reset() {
 	*x = GetStatusRequest{}
-	mi := &file_peercq_v1_ring_proto_msgTypes[0]
+	mi := &file_peercq_v1_ring_proto_msgTypes[1]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -42,7 +162,7 @@ func (x *GetStatusRequest) String() string {
 func (*GetStatusRequest) ProtoMessage() {}
 
 func (x *GetStatusRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_peercq_v1_ring_proto_msgTypes[0]
+	mi := &file_peercq_v1_ring_proto_msgTypes[1]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -55,19 +175,25 @@ func (x *GetStatusRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use GetStatusRequest.ProtoReflect.Descriptor instead.
 func (*GetStatusRequest) Descriptor() ([]byte, []int) {
-	return file_peercq_v1_ring_proto_rawDescGZIP(), []int{0}
+	return file_peercq_v1_ring_proto_rawDescGZIP(), []int{1}
 }
 
 // The response of GetStatus.
 type GetStatusResponse struct {
-	state         protoimpl.MessageState `protogen:"open.v1"`
+	state protoimpl.MessageState `protogen:"open.v1"`
+	Peer  *PeerStatus            `protobuf:"bytes,1,opt,name=peer,proto3" json:"peer,omitempty"`
+	// The ring's name.
+	Ring string `protobuf:"bytes,2,opt,name=ring,proto3" json:"ring,omitempty"`
+	// The release of peerd.
+	Version       string                 `protobuf:"bytes,3,opt,name=version,proto3" json:"version,omitempty"`
+	StartTime     *timestamppb.Timestamp `protobuf:"bytes,4,opt,name=start_time,json=startTime,proto3" json:"start_time,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
 
 func (x *GetStatusResponse) Reset() {
 	*x = GetStatusResponse{}
-	mi := &file_peercq_v1_ring_proto_msgTypes[1]
+	mi := &file_peercq_v1_ring_proto_msgTypes[2]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -79,7 +205,7 @@ func (x *GetStatusResponse) String() string {
 func (*GetStatusResponse) ProtoMessage() {}
 
 func (x *GetStatusResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_peercq_v1_ring_proto_msgTypes[1]
+	mi := &file_peercq_v1_ring_proto_msgTypes[2]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -92,19 +218,50 @@ func (x *GetStatusResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use GetStatusResponse.ProtoReflect.Descriptor instead.
 func (*GetStatusResponse) Descriptor() ([]byte, []int) {
-	return file_peercq_v1_ring_proto_rawDescGZIP(), []int{1}
+	return file_peercq_v1_ring_proto_rawDescGZIP(), []int{2}
+}
+
+func (x *GetStatusResponse) GetPeer() *PeerStatus {
+	if x != nil {
+		return x.Peer
+	}
+	return nil
+}
+
+func (x *GetStatusResponse) GetRing() string {
+	if x != nil {
+		return x.Ring
+	}
+	return ""
+}
+
+func (x *GetStatusResponse) GetVersion() string {
+	if x != nil {
+		return x.Version
+	}
+	return ""
+}
+
+func (x *GetStatusResponse) GetStartTime() *timestamppb.Timestamp {
+	if x != nil {
+		return x.StartTime
+	}
+	return nil
 }
 
 // The request of ListPeers.
 type ListPeersRequest struct {
-	state         protoimpl.MessageState `protogen:"open.v1"`
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// At most 1,000; zero asks for 100.
+	PageSize      int32  `protobuf:"varint,1,opt,name=page_size,json=pageSize,proto3" json:"page_size,omitempty"`
+	PageToken     string `protobuf:"bytes,2,opt,name=page_token,json=pageToken,proto3" json:"page_token,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
 
 func (x *ListPeersRequest) Reset() {
 	*x = ListPeersRequest{}
-	mi := &file_peercq_v1_ring_proto_msgTypes[2]
+	mi := &file_peercq_v1_ring_proto_msgTypes[3]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -116,7 +273,7 @@ func (x *ListPeersRequest) String() string {
 func (*ListPeersRequest) ProtoMessage() {}
 
 func (x *ListPeersRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_peercq_v1_ring_proto_msgTypes[2]
+	mi := &file_peercq_v1_ring_proto_msgTypes[3]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -129,19 +286,36 @@ func (x *ListPeersRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ListPeersRequest.ProtoReflect.Descriptor instead.
 func (*ListPeersRequest) Descriptor() ([]byte, []int) {
-	return file_peercq_v1_ring_proto_rawDescGZIP(), []int{2}
+	return file_peercq_v1_ring_proto_rawDescGZIP(), []int{3}
+}
+
+func (x *ListPeersRequest) GetPageSize() int32 {
+	if x != nil {
+		return x.PageSize
+	}
+	return 0
+}
+
+func (x *ListPeersRequest) GetPageToken() string {
+	if x != nil {
+		return x.PageToken
+	}
+	return ""
 }
 
 // The response of ListPeers.
 type ListPeersResponse struct {
-	state         protoimpl.MessageState `protogen:"open.v1"`
+	state protoimpl.MessageState `protogen:"open.v1"`
+	Peers []*PeerStatus          `protobuf:"bytes,1,rep,name=peers,proto3" json:"peers,omitempty"`
+	// Empty on the last page.
+	NextPageToken string `protobuf:"bytes,2,opt,name=next_page_token,json=nextPageToken,proto3" json:"next_page_token,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
 
 func (x *ListPeersResponse) Reset() {
 	*x = ListPeersResponse{}
-	mi := &file_peercq_v1_ring_proto_msgTypes[3]
+	mi := &file_peercq_v1_ring_proto_msgTypes[4]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -153,7 +327,7 @@ func (x *ListPeersResponse) String() string {
 func (*ListPeersResponse) ProtoMessage() {}
 
 func (x *ListPeersResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_peercq_v1_ring_proto_msgTypes[3]
+	mi := &file_peercq_v1_ring_proto_msgTypes[4]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -166,19 +340,36 @@ func (x *ListPeersResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ListPeersResponse.ProtoReflect.Descriptor instead.
 func (*ListPeersResponse) Descriptor() ([]byte, []int) {
-	return file_peercq_v1_ring_proto_rawDescGZIP(), []int{3}
+	return file_peercq_v1_ring_proto_rawDescGZIP(), []int{4}
+}
+
+func (x *ListPeersResponse) GetPeers() []*PeerStatus {
+	if x != nil {
+		return x.Peers
+	}
+	return nil
+}
+
+func (x *ListPeersResponse) GetNextPageToken() string {
+	if x != nil {
+		return x.NextPageToken
+	}
+	return ""
 }
 
 // The request of Lookup.
 type LookupRequest struct {
-	state         protoimpl.MessageState `protogen:"open.v1"`
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// 32 hex digits name a point on the identifier circle. Any other text is
+	// hashed to one.
+	Key           string `protobuf:"bytes,1,opt,name=key,proto3" json:"key,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
 
 func (x *LookupRequest) Reset() {
 	*x = LookupRequest{}
-	mi := &file_peercq_v1_ring_proto_msgTypes[4]
+	mi := &file_peercq_v1_ring_proto_msgTypes[5]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -190,7 +381,7 @@ func (x *LookupRequest) String() string {
 func (*LookupRequest) ProtoMessage() {}
 
 func (x *LookupRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_peercq_v1_ring_proto_msgTypes[4]
+	mi := &file_peercq_v1_ring_proto_msgTypes[5]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -203,19 +394,34 @@ func (x *LookupRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use LookupRequest.ProtoReflect.Descriptor instead.
 func (*LookupRequest) Descriptor() ([]byte, []int) {
-	return file_peercq_v1_ring_proto_rawDescGZIP(), []int{4}
+	return file_peercq_v1_ring_proto_rawDescGZIP(), []int{5}
+}
+
+func (x *LookupRequest) GetKey() string {
+	if x != nil {
+		return x.Key
+	}
+	return ""
 }
 
 // The response of Lookup.
 type LookupResponse struct {
-	state         protoimpl.MessageState `protogen:"open.v1"`
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// The key's point on the circle, in hex.
+	Position string `protobuf:"bytes,1,opt,name=position,proto3" json:"position,omitempty"`
+	// The owner's id.
+	Id string `protobuf:"bytes,2,opt,name=id,proto3" json:"id,omitempty"`
+	// The owner's address.
+	Address string `protobuf:"bytes,3,opt,name=address,proto3" json:"address,omitempty"`
+	// Zero when the peer that was asked is the owner.
+	Hops          uint32 `protobuf:"varint,4,opt,name=hops,proto3" json:"hops,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
 
 func (x *LookupResponse) Reset() {
 	*x = LookupResponse{}
-	mi := &file_peercq_v1_ring_proto_msgTypes[5]
+	mi := &file_peercq_v1_ring_proto_msgTypes[6]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -227,7 +433,7 @@ func (x *LookupResponse) String() string {
 func (*LookupResponse) ProtoMessage() {}
 
 func (x *LookupResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_peercq_v1_ring_proto_msgTypes[5]
+	mi := &file_peercq_v1_ring_proto_msgTypes[6]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -240,7 +446,35 @@ func (x *LookupResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use LookupResponse.ProtoReflect.Descriptor instead.
 func (*LookupResponse) Descriptor() ([]byte, []int) {
-	return file_peercq_v1_ring_proto_rawDescGZIP(), []int{5}
+	return file_peercq_v1_ring_proto_rawDescGZIP(), []int{6}
+}
+
+func (x *LookupResponse) GetPosition() string {
+	if x != nil {
+		return x.Position
+	}
+	return ""
+}
+
+func (x *LookupResponse) GetId() string {
+	if x != nil {
+		return x.Id
+	}
+	return ""
+}
+
+func (x *LookupResponse) GetAddress() string {
+	if x != nil {
+		return x.Address
+	}
+	return ""
+}
+
+func (x *LookupResponse) GetHops() uint32 {
+	if x != nil {
+		return x.Hops
+	}
+	return 0
 }
 
 // The request of Leave.
@@ -252,7 +486,7 @@ type LeaveRequest struct {
 
 func (x *LeaveRequest) Reset() {
 	*x = LeaveRequest{}
-	mi := &file_peercq_v1_ring_proto_msgTypes[6]
+	mi := &file_peercq_v1_ring_proto_msgTypes[7]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -264,7 +498,7 @@ func (x *LeaveRequest) String() string {
 func (*LeaveRequest) ProtoMessage() {}
 
 func (x *LeaveRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_peercq_v1_ring_proto_msgTypes[6]
+	mi := &file_peercq_v1_ring_proto_msgTypes[7]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -277,19 +511,21 @@ func (x *LeaveRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use LeaveRequest.ProtoReflect.Descriptor instead.
 func (*LeaveRequest) Descriptor() ([]byte, []int) {
-	return file_peercq_v1_ring_proto_rawDescGZIP(), []int{6}
+	return file_peercq_v1_ring_proto_rawDescGZIP(), []int{7}
 }
 
 // The response of Leave.
 type LeaveResponse struct {
-	state         protoimpl.MessageState `protogen:"open.v1"`
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// The peer that has left.
+	Address       string `protobuf:"bytes,1,opt,name=address,proto3" json:"address,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
 
 func (x *LeaveResponse) Reset() {
 	*x = LeaveResponse{}
-	mi := &file_peercq_v1_ring_proto_msgTypes[7]
+	mi := &file_peercq_v1_ring_proto_msgTypes[8]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -301,7 +537,7 @@ func (x *LeaveResponse) String() string {
 func (*LeaveResponse) ProtoMessage() {}
 
 func (x *LeaveResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_peercq_v1_ring_proto_msgTypes[7]
+	mi := &file_peercq_v1_ring_proto_msgTypes[8]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -314,22 +550,56 @@ func (x *LeaveResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use LeaveResponse.ProtoReflect.Descriptor instead.
 func (*LeaveResponse) Descriptor() ([]byte, []int) {
-	return file_peercq_v1_ring_proto_rawDescGZIP(), []int{7}
+	return file_peercq_v1_ring_proto_rawDescGZIP(), []int{8}
+}
+
+func (x *LeaveResponse) GetAddress() string {
+	if x != nil {
+		return x.Address
+	}
+	return ""
 }
 
 var File_peercq_v1_ring_proto protoreflect.FileDescriptor
 
 const file_peercq_v1_ring_proto_rawDesc = "" +
 	"\n" +
-	"\x14peercq/v1/ring.proto\x12\tpeercq.v1\"\x12\n" +
-	"\x10GetStatusRequest\"\x13\n" +
-	"\x11GetStatusResponse\"\x12\n" +
-	"\x10ListPeersRequest\"\x13\n" +
-	"\x11ListPeersResponse\"\x0f\n" +
-	"\rLookupRequest\"\x10\n" +
-	"\x0eLookupResponse\"\x0e\n" +
-	"\fLeaveRequest\"\x0f\n" +
-	"\rLeaveResponseB3Z1github.com/peercq/peercq/proto/peercq/v1;peercqv1b\x06proto3"
+	"\x14peercq/v1/ring.proto\x12\tpeercq.v1\x1a\x1fgoogle/protobuf/timestamp.proto\"\xfa\x01\n" +
+	"\n" +
+	"PeerStatus\x12\x0e\n" +
+	"\x02id\x18\x01 \x01(\tR\x02id\x12\x18\n" +
+	"\aaddress\x18\x02 \x01(\tR\aaddress\x12\x14\n" +
+	"\x05ready\x18\x03 \x01(\bR\x05ready\x12\x1a\n" +
+	"\bdonation\x18\x04 \x01(\rR\bdonation\x12\x14\n" +
+	"\x05share\x18\x05 \x01(\x01R\x05share\x12\x14\n" +
+	"\x05owned\x18\x06 \x01(\rR\x05owned\x12\x1c\n" +
+	"\texecuting\x18\a \x01(\rR\texecuting\x12)\n" +
+	"\x10under_replicated\x18\b \x01(\rR\x0funderReplicated\x12\x1b\n" +
+	"\tring_size\x18\t \x01(\rR\bringSize\"\x12\n" +
+	"\x10GetStatusRequest\"\xa7\x01\n" +
+	"\x11GetStatusResponse\x12)\n" +
+	"\x04peer\x18\x01 \x01(\v2\x15.peercq.v1.PeerStatusR\x04peer\x12\x12\n" +
+	"\x04ring\x18\x02 \x01(\tR\x04ring\x12\x18\n" +
+	"\aversion\x18\x03 \x01(\tR\aversion\x129\n" +
+	"\n" +
+	"start_time\x18\x04 \x01(\v2\x1a.google.protobuf.TimestampR\tstartTime\"N\n" +
+	"\x10ListPeersRequest\x12\x1b\n" +
+	"\tpage_size\x18\x01 \x01(\x05R\bpageSize\x12\x1d\n" +
+	"\n" +
+	"page_token\x18\x02 \x01(\tR\tpageToken\"h\n" +
+	"\x11ListPeersResponse\x12+\n" +
+	"\x05peers\x18\x01 \x03(\v2\x15.peercq.v1.PeerStatusR\x05peers\x12&\n" +
+	"\x0fnext_page_token\x18\x02 \x01(\tR\rnextPageToken\"!\n" +
+	"\rLookupRequest\x12\x10\n" +
+	"\x03key\x18\x01 \x01(\tR\x03key\"j\n" +
+	"\x0eLookupResponse\x12\x1a\n" +
+	"\bposition\x18\x01 \x01(\tR\bposition\x12\x0e\n" +
+	"\x02id\x18\x02 \x01(\tR\x02id\x12\x18\n" +
+	"\aaddress\x18\x03 \x01(\tR\aaddress\x12\x12\n" +
+	"\x04hops\x18\x04 \x01(\rR\x04hops\"\x0e\n" +
+	"\fLeaveRequest\")\n" +
+	"\rLeaveResponse\x12\x18\n" +
+	"\aaddress\x18\x01 \x01(\tR\aaddressB3Z1github.com/peercq/peercq/proto/peercq/v1;peercqv1b\x06proto3"
 
 var (
 	file_peercq_v1_ring_proto_rawDescOnce sync.Once
@@ -343,23 +613,28 @@ func file_peercq_v1_ring_proto_rawDescGZIP() []byte {
 	return file_peercq_v1_ring_proto_rawDescData
 }
 
-var file_peercq_v1_ring_proto_msgTypes = make([]protoimpl.MessageInfo, 8)
+var file_peercq_v1_ring_proto_msgTypes = make([]protoimpl.MessageInfo, 9)
 var file_peercq_v1_ring_proto_goTypes = []any{
-	(*GetStatusRequest)(nil),  // 0: peercq.v1.GetStatusRequest
-	(*GetStatusResponse)(nil), // 1: peercq.v1.GetStatusResponse
-	(*ListPeersRequest)(nil),  // 2: peercq.v1.ListPeersRequest
-	(*ListPeersResponse)(nil), // 3: peercq.v1.ListPeersResponse
-	(*LookupRequest)(nil),     // 4: peercq.v1.LookupRequest
-	(*LookupResponse)(nil),    // 5: peercq.v1.LookupResponse
-	(*LeaveRequest)(nil),      // 6: peercq.v1.LeaveRequest
-	(*LeaveResponse)(nil),     // 7: peercq.v1.LeaveResponse
+	(*PeerStatus)(nil),            // 0: peercq.v1.PeerStatus
+	(*GetStatusRequest)(nil),      // 1: peercq.v1.GetStatusRequest
+	(*GetStatusResponse)(nil),     // 2: peercq.v1.GetStatusResponse
+	(*ListPeersRequest)(nil),      // 3: peercq.v1.ListPeersRequest
+	(*ListPeersResponse)(nil),     // 4: peercq.v1.ListPeersResponse
+	(*LookupRequest)(nil),         // 5: peercq.v1.LookupRequest
+	(*LookupResponse)(nil),        // 6: peercq.v1.LookupResponse
+	(*LeaveRequest)(nil),          // 7: peercq.v1.LeaveRequest
+	(*LeaveResponse)(nil),         // 8: peercq.v1.LeaveResponse
+	(*timestamppb.Timestamp)(nil), // 9: google.protobuf.Timestamp
 }
 var file_peercq_v1_ring_proto_depIdxs = []int32{
-	0, // [0:0] is the sub-list for method output_type
-	0, // [0:0] is the sub-list for method input_type
-	0, // [0:0] is the sub-list for extension type_name
-	0, // [0:0] is the sub-list for extension extendee
-	0, // [0:0] is the sub-list for field type_name
+	0, // 0: peercq.v1.GetStatusResponse.peer:type_name -> peercq.v1.PeerStatus
+	9, // 1: peercq.v1.GetStatusResponse.start_time:type_name -> google.protobuf.Timestamp
+	0, // 2: peercq.v1.ListPeersResponse.peers:type_name -> peercq.v1.PeerStatus
+	3, // [3:3] is the sub-list for method output_type
+	3, // [3:3] is the sub-list for method input_type
+	3, // [3:3] is the sub-list for extension type_name
+	3, // [3:3] is the sub-list for extension extendee
+	0, // [0:3] is the sub-list for field type_name
 }
 
 func init() { file_peercq_v1_ring_proto_init() }
@@ -373,7 +648,7 @@ func file_peercq_v1_ring_proto_init() {
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_peercq_v1_ring_proto_rawDesc), len(file_peercq_v1_ring_proto_rawDesc)),
 			NumEnums:      0,
-			NumMessages:   8,
+			NumMessages:   9,
 			NumExtensions: 0,
 			NumServices:   0,
 		},
