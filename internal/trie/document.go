@@ -7,6 +7,8 @@ import (
 	"slices"
 	"strings"
 	"unicode/utf8"
+
+	"github.com/peercq/peercq/internal/trie/words"
 )
 
 // The limits of a document.
@@ -36,13 +38,18 @@ func (d Document) Check() error {
 	case size > MaxDocumentBytes:
 		return fmt.Errorf("the document has %d bytes; the limit is %d", size, MaxDocumentBytes)
 	}
+	folded := make(map[string]string, len(d.Fields))
 	for _, name := range slices.Sorted(maps.Keys(d.Fields)) {
 		if name == "" || len(name) > MaxFieldName || !utf8.ValidString(name) {
 			return fmt.Errorf("the field name %.70q must be 1 to %d bytes of UTF-8", name, MaxFieldName)
 		}
 		if !utf8.ValidString(d.Fields[name]) {
-			return fmt.Errorf("the field %s is not UTF-8", name)
+			return fmt.Errorf("the field %q is not UTF-8", name)
 		}
+		if other, taken := folded[words.Fold(name)]; taken {
+			return fmt.Errorf("a search cannot tell the fields %q and %q apart", other, name)
+		}
+		folded[words.Fold(name)] = name
 	}
 	return nil
 }

@@ -1,22 +1,74 @@
 package trie
 
 import (
-	"google.golang.org/grpc/codes"
-	"google.golang.org/grpc/status"
+	"time"
+
+	"github.com/peercq/peercq/internal/catalog"
+	"github.com/peercq/peercq/internal/env"
+	"github.com/peercq/peercq/internal/inbox"
+	"github.com/peercq/peercq/internal/replica"
+	"github.com/peercq/peercq/internal/ring"
+	"github.com/peercq/peercq/internal/rpc"
 )
 
-// Config holds the settings of a Service.
-type Config struct{}
+// A peer that is silent for this many beats is not waited for when there is
+// another way to go on.
+const patienceBeats = 4
 
-// DefaultConfig is what the daemon runs with.
-func DefaultConfig() Config { return Config{} }
+const (
+	subscriptionSpace = replica.SearchSpaces + iota
+	frequencySpace
+)
+
+// Parts are the other protocols of the same peer.
+type Parts struct {
+	Endpoint  *rpc.Endpoint
+	Ring      *ring.Ring
+	Records   *replica.Records
+	Catalog   *catalog.Catalog
+	Inbox     inbox.Appender
+	Directory Directory
+}
 
 // Service is one peer's part in the protocol.
-type Service struct{}
+type Service struct {
+	Stats Stats
 
-// Publish matches a user's documents against every saved search. Done runs on
-// the loop, with nil once every match is in an inbox. After an error, repeating
-// the call with the same ids is safe.
-func (s *Service) Publish(user string, docs []Document, done func(error)) {
-	done(status.Error(codes.Unimplemented, "this peer cannot publish documents"))
+	cfg   Config
+	env   env.Env
+	parts Parts
+
+	frequencies frequencies
+	publisher   publisher
+	holdings    holdings
+	visits      map[visitKey]*visit
+	outbox      outbox
+	splitting   splitting
+	shards      map[stop]*shard
+	directory   directory
 }
+
+// New makes a service and registers its handlers.
+func New(parts Parts, cfg Config) *Service {
+	s := &Service{cfg: cfg, env: parts.Endpoint.Env(), parts: parts}
+	s.setUpFrequencies()
+	s.setUpPublishing()
+	s.setUpHoldings()
+	s.setUpVisits()
+	s.setUpSplitting()
+	s.setUpShards()
+	s.setUpDirectory()
+	return s
+}
+
+// Configure changes the settings from now on. The frequency cache keeps its
+// most frequent words.
+func (s *Service) Configure(cfg Config) {
+	s.cfg = cfg
+	s.publisher.cache.resize(cfg.CacheSize)
+}
+
+func (s *Service) beats(n int) time.Duration { return time.Duration(n) * s.env.Beat() }
+
+// linger is how long work waits for more of its kind, to be sent as one.
+func (s *Service) linger() time.Duration { return s.env.Beat() / 100 }

@@ -80,6 +80,7 @@ func TestAgreesWithNaiveEvaluator(t *testing.T) {
 	if testing.Short() {
 		*seeds = 2
 	}
+	matched := 0
 	for seed := range *seeds {
 		g := oracle.Generator{Rand: rand.New(rand.NewPCG(uint64(seed), 0)), Words: []int{6, 40, 600}[seed%3]}
 		x := New[*stored]()
@@ -87,7 +88,6 @@ func TestAgreesWithNaiveEvaluator(t *testing.T) {
 			x = NewOneWord[*stored]()
 		}
 		var all []*stored
-		matched := 0
 		for era := range 8 {
 			for range 150 {
 				s := &stored{}
@@ -109,8 +109,8 @@ func TestAgreesWithNaiveEvaluator(t *testing.T) {
 				matched += compare(t, seed, x, all, g.Fields(), drifting(era+2))
 			}
 		}
-		if matched < 100 || x.Len() != len(all) {
-			t.Fatalf("seed %d: %d matches; %d queries held of %d", seed, matched, x.Len(), len(all))
+		if x.Len() != len(all) {
+			t.Fatalf("seed %d: %d queries held of %d", seed, x.Len(), len(all))
 		}
 		for _, s := range all {
 			x.Remove(s.entry)
@@ -118,6 +118,9 @@ func TestAgreesWithNaiveEvaluator(t *testing.T) {
 		if left := cap(x.tries.edges) + cap(x.equalities.edges) + cap(x.significant.edges); left > 0 {
 			t.Fatalf("seed %d: an empty index keeps room for %d edges", seed, left)
 		}
+	}
+	if matched < 1000**seeds {
+		t.Errorf("only %d matches: the comparison proves little", matched)
 	}
 }
 

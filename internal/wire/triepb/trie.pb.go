@@ -23,7 +23,8 @@ const (
 	_ = protoimpl.EnforceVersion(protoimpl.MaxVersion - 20)
 )
 
-// Subscription is a saved search as it is stored at each of its words.
+// Subscription is a saved search as it is stored, in the catalogue and at each
+// of its words.
 type Subscription struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
 	Name  string                 `protobuf:"bytes,1,opt,name=name,proto3" json:"name,omitempty"`
@@ -93,60 +94,6 @@ func (x *Subscription) GetDestination() *inboxpb.Destination {
 	return nil
 }
 
-// Definition is a saved search as it is stored in the catalogue.
-type Definition struct {
-	state        protoimpl.MessageState `protogen:"open.v1"`
-	Subscription *Subscription          `protobuf:"bytes,1,opt,name=subscription,proto3" json:"subscription,omitempty"`
-	// The words at which it lives.
-	Homes         []string `protobuf:"bytes,2,rep,name=homes,proto3" json:"homes,omitempty"`
-	unknownFields protoimpl.UnknownFields
-	sizeCache     protoimpl.SizeCache
-}
-
-func (x *Definition) Reset() {
-	*x = Definition{}
-	mi := &file_peercq_trie_v1_trie_proto_msgTypes[1]
-	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
-	ms.StoreMessageInfo(mi)
-}
-
-func (x *Definition) String() string {
-	return protoimpl.X.MessageStringOf(x)
-}
-
-func (*Definition) ProtoMessage() {}
-
-func (x *Definition) ProtoReflect() protoreflect.Message {
-	mi := &file_peercq_trie_v1_trie_proto_msgTypes[1]
-	if x != nil {
-		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
-		if ms.LoadMessageInfo() == nil {
-			ms.StoreMessageInfo(mi)
-		}
-		return ms
-	}
-	return mi.MessageOf(x)
-}
-
-// Deprecated: Use Definition.ProtoReflect.Descriptor instead.
-func (*Definition) Descriptor() ([]byte, []int) {
-	return file_peercq_trie_v1_trie_proto_rawDescGZIP(), []int{1}
-}
-
-func (x *Definition) GetSubscription() *Subscription {
-	if x != nil {
-		return x.Subscription
-	}
-	return nil
-}
-
-func (x *Definition) GetHomes() []string {
-	if x != nil {
-		return x.Homes
-	}
-	return nil
-}
-
 // Publication is a document on its way to the owners of its words.
 type Publication struct {
 	state     protoimpl.MessageState `protogen:"open.v1"`
@@ -162,7 +109,7 @@ type Publication struct {
 
 func (x *Publication) Reset() {
 	*x = Publication{}
-	mi := &file_peercq_trie_v1_trie_proto_msgTypes[2]
+	mi := &file_peercq_trie_v1_trie_proto_msgTypes[1]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -174,7 +121,7 @@ func (x *Publication) String() string {
 func (*Publication) ProtoMessage() {}
 
 func (x *Publication) ProtoReflect() protoreflect.Message {
-	mi := &file_peercq_trie_v1_trie_proto_msgTypes[2]
+	mi := &file_peercq_trie_v1_trie_proto_msgTypes[1]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -187,7 +134,7 @@ func (x *Publication) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Publication.ProtoReflect.Descriptor instead.
 func (*Publication) Descriptor() ([]byte, []int) {
-	return file_peercq_trie_v1_trie_proto_rawDescGZIP(), []int{2}
+	return file_peercq_trie_v1_trie_proto_rawDescGZIP(), []int{1}
 }
 
 func (x *Publication) GetPublisher() *peerpb.Peer {
@@ -239,7 +186,7 @@ type Visit struct {
 
 func (x *Visit) Reset() {
 	*x = Visit{}
-	mi := &file_peercq_trie_v1_trie_proto_msgTypes[3]
+	mi := &file_peercq_trie_v1_trie_proto_msgTypes[2]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -251,7 +198,7 @@ func (x *Visit) String() string {
 func (*Visit) ProtoMessage() {}
 
 func (x *Visit) ProtoReflect() protoreflect.Message {
-	mi := &file_peercq_trie_v1_trie_proto_msgTypes[3]
+	mi := &file_peercq_trie_v1_trie_proto_msgTypes[2]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -264,7 +211,7 @@ func (x *Visit) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Visit.ProtoReflect.Descriptor instead.
 func (*Visit) Descriptor() ([]byte, []int) {
-	return file_peercq_trie_v1_trie_proto_rawDescGZIP(), []int{3}
+	return file_peercq_trie_v1_trie_proto_rawDescGZIP(), []int{2}
 }
 
 func (x *Visit) GetPublication() *Publication {
@@ -293,7 +240,7 @@ type Walk struct {
 
 func (x *Walk) Reset() {
 	*x = Walk{}
-	mi := &file_peercq_trie_v1_trie_proto_msgTypes[4]
+	mi := &file_peercq_trie_v1_trie_proto_msgTypes[3]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -305,7 +252,7 @@ func (x *Walk) String() string {
 func (*Walk) ProtoMessage() {}
 
 func (x *Walk) ProtoReflect() protoreflect.Message {
-	mi := &file_peercq_trie_v1_trie_proto_msgTypes[4]
+	mi := &file_peercq_trie_v1_trie_proto_msgTypes[3]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -318,7 +265,7 @@ func (x *Walk) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Walk.ProtoReflect.Descriptor instead.
 func (*Walk) Descriptor() ([]byte, []int) {
-	return file_peercq_trie_v1_trie_proto_rawDescGZIP(), []int{4}
+	return file_peercq_trie_v1_trie_proto_rawDescGZIP(), []int{3}
 }
 
 func (x *Walk) GetVisit() *Visit {
@@ -346,7 +293,7 @@ type Receipt struct {
 
 func (x *Receipt) Reset() {
 	*x = Receipt{}
-	mi := &file_peercq_trie_v1_trie_proto_msgTypes[5]
+	mi := &file_peercq_trie_v1_trie_proto_msgTypes[4]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -358,7 +305,7 @@ func (x *Receipt) String() string {
 func (*Receipt) ProtoMessage() {}
 
 func (x *Receipt) ProtoReflect() protoreflect.Message {
-	mi := &file_peercq_trie_v1_trie_proto_msgTypes[5]
+	mi := &file_peercq_trie_v1_trie_proto_msgTypes[4]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -371,7 +318,7 @@ func (x *Receipt) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Receipt.ProtoReflect.Descriptor instead.
 func (*Receipt) Descriptor() ([]byte, []int) {
-	return file_peercq_trie_v1_trie_proto_rawDescGZIP(), []int{5}
+	return file_peercq_trie_v1_trie_proto_rawDescGZIP(), []int{4}
 }
 
 func (x *Receipt) GetNumber() uint64 {
@@ -409,88 +356,6 @@ func (x *Receipt) GetError() string {
 	return ""
 }
 
-// FindOwner is routed to a stop by the iterative method.
-type FindOwner struct {
-	state         protoimpl.MessageState `protogen:"open.v1"`
-	unknownFields protoimpl.UnknownFields
-	sizeCache     protoimpl.SizeCache
-}
-
-func (x *FindOwner) Reset() {
-	*x = FindOwner{}
-	mi := &file_peercq_trie_v1_trie_proto_msgTypes[6]
-	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
-	ms.StoreMessageInfo(mi)
-}
-
-func (x *FindOwner) String() string {
-	return protoimpl.X.MessageStringOf(x)
-}
-
-func (*FindOwner) ProtoMessage() {}
-
-func (x *FindOwner) ProtoReflect() protoreflect.Message {
-	mi := &file_peercq_trie_v1_trie_proto_msgTypes[6]
-	if x != nil {
-		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
-		if ms.LoadMessageInfo() == nil {
-			ms.StoreMessageInfo(mi)
-		}
-		return ms
-	}
-	return mi.MessageOf(x)
-}
-
-// Deprecated: Use FindOwner.ProtoReflect.Descriptor instead.
-func (*FindOwner) Descriptor() ([]byte, []int) {
-	return file_peercq_trie_v1_trie_proto_rawDescGZIP(), []int{6}
-}
-
-// FoundOwner answers FindOwner.
-type FoundOwner struct {
-	state         protoimpl.MessageState `protogen:"open.v1"`
-	Owner         *peerpb.Peer           `protobuf:"bytes,1,opt,name=owner,proto3" json:"owner,omitempty"`
-	unknownFields protoimpl.UnknownFields
-	sizeCache     protoimpl.SizeCache
-}
-
-func (x *FoundOwner) Reset() {
-	*x = FoundOwner{}
-	mi := &file_peercq_trie_v1_trie_proto_msgTypes[7]
-	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
-	ms.StoreMessageInfo(mi)
-}
-
-func (x *FoundOwner) String() string {
-	return protoimpl.X.MessageStringOf(x)
-}
-
-func (*FoundOwner) ProtoMessage() {}
-
-func (x *FoundOwner) ProtoReflect() protoreflect.Message {
-	mi := &file_peercq_trie_v1_trie_proto_msgTypes[7]
-	if x != nil {
-		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
-		if ms.LoadMessageInfo() == nil {
-			ms.StoreMessageInfo(mi)
-		}
-		return ms
-	}
-	return mi.MessageOf(x)
-}
-
-// Deprecated: Use FoundOwner.ProtoReflect.Descriptor instead.
-func (*FoundOwner) Descriptor() ([]byte, []int) {
-	return file_peercq_trie_v1_trie_proto_rawDescGZIP(), []int{7}
-}
-
-func (x *FoundOwner) GetOwner() *peerpb.Peer {
-	if x != nil {
-		return x.Owner
-	}
-	return nil
-}
-
 // PrepareShard is routed to a shard's position. It is answered once the peer
 // there holds all of the word's subscriptions.
 type PrepareShard struct {
@@ -505,7 +370,7 @@ type PrepareShard struct {
 
 func (x *PrepareShard) Reset() {
 	*x = PrepareShard{}
-	mi := &file_peercq_trie_v1_trie_proto_msgTypes[8]
+	mi := &file_peercq_trie_v1_trie_proto_msgTypes[5]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -517,7 +382,7 @@ func (x *PrepareShard) String() string {
 func (*PrepareShard) ProtoMessage() {}
 
 func (x *PrepareShard) ProtoReflect() protoreflect.Message {
-	mi := &file_peercq_trie_v1_trie_proto_msgTypes[8]
+	mi := &file_peercq_trie_v1_trie_proto_msgTypes[5]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -530,7 +395,7 @@ func (x *PrepareShard) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use PrepareShard.ProtoReflect.Descriptor instead.
 func (*PrepareShard) Descriptor() ([]byte, []int) {
-	return file_peercq_trie_v1_trie_proto_rawDescGZIP(), []int{8}
+	return file_peercq_trie_v1_trie_proto_rawDescGZIP(), []int{5}
 }
 
 func (x *PrepareShard) GetStop() []byte {
@@ -557,7 +422,7 @@ type ShardPrepared struct {
 
 func (x *ShardPrepared) Reset() {
 	*x = ShardPrepared{}
-	mi := &file_peercq_trie_v1_trie_proto_msgTypes[9]
+	mi := &file_peercq_trie_v1_trie_proto_msgTypes[6]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -569,7 +434,7 @@ func (x *ShardPrepared) String() string {
 func (*ShardPrepared) ProtoMessage() {}
 
 func (x *ShardPrepared) ProtoReflect() protoreflect.Message {
-	mi := &file_peercq_trie_v1_trie_proto_msgTypes[9]
+	mi := &file_peercq_trie_v1_trie_proto_msgTypes[6]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -582,12 +447,68 @@ func (x *ShardPrepared) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ShardPrepared.ProtoReflect.Descriptor instead.
 func (*ShardPrepared) Descriptor() ([]byte, []int) {
-	return file_peercq_trie_v1_trie_proto_rawDescGZIP(), []int{9}
+	return file_peercq_trie_v1_trie_proto_rawDescGZIP(), []int{6}
 }
 
 func (x *ShardPrepared) GetPeerId() []byte {
 	if x != nil {
 		return x.PeerId
+	}
+	return nil
+}
+
+// AnnounceSplit is routed to the directory of splits, where it stands for three
+// windows.
+type AnnounceSplit struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// The word's position.
+	Word []byte `protobuf:"bytes,1,opt,name=word,proto3" json:"word,omitempty"`
+	// The number of each shard. Empty when the word has been merged.
+	Shards        []byte `protobuf:"bytes,2,opt,name=shards,proto3" json:"shards,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *AnnounceSplit) Reset() {
+	*x = AnnounceSplit{}
+	mi := &file_peercq_trie_v1_trie_proto_msgTypes[7]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *AnnounceSplit) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*AnnounceSplit) ProtoMessage() {}
+
+func (x *AnnounceSplit) ProtoReflect() protoreflect.Message {
+	mi := &file_peercq_trie_v1_trie_proto_msgTypes[7]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use AnnounceSplit.ProtoReflect.Descriptor instead.
+func (*AnnounceSplit) Descriptor() ([]byte, []int) {
+	return file_peercq_trie_v1_trie_proto_rawDescGZIP(), []int{7}
+}
+
+func (x *AnnounceSplit) GetWord() []byte {
+	if x != nil {
+		return x.Word
+	}
+	return nil
+}
+
+func (x *AnnounceSplit) GetShards() []byte {
+	if x != nil {
+		return x.Shards
 	}
 	return nil
 }
@@ -607,7 +528,7 @@ type ReadJournal struct {
 
 func (x *ReadJournal) Reset() {
 	*x = ReadJournal{}
-	mi := &file_peercq_trie_v1_trie_proto_msgTypes[10]
+	mi := &file_peercq_trie_v1_trie_proto_msgTypes[8]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -619,7 +540,7 @@ func (x *ReadJournal) String() string {
 func (*ReadJournal) ProtoMessage() {}
 
 func (x *ReadJournal) ProtoReflect() protoreflect.Message {
-	mi := &file_peercq_trie_v1_trie_proto_msgTypes[10]
+	mi := &file_peercq_trie_v1_trie_proto_msgTypes[8]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -632,7 +553,7 @@ func (x *ReadJournal) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ReadJournal.ProtoReflect.Descriptor instead.
 func (*ReadJournal) Descriptor() ([]byte, []int) {
-	return file_peercq_trie_v1_trie_proto_rawDescGZIP(), []int{10}
+	return file_peercq_trie_v1_trie_proto_rawDescGZIP(), []int{8}
 }
 
 func (x *ReadJournal) GetJournal() uint64 {
@@ -672,7 +593,7 @@ type JournalPage struct {
 
 func (x *JournalPage) Reset() {
 	*x = JournalPage{}
-	mi := &file_peercq_trie_v1_trie_proto_msgTypes[11]
+	mi := &file_peercq_trie_v1_trie_proto_msgTypes[9]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -684,7 +605,7 @@ func (x *JournalPage) String() string {
 func (*JournalPage) ProtoMessage() {}
 
 func (x *JournalPage) ProtoReflect() protoreflect.Message {
-	mi := &file_peercq_trie_v1_trie_proto_msgTypes[11]
+	mi := &file_peercq_trie_v1_trie_proto_msgTypes[9]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -697,7 +618,7 @@ func (x *JournalPage) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use JournalPage.ProtoReflect.Descriptor instead.
 func (*JournalPage) Descriptor() ([]byte, []int) {
-	return file_peercq_trie_v1_trie_proto_rawDescGZIP(), []int{11}
+	return file_peercq_trie_v1_trie_proto_rawDescGZIP(), []int{9}
 }
 
 func (x *JournalPage) GetJournal() uint64 {
@@ -740,7 +661,7 @@ type JournalEntry struct {
 
 func (x *JournalEntry) Reset() {
 	*x = JournalEntry{}
-	mi := &file_peercq_trie_v1_trie_proto_msgTypes[12]
+	mi := &file_peercq_trie_v1_trie_proto_msgTypes[10]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -752,7 +673,7 @@ func (x *JournalEntry) String() string {
 func (*JournalEntry) ProtoMessage() {}
 
 func (x *JournalEntry) ProtoReflect() protoreflect.Message {
-	mi := &file_peercq_trie_v1_trie_proto_msgTypes[12]
+	mi := &file_peercq_trie_v1_trie_proto_msgTypes[10]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -765,7 +686,7 @@ func (x *JournalEntry) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use JournalEntry.ProtoReflect.Descriptor instead.
 func (*JournalEntry) Descriptor() ([]byte, []int) {
-	return file_peercq_trie_v1_trie_proto_rawDescGZIP(), []int{12}
+	return file_peercq_trie_v1_trie_proto_rawDescGZIP(), []int{10}
 }
 
 func (x *JournalEntry) GetName() string {
@@ -795,7 +716,7 @@ type Frequencies struct {
 
 func (x *Frequencies) Reset() {
 	*x = Frequencies{}
-	mi := &file_peercq_trie_v1_trie_proto_msgTypes[13]
+	mi := &file_peercq_trie_v1_trie_proto_msgTypes[11]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -807,7 +728,7 @@ func (x *Frequencies) String() string {
 func (*Frequencies) ProtoMessage() {}
 
 func (x *Frequencies) ProtoReflect() protoreflect.Message {
-	mi := &file_peercq_trie_v1_trie_proto_msgTypes[13]
+	mi := &file_peercq_trie_v1_trie_proto_msgTypes[11]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -820,7 +741,7 @@ func (x *Frequencies) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Frequencies.ProtoReflect.Descriptor instead.
 func (*Frequencies) Descriptor() ([]byte, []int) {
-	return file_peercq_trie_v1_trie_proto_rawDescGZIP(), []int{13}
+	return file_peercq_trie_v1_trie_proto_rawDescGZIP(), []int{11}
 }
 
 func (x *Frequencies) GetDocuments() uint32 {
@@ -854,7 +775,7 @@ type AddFrequencies struct {
 
 func (x *AddFrequencies) Reset() {
 	*x = AddFrequencies{}
-	mi := &file_peercq_trie_v1_trie_proto_msgTypes[14]
+	mi := &file_peercq_trie_v1_trie_proto_msgTypes[12]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -866,7 +787,7 @@ func (x *AddFrequencies) String() string {
 func (*AddFrequencies) ProtoMessage() {}
 
 func (x *AddFrequencies) ProtoReflect() protoreflect.Message {
-	mi := &file_peercq_trie_v1_trie_proto_msgTypes[14]
+	mi := &file_peercq_trie_v1_trie_proto_msgTypes[12]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -879,7 +800,7 @@ func (x *AddFrequencies) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use AddFrequencies.ProtoReflect.Descriptor instead.
 func (*AddFrequencies) Descriptor() ([]byte, []int) {
-	return file_peercq_trie_v1_trie_proto_rawDescGZIP(), []int{14}
+	return file_peercq_trie_v1_trie_proto_rawDescGZIP(), []int{12}
 }
 
 func (x *AddFrequencies) GetFrequencies() *Frequencies {
@@ -900,7 +821,7 @@ type FrequenciesAdded struct {
 
 func (x *FrequenciesAdded) Reset() {
 	*x = FrequenciesAdded{}
-	mi := &file_peercq_trie_v1_trie_proto_msgTypes[15]
+	mi := &file_peercq_trie_v1_trie_proto_msgTypes[13]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -912,7 +833,7 @@ func (x *FrequenciesAdded) String() string {
 func (*FrequenciesAdded) ProtoMessage() {}
 
 func (x *FrequenciesAdded) ProtoReflect() protoreflect.Message {
-	mi := &file_peercq_trie_v1_trie_proto_msgTypes[15]
+	mi := &file_peercq_trie_v1_trie_proto_msgTypes[13]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -925,7 +846,7 @@ func (x *FrequenciesAdded) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use FrequenciesAdded.ProtoReflect.Descriptor instead.
 func (*FrequenciesAdded) Descriptor() ([]byte, []int) {
-	return file_peercq_trie_v1_trie_proto_rawDescGZIP(), []int{15}
+	return file_peercq_trie_v1_trie_proto_rawDescGZIP(), []int{13}
 }
 
 func (x *FrequenciesAdded) GetDocuments() uint32 {
@@ -946,7 +867,7 @@ type ReadFrequencies struct {
 
 func (x *ReadFrequencies) Reset() {
 	*x = ReadFrequencies{}
-	mi := &file_peercq_trie_v1_trie_proto_msgTypes[16]
+	mi := &file_peercq_trie_v1_trie_proto_msgTypes[14]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -958,7 +879,7 @@ func (x *ReadFrequencies) String() string {
 func (*ReadFrequencies) ProtoMessage() {}
 
 func (x *ReadFrequencies) ProtoReflect() protoreflect.Message {
-	mi := &file_peercq_trie_v1_trie_proto_msgTypes[16]
+	mi := &file_peercq_trie_v1_trie_proto_msgTypes[14]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -971,7 +892,7 @@ func (x *ReadFrequencies) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ReadFrequencies.ProtoReflect.Descriptor instead.
 func (*ReadFrequencies) Descriptor() ([]byte, []int) {
-	return file_peercq_trie_v1_trie_proto_rawDescGZIP(), []int{16}
+	return file_peercq_trie_v1_trie_proto_rawDescGZIP(), []int{14}
 }
 
 func (x *ReadFrequencies) GetDigest() uint64 {
@@ -993,7 +914,7 @@ type FrequenciesRead struct {
 
 func (x *FrequenciesRead) Reset() {
 	*x = FrequenciesRead{}
-	mi := &file_peercq_trie_v1_trie_proto_msgTypes[17]
+	mi := &file_peercq_trie_v1_trie_proto_msgTypes[15]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1005,7 +926,7 @@ func (x *FrequenciesRead) String() string {
 func (*FrequenciesRead) ProtoMessage() {}
 
 func (x *FrequenciesRead) ProtoReflect() protoreflect.Message {
-	mi := &file_peercq_trie_v1_trie_proto_msgTypes[17]
+	mi := &file_peercq_trie_v1_trie_proto_msgTypes[15]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1018,7 +939,7 @@ func (x *FrequenciesRead) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use FrequenciesRead.ProtoReflect.Descriptor instead.
 func (*FrequenciesRead) Descriptor() ([]byte, []int) {
-	return file_peercq_trie_v1_trie_proto_rawDescGZIP(), []int{17}
+	return file_peercq_trie_v1_trie_proto_rawDescGZIP(), []int{15}
 }
 
 func (x *FrequenciesRead) GetDigest() uint64 {
@@ -1047,11 +968,7 @@ const file_peercq_trie_v1_trie_proto_rawDesc = "" +
 	"\vdestination\x18\x04 \x01(\v2\x1c.peercq.inbox.v1.DestinationR\vdestination\x1a:\n" +
 	"\fWeightsEntry\x12\x10\n" +
 	"\x03key\x18\x01 \x01(\tR\x03key\x12\x14\n" +
-	"\x05value\x18\x02 \x01(\x02R\x05value:\x028\x01\"d\n" +
-	"\n" +
-	"Definition\x12@\n" +
-	"\fsubscription\x18\x01 \x01(\v2\x1c.peercq.trie.v1.SubscriptionR\fsubscription\x12\x14\n" +
-	"\x05homes\x18\x02 \x03(\tR\x05homes\"\xf9\x01\n" +
+	"\x05value\x18\x02 \x01(\x02R\x05value:\x028\x01\"\xf9\x01\n" +
 	"\vPublication\x122\n" +
 	"\tpublisher\x18\x01 \x01(\v2\x14.peercq.peer.v1.PeerR\tpublisher\x12\x16\n" +
 	"\x06number\x18\x02 \x01(\x06R\x06number\x12\x12\n" +
@@ -1071,16 +988,15 @@ const file_peercq_trie_v1_trie_proto_rawDesc = "" +
 	"\x06served\x18\x02 \x01(\fR\x06served\x12\x18\n" +
 	"\arefused\x18\x03 \x01(\fR\arefused\x12\x12\n" +
 	"\x04code\x18\x04 \x01(\rR\x04code\x12\x14\n" +
-	"\x05error\x18\x05 \x01(\tR\x05error\"\v\n" +
-	"\tFindOwner\"8\n" +
-	"\n" +
-	"FoundOwner\x12*\n" +
-	"\x05owner\x18\x01 \x01(\v2\x14.peercq.peer.v1.PeerR\x05owner\"8\n" +
+	"\x05error\x18\x05 \x01(\tR\x05error\"8\n" +
 	"\fPrepareShard\x12\x12\n" +
 	"\x04stop\x18\x01 \x01(\fR\x04stop\x12\x14\n" +
 	"\x05taken\x18\x02 \x03(\fR\x05taken\"(\n" +
 	"\rShardPrepared\x12\x17\n" +
-	"\apeer_id\x18\x01 \x01(\fR\x06peerId\"]\n" +
+	"\apeer_id\x18\x01 \x01(\fR\x06peerId\";\n" +
+	"\rAnnounceSplit\x12\x12\n" +
+	"\x04word\x18\x01 \x01(\fR\x04word\x12\x16\n" +
+	"\x06shards\x18\x02 \x01(\fR\x06shards\"]\n" +
 	"\vReadJournal\x12\x18\n" +
 	"\ajournal\x18\x01 \x01(\x06R\ajournal\x12\x16\n" +
 	"\x06offset\x18\x02 \x01(\x04R\x06offset\x12\x1c\n" +
@@ -1119,48 +1035,44 @@ func file_peercq_trie_v1_trie_proto_rawDescGZIP() []byte {
 	return file_peercq_trie_v1_trie_proto_rawDescData
 }
 
-var file_peercq_trie_v1_trie_proto_msgTypes = make([]protoimpl.MessageInfo, 20)
+var file_peercq_trie_v1_trie_proto_msgTypes = make([]protoimpl.MessageInfo, 18)
 var file_peercq_trie_v1_trie_proto_goTypes = []any{
 	(*Subscription)(nil),        // 0: peercq.trie.v1.Subscription
-	(*Definition)(nil),          // 1: peercq.trie.v1.Definition
-	(*Publication)(nil),         // 2: peercq.trie.v1.Publication
-	(*Visit)(nil),               // 3: peercq.trie.v1.Visit
-	(*Walk)(nil),                // 4: peercq.trie.v1.Walk
-	(*Receipt)(nil),             // 5: peercq.trie.v1.Receipt
-	(*FindOwner)(nil),           // 6: peercq.trie.v1.FindOwner
-	(*FoundOwner)(nil),          // 7: peercq.trie.v1.FoundOwner
-	(*PrepareShard)(nil),        // 8: peercq.trie.v1.PrepareShard
-	(*ShardPrepared)(nil),       // 9: peercq.trie.v1.ShardPrepared
-	(*ReadJournal)(nil),         // 10: peercq.trie.v1.ReadJournal
-	(*JournalPage)(nil),         // 11: peercq.trie.v1.JournalPage
-	(*JournalEntry)(nil),        // 12: peercq.trie.v1.JournalEntry
-	(*Frequencies)(nil),         // 13: peercq.trie.v1.Frequencies
-	(*AddFrequencies)(nil),      // 14: peercq.trie.v1.AddFrequencies
-	(*FrequenciesAdded)(nil),    // 15: peercq.trie.v1.FrequenciesAdded
-	(*ReadFrequencies)(nil),     // 16: peercq.trie.v1.ReadFrequencies
-	(*FrequenciesRead)(nil),     // 17: peercq.trie.v1.FrequenciesRead
-	nil,                         // 18: peercq.trie.v1.Subscription.WeightsEntry
-	nil,                         // 19: peercq.trie.v1.Publication.FieldsEntry
-	(*inboxpb.Destination)(nil), // 20: peercq.inbox.v1.Destination
-	(*peerpb.Peer)(nil),         // 21: peercq.peer.v1.Peer
+	(*Publication)(nil),         // 1: peercq.trie.v1.Publication
+	(*Visit)(nil),               // 2: peercq.trie.v1.Visit
+	(*Walk)(nil),                // 3: peercq.trie.v1.Walk
+	(*Receipt)(nil),             // 4: peercq.trie.v1.Receipt
+	(*PrepareShard)(nil),        // 5: peercq.trie.v1.PrepareShard
+	(*ShardPrepared)(nil),       // 6: peercq.trie.v1.ShardPrepared
+	(*AnnounceSplit)(nil),       // 7: peercq.trie.v1.AnnounceSplit
+	(*ReadJournal)(nil),         // 8: peercq.trie.v1.ReadJournal
+	(*JournalPage)(nil),         // 9: peercq.trie.v1.JournalPage
+	(*JournalEntry)(nil),        // 10: peercq.trie.v1.JournalEntry
+	(*Frequencies)(nil),         // 11: peercq.trie.v1.Frequencies
+	(*AddFrequencies)(nil),      // 12: peercq.trie.v1.AddFrequencies
+	(*FrequenciesAdded)(nil),    // 13: peercq.trie.v1.FrequenciesAdded
+	(*ReadFrequencies)(nil),     // 14: peercq.trie.v1.ReadFrequencies
+	(*FrequenciesRead)(nil),     // 15: peercq.trie.v1.FrequenciesRead
+	nil,                         // 16: peercq.trie.v1.Subscription.WeightsEntry
+	nil,                         // 17: peercq.trie.v1.Publication.FieldsEntry
+	(*inboxpb.Destination)(nil), // 18: peercq.inbox.v1.Destination
+	(*peerpb.Peer)(nil),         // 19: peercq.peer.v1.Peer
 }
 var file_peercq_trie_v1_trie_proto_depIdxs = []int32{
-	18, // 0: peercq.trie.v1.Subscription.weights:type_name -> peercq.trie.v1.Subscription.WeightsEntry
-	20, // 1: peercq.trie.v1.Subscription.destination:type_name -> peercq.inbox.v1.Destination
-	0,  // 2: peercq.trie.v1.Definition.subscription:type_name -> peercq.trie.v1.Subscription
-	21, // 3: peercq.trie.v1.Publication.publisher:type_name -> peercq.peer.v1.Peer
-	19, // 4: peercq.trie.v1.Publication.fields:type_name -> peercq.trie.v1.Publication.FieldsEntry
-	2,  // 5: peercq.trie.v1.Visit.publication:type_name -> peercq.trie.v1.Publication
-	3,  // 6: peercq.trie.v1.Walk.visit:type_name -> peercq.trie.v1.Visit
-	21, // 7: peercq.trie.v1.FoundOwner.owner:type_name -> peercq.peer.v1.Peer
-	12, // 8: peercq.trie.v1.JournalPage.entries:type_name -> peercq.trie.v1.JournalEntry
-	13, // 9: peercq.trie.v1.AddFrequencies.frequencies:type_name -> peercq.trie.v1.Frequencies
-	13, // 10: peercq.trie.v1.FrequenciesRead.frequencies:type_name -> peercq.trie.v1.Frequencies
-	11, // [11:11] is the sub-list for method output_type
-	11, // [11:11] is the sub-list for method input_type
-	11, // [11:11] is the sub-list for extension type_name
-	11, // [11:11] is the sub-list for extension extendee
-	0,  // [0:11] is the sub-list for field type_name
+	16, // 0: peercq.trie.v1.Subscription.weights:type_name -> peercq.trie.v1.Subscription.WeightsEntry
+	18, // 1: peercq.trie.v1.Subscription.destination:type_name -> peercq.inbox.v1.Destination
+	19, // 2: peercq.trie.v1.Publication.publisher:type_name -> peercq.peer.v1.Peer
+	17, // 3: peercq.trie.v1.Publication.fields:type_name -> peercq.trie.v1.Publication.FieldsEntry
+	1,  // 4: peercq.trie.v1.Visit.publication:type_name -> peercq.trie.v1.Publication
+	2,  // 5: peercq.trie.v1.Walk.visit:type_name -> peercq.trie.v1.Visit
+	10, // 6: peercq.trie.v1.JournalPage.entries:type_name -> peercq.trie.v1.JournalEntry
+	11, // 7: peercq.trie.v1.AddFrequencies.frequencies:type_name -> peercq.trie.v1.Frequencies
+	11, // 8: peercq.trie.v1.FrequenciesRead.frequencies:type_name -> peercq.trie.v1.Frequencies
+	9,  // [9:9] is the sub-list for method output_type
+	9,  // [9:9] is the sub-list for method input_type
+	9,  // [9:9] is the sub-list for extension type_name
+	9,  // [9:9] is the sub-list for extension extendee
+	0,  // [0:9] is the sub-list for field type_name
 }
 
 func init() { file_peercq_trie_v1_trie_proto_init() }
@@ -1174,7 +1086,7 @@ func file_peercq_trie_v1_trie_proto_init() {
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_peercq_trie_v1_trie_proto_rawDesc), len(file_peercq_trie_v1_trie_proto_rawDesc)),
 			NumEnums:      0,
-			NumMessages:   20,
+			NumMessages:   18,
 			NumExtensions: 0,
 			NumServices:   0,
 		},
