@@ -1,37 +1,115 @@
-// Package node puts the protocols together into one peer.
+// Package node puts the protocols together into one peer. The daemon and the
+// simulator each give it an env.Env, and nothing else differs between them.
+//
+// The five papers do not import each other. Where one needs another, it states
+// a small interface, and the file named for it here supplies the adapter.
 package node
 
 import (
+	"github.com/peercq/peercq/internal/catalog"
 	"github.com/peercq/peercq/internal/cq"
 	"github.com/peercq/peercq/internal/cup"
+	"github.com/peercq/peercq/internal/env"
 	"github.com/peercq/peercq/internal/inbox"
+	"github.com/peercq/peercq/internal/keyspace"
 	"github.com/peercq/peercq/internal/lbm"
+	"github.com/peercq/peercq/internal/meter"
+	"github.com/peercq/peercq/internal/replica"
+	"github.com/peercq/peercq/internal/ring"
 	"github.com/peercq/peercq/internal/rpc"
 	"github.com/peercq/peercq/internal/skipgossip"
 	"github.com/peercq/peercq/internal/trie"
+	"github.com/peercq/peercq/internal/wire/peerpb"
 )
 
-// Config holds the settings of every protocol.
+// Config holds the settings of all of a peer's parts.
 type Config struct {
-	Address  string
+	// Address is where other peers reach this one.
+	Address string
+	// ID is the identity that an empty store gets. Zero means a random one.
+	ID keyspace.ID
+
+	Ring     ring.Config
+	Records  replica.Config
 	Inbox    inbox.Config
-	Queries  cq.Config
 	Index    cup.Config
 	Content  lbm.Config
 	Searches trie.Config
 	Filters  skipgossip.Config
+	Queries  cq.Config
 }
 
-// Node is one peer.
+// DefaultConfig lacks only an address and the ways to the outside world.
+func DefaultConfig() Config {
+	return Config{
+		Ring:     ring.DefaultConfig(),
+		Records:  replica.DefaultConfig(),
+		Inbox:    inbox.DefaultConfig(),
+		Index:    cup.DefaultConfig(),
+		Content:  lbm.DefaultConfig(),
+		Searches: trie.DefaultConfig(),
+		Filters:  skipgossip.DefaultConfig(),
+		Queries:  cq.DefaultConfig(),
+	}
+}
+
+// Node is one peer. It and its parts may be used on its loop only.
 type Node struct {
 	Endpoint *rpc.Endpoint
+	Ring     *ring.Ring
+	Records  *replica.Records
+	Catalog  *catalog.Catalog
 	Inbox    *inbox.Service
-	Queries  *cq.Service
 	Index    *cup.Service
 	Content  *lbm.Service
 	Searches *trie.Service
 	Filters  *skipgossip.Service
+	Queries  *cq.Service
+
+	env      env.Env
+	stopping bool
+
+	// What the parts register as they are made.
+	reporters []func(meter.Meter)
+	describe  []func(*Status)
+	drainers  []func(done func())
 }
 
-// Ready reports whether the peer serves clients.
-func (n *Node) Ready() bool { return n.Endpoint != nil }
+// New makes a peer from what its store holds, and starts it.
+func New(e env.Env, cfg Config) (*Node, error) {
+	if err := cfg.Ring.Validate(); err != nil {
+		return nil, err
+	}
+	self, err := incarnate(e, cfg)
+	if err != nil {
+		return nil, err
+	}
+	n := &Node{env: e, Endpoint: rpc.NewEndpoint(e, self, cfg.Ring.Describe())}
+	n.Ring = ring.New(n.Endpoint, cfg.Ring)
+	n.Records = replica.New(n.Endpoint, n.Ring, cfg.Records)
+	n.Catalog = catalog.New(n.Endpoint, n.Records)
+	n.reporters = append(n.reporters, n.Endpoint.Report, n.Ring.Report, n.Records.Report, n.Catalog.Report)
+	// Each may use those before it.
+	n.Inbox = n.newInbox(cfg.Inbox)
+	n.Index = n.newIndex(cfg.Index)
+	n.Content = n.newContent(cfg.Content)
+	n.Searches = n.newSearches(cfg.Searches)
+	n.Filters = n.newFilters(cfg.Filters)
+	n.Queries = n.newQueries(cfg.Queries)
+	rpc.Handle(n.Endpoint, n.serveDescribe)
+	n.Ring.Start()
+	return n, nil
+}
+
+// Receive takes one message from the network.
+func (n *Node) Receive(msg *peerpb.Envelope) { n.Endpoint.Receive(msg) }
+
+// Ready reports whether the peer is in a ring and should be given requests.
+func (n *Node) Ready() bool { return n.Ring.Ready() && !n.stopping }
+
+// Report gives the metrics of all parts.
+func (n *Node) Report(m meter.Meter) {
+	for _, report := range n.reporters {
+		report(m)
+	}
+}

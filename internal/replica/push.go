@@ -192,7 +192,7 @@ func (r *Records) merge(from rpc.Peer, entries []*replicapb.Entry) (news []*repl
 	latest := make(map[string]*Record, len(entries))
 	var owned []*replicapb.Entry
 	for _, entry := range entries {
-		record, _ := decodeEntry(entry.Key, entry.Data)
+		record, _ := DecodeRecord(entry.Key, entry.Data)
 		r.Observe(record.Version.Generation)
 		u := &update{key: entry.Key, before: latest[string(entry.Key)]}
 		if u.before == nil {

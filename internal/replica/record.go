@@ -152,7 +152,8 @@ func decode(data []byte) (r Record, ok bool) {
 	return r, r.Version.Generation < 1<<63 && len(data) <= MaxValue
 }
 
-func decodeEntry(key, data []byte) (Record, bool) {
+// DecodeRecord reads a stored key and its data, which the value aliases.
+func DecodeRecord(key, data []byte) (Record, bool) {
 	r, ok := decode(data)
 	if ok {
 		r.Key, ok = DecodeKey(key)

@@ -45,7 +45,7 @@ func (r *Records) read(position keyspace.ID, lo, hi []byte, limit int, done func
 		}
 		records := make([]Record, len(page.Entries))
 		for i, entry := range page.Entries {
-			records[i], _ = decodeEntry(entry.Key, entry.Data)
+			records[i], _ = DecodeRecord(entry.Key, entry.Data)
 		}
 		done(records, page.More, nil)
 	})
@@ -113,7 +113,7 @@ func (r *Records) Merge(record Record, done func(supersededBy uint64, err error)
 }
 
 func (r *Records) serveWrite(from rpc.Caller, req *replicapb.Write, reply func(*replicapb.Written, error)) {
-	record, ok := decodeEntry(req.Entry.GetKey(), req.Entry.GetData())
+	record, ok := DecodeRecord(req.Entry.GetKey(), req.Entry.GetData())
 	if !ok || record.Key.Position != from.Key {
 		reply(nil, r.endpoint.Malformed("a record that does not decode, or belongs elsewhere"))
 		return

@@ -113,7 +113,7 @@ func (r *Records) load(key []byte) (Record, bool) {
 var ErrDamaged = errors.New("the store is damaged; move the data folder away and start again with --join, and the other peers will refill it")
 
 func (r *Records) decodeStored(key, data []byte) (Record, bool) {
-	record, ok := decodeEntry(key, data)
+	record, ok := DecodeRecord(key, data)
 	if !ok {
 		r.env.Halt(fmt.Errorf("record %x: %w", key, ErrDamaged))
 	}

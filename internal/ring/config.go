@@ -11,9 +11,9 @@ const (
 	// reach is the paper's r, counted in distinct machines on each side. With
 	// three, a list survives the death of two neighbours together.
 	reach = 3
-	// A view keeps up to this many machines even if it needs fewer, so that a
+	// SmallRing is how many machines a view keeps even if it needs fewer, so that a
 	// ring of the usual size routes in one hop.
-	smallRing = 32
+	SmallRing = 32
 )
 
 // Config holds the settings of a Ring. Name, GroupingFactor and

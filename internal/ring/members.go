@@ -89,7 +89,7 @@ func (r *Ring) Admit(p rpc.Peer) {
 	r.Stats.Admitted++
 	r.env.Log().Info("peer joined", "address", p.Address, "id", p.ID)
 	view := r.view.with(p)
-	if len(view.peers) > smallRing {
+	if len(view.peers) > SmallRing {
 		needed := view.needed(r.self)
 		view = view.filter(func(p rpc.Peer) bool {
 			_, ok := slices.BinarySearchFunc(needed, p, byID)

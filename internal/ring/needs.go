@@ -72,7 +72,7 @@ func (v *View) needed(self rpc.Peer) []rpc.Peer {
 			}
 		}
 	}
-	for i := 0; i < len(v.peers) && len(kept) < smallRing; i++ {
+	for i := 0; i < len(v.peers) && len(kept) < SmallRing; i++ {
 		kept[int32(i)] = true
 	}
 	peers := make([]rpc.Peer, 0, len(kept))
@@ -119,7 +119,7 @@ func (r *Ring) needs() *needs {
 }
 
 // small reports whether the view has room for the whole ring.
-func (r *Ring) small() bool { return len(r.view.peers) < smallRing }
+func (r *Ring) small() bool { return len(r.view.peers) < SmallRing }
 
 // adjoining lists the local identifiers in whose neighbour lists p belongs.
 func (r *Ring) adjoining(p rpc.Peer) []keyspace.ID {

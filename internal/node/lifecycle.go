@@ -1,0 +1,109 @@
+package node
+
+import (
+	"errors"
+	"fmt"
+
+	"google.golang.org/grpc/codes"
+	"google.golang.org/grpc/status"
+	"google.golang.org/protobuf/proto"
+
+	"github.com/peercq/peercq/internal/env"
+	"github.com/peercq/peercq/internal/keyspace"
+	"github.com/peercq/peercq/internal/replica"
+	"github.com/peercq/peercq/internal/rpc"
+	"github.com/peercq/peercq/internal/wire/nodepb"
+)
+
+const (
+	identityKey = "meta/node/identity"
+	// The parts have this long to hand over their work.
+	drainBeats = 6
+)
+
+// ErrRetired is why a peer that has left its ring does not start again.
+var ErrRetired = errors.New("this data folder belongs to a peer that has left its ring; remove the folder to start as a new peer")
+
+// incarnate reads the peer's identity, or makes one, and counts this start.
+func incarnate(e env.Env, cfg Config) (rpc.Peer, error) {
+	var stored nodepb.Identity
+	id := cfg.ID
+	if data, ok := e.Store().Get([]byte(identityKey)); ok {
+		err := proto.Unmarshal(data, &stored)
+		if id, ok = keyspace.FromBytes(stored.Id); err != nil || !ok {
+			return rpc.Peer{}, fmt.Errorf("read the peer's identity: %w", replica.ErrDamaged)
+		}
+	}
+	if stored.Retired {
+		return rpc.Peer{}, ErrRetired
+	}
+	if id.IsZero() {
+		id = keyspace.Random(e.Rand())
+	}
+	// The clock keeps the number rising when a backup is restored.
+	incarnation := max(stored.Incarnation+1, uint64(e.Now().UnixMilli()))
+	if err := saveIdentity(e, &nodepb.Identity{Id: id.Bytes(), Incarnation: incarnation}); err != nil {
+		return rpc.Peer{}, fmt.Errorf("store the peer's identity: %w", err)
+	}
+	e.Store().Sync(func(error) {})
+	return rpc.Peer{ID: id, Address: cfg.Address, Incarnation: incarnation, Donation: cfg.Ring.Donation}, nil
+}
+
+func saveIdentity(e env.Env, identity *nodepb.Identity) error {
+	data, err := proto.Marshal(identity)
+	if err != nil {
+		return err
+	}
+	return e.Store().Apply([]env.Write{{Key: []byte(identityKey), Value: data}})
+}
+
+// Drain hands running work to the neighbours and tells them to take over. The
+// records stay, for a restart. After done, the peer may be switched off.
+func (n *Node) Drain(done func()) {
+	n.stopping = true
+	departed := false
+	depart := func() {
+		if !departed {
+			departed = true
+			n.Ring.Depart()
+			// Long enough for the goodbyes to leave, and for what is on its way
+			// here to be passed on.
+			n.env.After(n.env.Beat()/4, done)
+		}
+	}
+	n.env.After(drainBeats*n.env.Beat(), depart)
+	drained := env.Gather(len(n.drainers), func(error) { depart() })
+	for _, drain := range n.drainers {
+		drain(func() { drained(nil) })
+	}
+}
+
+// Leave gives away the peer's records and retires its identity. After success,
+// the peer may be switched off. After a failure, it is back in the ring.
+func (n *Node) Leave(done func(error)) {
+	switch {
+	case n.stopping:
+		done(status.Error(codes.FailedPrecondition, "the peer is stopping already"))
+		return
+	case len(n.Ring.Peers()) == 1:
+		done(status.Error(codes.FailedPrecondition, "this is the only live peer, so nobody can take its records; stop it with SIGTERM instead"))
+		return
+	}
+	n.stopping = true
+	n.Ring.Acquire(func() {
+		n.Ring.Depart()
+		n.Records.Evacuate(func(err error) {
+			n.Ring.Release()
+			if err == nil {
+				err = saveIdentity(n.env, &nodepb.Identity{Id: n.Ring.Self().ID.Bytes(), Retired: true})
+			}
+			if err != nil {
+				n.stopping = false
+				n.Ring.Return()
+				done(status.Errorf(codes.FailedPrecondition, "the peer stays in the ring: %s", status.Convert(err).Message()))
+				return
+			}
+			n.env.Store().Sync(done)
+		})
+	})
+}

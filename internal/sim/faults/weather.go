@@ -1,0 +1,215 @@
+package faults
+
+import (
+	"fmt"
+	"time"
+
+	"github.com/peercq/peercq/internal/sim"
+)
+
+type fault func(*Run)
+
+// chooseWeather sets the network for a round and picks its kinds of fault. A
+// round with few kinds reaches states that a mix of all would disturb.
+func (r *Run) chooseWeather() []fault {
+	chance := r.Rand()
+	r.Network.Jitter = []time.Duration{time.Millisecond, 5 * time.Millisecond, 40 * time.Millisecond}[chance.IntN(3)]
+	r.Network.Loss = []float64{0, 0, 0.01, 0.05}[chance.IntN(4)]
+	r.Network.Duplication, r.Network.DuplicateDelay = []float64{0, 0.02, 0.1}[chance.IntN(3)], 5*time.Second
+	all := []fault{
+		(*Run).crash, (*Run).crash, (*Run).terminate, (*Run).freeze, (*Run).powerCut, (*Run).replaceDisk, (*Run).readdress,
+		(*Run).join, (*Run).leave, (*Run).partition, (*Run).cutOneWay,
+	}
+	kinds := []fault{(*Run).restart, (*Run).heal}
+	for range 1 + chance.IntN(4) {
+		kinds = append(kinds, all[chance.IntN(len(all))])
+	}
+	// Half of the rounds keep within what the promises cover in full.
+	r.gentle = chance.IntN(2) == 0
+	if chance.IntN(8) == 0 {
+		r.loseTwo()
+	}
+	return kinds
+}
+
+// victim picks a peer to take out, or nil.
+func (r *Run) victim(why string) *sim.Peer {
+	p := r.Pick()
+	if p == nil || r.busy[p] || r.gentle && !r.allReady() {
+		return nil
+	}
+	r.Log().Info(why, "peer", p.Address())
+	return p
+}
+
+func (r *Run) allReady() bool {
+	for _, p := range r.Peers {
+		if !p.Retired && (!p.Up() || p.Frozen() || !p.Node.Ready()) {
+			return false
+		}
+	}
+	return true
+}
+
+func (r *Run) crash() {
+	if p := r.victim("crash"); p != nil {
+		[]func(){p.Crash, p.PowerLoss}[r.Rand().IntN(2)]()
+	}
+}
+
+func (r *Run) terminate() {
+	if p := r.victim("terminate"); p != nil {
+		r.busy[p] = true
+		p.Terminate()
+	}
+}
+
+func (r *Run) freeze() {
+	if p := r.victim("freeze"); p != nil {
+		p.Freeze()
+	}
+}
+
+func (r *Run) powerCut() {
+	if r.gentle {
+		return
+	}
+	r.Log().Info("power cut")
+	for _, p := range r.Peers {
+		p.PowerLoss()
+	}
+	r.assess()
+	for _, p := range r.Peers {
+		if r.Rand().IntN(4) > 0 {
+			r.revive(p)
+		}
+	}
+}
+
+// replaceDisk loses one peer's records for good, which promise 1 allows once
+// between repairs.
+func (r *Run) replaceDisk() {
+	if r.fragile || r.split {
+		return
+	}
+	if p := r.victim("replace disk"); p != nil {
+		p.PowerLoss()
+		p.Wipe()
+		r.fragile = true
+	}
+}
+
+// loseTwo does the same to two peers at once, straight after a repair.
+func (r *Run) loseTwo() {
+	live := r.Live()
+	if len(live) < 3 {
+		return
+	}
+	// Work may go on between rounds, and its latest writes have two copies only.
+	if r.CheckCopies() != nil {
+		return
+	}
+	for _, i := range r.Rand().Perm(len(live))[:2] {
+		r.Log().Info("replace disk", "peer", live[i].Address())
+		live[i].PowerLoss()
+		live[i].Wipe()
+	}
+	r.fragile = true
+	r.assess()
+}
+
+func (r *Run) readdress() {
+	if p := r.victim("move"); p != nil {
+		p.Crash()
+		r.moves++
+		p.Move(fmt.Sprintf("p%d.%d", p.Index, r.moves))
+	}
+}
+
+func (r *Run) join() {
+	if r.gentle && !r.allReady() {
+		return
+	}
+	for range 1 + r.Rand().IntN(2) {
+		if len(r.Live()) < 12 || len(r.Live()) > 30 {
+			r.Log().Info("join", "peer", r.Add().Address())
+		}
+		if r.gentle {
+			return
+		}
+	}
+}
+
+func (r *Run) leave() {
+	if p := r.victim("leave"); p != nil {
+		r.busy[p] = true
+		p.Leave(func(error) { delete(r.busy, p) })
+	}
+}
+
+func (r *Run) partition() {
+	if r.gentle {
+		return
+	}
+	var sides [2][]string
+	for _, p := range r.Peers {
+		side := r.Rand().IntN(2)
+		sides[side] = append(sides[side], p.Address())
+	}
+	r.Log().Info("partition", "sides", sides)
+	r.Partition(sides[0], sides[1])
+	r.cuts = true
+}
+
+func (r *Run) cutOneWay() {
+	from := r.Pick()
+	if from == nil || r.gentle {
+		return
+	}
+	deaf := r.Rand().IntN(2) == 0
+	for _, p := range r.Peers {
+		if a, b := from.Address(), p.Address(); p != from && r.Rand().IntN(3) > 0 {
+			if deaf {
+				a, b = b, a
+			}
+			r.Log().Info("cut", "from", a, "to", b)
+			r.Cut(a, b)
+		}
+	}
+	r.cuts = true
+}
+
+func (r *Run) heal() {
+	if r.cuts {
+		r.Log().Info("heal")
+		r.Heal()
+		r.cuts = false
+	}
+}
+
+func (r *Run) restart() {
+	first := r.Rand().IntN(len(r.Peers))
+	for i := range r.Peers {
+		if r.revive(r.Peers[(first+i)%len(r.Peers)]) {
+			return
+		}
+	}
+}
+
+// revive starts or thaws a peer that is out, and reports whether it was.
+func (r *Run) revive(p *sim.Peer) bool {
+	switch {
+	case p.Retired || p.Halted != nil:
+		return false
+	case p.Frozen():
+		r.Log().Info("thaw", "peer", p.Address())
+		p.Thaw()
+	case !p.Up():
+		r.Log().Info("start", "peer", p.Address())
+		delete(r.busy, p)
+		p.Start()
+	default:
+		return false
+	}
+	return true
+}
