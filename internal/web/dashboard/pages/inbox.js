@@ -1,0 +1,92 @@
+import { get, page, path, post, search } from "../api.js";
+import { diff } from "../diff.js";
+import { h } from "../dom.js";
+import { counted, moment, number } from "../format.js";
+import { paged } from "../live.js";
+import { action, badge, checkbox, empty, facts, heading, problem, source, toast, valuesOf } from "../widgets.js";
+
+const PAGE_SIZE = 25;
+
+export function inboxPage({ inbox = "default", name = "", unread_only = "" }, signal) {
+  const route = path`inboxes/${inbox}`;
+
+  // Polled, not streamed: the stream begins with every unread notification, of
+  // which there may be a million, and says nothing of deliveries.
+  async function load(page_token, signal) {
+    const filter = { newest_first: true, name, unread_only: Boolean(unread_only), page_token };
+    const [counts, listing] = await Promise.all([
+      get(route, {}, { signal }),
+      page(`${route}/notifications`, "notifications", filter, PAGE_SIZE, signal),
+    ]);
+    const ids = listing.items.map(({ id }) => ["notification_ids", id]);
+    const { deliveries } = ids.length ? await get(`${route}/deliveries`, ids, { signal }) : { deliveries: [] };
+    return { ...listing, counts, deliveries };
+  }
+
+  async function change(verb, body) {
+    const response = await post(`${route}/${verb}`, body);
+    dispatchEvent(new Event("inboxchange"));
+    await list.refresh();
+    return response;
+  }
+
+  function render({ items, counts, deliveries }) {
+    return [
+      summary(counts, change),
+      items.map((item) => notification(item, deliveries.filter((d) => d.notification_id === item.id), change)),
+      items.length === 0 && (counts.retained
+        ? empty("Nothing here", h("p.muted", {}, "No notification fits these filters."))
+        : empty("No notifications yet", h("p.muted", {}, "They appear here as soon as a query, a saved search or a filter fires."))),
+    ];
+  }
+
+  const list = paged({ signal, load, render, every: 2000 });
+  function narrow(event) {
+    event.preventDefault();
+    location.assign(`#/inbox?${search(valuesOf(event.currentTarget))}`);
+  }
+  return [
+    heading("Inbox", "What the ring has found, newest first.",
+      h("a.button.quiet", { href: `v1/${route}/feed.atom` }, "Atom feed"),
+      action("Mark all read", async () => toast(`Marked ${counted((await change("read", { all: true })).marked, "notification")} as read.`))),
+    h("form.toolbar", { onchange: narrow, onsubmit: narrow },
+      h("input", { type: "search", name: "name", value: name, placeholder: "Only this query, search or filter", "aria-label": "Name" }),
+      h("label.check", {}, "Inbox", h("input", { name: "inbox", value: inbox, size: 10 })),
+      checkbox("Unread only", "unread_only", Boolean(unread_only))),
+    list.element,
+  ];
+}
+
+function summary(counts, change) {
+  const lost = Number(counts.dropped_unread) + Number(counts.expired_unread);
+  return [
+    counts.retained > 0 && h("p.muted", {}, `${number(counts.unread)} unread of ${number(counts.retained)}`,
+      counts.pending_deliveries > 0 && ` · ${counted(counts.pending_deliveries, "delivery", "deliveries")} under way`,
+      lost > 0 && ` · ${number(lost)} dropped unread, for age or lack of room`),
+    counts.failed_deliveries > 0 &&
+      problem(`${counted(counts.failed_deliveries, "delivery", "deliveries")} failed.`, action("Retry all", () => change("retry", {}))),
+  ];
+}
+
+function notification(item, deliveries, change) {
+  const subscription = { document: "#/searches", event: "#/filters" }[item.kind];
+  const button = (label, work) => action(label, work, { class: "quiet", "data-key": `${label} ${item.id}` });
+  return h(`article.card.notification${item.read ? "" : ".unread"}`, {},
+    h("div.line", {},
+      badge(item.kind),
+      h("a.name", { href: subscription ?? path`#/query?name=${item.name}`, "data-key": `open ${item.id}` }, item.name),
+      h("span.muted.grow", {}, moment(item.time)),
+      !item.read && button("Mark read", () => change("read", { ids: [item.id] }))),
+    item.url && h("div.muted.small.clip", {}, source(item.url)),
+    item.reason && h("p", {}, item.reason),
+    item.diff ? diff(item.diff) : item.text && h("pre.scroll", {}, item.text),
+    item.report && [h("h3", {}, "Report"), diff(item.report)],
+    facts(Object.entries(item.fields).map(([key, value]) => [key, source(value)])),
+    item.truncated && h("p.muted.small", {}, "Long texts were cut short."),
+    deliveries.map((delivery) => h("div.line.delivery", {},
+      badge(delivery.state),
+      h("span.grow", {}, delivery.target, delivery.state !== "delivered" && delivery.error && h("div.error", {},
+        `${counted(delivery.attempts, "attempt")}: ${delivery.error}`,
+        delivery.state === "pending" && delivery.next_attempt && [" · next ", moment(delivery.next_attempt)])),
+      delivery.state !== "delivered" && delivery.error && button("Retry", () => change("retry", { notification_ids: [item.id] })))));
+}

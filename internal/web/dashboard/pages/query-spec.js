@@ -1,0 +1,60 @@
+// Between a query's definition and the values of its form.
+
+import { lines, pairs } from "../format.js";
+
+/** The kinds of item. Those with an example take a selector. */
+export const ITEMS = {
+  text: { label: "The page's text" },
+  css: { label: "CSS selector", example: ".price" },
+  price: { label: "A shop's price" },
+  stock: { label: "A shop's availability" },
+  jq: { label: "JSON, by jq", example: ".data.version" },
+  xpath: { label: "XPath", example: "//h1" },
+  csv: { label: "CSV column", example: "price" },
+  feed: { label: "New entries of a feed" },
+};
+
+export function itemOf(spec) {
+  const kind = Object.keys(ITEMS).find((name) => spec[name]) ?? "text";
+  return { kind, selector: ITEMS[kind].example ? (spec[kind].column ?? spec[kind]) : "" };
+}
+
+const PLAIN = ["name", "url", "when", "regex", "inbox", "webhook_secret"];
+const LISTS = ["notify", "remove", "drop"];
+const MAPS = { headers: ": ", labels: "=" };
+
+export function valuesFrom(spec) {
+  const values = { ...itemOf(spec), schedule: spec.cron || spec.every || "" };
+  for (const key of PLAIN) values[key] = spec[key] ?? "";
+  for (const key of LISTS) values[key] = (spec[key] ?? []).join("\n");
+  for (const [key, separator] of Object.entries(MAPS)) {
+    values[key] = Object.entries(spec[key] ?? {}).map((pair) => pair.join(separator)).join("\n");
+  }
+  return values;
+}
+
+/**
+ * Applies the values that differ from those first shown. All else stays as in
+ * original, also what the form has no field for or cannot show exactly.
+ */
+export function specFrom(values, original, shown) {
+  const spec = { ...original };
+  const edited = (key) => values[key] !== shown[key];
+  for (const key of PLAIN.filter(edited)) spec[key] = key === "regex" ? values[key] : values[key].trim();
+  for (const key of LISTS.filter(edited)) spec[key] = lines(values[key]);
+  for (const key of Object.keys(MAPS).filter(edited)) spec[key] = Object.fromEntries(pairs(values[key], MAPS[key].trim()));
+  if (spec.url && !/^([a-z][\w+.-]*:\/\/|content:)/i.test(spec.url)) spec.url = `https://${spec.url}`;
+  if (edited("schedule")) {
+    const schedule = values.schedule.trim();
+    const cron = /^@|^[\d*][\d*,/-]*(\s+\S+){4}$/.test(schedule);
+    Object.assign(spec, { cron: cron ? schedule : "", every: cron ? "" : schedule });
+  }
+  if (edited("kind") || edited("selector")) {
+    const { kind } = values, selector = values.selector.trim();
+    if (ITEMS[kind].example && !selector) throw new Error(`Give a selector, such as ${ITEMS[kind].example}`);
+    for (const name of Object.keys(ITEMS)) delete spec[name];
+    if (kind === "csv") spec.csv = { ...original.csv, column: selector };
+    else if (kind !== "text") spec[kind] = ITEMS[kind].example ? selector : true;
+  }
+  return spec;
+}

@@ -1,0 +1,84 @@
+import { get, page, path } from "../api.js";
+import { chart } from "../chart.js";
+import { diff } from "../diff.js";
+import { h } from "../dom.js";
+import { counted, moment, number, percent } from "../format.js";
+import { live, paged } from "../live.js";
+import { badge, card, chips, facts, heading, problem, source, stat } from "../widgets.js";
+import { queryActions, schedule } from "./query-actions.js";
+import { itemOf } from "./query-spec.js";
+
+const CHART_POINTS = 200, HISTORY_PAGE = 15;
+
+export function queryPage({ name }, signal) {
+  const route = path`queries/${name}`;
+  const history = (size, page_token, signal) => page(`${route}/history`, "entries", { page_token }, size, signal);
+
+  async function load(signal) {
+    const [{ query }, { items }] = await Promise.all([get(route, {}, { signal }), history(CHART_POINTS, "", signal)]);
+    const points = items.filter((entry) => Number.isFinite(entry.value)).reverse()
+      .map(({ time, value, notified }) => ({ time: Date.parse(time), value, notified }));
+    return { query, points };
+  }
+
+  const changed = () => Promise.all([summary.refresh(), timeline.refresh()]);
+  const summary = live({ signal, load, render: (data) => overview(data, changed) });
+  const timeline = paged({
+    signal,
+    // The summary above already says so when the query does not exist.
+    load: (token, signal) => history(HISTORY_PAGE, token, signal).catch((error) => (error.status === 404 ? { items: [] } : Promise.reject(error))),
+    render: ({ items }) => items.length > 0 && card("History", h("ol.timeline", {}, items.map(event))),
+  });
+  return [h("a.back", { href: "#/queries" }, "← Queries"), summary.element, timeline.element];
+}
+
+function overview({ query, points }, changed) {
+  const { name, spec, text } = query;
+  const short = text.length <= 40 && !text.includes("\n");
+  return [
+    heading(name, source(query.url),
+      h("a.button", { href: path`#/edit?name=${name}`, "data-key": "edit" }, "Edit"),
+      queryActions(query, changed, () => location.assign("#/queries"))),
+    query.error && problem(`${counted(Math.max(query.failures, 1), "failed check")}: ${query.error}`),
+    h("div.stats", {},
+      short ? stat("Value", text || "–", trend(points)) : stat("Text", counted(text.split("\n").length, "line"), "shown below"),
+      stat("State", badge(query.state), query.stop_reason || schedule(spec)),
+      stat("Changed", moment(query.last_change), h("a", { href: path`#/inbox?inbox=${spec.inbox || "default"}&name=${name}`, "data-key": "inbox" },
+        counted(query.notifications, "notification"))),
+      stat("Checked", moment(query.last_check, "not yet"), query.next_check && ["next ", moment(query.next_check)])),
+    h("div.columns", {},
+      h("div.stack", {},
+        points.length > 0 && (short || new Set(points.map((point) => point.value)).size > 1) &&
+          card("Value over time", chart(points, Date.parse(query.last_check) || 0), h("p.muted.small.legend", {}, "told to you")),
+        (!short || points.length === 0) && card("Text now",
+          text ? h("pre.scroll", { tabindex: 0 }, text, query.text_truncated && "…") : h("p.muted", {}, "Nothing so far."))),
+      card("Definition", definition(query))),
+  ];
+}
+
+function trend(points) {
+  const [before, now] = points.slice(-2).map((point) => point.value);
+  if (now === undefined || now === before) return "";
+  return `${now > before ? "▲" : "▼"} ${before ? percent(Math.abs(now / before - 1)) : ""} from ${number(before)}`;
+}
+
+function definition({ spec, owner, executor, placement, created }) {
+  const { kind, selector } = itemOf(spec);
+  const labels = Object.entries(spec.labels);
+  return facts([
+    ["Item", kind === "text" ? "the page's text" : [kind, " ", selector && h("code", {}, selector)]],
+    ["When", h("code", {}, spec.when || "changed")],
+    ["Notify", [`inbox ${spec.inbox || "default"}`, spec.notify.map((target) => h("div", {}, target))]],
+    ["Labels", labels.length > 0 && chips(labels)],
+    ["Created", moment(created)],
+    ["Kept by", owner],
+    ["Checked by", executor && [executor, h("div.muted.small", {}, placement?.reason)]],
+  ]);
+}
+
+function event(entry) {
+  return h("li", {},
+    h("div.line", {}, badge(entry.kind), h("span.muted", {}, moment(entry.time), entry.notified && " · told to you")),
+    entry.detail && h("p", {}, entry.detail),
+    entry.diff ? diff(entry.diff) : entry.text && h("pre.scroll", {}, entry.text));
+}
