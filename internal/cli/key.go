@@ -1,6 +1,9 @@
 package cli
 
 import (
+	"errors"
+	"io/fs"
+	"os"
 	"strings"
 
 	"github.com/spf13/cobra"
@@ -13,19 +16,45 @@ func (a *app) keyCommand() *cobra.Command {
 }
 
 func (a *app) keyCreateCommand() *cobra.Command {
-	return &cobra.Command{
+	var path string
+	cmd := &cobra.Command{
 		Use: "create", Short: "Print a new ring key", Args: cobra.NoArgs,
 		Long: `Print a new ring key. Give every peer a copy with --key-file. Whoever has the
 key can join the ring, read what it holds and make tokens, so give people tokens.
 
 To rotate: add a second key to every peer's file, then move it to the first line
 everywhere, hand out new tokens, and delete the old line. Peers need no restart.`,
-		Example: "  (umask 077; peerctl key create > ring.key)",
+		Example: "  peerctl key create --key-file ring.key\n  peerctl key create >> ring.key    # a second key, to rotate",
 		RunE: func(*cobra.Command, []string) error {
 			secret := auth.NewSecret()
-			return a.printText(map[string]string{"key": secret}, secret)
+			if path == "" || path == "-" {
+				return a.printText(map[string]string{"key": secret}, secret)
+			}
+			return a.keyWrite(path, secret)
 		},
 	}
+	cmd.Flags().StringVar(&path, "key-file", "", "write the key to this `file`, readable by you alone; a key that is there already is kept")
+	return cmd
+}
+
+func (a *app) keyWrite(path, secret string) error {
+	file, err := os.OpenFile(path, os.O_WRONLY|os.O_CREATE|os.O_EXCL, 0o600)
+	if errors.Is(err, fs.ErrExist) {
+		if _, err := auth.ReadKeys(path); err != nil {
+			return withHint(err, "The file was left as it is. Remove it, or name another.")
+		}
+		a.notef("%s already holds a key, which was kept.", path)
+		return nil
+	}
+	if err != nil {
+		return err
+	}
+	_, err = file.WriteString(secret + "\n")
+	if err = errors.Join(err, file.Sync(), file.Close()); err != nil {
+		return errors.Join(err, os.Remove(path))
+	}
+	a.notef("Wrote a new key to %s. Give every peer a copy with --key-file.", path)
+	return nil
 }
 
 func (a *app) keyListCommand() *cobra.Command {

@@ -16,7 +16,9 @@ import (
 
 	"github.com/peercq/peercq/internal/api"
 	"github.com/peercq/peercq/internal/auth"
+	"github.com/peercq/peercq/internal/auth/revocation"
 	"github.com/peercq/peercq/internal/netguard"
+	"github.com/peercq/peercq/internal/node"
 	"github.com/peercq/peercq/internal/web"
 	peercqv1 "github.com/peercq/peercq/proto/peercq/v1"
 )
@@ -104,7 +106,9 @@ func (sec *security) useKeyFile(path string) error {
 		s.onClose(stop)
 		go sec.keyring.Follow(ctx, path, s.log)
 	}
-	sec.blocklist.Publish(auth.Revocations{}, true)
+	var revocations *revocation.Service
+	s.onStart(func(n *node.Node) { revocations = revocation.Start(n.Endpoint, n.Records, sec.blocklist) })
+	s.api.Auth.Revocations = func() *revocation.Service { return revocations }
 	return nil
 }
 
@@ -114,7 +118,7 @@ func (sec *security) checkListen(flag, address string) error {
 		return nil
 	}
 	return fmt.Errorf("%s %s reaches beyond this machine, which takes a key: "+
-		"run 'peerctl key create > ring.key' and give every peer --key-file ring.key", flag, address)
+		"run 'peerctl key create --key-file ring.key' and give every peer --key-file ring.key", flag, address)
 }
 
 // serverOptions are those of the gRPC server, which serves clients, peers,

@@ -8,8 +8,8 @@ const CONDITIONS = ["changed", "value < 100", "change_pct <= -10", 'text contain
 // The fields that decide what a preview shows.
 const EXTRACTING = ["url", "kind", "selector", "regex", "remove", "drop", "headers", "when"];
 
-export async function editQueryPage({ name }, signal) {
-  const original = name ? (await get(path`queries/${name}`, {}, { signal })).query.spec : {};
+export async function editQueryPage({ name, url }, signal) {
+  const original = name ? (await get(path`queries/${name}`, {}, { signal })).query.spec : { url };
   const spec = () => specFrom(valuesOf(editor), original, shown);
   const result = h("div.stack", { id: "preview", "aria-live": "polite" },
     h("p.muted", {}, "Enter an address to see what would be watched. Nothing is stored until you save."));
