@@ -24,8 +24,7 @@ func verifyChain(chain []*x509.Certificate) (Fingerprint, error) {
 	if len(chain) != 2 {
 		return Fingerprint{}, errOtherKey
 	}
-	// The signature is checked directly. x509's Verify would accept a
-	// certificate that is its own root without looking at any signature.
+	// The authority signs nothing but peers, so its signature says it all.
 	if chain[1].CheckSignature(chain[0].SignatureAlgorithm, chain[0].RawTBSCertificate, chain[0].Signature) != nil {
 		return Fingerprint{}, errOtherKey
 	}
