@@ -83,6 +83,8 @@ func setUpSecurity(s *setup) (*security, error) {
 	}
 	sec.gate = auth.NewGate(sec.keyring, sec.blocklist, o.RateLimit)
 	s.api.Auth.Gate = sec.gate
+	s.onScrape(sec.gate.Report)
+	s.onScrape(sec.guard.Report)
 	return sec, nil
 }
 
