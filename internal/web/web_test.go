@@ -3,14 +3,14 @@ package web
 import (
 	"context"
 	"encoding/json"
-	"io"
+	"encoding/xml"
 	"net/http"
 	"net/http/httptest"
 	"net/url"
 	"strings"
 	"testing"
+	"time"
 
-	"github.com/mmcdole/gofeed"
 	"google.golang.org/grpc"
 	"google.golang.org/protobuf/types/known/timestamppb"
 
@@ -141,17 +141,27 @@ func TestFeedReaderSeesTextAsText(t *testing.T) {
 	}})
 	const line = "GET /v1/inboxes/default/feed.atom"
 	response := request(handler, line, "")
-	body, _ := io.ReadAll(response.Body)
-	feed, err := gofeed.NewParser().ParseString(string(body))
-	if err != nil || feed.FeedType != "atom" || len(feed.Items) != 2 {
-		t.Fatalf("%v in %s", err, body)
+	var feed struct {
+		XMLName xml.Name `xml:"http://www.w3.org/2005/Atom feed"`
+		Entries []struct {
+			ID      string    `xml:"id"`
+			Title   string    `xml:"title"`
+			Updated time.Time `xml:"updated"`
+			Content string    `xml:"content"`
+			Link    struct {
+				Href string `xml:"href,attr"`
+			} `xml:"link"`
+		} `xml:"entry"`
 	}
-	change, event := feed.Items[0], feed.Items[1]
+	if err := xml.Unmarshal(response.Body.Bytes(), &feed); err != nil || len(feed.Entries) != 2 {
+		t.Fatalf("%v in %s", err, response.Body)
+	}
+	change, event := feed.Entries[0], feed.Entries[1]
 	if change.Content != "<pre>-old\n+&lt;/pre&gt;&lt;b&gt;new&lt;/b&gt;]]&gt;</pre>" || change.Title != "page: <b>new</b>\ufffd" ||
-		change.Link != "https://shop.example/?a=1&b=2" || !change.UpdatedParsed.Equal(now.AsTime()) {
+		change.Link.Href != "https://shop.example/?a=1&b=2" || !change.Updated.Equal(now.AsTime()) {
 		t.Errorf("the change reads %+v", change)
 	}
-	if event.Content != "<pre>wind: 25</pre>" || event.Link != "" || event.GUID == change.GUID {
+	if event.Content != "<pre>wind: 25</pre>" || event.Link.Href != "" || event.ID == change.ID {
 		t.Errorf("the event reads %+v", event)
 	}
 	if again := request(handler, line, "", "If-None-Match", response.Header().Get("ETag")); again.Code != http.StatusNotModified {
