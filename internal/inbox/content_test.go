@@ -1,0 +1,111 @@
+package inbox
+
+import (
+	"fmt"
+	"slices"
+	"strings"
+	"testing"
+	"time"
+
+	"pgregory.net/rapid"
+
+	"github.com/peercq/peercq/internal/keyspace"
+	peercqv1 "github.com/peercq/peercq/proto/peercq/v1"
+)
+
+func stored(t *testing.T, n *peercqv1.Notification) *peercqv1.Notification {
+	t.Helper()
+	content := encodeContent(n, time.Unix(1e9, 0))
+	got := decode[peercqv1.Notification](content)
+	if got == nil || len(content) > MaxContent {
+		t.Fatalf("%d bytes decode to %v", len(content), got != nil)
+	}
+	return got
+}
+
+func TestContentIsMendedRatherThanRefused(t *testing.T) {
+	original := &peercqv1.Notification{Id: "x", Name: "y", Read: true, Text: "caf\xe9", Fields: map[string]string{"k\xff": "v"}}
+	got := stored(t, original)
+	if got.Text != "caf\ufffd" || got.Fields["k\ufffd"] != "v" || got.Truncated || got.Id+got.Name != "" || got.Read || got.Time.Seconds != 1e9 {
+		t.Errorf("got %v", got)
+	}
+	if original.Time != nil || original.Id != "x" {
+		t.Error("the caller's notification was changed")
+	}
+
+	long := strings.Repeat("€", MaxContent)
+	got = stored(t, &peercqv1.Notification{Kind: KindChange, Text: long, Previous: long, Diff: "-a\n+b\n"})
+	if !got.Truncated || got.Diff != "-a\n+b\n" || got.Kind != KindChange || len(got.Text) < MaxContent/4 || !strings.HasPrefix(long, got.Text) {
+		t.Errorf("got %d bytes of text, the diff %q and truncated=%v", len(got.Text), got.Diff, got.Truncated)
+	}
+
+	wide := map[string]string{}
+	for i := range 1000 {
+		wide[fmt.Sprint("field", i)] = long[:600]
+	}
+	if got = stored(t, &peercqv1.Notification{Fields: wide}); !got.Truncated || len(got.Fields) < 100 {
+		t.Errorf("got %d fields and truncated=%v", len(got.Fields), got.Truncated)
+	}
+}
+
+// Ids and positions are stored, so they may never change.
+func TestIDsAndPositionsAreStable(t *testing.T) {
+	if got := ID(KindDocument, "ada", "raft", "d1"); got != "95551b4a047ad5f9668f07afcff5ae15" || !IsID(got) {
+		t.Errorf("the id is %s", got)
+	}
+	if got := Position("ada", DefaultName).String(); got != "af3a54f03d74e5b0ba232a85bb07845b" {
+		t.Errorf("the position is %s", got)
+	}
+}
+
+func TestPagesAgreeWithASortedList(t *testing.T) {
+	rapid.Check(t, func(t *rapid.T) {
+		all := rapid.SliceOfDistinct(rapid.Custom(func(t *rapid.T) ref {
+			return ref{rapid.Int64Range(1, 5).Draw(t, "arrival"), keyspace.ID{Lo: rapid.Uint64Max(3).Draw(t, "id")}, rapid.Uint8Max(2).Draw(t, "slot")}
+		}), rapid.ID).Draw(t, "refs")
+		sets := []*refs{{}, {}, {}}
+		for _, r := range all {
+			rapid.SampledFrom(sets).Draw(t, "set").add(r)
+		}
+		backwards, size := rapid.Bool().Draw(t, "backwards"), rapid.IntRange(1, 5).Draw(t, "size")
+		if slices.SortFunc(all, ref.compare); backwards {
+			slices.Reverse(all)
+		}
+		var got []ref
+		for page := following(ref{}, backwards, size, sets...); len(page) > 0; {
+			got = append(got, page...)
+			after, err := parseCursor(page[len(page)-1].cursor())
+			if err != nil {
+				t.Fatal(err)
+			}
+			page = following(after, backwards, size, sets...)
+		}
+		if !slices.Equal(got, all) {
+			t.Fatalf("got %v, want %v", got, all)
+		}
+	})
+}
+
+func TestDestinations(t *testing.T) {
+	const hook = "https://hooks.example/SECRET"
+	to, err := NewDestination("ada", "", []string{hook, "mailto:ada@example.org", hook}, "whsec_c2VjcmV0")
+	if err != nil || to.Inbox != DefaultName || len(to.Targets) != 2 {
+		t.Errorf("got %v, %v", to, err)
+	}
+	for _, c := range []struct {
+		inbox   string
+		targets []string
+		secret  string
+		want    string
+	}{
+		{"a\nb", nil, "", "inbox: "},
+		{"", []string{hook, "ftp://a.example/SECRET"}, "", "notify: target 2: "},
+		{"", []string{"https://hooks.example/***3fa2"}, "", "copied from a listing"},
+		{"", slices.Repeat([]string{hook}, MaxTargets+1), "", "the limit is 16"},
+		{"", nil, "my SECRET", "webhook_secret: "},
+	} {
+		if _, err := NewDestination("ada", c.inbox, c.targets, c.secret); err == nil || !strings.Contains(err.Error(), c.want) || strings.Contains(err.Error(), "SECRET") {
+			t.Errorf("got %v, want %q", err, c.want)
+		}
+	}
+}
