@@ -2,4 +2,8 @@ package node
 
 import "github.com/peercq/peercq/internal/inbox"
 
-func (n *Node) newInbox(cfg inbox.Config) *inbox.Service { return &inbox.Service{} }
+func (n *Node) newInbox(cfg inbox.Config) *inbox.Service {
+	s := inbox.New(n.Endpoint, n.Records, cfg)
+	n.reporters = append(n.reporters, s.Report)
+	return s
+}
