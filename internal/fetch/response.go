@@ -4,14 +4,54 @@ import (
 	"errors"
 	"fmt"
 	"net/http"
+	"net/url"
+	"strconv"
 	"strings"
 	"time"
+
+	"github.com/cespare/xxhash/v2"
 )
 
 // Validators name the version of a source that the caller has already seen.
 type Validators struct {
 	ETag         string
 	LastModified string
+	// Resource is a hash of the URL that gave them, so that they are not shown to
+	// another when a redirect moves on. Zero stands for any URL.
+	Resource uint64
+}
+
+func (v Validators) applyTo(request *http.Request) (applied bool) {
+	if request.Method != http.MethodGet || v.Resource != 0 && v.Resource != resourceOf(request.URL) {
+		return false
+	}
+	if v.ETag != "" {
+		request.Header.Set("If-None-Match", v.ETag)
+	}
+	if v.LastModified != "" {
+		request.Header.Set("If-Modified-Since", v.LastModified)
+	}
+	return v.ETag != "" || v.LastModified != ""
+}
+
+func validatorsOf(header http.Header, address *url.URL) Validators {
+	v := Validators{ETag: header.Get("Etag"), LastModified: header.Get("Last-Modified")}
+	// A page that was served in the second of its last change may change again
+	// within that second, and the date would hide it (RFC 9110, 8.8.2.2).
+	if v.LastModified == header.Get("Date") || len(v.LastModified) > maxValidatorBytes {
+		v.LastModified = ""
+	}
+	if len(v.ETag) > maxValidatorBytes {
+		v.ETag = ""
+	}
+	if v != (Validators{}) {
+		v.Resource = resourceOf(address)
+	}
+	return v
+}
+
+func resourceOf(address *url.URL) uint64 {
+	return xxhash.Sum64String(address.Host + address.RequestURI())
 }
 
 // Response is a good answer from a source.
@@ -34,10 +74,17 @@ type Response struct {
 	buffer *buffer
 }
 
+func (r *Response) digest() uint64 {
+	labels := xxhash.Sum64String(r.ContentType + "\n" + r.Language)
+	return max(1, xxhash.Sum64(r.Body)^labels)
+}
+
 // Release gives the body's memory back to the client. Call it once the body has
 // been read: other fetches may be waiting for that memory.
 func (r *Response) Release() {
-	r.buffer.release()
+	if r.buffer != nil {
+		r.buffer.release()
+	}
 	r.Body, r.buffer = nil, nil
 }
 
@@ -56,8 +103,8 @@ func (e *StatusError) Error() string {
 	return text
 }
 
-// BusyError says that nothing was sent, because the host's or the client's
-// queue is full or the host has asked for a pause. It is no failure of the source.
+// BusyError says that this client had no room for the fetch: a queue was full, or
+// the memory for bodies. It is no failure of the source.
 type BusyError struct {
 	Reason     string
 	RetryAfter time.Duration
@@ -74,4 +121,22 @@ func RetryAfter(err error) time.Duration {
 		return busy.RetryAfter
 	}
 	return 0
+}
+
+// parseRetryAfter reads seconds or a date. A date is measured from the source's
+// own clock, which may differ from ours.
+func parseRetryAfter(header http.Header) time.Duration {
+	text := header.Get("Retry-After")
+	if seconds, err := strconv.ParseFloat(text, 64); err == nil && seconds > 0 {
+		return time.Duration(min(seconds, MaxRetryAfter.Seconds()) * float64(time.Second))
+	}
+	until, err := http.ParseTime(text)
+	if err != nil {
+		return 0
+	}
+	now, err := http.ParseTime(header.Get("Date"))
+	if err != nil {
+		now = time.Now()
+	}
+	return min(max(until.Sub(now), 0), MaxRetryAfter)
 }
