@@ -3,9 +3,11 @@
 //
 // Compile checks an Item once. NewDocument wraps one response, which any number
 // of extractors then share: it is decoded and parsed at most once for each
-// format that they ask of it. The package does no I/O, and every step is bounded
-// (see limits.go), so a source or an item can fail only its own query.
+// format that they ask of it. Every step is bounded (see limits.go and package
+// sandbox), so a source or an item can fail only its own query.
 package extract
+
+import "github.com/peercq/peercq/internal/extract/feed"
 
 // Item says which part of a source is watched and how it is cleaned up. The
 // zero Item is the visible text of the whole source.
@@ -65,10 +67,4 @@ type Result struct {
 }
 
 // Entry is one entry of a feed.
-type Entry struct {
-	// ID is short, and stays the same when the entry is redated or moved.
-	ID    string
-	Title string
-	Link  string
-	Text  string
-}
+type Entry = feed.Entry
