@@ -20,9 +20,19 @@ const delimiters = ",;\t|"
 func readCSV(in *input, yield func(Row, error) bool) error {
 	var header []string
 	var delimiter byte
+	// lonely is the header's line until a row follows it.
+	lonely := 0
 	for {
 		row := Row{Line: in.line}
 		line, err := in.readLine()
+		if errors.Is(err, io.EOF) && lonely > 0 {
+			yield(Row{Line: lonely}, errors.New("there is only one line, which was taken for a CSV header; write JSON Lines, a JSON array, or CSV with a header and rows"))
+			return nil
+		}
+		if header == nil && bytes.IndexByte(line, 0) >= 0 {
+			yield(row, errors.New("the file is not text; save a spreadsheet as CSV, and unpack an archive"))
+			return nil
+		}
 		if err != nil && !errors.Is(err, errTooLong) {
 			return err
 		}
@@ -45,12 +55,12 @@ func readCSV(in *input, yield func(Row, error) bool) error {
 			yield(row, fmt.Errorf("the header: %w", err))
 			return nil
 		case header == nil:
-			header = cells
+			header, lonely = cells, row.Line
 			continue
 		case err == nil:
 			row.Fields, err = nameCells(header, cells)
 		}
-		if !yield(row, err) {
+		if lonely = 0; !yield(row, err) {
 			return nil
 		}
 	}

@@ -6,7 +6,6 @@ import (
 	"errors"
 	"fmt"
 	"io"
-	"strconv"
 	"unicode/utf8"
 
 	"github.com/peercq/peercq/internal/textfile"
@@ -35,13 +34,30 @@ func readJSON(in *input, yield func(Row, error) bool) error {
 		var text []byte
 		if next == '{' {
 			text, err = cutObject(in, inArray)
-		} else if _, err = in.readLine(); err == nil {
+		} else if err = skipStray(in, inArray); err == nil {
 			err = errors.New(`expected an object, as in {"name": "value"}`)
 		}
 		if err == nil {
 			row.Fields, err = parseObject(text)
 		}
 		if !yield(row, err) {
+			return nil
+		}
+	}
+}
+
+// skipStray passes over the rest of the line, or in an array, where all items
+// may share one line, up to the next object.
+func skipStray(in *input, inArray bool) error {
+	if !inArray {
+		_, err := in.readLine()
+		return err
+	}
+	for {
+		if _, err := in.Discard(1); err != nil {
+			return err
+		}
+		if next, _ := in.Peek(1); len(next) == 0 || bytes.ContainsAny(next, "{]\n") {
 			return nil
 		}
 	}
@@ -122,7 +138,7 @@ func (j *validJSON) value(depth int) (field Field, present bool, err error) {
 	default:
 		end := bytes.IndexAny(j.rest, " \t\n,]}")
 		field.Kind, field.Text, j.rest = Number, string(j.rest[:end]), j.rest[end:]
-		if _, err := strconv.ParseBool(field.Text); err == nil && len(field.Text) > 1 {
+		if field.Text == "true" || field.Text == "false" {
 			field.Kind = Bool
 		}
 		return field, field.Text != "null", nil

@@ -24,7 +24,7 @@ var errTooLong = fmt.Errorf("the item is longer than %d MiB", MaxRow>>20)
 func Read(r io.Reader) iter.Seq2[Row, error] {
 	return func(yield func(Row, error) bool) {
 		in := &input{Reader: bufio.NewReaderSize(textfile.NewReader(r), 64<<10), line: 1}
-		first, err := in.skipSpace(" \n")
+		first, err := in.firstByte()
 		switch {
 		case err != nil:
 		case first == '{' || first == '[':
@@ -42,6 +42,18 @@ func Read(r io.Reader) iter.Seq2[Row, error] {
 type input struct {
 	*bufio.Reader
 	line int
+}
+
+// firstByte looks past white space, but leaves a tab that may end an empty cell.
+func (in *input) firstByte() (byte, error) {
+	first, err := in.skipSpace(" \n")
+	if first == '\t' {
+		start, _ := in.Peek(in.Buffered())
+		if start = bytes.TrimSpace(start); len(start) > 0 {
+			first = start[0]
+		}
+	}
+	return first, err
 }
 
 // skipSpace passes over the bytes in space and returns the next, unread.

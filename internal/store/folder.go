@@ -84,7 +84,17 @@ func (f folder) markFormat() error {
 	if err := f.fs.Rename(draft, f.join(formatFile)); err != nil {
 		return err
 	}
-	dir, err := f.fs.OpenDir(f.path)
+	// The folder is new, and so may be those above it. One that cannot be opened
+	// was there before.
+	for path := f.path; path != filepath.Dir(path); {
+		path = filepath.Dir(path)
+		_ = f.syncDir(path)
+	}
+	return f.syncDir(f.path)
+}
+
+func (f folder) syncDir(path string) error {
+	dir, err := f.fs.OpenDir(path)
 	if err != nil {
 		return err
 	}

@@ -24,6 +24,8 @@ const (
 	// The shortest interval that gRPC allows a client.
 	pingInterval = 10 * time.Second
 	pingTimeout  = 5 * time.Second
+	// The longest name that DNS allows.
+	maxHost = 254
 )
 
 // ParseAddress checks a host with an optional port, and returns it as host:port.
@@ -35,7 +37,7 @@ func ParseAddress(text string) (string, error) {
 	}
 	_, notIP := netip.ParseAddr(host)
 	number, err := strconv.ParseUint(port, 10, 16)
-	if err != nil || number == 0 || host == "" || notIP != nil && strings.ContainsAny(host, ":/@ \t") {
+	if err != nil || number == 0 || host == "" || len(host) > maxHost || notIP != nil && strings.ContainsAny(host, ":/@ \t") {
 		return "", fmt.Errorf("%q is not an address; write HOST:PORT, as in 10.0.0.5:%s", text, DefaultPort)
 	}
 	return net.JoinHostPort(host, port), nil
