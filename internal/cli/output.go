@@ -23,15 +23,28 @@ const tableChunk = 1000
 // Every printer takes a record for scripts beside the text for people. A
 // record is a protobuf message or anything that encoding/json takes.
 
+// merged is a record with the fields of one or more messages.
+type merged []proto.Message
+
+func (m merged) MarshalJSON() ([]byte, error) {
+	var members [][]byte
+	for _, message := range m {
+		object, err := protojson.MarshalOptions{UseProtoNames: true, EmitDefaultValues: true}.Marshal(message)
+		if err != nil {
+			return nil, err
+		}
+		if fields := object[1 : len(object)-1]; len(fields) > 0 {
+			members = append(members, fields)
+		}
+	}
+	return fmt.Appendf(nil, "{%s}", bytes.Join(members, []byte(","))), nil
+}
+
 func (a *app) wantsJSON() bool { return a.output == "json" }
 
 func (a *app) printJSON(record any) error {
 	if message, ok := record.(proto.Message); ok {
-		text, err := protojson.MarshalOptions{UseProtoNames: true, EmitDefaultValues: true}.Marshal(message)
-		if err != nil {
-			return err
-		}
-		record = json.RawMessage(text)
+		record = merged{message}
 	}
 	var line bytes.Buffer
 	encoder := json.NewEncoder(&line)

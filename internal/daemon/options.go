@@ -1,12 +1,23 @@
 package daemon
 
 import (
+	"cmp"
+	"errors"
+	"fmt"
 	"io"
+	"math"
+	"net"
 	"os"
 	"path/filepath"
 	"runtime"
+	"slices"
+	"strconv"
+	"strings"
 
+	"github.com/hashicorp/go-hclog"
 	"github.com/spf13/pflag"
+
+	"github.com/peercq/peercq/internal/rpc"
 )
 
 // Options are the settings of one peer. The flags' help says what each means.
@@ -18,6 +29,7 @@ type Options struct {
 	DNSListen, DNSZone      string
 	Ring                    string
 	Donation                int
+	ReserveMiB              int
 	Profile                 string
 	LogLevel                string
 	LogJSON                 bool
@@ -50,6 +62,7 @@ func (o *Options) addFlags(flags *pflag.FlagSet) {
 	flags.StringVar(&o.DNSZone, "dns-zone", "", "DNS `name` to serve with live entry peers")
 	flags.StringVar(&o.Ring, "ring", "default", "the ring's `name`; peers of different rings refuse each other")
 	flags.IntVar(&o.Donation, "donation", 0, "this peer's share of the work, 1 to 64 (default from the machine)")
+	flags.IntVar(&o.ReserveMiB, "disk-reserve", 256, "`MiB` of disk to keep free; below that, writes are refused")
 	flags.StringVar(&o.Profile, "profile", "lan", "timing `preset`: lan or wan")
 	flags.StringVar(&o.LogLevel, "log-level", "info", "`level`: trace, debug, info, warn, error or off")
 	flags.BoolVar(&o.LogJSON, "log-json", false, "log one JSON object a line")
@@ -59,6 +72,60 @@ func (o *Options) addFlags(flags *pflag.FlagSet) {
 	o.Content.addFlags(flags)
 	o.Searches.addFlags(flags)
 	o.Filters.addFlags(flags)
+}
+
+// complete checks the options, and fills in those that depend on the machine.
+func (o *Options) complete() (err error) {
+	o.HTTP = cmp.Or(o.HTTP, off)
+	o.Join = slices.DeleteFunc(slices.Clone(o.Join), func(seed string) bool { return strings.TrimSpace(seed) == "" })
+	if err := o.check(); err != nil {
+		return usageError{err}
+	}
+	if o.Donation == 0 {
+		o.Donation = defaultDonation()
+	}
+	if o.DataDir == "" {
+		if o.DataDir, err = defaultDataDir(); err != nil {
+			return fmt.Errorf("there is no default data folder (%w); name one with --data-dir", err)
+		}
+	}
+	return nil
+}
+
+func (o *Options) check() error {
+	switch {
+	case !isListenAddress(o.Listen):
+		return fmt.Errorf("--listen: %q is not HOST:PORT, as in 127.0.0.1:7400", o.Listen)
+	case o.HTTP != off && !isListenAddress(o.HTTP):
+		return fmt.Errorf("--http: %q is neither HOST:PORT, as in 127.0.0.1:7401, nor off", o.HTTP)
+	case o.DNSListen != "" && !isListenAddress(o.DNSListen):
+		return fmt.Errorf("--dns-listen: %q is not HOST:PORT, as in 127.0.0.1:5353", o.DNSListen)
+	case (o.DNSListen == "") != (o.DNSZone == ""):
+		return errors.New("--dns-listen and --dns-zone go together")
+	case o.Ring == "":
+		return errors.New("--ring must not be empty")
+	case o.Donation < 0 || o.Donation > rpc.MaxDonation:
+		return fmt.Errorf("--donation must be between 1 and %d, not %d", rpc.MaxDonation, o.Donation)
+	case o.ReserveMiB < 0 || o.ReserveMiB > math.MaxInt32:
+		return fmt.Errorf("--disk-reserve must be a number of MiB, such as 256, not %d", o.ReserveMiB)
+	case beats[o.Profile] == 0:
+		return fmt.Errorf("--profile must be lan or wan, not %q", o.Profile)
+	case hclog.LevelFromString(o.LogLevel) == hclog.NoLevel:
+		return fmt.Errorf("--log-level must be trace, debug, info, warn, error or off, not %q", o.LogLevel)
+	}
+	return nil
+}
+
+func isListenAddress(address string) bool {
+	_, port, err := net.SplitHostPort(address)
+	if err == nil {
+		_, err = strconv.ParseUint(port, 10, 16)
+	}
+	return err == nil
+}
+
+func (o *Options) logger() hclog.Logger {
+	return hclog.New(&hclog.LoggerOptions{Name: "peerd", Level: hclog.LevelFromString(o.LogLevel), JSONFormat: o.LogJSON, Output: o.LogOutput})
 }
 
 // defaultDataDir follows each system's custom for a program's state.
