@@ -6,6 +6,9 @@ import (
 	"os"
 	"os/signal"
 	"syscall"
+	_ "time/tzdata" // for machines and images that have no time zones
+
+	_ "golang.org/x/crypto/x509roots/fallback" // and no root certificates
 
 	"github.com/peercq/peercq/internal/daemon"
 )

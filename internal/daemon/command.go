@@ -39,7 +39,7 @@ func Main(ctx context.Context, args []string, stdout, stderr io.Writer, subcomma
 
 // Command returns peerd's command line.
 func Command() *cobra.Command {
-	var options Options
+	var options *Options
 	cmd := &cobra.Command{
 		Use:   "peerd",
 		Short: "Run one peer of a PeerCQ ring",
@@ -62,7 +62,7 @@ SIGTERM or Ctrl-C hands the running queries to neighbours and exits.`,
 				return usageError{err}
 			}
 			options.LogOutput = cmd.ErrOrStderr()
-			d, err := Start(options)
+			d, err := Start(*options)
 			if err != nil {
 				return err
 			}
@@ -70,8 +70,7 @@ SIGTERM or Ctrl-C hands the running queries to neighbours and exits.`,
 			return d.Wait()
 		},
 	}
-	cmd.Flags().SortFlags = false
-	cmd.Flags().String(configFlag, "", "YAML `file` whose keys are these flags")
-	options.addFlags(cmd.Flags())
+	options = addSettings(cmd.Flags())
+	cmd.AddCommand(healthCommand())
 	return cmd
 }

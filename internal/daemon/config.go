@@ -22,6 +22,15 @@ func envName(flag string) string {
 	return "PEERD_" + strings.ToUpper(strings.ReplaceAll(flag, "-", "_"))
 }
 
+// addSettings adds all of a peer's flags, and returns where they are stored.
+func addSettings(flags *pflag.FlagSet) *Options {
+	var options Options
+	flags.SortFlags = false
+	flags.String(configFlag, "", "YAML `file` whose keys are these flags")
+	options.addFlags(flags)
+	return &options
+}
+
 // fillFlags sets the flags that the command line left alone: from the
 // environment, and then from the file that --config names.
 func fillFlags(flags *pflag.FlagSet, getenv func(string) string) error {

@@ -10,16 +10,15 @@ import (
 	"github.com/hashicorp/go-hclog"
 	"github.com/prometheus/client_golang/prometheus/collectors"
 	"github.com/prometheus/client_golang/prometheus/promhttp"
+	"google.golang.org/grpc"
 	healthpb "google.golang.org/grpc/health/grpc_health_v1"
-
-	"github.com/peercq/peercq/internal/api"
 )
 
 // A loop that does not get to a health check or a scrape in this time is stuck.
 const loopTimeout = 5 * time.Second
 
-func (d *Daemon) serveHTTP(listener net.Listener, service *api.Server) error {
-	listener, handler, err := d.security.serveWeb(listener, service, d.operations())
+func (d *Daemon) serveHTTP(listener net.Listener, rpcServer *grpc.Server) error {
+	listener, handler, err := d.security.serveWeb(listener, rpcServer, d.operations())
 	if err != nil {
 		return err
 	}

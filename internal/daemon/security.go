@@ -14,7 +14,6 @@ import (
 	"google.golang.org/grpc"
 	"google.golang.org/grpc/credentials/insecure"
 
-	"github.com/peercq/peercq/internal/api"
 	"github.com/peercq/peercq/internal/auth"
 	"github.com/peercq/peercq/internal/auth/revocation"
 	"github.com/peercq/peercq/internal/netguard"
@@ -137,10 +136,7 @@ func (sec *security) peerDialOptions() []grpc.DialOption {
 
 // serveWeb returns the listener and the handler of the HTTP side. Operations
 // serves /metrics, /healthz and /readyz.
-func (sec *security) serveWeb(listener net.Listener, server *api.Server, operations http.Handler) (net.Listener, http.Handler, error) {
-	rpcServer := grpc.NewServer(sec.serverOptions()...)
-	peercqv1.RegisterPeerCQServiceServer(rpcServer, server)
-	sec.setup.onClose(rpcServer.Stop)
+func (sec *security) serveWeb(listener net.Listener, rpcServer *grpc.Server, operations http.Handler) (net.Listener, http.Handler, error) {
 	conn, err := web.Connect(rpcServer)
 	if err != nil {
 		return nil, nil, err

@@ -6,6 +6,7 @@ import (
 	"errors"
 	"math/rand/v2"
 	"net"
+	"slices"
 	"time"
 
 	"github.com/prometheus/client_golang/prometheus"
@@ -80,7 +81,7 @@ func (d *Daemon) start() (err error) {
 	}
 
 	d.log.Info("starting", "version", version.String(), "address", d.Address(), "http", d.httpAddress, "data_dir", o.DataDir, "ring", o.Ring, "donation", o.Donation)
-	rpcServer := grpc.NewServer(append(transport.ServerOptions(), d.security.serverOptions()...)...)
+	rpcServer := grpc.NewServer(slices.Concat(transport.ServerOptions(), d.observeRequests(), d.security.serverOptions())...)
 	d.onClose(func() {
 		defer time.AfterFunc(d.grace(), rpcServer.Stop).Stop()
 		rpcServer.GracefulStop()
@@ -88,8 +89,7 @@ func (d *Daemon) start() (err error) {
 	if err := d.startNode(); err != nil {
 		return err
 	}
-	service := api.New(d.loop, d.peer, d.api)
-	peercqv1.RegisterPeerCQServiceServer(rpcServer, service)
+	peercqv1.RegisterPeerCQServiceServer(rpcServer, api.New(d.loop, d.peer, d.api))
 	peerpb.RegisterTransportServiceServer(rpcServer, d.env.transport)
 	healthpb.RegisterHealthServer(rpcServer, d.health)
 	reflection.Register(rpcServer)
@@ -97,7 +97,7 @@ func (d *Daemon) start() (err error) {
 	if httpListener == nil {
 		return nil
 	}
-	return d.serveHTTP(httpListener, service)
+	return d.serveHTTP(httpListener, rpcServer)
 }
 
 func (d *Daemon) openStore() (err error) {
