@@ -44,14 +44,15 @@ type Config struct {
 // Server implements the client service.
 type Server struct {
 	peercqv1.UnimplementedPeerCQServiceServer
-	config Config
-	loop   *loop.Loop
-	node   *node.Node
+	config  Config
+	loop    *loop.Loop
+	node    *node.Node
+	started time.Time
 }
 
 // New serves n, which runs on l.
 func New(l *loop.Loop, n *node.Node, config Config) *Server {
-	return &Server{config: config, loop: l, node: n}
+	return &Server{config: config, loop: l, node: n, started: time.Now()}
 }
 
 // await runs start on the loop once the peer is ready, and waits until it has

@@ -47,7 +47,8 @@ func (a *app) showStatus(cmd *cobra.Command, _ []string) error {
 		"Address", peer.GetAddress(),
 		"ID", peer.GetId(),
 		"Ready", yesOrNo(peer.GetReady()),
-		"Ring", fmt.Sprintf("%s, size %d", status.Ring, peer.GetRingSize()),
+		"Ring", fmt.Sprintf("%s, size %d", status.Ring, status.RingSize),
+		"Refused by", status.Refusal,
 		"Donation", fmt.Sprint(peer.GetDonation()),
 		"Share", percent(peer.GetShare()),
 		"Queries owned", fmt.Sprint(peer.GetOwned()),
@@ -64,7 +65,7 @@ func (a *app) listRing(cmd *cobra.Command, _ []string) error {
 		return err
 	}
 	table := a.newTable("ADDRESS", "ID", "READY", "DONATION", "SHARE", "OWNED", "EXECUTING", "UNDER-REPLICATED")
-	for req := (&peercqv1.ListPeersRequest{}); ; {
+	for req := (&peercqv1.ListPeersRequest{PageSize: 1000}); ; {
 		page, err := client.ListPeers(cmd.Context(), req)
 		if err != nil {
 			return err

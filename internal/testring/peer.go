@@ -62,7 +62,7 @@ func (p *Peer) WaitReady() {
 			p.t.Fatalf("the peer at %s has exited", p.Address)
 		}
 		status, err := p.Status()
-		return Expect(status.GetReady(), "the peer at %s is not ready (%v)", p.Address, err)
+		return Expect(status.GetPeer().GetReady(), "the peer at %s is not ready (%v)", p.Address, err)
 	})
 }
 
@@ -151,11 +151,10 @@ func (p *Peer) Conn() *grpc.ClientConn {
 }
 
 // Status asks the peer how it is doing.
-func (p *Peer) Status() (*peercqv1.PeerStatus, error) {
+func (p *Peer) Status() (*peercqv1.GetStatusResponse, error) {
 	ctx, cancel := context.WithTimeout(p.t.Context(), 5*time.Second)
 	defer cancel()
-	status, err := p.Client().GetStatus(ctx, &peercqv1.GetStatusRequest{})
-	return status.GetPeer(), err
+	return p.Client().GetStatus(ctx, &peercqv1.GetStatusRequest{})
 }
 
 // Get fetches a path of the peer's HTTP side, without a token.

@@ -116,7 +116,7 @@ func Settle(peers ...*Peer) {
 			if err != nil {
 				return fmt.Errorf("%s: %w", p.Address, err)
 			}
-			if !status.Ready || int(status.RingSize) != len(peers) || status.UnderReplicated > 0 {
+			if !status.Peer.Ready || int(status.RingSize) != len(peers) || status.Peer.UnderReplicated > 0 {
 				return fmt.Errorf("want a settled ring of %d, and one peer says %v", len(peers), status)
 			}
 		}

@@ -42,10 +42,8 @@ type PeerStatus struct {
 	Executing uint32 `protobuf:"varint,7,opt,name=executing,proto3" json:"executing,omitempty"`
 	// Records that it owns and that may have fewer copies than they should.
 	UnderReplicated uint32 `protobuf:"varint,8,opt,name=under_replicated,json=underReplicated,proto3" json:"under_replicated,omitempty"`
-	// Machines in the ring as it sees it: exact up to 32, estimated above.
-	RingSize      uint32 `protobuf:"varint,9,opt,name=ring_size,json=ringSize,proto3" json:"ring_size,omitempty"`
-	unknownFields protoimpl.UnknownFields
-	sizeCache     protoimpl.SizeCache
+	unknownFields   protoimpl.UnknownFields
+	sizeCache       protoimpl.SizeCache
 }
 
 func (x *PeerStatus) Reset() {
@@ -134,13 +132,6 @@ func (x *PeerStatus) GetUnderReplicated() uint32 {
 	return 0
 }
 
-func (x *PeerStatus) GetRingSize() uint32 {
-	if x != nil {
-		return x.RingSize
-	}
-	return 0
-}
-
 // The request of GetStatus.
 type GetStatusRequest struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
@@ -185,8 +176,12 @@ type GetStatusResponse struct {
 	// The ring's name.
 	Ring string `protobuf:"bytes,2,opt,name=ring,proto3" json:"ring,omitempty"`
 	// The release of peerd.
-	Version       string                 `protobuf:"bytes,3,opt,name=version,proto3" json:"version,omitempty"`
-	StartTime     *timestamppb.Timestamp `protobuf:"bytes,4,opt,name=start_time,json=startTime,proto3" json:"start_time,omitempty"`
+	Version   string                 `protobuf:"bytes,3,opt,name=version,proto3" json:"version,omitempty"`
+	StartTime *timestamppb.Timestamp `protobuf:"bytes,4,opt,name=start_time,json=startTime,proto3" json:"start_time,omitempty"`
+	// Machines in the ring as this peer sees it: exact up to 32, estimated above.
+	RingSize uint32 `protobuf:"varint,5,opt,name=ring_size,json=ringSize,proto3" json:"ring_size,omitempty"`
+	// Set when a peer that this one tried to join belongs to another ring.
+	Refusal       string `protobuf:"bytes,6,opt,name=refusal,proto3" json:"refusal,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -247,6 +242,20 @@ func (x *GetStatusResponse) GetStartTime() *timestamppb.Timestamp {
 		return x.StartTime
 	}
 	return nil
+}
+
+func (x *GetStatusResponse) GetRingSize() uint32 {
+	if x != nil {
+		return x.RingSize
+	}
+	return 0
+}
+
+func (x *GetStatusResponse) GetRefusal() string {
+	if x != nil {
+		return x.Refusal
+	}
+	return ""
 }
 
 // The request of ListPeers.
@@ -564,7 +573,7 @@ var File_peercq_v1_ring_proto protoreflect.FileDescriptor
 
 const file_peercq_v1_ring_proto_rawDesc = "" +
 	"\n" +
-	"\x14peercq/v1/ring.proto\x12\tpeercq.v1\x1a\x1fgoogle/protobuf/timestamp.proto\"\xfa\x01\n" +
+	"\x14peercq/v1/ring.proto\x12\tpeercq.v1\x1a\x1fgoogle/protobuf/timestamp.proto\"\xdd\x01\n" +
 	"\n" +
 	"PeerStatus\x12\x0e\n" +
 	"\x02id\x18\x01 \x01(\tR\x02id\x12\x18\n" +
@@ -574,15 +583,16 @@ const file_peercq_v1_ring_proto_rawDesc = "" +
 	"\x05share\x18\x05 \x01(\x01R\x05share\x12\x14\n" +
 	"\x05owned\x18\x06 \x01(\rR\x05owned\x12\x1c\n" +
 	"\texecuting\x18\a \x01(\rR\texecuting\x12)\n" +
-	"\x10under_replicated\x18\b \x01(\rR\x0funderReplicated\x12\x1b\n" +
-	"\tring_size\x18\t \x01(\rR\bringSize\"\x12\n" +
-	"\x10GetStatusRequest\"\xa7\x01\n" +
+	"\x10under_replicated\x18\b \x01(\rR\x0funderReplicated\"\x12\n" +
+	"\x10GetStatusRequest\"\xde\x01\n" +
 	"\x11GetStatusResponse\x12)\n" +
 	"\x04peer\x18\x01 \x01(\v2\x15.peercq.v1.PeerStatusR\x04peer\x12\x12\n" +
 	"\x04ring\x18\x02 \x01(\tR\x04ring\x12\x18\n" +
 	"\aversion\x18\x03 \x01(\tR\aversion\x129\n" +
 	"\n" +
-	"start_time\x18\x04 \x01(\v2\x1a.google.protobuf.TimestampR\tstartTime\"N\n" +
+	"start_time\x18\x04 \x01(\v2\x1a.google.protobuf.TimestampR\tstartTime\x12\x1b\n" +
+	"\tring_size\x18\x05 \x01(\rR\bringSize\x12\x18\n" +
+	"\arefusal\x18\x06 \x01(\tR\arefusal\"N\n" +
 	"\x10ListPeersRequest\x12\x1b\n" +
 	"\tpage_size\x18\x01 \x01(\x05R\bpageSize\x12\x1d\n" +
 	"\n" +
