@@ -1,8 +1,6 @@
 package catalog
 
 import (
-	"errors"
-
 	"google.golang.org/grpc/codes"
 	"google.golang.org/grpc/status"
 
@@ -38,7 +36,7 @@ func (c *Catalog) enqueue(n shardName, t task) {
 func (c *Catalog) runNext(n shardName) {
 	t := c.busy[n][0]
 	release := func(err error) {
-		if err != nil && !errors.Is(err, replica.ErrNotOwner) {
+		if err != nil {
 			c.env.After(env.Jitter(c.env, 4*c.env.Beat()), func() { c.mend(n) })
 		}
 		if c.busy[n] = c.busy[n][1:]; len(c.busy[n]) == 0 {
@@ -157,7 +155,7 @@ type backlog struct {
 
 func (c *Catalog) mend(n shardName) {
 	b := &c.backlog
-	if h := c.history(n); h.finished() || b.queued[n] {
+	if h := c.history(n); h.finished() || b.queued[n] || !c.records.Owns(n.shard) {
 		return
 	}
 	if b.queued == nil {

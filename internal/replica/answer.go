@@ -16,7 +16,7 @@ func (r *Records) serveReconcile(from rpc.Caller, req *replicapb.Reconcile, repl
 			return
 		}
 	}
-	diff := &replicapb.Difference{Tenure: r.tenure.proto()}
+	diff := &replicapb.Difference{Tenure: r.ownTenure()}
 	if r.judgeTenure(from.Peer, req.Tenure) != nil {
 		reply(diff, nil) // our tenure is the answer: the asker will judge itself by it
 		return

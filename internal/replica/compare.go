@@ -116,7 +116,7 @@ func (c *comparison) ask(page []summary, itemised bool) {
 	if !slices.Contains(r.partners, c.partner) {
 		return
 	}
-	req := &replicapb.Reconcile{Tenure: r.tenure.proto(), Itemised: itemised}
+	req := &replicapb.Reconcile{Tenure: r.ownTenure(), Itemised: itemised}
 	for i := range page {
 		req.Ranges = append(req.Ranges, page[i].proto(itemised))
 	}

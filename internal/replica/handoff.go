@@ -68,7 +68,7 @@ func (r *Records) returnStraysFrom(cursor string, done func(error)) {
 		done(nil)
 		return
 	}
-	handoff := &replicapb.Handoff{Tenure: r.tenure.proto(), Entries: entries}
+	handoff := &replicapb.Handoff{Tenure: r.ownTenure(), Entries: entries}
 	rpc.Call(r.endpoint, rpc.Owner(positionOf(entries[0].Key)), handoff, func(taken *replicapb.Taken, err error) {
 		if err == nil && (taken.Count == 0 || int(taken.Count) > len(entries)) {
 			err = r.endpoint.Malformed("a count of records that were not offered")

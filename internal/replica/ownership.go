@@ -145,6 +145,9 @@ func (r *Records) Settled() bool {
 	return r.caughtUp() && slices.Equal(r.owned, r.watching.announced)
 }
 
+// Owns reports whether a position is this peer's, current or not.
+func (r *Records) Owns(position keyspace.ID) bool { return r.ring.Owns(position) }
+
 // Current reports whether this peer owns a position, has every acknowledged
 // record of it, and has told the watchers.
 func (r *Records) Current(position keyspace.ID) bool {

@@ -133,7 +133,7 @@ func (r *Records) ship(box *outbox, p *parcel) {
 	if box.open == p {
 		box.open = nil
 	}
-	push := &replicapb.Push{Tenure: r.tenure.proto(), Entries: p.entries}
+	push := &replicapb.Push{Tenure: r.ownTenure(), Entries: p.entries}
 	rpc.Call(r.endpoint, rpc.To(p.to).Within(r.beats(commitBeats/2)), push, func(_ *replicapb.Pushed, err error) {
 		if box.unacknowledged -= p.size; box.unacknowledged == 0 {
 			delete(r.outboxes, p.to.ID)

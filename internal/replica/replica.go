@@ -44,6 +44,7 @@ type Records struct {
 	ring     *ring.Ring
 
 	lastGeneration uint64
+	clockLead      int64 // how far the ring's fastest clock is ahead of ours, in nanoseconds
 	owned          spans
 	partners       []*partner
 	waiting        waitList
@@ -80,14 +81,19 @@ func (r *Records) Config() Config { return r.cfg }
 
 // Stamp returns a version above all that this peer has seen.
 func (r *Records) Stamp() Version {
-	r.lastGeneration = max(r.lastGeneration+1, uint64(r.env.Now().UnixNano()))
+	r.lastGeneration = max(r.lastGeneration+1, r.clock())
 	return Version{Generation: r.lastGeneration, Origin: uint32(r.ring.Self().ID.Lo)}
 }
 
-// Observe makes later stamps exceed a generation seen elsewhere.
+func (r *Records) clock() uint64 { return uint64(r.env.Now().UnixNano() + r.clockLead) }
+
+// Observe makes later stamps exceed a generation seen elsewhere. They also keep
+// pace with its clock, so that of two writes on opposite sides of a partition
+// the later wins even if the clocks differ.
 func (r *Records) Observe(generation uint64) {
-	if generation < 1<<62 {
-		r.lastGeneration = max(r.lastGeneration, generation)
+	if generation > r.lastGeneration && generation < 1<<62 {
+		r.lastGeneration = generation
+		r.clockLead = max(r.clockLead, int64(generation)-r.env.Now().UnixNano())
 	}
 }
 

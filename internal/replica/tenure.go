@@ -36,8 +36,8 @@ type tenure struct {
 	companySince      time.Time // zero while alone
 }
 
-func (t *tenure) proto() *replicapb.Tenure {
-	return &replicapb.Tenure{InStep: t.inStep, Forgotten: t.forgotten}
+func (r *Records) ownTenure() *replicapb.Tenure {
+	return &replicapb.Tenure{InStep: r.tenure.inStep, Forgotten: r.tenure.forgotten, Clock: r.clock()}
 }
 
 // stale reports whether a may hold records whose deletion b's ring has forgotten.
@@ -47,7 +47,7 @@ func stale(a, b *replicapb.Tenure) bool {
 
 // judgeTenure fails if records must not pass between this peer and another.
 func (r *Records) judgeTenure(peer rpc.Peer, theirs *replicapb.Tenure) error {
-	ours := r.tenure.proto()
+	ours := r.ownTenure()
 	switch {
 	case stale(ours, theirs):
 		away := time.Unix(ours.InStep, 0).UTC().Format(time.RFC3339)
@@ -55,6 +55,7 @@ func (r *Records) judgeTenure(peer rpc.Peer, theirs *replicapb.Tenure) error {
 	case stale(theirs, ours):
 	default:
 		r.forget(theirs.GetForgotten())
+		r.Observe(theirs.GetClock())
 		return nil
 	}
 	return status.Error(codes.Unavailable, "a peer has been away for longer than deletions are remembered")
@@ -95,11 +96,12 @@ func (r *Records) loadTenure() {
 		r.env.Halt(fmt.Errorf("%s: %w", tenureKey, ErrDamaged))
 	}
 	r.tenure = tenure{inStep: stored.InStep, noted: stored.InStep, forgotten: stored.Forgotten}
+	r.Observe(stored.Clock)
 }
 
 // saveTenure needs no sync: the purges that depend on it are written after it.
 func (r *Records) saveTenure() {
-	if data, err := proto.Marshal(r.tenure.proto()); err == nil && r.store.Apply([]env.Write{{Key: []byte(tenureKey), Value: data}}) == nil {
+	if data, err := proto.Marshal(r.ownTenure()); err == nil && r.store.Apply([]env.Write{{Key: []byte(tenureKey), Value: data}}) == nil {
 		r.tenure.noted = r.tenure.inStep
 	}
 }

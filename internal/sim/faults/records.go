@@ -75,7 +75,7 @@ func (g *Register) Write(r *Run, p *sim.Peer, value string) func(error) {
 		// With clocks that agree the later write wins. With others it does if it
 		// can have seen the earlier one.
 		g.possible = append(slices.DeleteFunc(g.possible[:last], func(w write) bool {
-			return !r.Skewed || CalmBetween(*w.ended, began) || w.acknowledged && r.WholeSince(w.began)
+			return !r.Skewed || CalmBetween(*w.ended, began) && r.WholeSince(began) || w.acknowledged && r.WholeSince(w.began)
 		}), latest)
 	}
 }

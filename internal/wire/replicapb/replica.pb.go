@@ -81,7 +81,9 @@ type Tenure struct {
 	// When the sender was last in step with a ring; zero if never.
 	InStep int64 `protobuf:"varint,1,opt,name=in_step,json=inStep,proto3" json:"in_step,omitempty"`
 	// The time of the latest deletion that its ring has forgotten.
-	Forgotten     int64 `protobuf:"varint,2,opt,name=forgotten,proto3" json:"forgotten,omitempty"`
+	Forgotten int64 `protobuf:"varint,2,opt,name=forgotten,proto3" json:"forgotten,omitempty"`
+	// The generation that the sender would stamp now.
+	Clock         uint64 `protobuf:"varint,3,opt,name=clock,proto3" json:"clock,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -126,6 +128,13 @@ func (x *Tenure) GetInStep() int64 {
 func (x *Tenure) GetForgotten() int64 {
 	if x != nil {
 		return x.Forgotten
+	}
+	return 0
+}
+
+func (x *Tenure) GetClock() uint64 {
+	if x != nil {
+		return x.Clock
 	}
 	return 0
 }
@@ -779,10 +788,11 @@ const file_peercq_replica_v1_replica_proto_rawDesc = "" +
 	"\x1fpeercq/replica/v1/replica.proto\x12\x11peercq.replica.v1\"-\n" +
 	"\x05Entry\x12\x10\n" +
 	"\x03key\x18\x01 \x01(\fR\x03key\x12\x12\n" +
-	"\x04data\x18\x02 \x01(\fR\x04data\"?\n" +
+	"\x04data\x18\x02 \x01(\fR\x04data\"U\n" +
 	"\x06Tenure\x12\x17\n" +
 	"\ain_step\x18\x01 \x01(\x03R\x06inStep\x12\x1c\n" +
-	"\tforgotten\x18\x02 \x01(\x03R\tforgotten\"m\n" +
+	"\tforgotten\x18\x02 \x01(\x03R\tforgotten\x12\x14\n" +
+	"\x05clock\x18\x03 \x01(\x04R\x05clock\"m\n" +
 	"\x04Push\x121\n" +
 	"\x06tenure\x18\x01 \x01(\v2\x19.peercq.replica.v1.TenureR\x06tenure\x122\n" +
 	"\aentries\x18\x02 \x03(\v2\x18.peercq.replica.v1.EntryR\aentries\"\b\n" +
