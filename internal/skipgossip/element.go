@@ -1,0 +1,235 @@
+package skipgossip
+
+import (
+	"time"
+
+	"google.golang.org/protobuf/proto"
+
+	"github.com/peercq/peercq/internal/keyspace"
+	"github.com/peercq/peercq/internal/replica"
+	"github.com/peercq/peercq/internal/skipgossip/match"
+	"github.com/peercq/peercq/internal/wire/skipgossippb"
+)
+
+const headKey = ""
+
+var headPosition = positionOf(headKey)
+
+func positionOf(key string) keyspace.ID { return keyspace.Hash("filter", key) }
+
+// place is where a key stands when it is approached from the left: the circle
+// closes with the head.
+func place(key string) string {
+	if key == headKey {
+		return match.End
+	}
+	return key
+}
+
+type state uint8
+
+const (
+	pending state = iota // it has no link yet
+	linked
+	leaving
+)
+
+// element is one key that this peer hosts. What is stored of it changes only in
+// subscriptionChanged and linkChanged, whoever wrote the record.
+type element struct {
+	self        *ref
+	position    keyspace.ID
+	subscribers []*subscriber
+
+	state state
+	// next, owed and proxied are its Link. Owed is forgotten once next has it.
+	next, owed *ref
+	proxied    bool
+	// stored is false for a head that has never had a neighbour.
+	stored bool
+	// ticket is drawn anew with each state. A letter that changes the state must
+	// quote it, which no duplicate from an earlier time can.
+	ticket uint64
+
+	// An element does one thing at a time: busy covers all of it, and writing
+	// the part until its link is on two disks. A new turn cancels it.
+	busy, writing bool
+	turn          uint32
+	due, putOff   bool
+	errands       []errand
+	confirms      []func(*receipt)
+
+	links links
+	// hole is nil unless next is missing.
+	hole *hole
+	// lender is nil until an unwanted event falls into the gap.
+	lender *lender
+	// Until doubted, the gap may hide elements that are about to make
+	// themselves known.
+	doubted time.Time
+}
+
+func (e *element) key() string { return e.self.key }
+
+// end is where the element's gap ends.
+func (e *element) end() string { return place(e.next.key) }
+
+func (e *element) idle() bool { return len(e.subscribers) == 0 && e.key() != headKey }
+
+// interrupt abandons what the element was doing.
+func (e *element) interrupt() {
+	e.turn++
+	e.busy, e.writing = false, false
+}
+
+// element finds or makes the element of a key that this peer owns.
+func (s *Service) element(key string, position keyspace.ID) *element {
+	e := s.elements[key]
+	if e == nil {
+		if s.elements == nil {
+			s.elements = map[string]*element{}
+		}
+		e = &element{self: s.ownRef(key), position: position, ticket: s.env.Rand().Uint64()}
+		s.elements[key] = e
+	}
+	return e
+}
+
+// ensureHead sets up the head if it is this peer's and has no record.
+func (s *Service) ensureHead() {
+	if s.elements[headKey] == nil && s.records.Current(headPosition) {
+		head := s.element(headKey, headPosition)
+		head.state, head.next = linked, head.self
+		s.list.Put(headKey, head)
+	}
+}
+
+func (s *Service) linkChanged(change replica.Change) {
+	record := change.After
+	if record == nil {
+		record = change.Before
+	}
+	link := &skipgossippb.Link{}
+	if err := proto.Unmarshal(record.Value, link); err != nil || len(link.Next) > 0 && string(link.Next) <= string(link.Key) {
+		s.env.Log().Error("ignoring a malformed link of an event filter", "position", change.Key.Position)
+		return
+	}
+	e := s.element(string(link.Key), change.Key.Position)
+	if change.After == nil {
+		if !s.committing {
+			e.interrupt()
+		}
+		s.unlink(e)
+		return
+	}
+	former := e.next
+	s.applyLink(e, link)
+	if !s.committing {
+		e.interrupt()
+		s.inherit(e, former)
+	}
+}
+
+func (s *Service) applyLink(e *element, link *skipgossippb.Link) {
+	e.stored, e.proxied, e.owed = true, link.Proxied, nil
+	if link.Owed != nil {
+		e.owed = s.refTo(string(link.Owed))
+	}
+	if e.next == nil || e.next.key != string(link.Next) {
+		e.next = s.refTo(string(link.Next))
+		s.closeHole(e)
+	}
+	if link.Leaving {
+		s.enter(e, leaving)
+	} else {
+		s.enter(e, linked)
+	}
+	s.markNews(e, 0)
+	s.audits.scheduleSweep()
+	s.advanceSoon(e)
+}
+
+func (s *Service) enter(e *element, next state) {
+	if e.state == next {
+		return
+	}
+	e.state, e.ticket = next, s.env.Rand().Uint64()
+	if next == linked {
+		s.list.Put(e.key(), e)
+		return
+	}
+	s.list.Delete(e.key())
+	e.self, e.links.refs, e.hole = s.ownRef(e.key()), nil, nil
+}
+
+// unlink forgets an element's link, and the element if nothing else is left.
+func (s *Service) unlink(e *element) {
+	s.enter(e, pending)
+	e.next, e.owed, e.stored, e.proxied, e.lender = nil, nil, false, false, nil
+	s.dropIfEmpty(e)
+	s.advanceSoon(e)
+}
+
+func (s *Service) dropIfEmpty(e *element) {
+	if e.state != pending || len(e.subscribers) > 0 || e.busy && e.key() != headKey || s.elements[e.key()] != e {
+		return
+	}
+	delete(s.elements, e.key())
+	e.interrupt()
+	s.passOnErrands(e)
+	s.answerConfirms(e, &receipt{Outcome: busy})
+}
+
+// link is the element's record as it would be with another next.
+func (e *element) link(next *ref) *skipgossippb.Link {
+	return &skipgossippb.Link{Key: []byte(e.key()), Next: []byte(next.key)}
+}
+
+// rewrite stores an element's link, or deletes it if that is nil, after taking
+// back the proxy filters that rest on the old one. Then runs only if all went
+// well. The element is busy meanwhile.
+func (s *Service) rewrite(e *element, link *skipgossippb.Link, then func()) {
+	e.busy, e.writing = true, true
+	turn := e.turn
+	s.recall(e.lender, func() {
+		if e.turn == turn {
+			s.commit(e, link, 0, then)
+		}
+	})
+}
+
+// commit insists, since a write that failed may still take effect.
+func (s *Service) commit(e *element, link *skipgossippb.Link, failures int, then func()) {
+	turn := e.turn
+	finish := func(err error) {
+		switch {
+		case e.turn != turn:
+		case err != nil && s.ring.Owns(e.position):
+			s.env.After(s.pause(failures+1), func() {
+				if e.turn == turn {
+					s.commit(e, link, failures+1, then)
+				}
+			})
+		default:
+			e.busy, e.writing = false, false
+			if err == nil && then != nil {
+				then()
+			}
+			s.advanceSoon(e)
+		}
+	}
+	if !s.records.Current(e.position) || e.turn != turn {
+		finish(replica.ErrNotOwner)
+		return
+	}
+	batch, key := s.records.Begin(), replica.Key{Position: e.position, Space: linkSpace}
+	if link == nil {
+		batch.Delete(key)
+	} else {
+		value, _ := proto.Marshal(link) // it has no strings to be invalid
+		batch.Put(key, value, time.Time{})
+	}
+	s.committing = true
+	batch.Commit(finish)
+	s.committing = false
+}
