@@ -1,7 +1,129 @@
 package cli
 
-import "github.com/spf13/cobra"
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+
+	"github.com/spf13/cobra"
+
+	"github.com/peercq/peercq/internal/bulk"
+	"github.com/peercq/peercq/internal/cli/notifyflags"
+	"github.com/peercq/peercq/internal/skipgossip/filter"
+	peercqv1 "github.com/peercq/peercq/proto/peercq/v1"
+)
+
+const eventLanguage = `A filter is predicates joined by AND:
+  city = Oslo   city != "São Paulo"   equal, not equal
+  wind >= 20    wind < 40             also > and <=
+  path ^= /shop/                      the string starts so
+  gusts = *                           the attribute is there, with any value
+
+Unquoted numerals are numbers and compare exactly; all else is a string. A
+predicate on an attribute that an event lacks is false.`
 
 func (a *app) eventCommand() *cobra.Command {
-	return group("event", "Save filters and publish events to them")
+	return group("event", "Save filters and publish events to them",
+		a.eventSubscribeCommand(), a.eventListCommand(), a.eventRemoveCommand(), a.eventPublishCommand())
+}
+
+func (a *app) eventSubscribeCommand() *cobra.Command {
+	cmd := &cobra.Command{
+		Use:   "subscribe {NAME FILTER | -f FILE}",
+		Short: "Save a filter, or replace the one of that name",
+		Long:  "Save a filter. Each event that matches it from now on gives one notification.\n\n" + eventLanguage,
+		Example: `  peerctl event subscribe storm 'class = weather AND city = Oslo AND wind >= 20'
+  peerctl event subscribe -f filters.jsonl --inbox alerts`,
+	}
+	file := cmd.Flags().StringP("file", "f", "", "read filters from this JSON Lines, JSON or CSV `file`, with the keys name and filter (\"-\" is standard input)")
+	to := notifyflags.Add(cmd)
+	job := bulkJob[*peercqv1.EventFilter]{done: "filters saved", send: eventSendFilters}
+	cmd.RunE = func(cmd *cobra.Command, args []string) error {
+		if *file != "" && len(args) == 0 {
+			return job.sendFile(cmd.Context(), a, *file, func(row *bulk.Row) (*peercqv1.EventFilter, error) { return eventFilterFromRow(row, to) })
+		}
+		if *file != "" || len(args) != 2 {
+			return usagef("give a name and one filter in quotes, or -f FILE")
+		}
+		name, text := args[0], args[1]
+		_, err := filter.Parse(text)
+		if syntax, ok := errors.AsType[*filter.SyntaxError](err); ok {
+			return withHint(fmt.Errorf("filter: %w", err), pointAt(text, syntax.Column))
+		}
+		err = job.sendOne(cmd.Context(), a, &peercqv1.EventFilter{Name: name, Filter: text, Inbox: to.Inbox, Notify: to.Notify, WebhookSecret: to.WebhookSecret})
+		if err == nil {
+			a.notef("Saved the filter %s.", name)
+		}
+		return err
+	}
+	return cmd
+}
+
+func eventSendFilters(ctx context.Context, client peercqv1.PeerCQServiceClient, filters []*peercqv1.EventFilter) ([]*peercqv1.ItemError, error) {
+	resp, err := client.SubscribeFilters(ctx, &peercqv1.SubscribeFiltersRequest{Filters: filters})
+	return resp.GetErrors(), err
+}
+
+// eventFilterFromRow takes from the flags what the row does not say.
+func eventFilterFromRow(row *bulk.Row, to *notifyflags.Flags) (*peercqv1.EventFilter, error) {
+	f := &peercqv1.EventFilter{}
+	var errs [5]error
+	f.Name, errs[0] = row.Required("name")
+	f.Filter, errs[1] = row.Required("filter")
+	f.Inbox, errs[2] = row.Optional("inbox")
+	f.WebhookSecret, errs[3] = row.Optional("webhook_secret")
+	if f.Notify, errs[4] = row.List("notify"); len(f.Notify) == 0 {
+		f.Notify = to.Notify
+	}
+	f.Inbox, f.WebhookSecret = cmp.Or(f.Inbox, to.Inbox), cmp.Or(f.WebhookSecret, to.WebhookSecret)
+	return f, cmp.Or(row.Finish("name", "filter", "inbox", "notify", "webhook_secret"), cmp.Or(errs[:]...))
+}
+
+func (a *app) eventListCommand() *cobra.Command {
+	return &cobra.Command{
+		Use:     "list",
+		Aliases: []string{"ls"},
+		Short:   "List your filters",
+		Example: "  peerctl event list -o json",
+		Args:    cobra.NoArgs,
+		RunE: func(cmd *cobra.Command, _ []string) error {
+			client, err := a.client()
+			if err != nil {
+				return err
+			}
+			table := a.newTable("NAME", "INBOX", "FILTER")
+			for token, more := "", true; more; more = token != "" {
+				page, err := client.ListFilters(cmd.Context(), &peercqv1.ListFiltersRequest{PageSize: 1000, PageToken: token})
+				if err != nil {
+					return err
+				}
+				for _, f := range page.Filters {
+					if err := table.add(f, f.Name, f.Inbox, clip(f.Filter, 100)); err != nil {
+						return err
+					}
+				}
+				token = page.NextPageToken
+			}
+			return table.finish("No filters yet. Add one with: peerctl event subscribe NAME FILTER")
+		},
+	}
+}
+
+func (a *app) eventRemoveCommand() *cobra.Command {
+	return &cobra.Command{
+		Use:     "rm NAME...",
+		Short:   "Remove filters",
+		Example: "  peerctl event rm storm",
+		Args:    cobra.MinimumNArgs(1),
+		RunE: func(cmd *cobra.Command, names []string) error {
+			client, err := a.client()
+			for i := 0; err == nil && i < len(names); i++ {
+				if _, err = client.DeleteFilter(cmd.Context(), &peercqv1.DeleteFilterRequest{Name: names[i]}); err == nil {
+					a.notef("Removed the filter %s.", names[i])
+				}
+			}
+			return err
+		},
+	}
 }

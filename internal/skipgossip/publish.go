@@ -18,8 +18,6 @@ import (
 const (
 	// MaxID bounds an event's id in bytes.
 	MaxID = 256
-	// IDAttr is the attribute that names an event, where it has one.
-	IDAttr = "id"
 
 	// A publication outlasts a failure's detection and a takeover.
 	publishBeats = 50
@@ -125,7 +123,7 @@ func (e *event) notification(name string, to *inboxpb.Destination) inbox.Item {
 	if e.content == nil {
 		e.content = &peercqv1.Notification{Kind: inbox.KindEvent, ItemId: e.ID, Fields: make(map[string]string, len(e.Attrs))}
 		for _, attr := range e.Attrs {
-			if attr.Name != IDAttr || attr.Value.Text() != e.ID {
+			if attr.Name != filter.IDAttr || attr.Value.Text() != e.ID {
 				e.content.Fields[attr.Name] = attr.Value.Text()
 			}
 		}

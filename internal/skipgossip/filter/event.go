@@ -17,6 +17,9 @@ const (
 	MaxName = 128
 	// MaxEventBytes bounds the names and values of an event together.
 	MaxEventBytes = 64 << 10
+
+	// IDAttr is the attribute that also names an event, where it has one.
+	IDAttr = "id"
 )
 
 // Attr is one named value of an event.
