@@ -11,6 +11,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/peercq/peercq/internal/bulk"
+	"github.com/peercq/peercq/internal/rpc"
 	"github.com/peercq/peercq/internal/skipgossip/filter"
 	peercqv1 "github.com/peercq/peercq/proto/peercq/v1"
 )
@@ -49,12 +50,16 @@ ids can be published again after a failure.`,
 		if err != nil {
 			return err
 		}
-		if err := job.sendOne(cmd.Context(), a, event); err != nil {
+		switch err := job.sendOne(cmd.Context(), a, event); {
+		case rpc.Retryable(err):
+			return withHint(err, fmt.Sprintf("It is safe to try again with --id %q.", event.Id))
+		case err != nil:
 			return err
+		case a.wantsJSON():
+			return a.printJSON(map[string]string{"id": event.Id})
 		}
-		return a.printText(struct {
-			ID string `json:"id"`
-		}{event.Id}, event.Id)
+		a.notef("Published the event %s.", event.Id)
+		return nil
 	}
 	return cmd
 }

@@ -1,0 +1,8 @@
+package faults
+
+import "testing"
+
+func TestFiltersMissNoEvent(t *testing.T) {
+	t.Parallel()
+	runSeeds(t, "filters", 20)
+}
