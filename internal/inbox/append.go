@@ -120,6 +120,7 @@ func (s *Service) serveAppend(from rpc.Caller, req *inboxpb.AppendRequest, reply
 		return
 	}
 	b, tx, resp, size := s.peek(from.Key), s.records.Begin(), new(inboxpb.AppendResponse), 0
+	var repeated uint32
 	// Arrivals rise even if this clock is behind the last owner's.
 	note := &inboxpb.Note{Arrival: max(s.env.Now().UnixMicro(), b.lastArrival+1)}
 	for _, entry := range req.Entries {
@@ -131,11 +132,10 @@ func (s *Service) serveAppend(from rpc.Caller, req *inboxpb.AppendRequest, reply
 		to := destinationOf(req, entry)
 		note.Name, note.Content, note.Targets = entry.Name, req.Contents[entry.Content], uint32(len(to.GetTargets()))
 		if !tx.Insert(replica.Key{Position: b.at, Space: noteSpace, Name: entry.Id}, encode(note), never) {
-			s.stats.repeated++
+			repeated++
 			size += s.confirm(tx, b, id)
 			continue
 		}
-		s.stats.appended++
 		for slot, target := range to.GetTargets() {
 			tx.Insert(b.deliveryKey(ref{id: id, slot: uint8(slot)}), encode(&inboxpb.Delivery{
 				Arrival: note.Arrival, State: pending, Target: target, WebhookSecret: to.WebhookSecret,
@@ -145,7 +145,13 @@ func (s *Service) serveAppend(from rpc.Caller, req *inboxpb.AppendRequest, reply
 		size += storedSize(entry.Name, note.Content, to)
 		note.Arrival++
 	}
-	tx.Commit(func(err error) { reply(resp, err) })
+	tx.Commit(func(err error) {
+		if err == nil {
+			s.stats.appended += uint64(resp.Taken - repeated)
+			s.stats.repeated += uint64(repeated)
+		}
+		reply(resp, err)
+	})
 }
 
 // confirm has a commit wait for a repeated note's deliveries too, since the

@@ -1,0 +1,194 @@
+package faults
+
+import (
+	"errors"
+	"fmt"
+	"maps"
+	"slices"
+	"time"
+
+	"github.com/peercq/peercq/internal/env"
+	"github.com/peercq/peercq/internal/inbox"
+	"github.com/peercq/peercq/internal/keyspace"
+	"github.com/peercq/peercq/internal/node"
+	"github.com/peercq/peercq/internal/sim"
+	"github.com/peercq/peercq/internal/wire/inboxpb"
+	peercqv1 "github.com/peercq/peercq/proto/peercq/v1"
+)
+
+func init() { workloads["inbox"] = newInboxes }
+
+// inboxes checks promises 1 and 2 on notifications. An acknowledged one is in
+// its inbox once, stays read once marked, is shown to a watcher however long
+// that has been watching, and reaches each of its targets.
+type inboxes struct {
+	boxes [3]modelInbox
+	// received holds the target and id of each accepted parcel.
+	received map[[2]string]bool
+}
+
+type modelInbox struct {
+	to                 *inboxpb.Destination
+	items              []inbox.Item
+	acknowledged, read map[string]bool
+	// watched is what the watcher at a node has seen since it began.
+	watched     map[string]bool
+	watcher     *sim.Peer
+	watcherNode *node.Node
+}
+
+func newInboxes() Workload {
+	w := &inboxes{received: map[[2]string]bool{}}
+	targets := []string{"https://a.example/hook", "ntfy+https://b.example/topic"}
+	for i := range w.boxes {
+		w.boxes[i] = modelInbox{
+			to:           &inboxpb.Destination{User: "model", Inbox: fmt.Sprint("box", i), Targets: targets[:i]},
+			acknowledged: map[string]bool{}, read: map[string]bool{},
+		}
+	}
+	return w
+}
+
+func (w *inboxes) Configure(p *sim.Peer, cfg *node.Config) {
+	cfg.Inbox.Sender = flakySender{p.Env(), w.received}
+}
+
+// flakySender fails often, sometimes after the target has had the parcel.
+type flakySender struct {
+	env      env.Env
+	received map[[2]string]bool
+}
+
+func (s flakySender) Send(p inbox.Parcel, done func(error)) {
+	s.env.After(env.Jitter(s.env, 200*time.Millisecond), func() {
+		luck := s.env.Rand().IntN(10)
+		if luck > 0 {
+			s.received[[2]string{p.Target, p.Notification.Id}] = true
+		}
+		if luck > 1 {
+			done(nil)
+		} else {
+			done(errors.New("no answer"))
+		}
+	})
+}
+
+func (b *modelInbox) position() keyspace.ID { return inbox.Position(b.to.User, b.to.Inbox) }
+
+func (w *inboxes) Step(r *Run) {
+	b, p := &w.boxes[r.Rand().IntN(len(w.boxes))], r.Pick()
+	if p == nil {
+		return
+	}
+	b.keepWatching(r, p)
+	action := r.Rand().IntN(10)
+	if action >= 4 || len(b.items) == 0 {
+		for range 1 + r.Rand().IntN(3) {
+			cause := fmt.Sprint(b.to.Inbox, "-", len(b.items))
+			b.items = append(b.items, inbox.Item{
+				To: b.to, ID: inbox.ID(inbox.KindEvent, b.to.User, "model", cause), Name: "model",
+				Content: &peercqv1.Notification{Kind: inbox.KindEvent, ItemId: cause},
+			})
+		}
+		b.append(p, b.items[max(len(b.items)-3, 0):])
+		return
+	}
+	old := b.items[r.Rand().IntN(len(b.items))]
+	if action < 2 {
+		b.append(p, []inbox.Item{old})
+		return
+	}
+	p.Node.Inbox.MarkRead(b.position(), []string{old.ID}, func(marked int, err error) {
+		if err == nil && marked > 0 {
+			b.read[old.ID] = true
+		}
+	})
+}
+
+func (b *modelInbox) append(p *sim.Peer, items []inbox.Item) {
+	p.Node.Inbox.Append(items, func(err error) {
+		for _, item := range items {
+			if err == nil {
+				b.acknowledged[item.ID] = true
+			}
+		}
+	})
+}
+
+// keepWatching starts a watcher at p, unless the last one's peer still runs.
+func (b *modelInbox) keepWatching(r *Run, p *sim.Peer) {
+	if b.watcher != nil && b.watcher.Up() && b.watcher.Node == b.watcherNode {
+		return
+	}
+	b.watcher, b.watcherNode, b.watched = p, p.Node, map[string]bool{}
+	var await func(last *inboxpb.Page)
+	await = func(last *inboxpb.Page) {
+		p.Node.Inbox.Await(b.position(), last, func(page *inboxpb.Page, err error) {
+			if err != nil {
+				page = last
+			}
+			for _, note := range page.GetNotes() {
+				b.watched[note.Id] = true
+			}
+			await(page)
+		})
+	}
+	await(nil)
+}
+
+func (w *inboxes) Check(r *Run) error {
+	for i := range w.boxes {
+		b := &w.boxes[i]
+		b.keepWatching(r, r.Pick())
+		// A retry's time may come from a clock that was minutes ahead.
+		if err := r.Eventually(15*time.Minute, func() error { return b.checkDelivered(r) }); err != nil {
+			return err
+		}
+		r.RunFor(4 * r.Beat)
+		if err := w.checkHeld(r, b); err != nil {
+			return fmt.Errorf("%s: %w", b.to.Inbox, err)
+		}
+	}
+	return r.Eventually(2*time.Minute, r.CheckCopies)
+}
+
+func (b *modelInbox) checkDelivered(r *Run) error {
+	counts, err := sim.Await(r.Cluster, func(done func(*inboxpb.Counts, error)) { r.Pick().Node.Inbox.Count(b.position(), done) })
+	if err == nil && counts.Pending+counts.Failed > 0 {
+		err = fmt.Errorf("%s still has deliveries to make: %v", b.to.Inbox, counts)
+	}
+	return err
+}
+
+func (w *inboxes) checkHeld(r *Run, b *modelInbox) error {
+	page, err := sim.Await(r.Cluster, func(done func(*inboxpb.Page, error)) {
+		r.Pick().Node.Inbox.List(b.position(), &inboxpb.ListRequest{Limit: 1000}, done)
+	})
+	if err != nil {
+		return err
+	}
+	notifications, err := inbox.Notifications(page)
+	held := map[string]bool{}
+	for _, n := range notifications {
+		switch {
+		case held[n.Id] || n.Id != inbox.ID(n.Kind, b.to.User, n.Name, n.ItemId):
+			return fmt.Errorf("%s is held twice, or under another's id", n.ItemId)
+		case b.read[n.Id] && !n.Read:
+			return fmt.Errorf("%s is unread again", n.ItemId)
+		case !n.Read && !b.watched[n.Id]:
+			return fmt.Errorf("the watcher at %s skipped %s", b.watcher.Address(), n.ItemId)
+		}
+		held[n.Id] = true
+		for _, target := range b.to.Targets {
+			if !w.received[[2]string{target, n.Id}] {
+				return fmt.Errorf("%s never reached %s", n.ItemId, target)
+			}
+		}
+	}
+	for _, id := range slices.Sorted(maps.Keys(b.acknowledged)) {
+		if !held[id] {
+			return fmt.Errorf("%s was acknowledged, but is lost", id)
+		}
+	}
+	return err
+}
