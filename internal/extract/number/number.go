@@ -21,6 +21,9 @@ func First(text string, decimalMark func() rune) (value float64, ok bool) {
 	}
 	before := text[:start]
 	groups := readGroups(text[start:])
+	if mark, ok := dashedCents(text[start+groups[len(groups)-1].end:]); ok {
+		decimalMark = func() rune { return mark }
+	}
 	var whole, fraction string
 	var last group
 	if lead, bare := cutBareMark(before); bare && len(groups) == 1 {
@@ -171,6 +174,15 @@ func groupedLength(groups []group) int {
 		return pairs + 1
 	}
 	return run(1, 3)
+}
+
+// dashedCents finds the end of "1.299,-", which shows the decimal mark.
+func dashedCents(rest string) (mark rune, ok bool) {
+	if rest == "" || rest[0] != '.' && rest[0] != ',' {
+		return 0, false
+	}
+	dash, _ := utf8.DecodeRuneInString(rest[1:])
+	return rune(rest[0]), unicode.Is(unicode.Pd, dash)
 }
 
 // cutBareMark finds the point of ".5" and "$.99", but not of "Rs.99" or "wait...5".
