@@ -36,6 +36,8 @@ type Result struct {
 // is the next hop that its endpoint's router names.
 type Service struct {
 	Stats Stats
+	// Directory is nil until OpenDirectory.
+	Directory *Directory
 
 	cfg      Config
 	env      env.Env

@@ -54,7 +54,7 @@ func DefaultConfig() Config {
 		Registrations: Threshold{High: 5_000, Low: 500},
 		Queries:       Threshold{High: 200, Low: 20},
 		ShrinkAfter:   10 * time.Second,
-		MaxNames: 2_000_000,
+		MaxNames:      2_000_000,
 		Discovery:     FromCache,
 		Refresh:       10 * time.Minute,
 	}

@@ -150,4 +150,3 @@ func (h *head) admits(place matrix.Cell, reported layout, req *lbmpb.Report, now
 	}
 	return slot.token == 0 && req.NextEpoch == h.next.epoch
 }
-

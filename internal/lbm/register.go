@@ -1,13 +1,8 @@
 package lbm
 
 import (
-	"errors"
-	"fmt"
 	"slices"
-	"strings"
 	"time"
-	"unicode"
-	"unicode/utf8"
 
 	"google.golang.org/grpc/codes"
 	"google.golang.org/grpc/status"
@@ -19,35 +14,20 @@ import (
 	"github.com/peercq/peercq/internal/wire/lbmpb"
 )
 
-// The limits of a registration, beside those of its pairs.
-const (
-	MaxNameBytes = 256
-	MinTTL       = time.Second
-	DefaultTTL   = time.Hour
-	MaxTTL       = 365 * 24 * time.Hour
-)
+// MaxTTL is the longest that a registration lasts.
+const MaxTTL = 365 * 24 * time.Hour
 
-// A registration outlasts the loss and the refill of its cells.
-const registerBeats = 60
+const (
+	maxNameBytes = 256
+	// A registration outlasts the loss and the refill of its cells.
+	registerBeats = 60
+)
 
 // Registration makes a name findable by its pairs for some time.
 type Registration struct {
 	Name  string
 	Attrs attrs.Set
 	TTL   time.Duration
-}
-
-// CheckName says what is wrong with a name.
-func CheckName(name string) error {
-	switch {
-	case name == "":
-		return errors.New("the name is empty")
-	case len(name) > MaxNameBytes:
-		return fmt.Errorf("the name has %d bytes; the limit is %d", len(name), MaxNameBytes)
-	case !utf8.ValidString(name) || strings.ContainsFunc(name, unicode.IsControl):
-		return fmt.Errorf("the name %q must be UTF-8 text without control characters", name)
-	}
-	return nil
 }
 
 // Register registers names for a user, in place of their earlier pairs. A name

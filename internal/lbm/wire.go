@@ -85,7 +85,7 @@ func namesProto(records []holding.Record, now time.Time) []*lbmpb.Name {
 }
 
 func wellFormed(pb *lbmpb.Name) bool {
-	return pb.GetName() != "" && len(pb.Name) <= MaxNameBytes && len(pb.Attrs) <= attrs.MaxBytes &&
+	return pb.GetName() != "" && len(pb.Name) <= maxNameBytes && len(pb.Attrs) <= attrs.MaxBytes &&
 		attrs.Set(pb.Attrs).Len() <= attrs.MaxPairs && pb.Lifetime >= 0 && time.Duration(pb.Lifetime) <= 2*MaxTTL
 }
 

@@ -2,4 +2,10 @@ package node
 
 import "github.com/peercq/peercq/internal/cup"
 
-func (n *Node) newIndex(cfg cup.Config) *cup.Service { return &cup.Service{} }
+func (n *Node) newIndex(cfg cup.Config) *cup.Service {
+	s := cup.New(n.Endpoint, cfg)
+	s.OpenDirectory(n.Records)
+	n.Ring.OnChange(s.Reroute)
+	n.reporters = append(n.reporters, s.Report)
+	return s
+}

@@ -529,6 +529,132 @@ func (x *Receipt) GetClearBits() []*Ticket {
 	return nil
 }
 
+// Edit asks an authority to put or remove one value of the clients' index.
+type Edit struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	User  string                 `protobuf:"bytes,1,opt,name=user,proto3" json:"user,omitempty"`
+	Value string                 `protobuf:"bytes,2,opt,name=value,proto3" json:"value,omitempty"`
+	// In nanoseconds. Zero removes the value.
+	Lifetime int64 `protobuf:"varint,3,opt,name=lifetime,proto3" json:"lifetime,omitempty"`
+	// The record's version. The sender chooses it, so that a late copy of the
+	// request undoes nothing.
+	Generation    uint64 `protobuf:"varint,4,opt,name=generation,proto3" json:"generation,omitempty"`
+	Origin        uint32 `protobuf:"fixed32,5,opt,name=origin,proto3" json:"origin,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Edit) Reset() {
+	*x = Edit{}
+	mi := &file_peercq_cup_v1_cup_proto_msgTypes[8]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Edit) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Edit) ProtoMessage() {}
+
+func (x *Edit) ProtoReflect() protoreflect.Message {
+	mi := &file_peercq_cup_v1_cup_proto_msgTypes[8]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Edit.ProtoReflect.Descriptor instead.
+func (*Edit) Descriptor() ([]byte, []int) {
+	return file_peercq_cup_v1_cup_proto_rawDescGZIP(), []int{8}
+}
+
+func (x *Edit) GetUser() string {
+	if x != nil {
+		return x.User
+	}
+	return ""
+}
+
+func (x *Edit) GetValue() string {
+	if x != nil {
+		return x.Value
+	}
+	return ""
+}
+
+func (x *Edit) GetLifetime() int64 {
+	if x != nil {
+		return x.Lifetime
+	}
+	return 0
+}
+
+func (x *Edit) GetGeneration() uint64 {
+	if x != nil {
+		return x.Generation
+	}
+	return 0
+}
+
+func (x *Edit) GetOrigin() uint32 {
+	if x != nil {
+		return x.Origin
+	}
+	return 0
+}
+
+// Edited answers Edit.
+type Edited struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// The generation that stands instead, or zero.
+	SupersededBy  uint64 `protobuf:"varint,1,opt,name=superseded_by,json=supersededBy,proto3" json:"superseded_by,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Edited) Reset() {
+	*x = Edited{}
+	mi := &file_peercq_cup_v1_cup_proto_msgTypes[9]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Edited) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Edited) ProtoMessage() {}
+
+func (x *Edited) ProtoReflect() protoreflect.Message {
+	mi := &file_peercq_cup_v1_cup_proto_msgTypes[9]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Edited.ProtoReflect.Descriptor instead.
+func (*Edited) Descriptor() ([]byte, []int) {
+	return file_peercq_cup_v1_cup_proto_rawDescGZIP(), []int{9}
+}
+
+func (x *Edited) GetSupersededBy() uint64 {
+	if x != nil {
+		return x.SupersededBy
+	}
+	return 0
+}
+
 var File_peercq_cup_v1_cup_proto protoreflect.FileDescriptor
 
 const file_peercq_cup_v1_cup_proto_rawDesc = "" +
@@ -569,7 +695,17 @@ const file_peercq_cup_v1_cup_proto_rawDesc = "" +
 	"\aReceipt\x12\x14\n" +
 	"\x05clock\x18\x01 \x01(\x03R\x05clock\x124\n" +
 	"\n" +
-	"clear_bits\x18\x02 \x03(\v2\x15.peercq.cup.v1.TicketR\tclearBitsB.Z,github.com/peercq/peercq/internal/wire/cuppbb\x06proto3"
+	"clear_bits\x18\x02 \x03(\v2\x15.peercq.cup.v1.TicketR\tclearBits\"\x84\x01\n" +
+	"\x04Edit\x12\x12\n" +
+	"\x04user\x18\x01 \x01(\tR\x04user\x12\x14\n" +
+	"\x05value\x18\x02 \x01(\tR\x05value\x12\x1a\n" +
+	"\blifetime\x18\x03 \x01(\x03R\blifetime\x12\x1e\n" +
+	"\n" +
+	"generation\x18\x04 \x01(\x04R\n" +
+	"generation\x12\x16\n" +
+	"\x06origin\x18\x05 \x01(\aR\x06origin\"-\n" +
+	"\x06Edited\x12#\n" +
+	"\rsuperseded_by\x18\x01 \x01(\x04R\fsupersededByB.Z,github.com/peercq/peercq/internal/wire/cuppbb\x06proto3"
 
 var (
 	file_peercq_cup_v1_cup_proto_rawDescOnce sync.Once
@@ -583,7 +719,7 @@ func file_peercq_cup_v1_cup_proto_rawDescGZIP() []byte {
 	return file_peercq_cup_v1_cup_proto_rawDescData
 }
 
-var file_peercq_cup_v1_cup_proto_msgTypes = make([]protoimpl.MessageInfo, 8)
+var file_peercq_cup_v1_cup_proto_msgTypes = make([]protoimpl.MessageInfo, 10)
 var file_peercq_cup_v1_cup_proto_goTypes = []any{
 	(*Key)(nil),     // 0: peercq.cup.v1.Key
 	(*Ticket)(nil),  // 1: peercq.cup.v1.Ticket
@@ -593,6 +729,8 @@ var file_peercq_cup_v1_cup_proto_goTypes = []any{
 	(*Update)(nil),  // 5: peercq.cup.v1.Update
 	(*Updates)(nil), // 6: peercq.cup.v1.Updates
 	(*Receipt)(nil), // 7: peercq.cup.v1.Receipt
+	(*Edit)(nil),    // 8: peercq.cup.v1.Edit
+	(*Edited)(nil),  // 9: peercq.cup.v1.Edited
 }
 var file_peercq_cup_v1_cup_proto_depIdxs = []int32{
 	0, // 0: peercq.cup.v1.Ticket.key:type_name -> peercq.cup.v1.Key
@@ -622,7 +760,7 @@ func file_peercq_cup_v1_cup_proto_init() {
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_peercq_cup_v1_cup_proto_rawDesc), len(file_peercq_cup_v1_cup_proto_rawDesc)),
 			NumEnums:      0,
-			NumMessages:   8,
+			NumMessages:   10,
 			NumExtensions: 0,
 			NumServices:   0,
 		},

@@ -83,7 +83,7 @@ func (MatrixSource) EnumDescriptor() ([]byte, []int) {
 // share one set of names.
 type Registration struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
-	// At most 256 bytes. Only the user who registered a name can change it.
+	// At most 200 bytes. Only the user who registered a name can change it.
 	Name string `protobuf:"bytes,1,opt,name=name,proto3" json:"name,omitempty"`
 	// Between 1 and 64 pairs. An attribute "parent/child" depends on "parent",
 	// which must be there too.
@@ -146,7 +146,7 @@ func (x *Registration) GetTtl() *durationpb.Duration {
 }
 
 // The request of RegisterContent. Registering a name again renews it and
-// replaces all of its pairs. When one registration is invalid, none is made.
+// replaces all of its pairs.
 type RegisterContentRequest struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
 	// At most 1,000. Of two with one name, the later counts.
