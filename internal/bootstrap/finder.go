@@ -64,10 +64,6 @@ type lookup struct {
 // NewFinder checks the values of --join. Server is the DNS server to ask, or
 // empty for the system's.
 func NewFinder(join []string, server string, log hclog.Logger) (*Finder, error) {
-	return newFinder(join, server, transport.DefaultPort, log)
-}
-
-func newFinder(join []string, server, defaultPort string, log hclog.Logger) (*Finder, error) {
 	resolver, err := NewResolver(server)
 	if err != nil {
 		return nil, err
@@ -82,7 +78,6 @@ func newFinder(join []string, server, defaultPort string, log hclog.Logger) (*Fi
 		host, port, _ := net.SplitHostPort(address)
 		t := &target{text: text}
 		if _, notIP := netip.ParseAddr(host); notIP != nil && host == text {
-			port = defaultPort
 			t.lookups = append(t.lookups, &lookup{resolve: func(ctx context.Context) ([]string, error) { return f.services(ctx, host) }})
 		}
 		t.lookups = append(t.lookups, &lookup{resolve: func(ctx context.Context) ([]string, error) { return f.hosts(ctx, host, port) }})

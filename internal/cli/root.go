@@ -71,6 +71,7 @@ func (a *app) rootCommand() *cobra.Command {
 	section(root, "Finding:", a.contentCommand(), a.indexCommand())
 	section(root, "Running a ring:", append(a.ringCommands(), a.keyCommand(), a.tokenCommand())...)
 	root.AddCommand(a.versionCommand())
+	nameArguments(root)
 	return root
 }
 

@@ -61,6 +61,9 @@ SIGTERM or Ctrl-C hands the running queries to neighbours and exits.`,
 			if err := fillFlags(cmd.Flags(), os.Getenv); err != nil {
 				return usageError{err}
 			}
+			if cmd.Flags().Changed("donation") && options.Donation == 0 {
+				options.Donation = -1 // Zero stands for the default only when unset.
+			}
 			options.LogOutput = cmd.ErrOrStderr()
 			d, err := Start(*options)
 			if err != nil {

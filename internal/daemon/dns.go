@@ -13,7 +13,7 @@ const dnsSample = 32
 func (d *Daemon) findSeeds() error {
 	finder, err := bootstrap.NewFinder(d.options.Join, d.options.Resolver, d.log)
 	if err != nil {
-		return err
+		return usageError{err}
 	}
 	d.onClose(finder.Close)
 	if len(d.options.Join) > 0 {
@@ -37,13 +37,13 @@ func (d *Daemon) serveDNS() error {
 	}
 	resolver, err := bootstrap.NewResolver(o.Resolver)
 	if err != nil {
-		return err
+		return usageError{err}
 	}
 	server, err := bootstrap.Serve(bootstrap.ServerConfig{Listen: o.DNSListen, Zone: o.DNSZone, Self: d.Address(), Peers: d.livePeers, Resolver: resolver})
 	if errors.As(err, new(*net.OpError)) {
 		return explainListen("--dns-listen", o.DNSListen, err)
 	} else if err != nil {
-		return err
+		return usageError{err}
 	}
 	d.dnsAddress = server.Address()
 	d.log.Info("serving DNS", "zone", o.DNSZone, "address", d.dnsAddress)

@@ -105,7 +105,7 @@ func (o *Options) check() error {
 	case o.Ring == "":
 		return errors.New("--ring must not be empty")
 	case o.Donation < 0 || o.Donation > rpc.MaxDonation:
-		return fmt.Errorf("--donation must be between 1 and %d, not %d", rpc.MaxDonation, o.Donation)
+		return fmt.Errorf("--donation must be between 1 and %d", rpc.MaxDonation)
 	case o.ReserveMiB < 0 || o.ReserveMiB > math.MaxInt32:
 		return fmt.Errorf("--disk-reserve must be a number of MiB, such as 256, not %d", o.ReserveMiB)
 	case beats[o.Profile] == 0:

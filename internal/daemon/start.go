@@ -65,7 +65,7 @@ func (d *Daemon) start() (err error) {
 		return err
 	}
 	if d.node.Address, err = d.advertised(rpcListener.Addr().(*net.TCPAddr)); err != nil {
-		return err
+		return usageError{err}
 	}
 	var httpListener net.Listener
 	if o.HTTP != off {
