@@ -14,6 +14,7 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"github.com/peercq/peercq/internal/field"
 	"github.com/peercq/peercq/internal/version"
 )
 
@@ -92,7 +93,7 @@ func group(name, short string, commands ...*cobra.Command) *cobra.Command {
 				return cmd.Help()
 			}
 			if near := cmd.SuggestionsFor(args[0]); len(near) > 0 {
-				return usagef("unknown command %q; did you mean %q?", args[0], near[0])
+				return usagef("unknown command %q; did you mean %q?", args[0], field.Nearest(args[0], near))
 			}
 			return usagef("unknown command %q", args[0])
 		},
