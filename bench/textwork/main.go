@@ -5,7 +5,7 @@
 //
 //	apt-get -o Acquire::Languages=en update
 //	/usr/lib/apt/apt-helper cat-file /var/lib/apt/lists/*_main_i18n_Translation-en* > Translation-en
-//	go run ./textwork -corpus Translation-en -out text
+//	go run ./bench/textwork -corpus Translation-en -out text
 package main
 
 import (
