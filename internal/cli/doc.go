@@ -5,7 +5,6 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"strings"
 
 	"github.com/spf13/cobra"
 
@@ -54,8 +53,9 @@ func (a *app) docSubscribeCommand() *cobra.Command {
 		case *file != "" || len(args) != 2:
 			return usagef("give a name and one query in quotes, or -f FILE")
 		}
-		if _, err := query.Parse(args[1]); err != nil {
-			return docPointAt(args[1], err)
+		var syntax *query.Error
+		if _, err := query.Parse(args[1]); errors.As(err, &syntax) {
+			return withHint(fmt.Errorf("query: %w", err), pointAt(args[1], syntax.Column))
 		}
 		search := &peercqv1.SavedSearch{Name: args[0], Query: args[1], Inbox: to.Inbox, Notify: to.Notify, WebhookSecret: to.WebhookSecret}
 		if err := docSubscribeJob.sendOne(cmd.Context(), a, search); err != nil {
@@ -65,19 +65,6 @@ func (a *app) docSubscribeCommand() *cobra.Command {
 		return nil
 	}
 	return cmd
-}
-
-// docPointAt adds the query to a syntax error, with a mark under the column.
-func docPointAt(text string, err error) error {
-	var syntax *query.Error
-	if !errors.As(err, &syntax) {
-		return err
-	}
-	const reach = 36
-	runes, at := []rune(text), syntax.Column-1
-	before, after := runes[max(at-reach, 0):at], runes[at:min(at+reach, len(runes))]
-	flatten := strings.NewReplacer("\n", " ", "\r", " ", "\t", " ")
-	return withHint(fmt.Errorf("query: %w", err), "  "+flatten.Replace(string(before)+string(after))+"\n  "+strings.Repeat(" ", len(before))+"^")
 }
 
 // docSearchFromRow takes from the flags what the row does not say.

@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"maps"
 	"slices"
+	"time"
 
 	"google.golang.org/grpc/codes"
 	"google.golang.org/grpc/status"
@@ -16,6 +17,8 @@ const (
 	maxHeldShards = 1024
 	// A copy is dropped after this many windows without a document.
 	idleWindows = 3
+	// A shard asks the word's owner at most this often in a beat.
+	readsPerBeat = 4
 )
 
 // shard is this peer's copy of another's hot word. The records are in holdings.
@@ -25,7 +28,9 @@ type shard struct {
 	// waiting came after the read that is under way began, so they need another.
 	waiting []func(error)
 	reading bool
-	idle    int // in windows
+	// nextRead is the earliest time for another.
+	nextRead time.Time
+	idle     int // in windows
 }
 
 func (s *Service) setUpShards() {
@@ -70,9 +75,9 @@ func (s *Service) confirm(sh *shard) {
 		return
 	}
 	sh.reading = true
-	s.env.After(s.linger(), func() {
+	s.env.After(max(sh.nextRead.Sub(s.env.Now()), 0), func() {
 		batch := sh.waiting
-		sh.waiting = nil
+		sh.waiting, sh.nextRead = nil, s.env.Now().Add(s.env.Beat()/readsPerBeat)
 		s.catchUp(sh, len(batch), func(err error) {
 			if sh.reading = false; status.Code(err) == codes.NotFound {
 				s.emptyShard(sh)

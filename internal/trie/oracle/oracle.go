@@ -30,15 +30,25 @@ func Tokenize(fields map[string]string) Document {
 }
 
 // Matches evaluates s. The idf weighs the words that a Like does not have.
-func (s Search) Matches(doc Document, idf query.IDF) bool {
-	holds := func(e query.Expr) bool { return Search{e, s.Weights}.Matches(doc, idf) }
+func (s Search) Matches(doc Document, idf query.IDF) bool { return s.evaluate(doc, idf, idf) }
+
+// Bounds says whether s matches whatever that idf is, and whether it does for
+// some idf. A cosine falls as the document's other words gain weight.
+func (s Search) Bounds(doc Document) (must, may bool) {
+	heavy, light := func(string) float64 { return 1 }, func(string) float64 { return 0 }
+	return s.evaluate(doc, heavy, light), s.evaluate(doc, light, heavy)
+}
+
+// evaluate uses the opposite idf under a negation.
+func (s Search) evaluate(doc Document, idf, opposite query.IDF) bool {
+	holds := func(e query.Expr) bool { return Search{e, s.Weights}.evaluate(doc, idf, opposite) }
 	switch e := s.Expr.(type) {
 	case query.And:
 		return !slices.ContainsFunc(e, func(operand query.Expr) bool { return !holds(operand) })
 	case query.Or:
 		return slices.ContainsFunc(e, holds)
 	case query.Not:
-		return !holds(e.Operand)
+		return !Search{e.Operand, s.Weights}.evaluate(doc, opposite, idf)
 	case query.Phrase:
 		return doc.some(e.Field, func(text []string) bool { return len(occurrences(text, e.Words)) > 0 })
 	case query.Equal:
