@@ -1,0 +1,8 @@
+package faults
+
+import "testing"
+
+func TestSearchesMissNothing(t *testing.T) {
+	t.Parallel()
+	runSeeds(t, "searches", 10)
+}
