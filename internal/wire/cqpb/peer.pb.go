@@ -652,10 +652,8 @@ func (x *ObserveResponse) GetSettled() uint64 {
 
 // ProgressRequest asks an executor for what it alone knows of a query.
 type ProgressRequest struct {
-	state protoimpl.MessageState `protogen:"open.v1"`
-	Epoch uint64                 `protobuf:"varint,1,opt,name=epoch,proto3" json:"epoch,omitempty"`
-	// Runs a check first. The number tells a repeated request from a new one.
-	Check         uint64 `protobuf:"varint,2,opt,name=check,proto3" json:"check,omitempty"`
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	Epoch         uint64                 `protobuf:"varint,1,opt,name=epoch,proto3" json:"epoch,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -693,13 +691,6 @@ func (*ProgressRequest) Descriptor() ([]byte, []int) {
 func (x *ProgressRequest) GetEpoch() uint64 {
 	if x != nil {
 		return x.Epoch
-	}
-	return 0
-}
-
-func (x *ProgressRequest) GetCheck() uint64 {
-	if x != nil {
-		return x.Check
 	}
 	return 0
 }
@@ -774,43 +765,6 @@ func (x *ProgressResponse) GetFailures() uint32 {
 	return 0
 }
 
-// Resign tells an owner that an executor is shutting down.
-type Resign struct {
-	state         protoimpl.MessageState `protogen:"open.v1"`
-	unknownFields protoimpl.UnknownFields
-	sizeCache     protoimpl.SizeCache
-}
-
-func (x *Resign) Reset() {
-	*x = Resign{}
-	mi := &file_peercq_cq_v1_peer_proto_msgTypes[11]
-	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
-	ms.StoreMessageInfo(mi)
-}
-
-func (x *Resign) String() string {
-	return protoimpl.X.MessageStringOf(x)
-}
-
-func (*Resign) ProtoMessage() {}
-
-func (x *Resign) ProtoReflect() protoreflect.Message {
-	mi := &file_peercq_cq_v1_peer_proto_msgTypes[11]
-	if x != nil {
-		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
-		if ms.LoadMessageInfo() == nil {
-			ms.StoreMessageInfo(mi)
-		}
-		return ms
-	}
-	return mi.MessageOf(x)
-}
-
-// Deprecated: Use Resign.ProtoReflect.Descriptor instead.
-func (*Resign) Descriptor() ([]byte, []int) {
-	return file_peercq_cq_v1_peer_proto_rawDescGZIP(), []int{11}
-}
-
 // CommandRequest is routed to a query's identifier on behalf of its user.
 type CommandRequest struct {
 	state  protoimpl.MessageState `protogen:"open.v1"`
@@ -825,7 +779,7 @@ type CommandRequest struct {
 
 func (x *CommandRequest) Reset() {
 	*x = CommandRequest{}
-	mi := &file_peercq_cq_v1_peer_proto_msgTypes[12]
+	mi := &file_peercq_cq_v1_peer_proto_msgTypes[11]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -837,7 +791,7 @@ func (x *CommandRequest) String() string {
 func (*CommandRequest) ProtoMessage() {}
 
 func (x *CommandRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_peercq_cq_v1_peer_proto_msgTypes[12]
+	mi := &file_peercq_cq_v1_peer_proto_msgTypes[11]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -850,7 +804,7 @@ func (x *CommandRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use CommandRequest.ProtoReflect.Descriptor instead.
 func (*CommandRequest) Descriptor() ([]byte, []int) {
-	return file_peercq_cq_v1_peer_proto_rawDescGZIP(), []int{12}
+	return file_peercq_cq_v1_peer_proto_rawDescGZIP(), []int{11}
 }
 
 func (x *CommandRequest) GetUser() string {
@@ -892,7 +846,7 @@ type CommandResponse struct {
 
 func (x *CommandResponse) Reset() {
 	*x = CommandResponse{}
-	mi := &file_peercq_cq_v1_peer_proto_msgTypes[13]
+	mi := &file_peercq_cq_v1_peer_proto_msgTypes[12]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -904,7 +858,7 @@ func (x *CommandResponse) String() string {
 func (*CommandResponse) ProtoMessage() {}
 
 func (x *CommandResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_peercq_cq_v1_peer_proto_msgTypes[13]
+	mi := &file_peercq_cq_v1_peer_proto_msgTypes[12]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -917,7 +871,7 @@ func (x *CommandResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use CommandResponse.ProtoReflect.Descriptor instead.
 func (*CommandResponse) Descriptor() ([]byte, []int) {
-	return file_peercq_cq_v1_peer_proto_rawDescGZIP(), []int{13}
+	return file_peercq_cq_v1_peer_proto_rawDescGZIP(), []int{12}
 }
 
 func (x *CommandResponse) GetQuery() *v1.Query {
@@ -941,7 +895,7 @@ type HistoryRequest struct {
 
 func (x *HistoryRequest) Reset() {
 	*x = HistoryRequest{}
-	mi := &file_peercq_cq_v1_peer_proto_msgTypes[14]
+	mi := &file_peercq_cq_v1_peer_proto_msgTypes[13]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -953,7 +907,7 @@ func (x *HistoryRequest) String() string {
 func (*HistoryRequest) ProtoMessage() {}
 
 func (x *HistoryRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_peercq_cq_v1_peer_proto_msgTypes[14]
+	mi := &file_peercq_cq_v1_peer_proto_msgTypes[13]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -966,7 +920,7 @@ func (x *HistoryRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use HistoryRequest.ProtoReflect.Descriptor instead.
 func (*HistoryRequest) Descriptor() ([]byte, []int) {
-	return file_peercq_cq_v1_peer_proto_rawDescGZIP(), []int{14}
+	return file_peercq_cq_v1_peer_proto_rawDescGZIP(), []int{13}
 }
 
 func (x *HistoryRequest) GetUser() string {
@@ -1010,7 +964,7 @@ type HistoryResponse struct {
 
 func (x *HistoryResponse) Reset() {
 	*x = HistoryResponse{}
-	mi := &file_peercq_cq_v1_peer_proto_msgTypes[15]
+	mi := &file_peercq_cq_v1_peer_proto_msgTypes[14]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1022,7 +976,7 @@ func (x *HistoryResponse) String() string {
 func (*HistoryResponse) ProtoMessage() {}
 
 func (x *HistoryResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_peercq_cq_v1_peer_proto_msgTypes[15]
+	mi := &file_peercq_cq_v1_peer_proto_msgTypes[14]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1035,7 +989,7 @@ func (x *HistoryResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use HistoryResponse.ProtoReflect.Descriptor instead.
 func (*HistoryResponse) Descriptor() ([]byte, []int) {
-	return file_peercq_cq_v1_peer_proto_rawDescGZIP(), []int{15}
+	return file_peercq_cq_v1_peer_proto_rawDescGZIP(), []int{14}
 }
 
 func (x *HistoryResponse) GetEntries() []*v1.QueryHistoryEntry {
@@ -1095,18 +1049,16 @@ const file_peercq_cq_v1_peer_proto_rawDesc = "" +
 	"\bsequence\x18\x02 \x01(\x04R\bsequence\x12;\n" +
 	"\vobservation\x18\x03 \x01(\v2\x19.peercq.cq.v1.ObservationR\vobservation\"+\n" +
 	"\x0fObserveResponse\x12\x18\n" +
-	"\asettled\x18\x01 \x01(\x06R\asettled\"=\n" +
+	"\asettled\x18\x01 \x01(\x06R\asettled\"'\n" +
 	"\x0fProgressRequest\x12\x14\n" +
-	"\x05epoch\x18\x01 \x01(\x04R\x05epoch\x12\x14\n" +
-	"\x05check\x18\x02 \x01(\x04R\x05check\"\xba\x01\n" +
+	"\x05epoch\x18\x01 \x01(\x04R\x05epoch\"\xba\x01\n" +
 	"\x10ProgressResponse\x129\n" +
 	"\n" +
 	"last_check\x18\x01 \x01(\v2\x1a.google.protobuf.TimestampR\tlastCheck\x129\n" +
 	"\n" +
 	"next_check\x18\x02 \x01(\v2\x1a.google.protobuf.TimestampR\tnextCheck\x12\x14\n" +
 	"\x05error\x18\x03 \x01(\tR\x05error\x12\x1a\n" +
-	"\bfailures\x18\x04 \x01(\rR\bfailures\"\b\n" +
-	"\x06Resign\"|\n" +
+	"\bfailures\x18\x04 \x01(\rR\bfailures\"|\n" +
 	"\x0eCommandRequest\x12\x12\n" +
 	"\x04user\x18\x01 \x01(\tR\x04user\x12\x12\n" +
 	"\x04name\x18\x02 \x01(\tR\x04name\x12,\n" +
@@ -1143,7 +1095,7 @@ func file_peercq_cq_v1_peer_proto_rawDescGZIP() []byte {
 }
 
 var file_peercq_cq_v1_peer_proto_enumTypes = make([]protoimpl.EnumInfo, 1)
-var file_peercq_cq_v1_peer_proto_msgTypes = make([]protoimpl.MessageInfo, 16)
+var file_peercq_cq_v1_peer_proto_msgTypes = make([]protoimpl.MessageInfo, 15)
 var file_peercq_cq_v1_peer_proto_goTypes = []any{
 	(Action)(0),                   // 0: peercq.cq.v1.Action
 	(*BidRequest)(nil),            // 1: peercq.cq.v1.BidRequest
@@ -1157,27 +1109,26 @@ var file_peercq_cq_v1_peer_proto_goTypes = []any{
 	(*ObserveResponse)(nil),       // 9: peercq.cq.v1.ObserveResponse
 	(*ProgressRequest)(nil),       // 10: peercq.cq.v1.ProgressRequest
 	(*ProgressResponse)(nil),      // 11: peercq.cq.v1.ProgressResponse
-	(*Resign)(nil),                // 12: peercq.cq.v1.Resign
-	(*CommandRequest)(nil),        // 13: peercq.cq.v1.CommandRequest
-	(*CommandResponse)(nil),       // 14: peercq.cq.v1.CommandResponse
-	(*HistoryRequest)(nil),        // 15: peercq.cq.v1.HistoryRequest
-	(*HistoryResponse)(nil),       // 16: peercq.cq.v1.HistoryResponse
-	(*v1.QuerySpec)(nil),          // 17: peercq.v1.QuerySpec
-	(*timestamppb.Timestamp)(nil), // 18: google.protobuf.Timestamp
-	(*v1.Query)(nil),              // 19: peercq.v1.Query
-	(*v1.QueryHistoryEntry)(nil),  // 20: peercq.v1.QueryHistoryEntry
+	(*CommandRequest)(nil),        // 12: peercq.cq.v1.CommandRequest
+	(*CommandResponse)(nil),       // 13: peercq.cq.v1.CommandResponse
+	(*HistoryRequest)(nil),        // 14: peercq.cq.v1.HistoryRequest
+	(*HistoryResponse)(nil),       // 15: peercq.cq.v1.HistoryResponse
+	(*v1.QuerySpec)(nil),          // 16: peercq.v1.QuerySpec
+	(*timestamppb.Timestamp)(nil), // 17: google.protobuf.Timestamp
+	(*v1.Query)(nil),              // 18: peercq.v1.Query
+	(*v1.QueryHistoryEntry)(nil),  // 19: peercq.v1.QueryHistoryEntry
 }
 var file_peercq_cq_v1_peer_proto_depIdxs = []int32{
 	5,  // 0: peercq.cq.v1.LeaseRequest.grants:type_name -> peercq.cq.v1.Grant
-	17, // 1: peercq.cq.v1.Grant.spec:type_name -> peercq.v1.QuerySpec
+	16, // 1: peercq.cq.v1.Grant.spec:type_name -> peercq.v1.QuerySpec
 	7,  // 2: peercq.cq.v1.Observation.entries:type_name -> peercq.cq.v1.FeedEntry
 	6,  // 3: peercq.cq.v1.Observation.report:type_name -> peercq.cq.v1.Observation
 	6,  // 4: peercq.cq.v1.ObserveRequest.observation:type_name -> peercq.cq.v1.Observation
-	18, // 5: peercq.cq.v1.ProgressResponse.last_check:type_name -> google.protobuf.Timestamp
-	18, // 6: peercq.cq.v1.ProgressResponse.next_check:type_name -> google.protobuf.Timestamp
+	17, // 5: peercq.cq.v1.ProgressResponse.last_check:type_name -> google.protobuf.Timestamp
+	17, // 6: peercq.cq.v1.ProgressResponse.next_check:type_name -> google.protobuf.Timestamp
 	0,  // 7: peercq.cq.v1.CommandRequest.action:type_name -> peercq.cq.v1.Action
-	19, // 8: peercq.cq.v1.CommandResponse.query:type_name -> peercq.v1.Query
-	20, // 9: peercq.cq.v1.HistoryResponse.entries:type_name -> peercq.v1.QueryHistoryEntry
+	18, // 8: peercq.cq.v1.CommandResponse.query:type_name -> peercq.v1.Query
+	19, // 9: peercq.cq.v1.HistoryResponse.entries:type_name -> peercq.v1.QueryHistoryEntry
 	10, // [10:10] is the sub-list for method output_type
 	10, // [10:10] is the sub-list for method input_type
 	10, // [10:10] is the sub-list for extension type_name
@@ -1197,7 +1148,7 @@ func file_peercq_cq_v1_peer_proto_init() {
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_peercq_cq_v1_peer_proto_rawDesc), len(file_peercq_cq_v1_peer_proto_rawDesc)),
 			NumEnums:      1,
-			NumMessages:   16,
+			NumMessages:   15,
 			NumExtensions: 0,
 			NumServices:   0,
 		},

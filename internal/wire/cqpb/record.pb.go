@@ -330,12 +330,12 @@ func (x *State) GetHistoryLength() uint64 {
 	return 0
 }
 
-// Outgoing holds notifications until the inbox and the subscribers have them.
+// Outgoing holds notifications until the inbox, or the subscribers, have them.
 // It is written together with the state that gave them, and needs nothing else.
 type Outgoing struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
 	To    *inboxpb.Destination   `protobuf:"bytes,1,opt,name=to,proto3" json:"to,omitempty"`
-	// QuerySpec.publish.
+	// QuerySpec.publish for those that go to subscribers, and else empty.
 	Publish       string             `protobuf:"bytes,2,opt,name=publish,proto3" json:"publish,omitempty"`
 	Notifications []*v1.Notification `protobuf:"bytes,3,rep,name=notifications,proto3" json:"notifications,omitempty"`
 	unknownFields protoimpl.UnknownFields

@@ -709,7 +709,8 @@ type Query struct {
 	Name  string                 `protobuf:"bytes,1,opt,name=name,proto3" json:"name,omitempty"`
 	// The source, without secrets.
 	Url string `protobuf:"bytes,2,opt,name=url,proto3" json:"url,omitempty"`
-	// One of "pending", "active", "failing", "paused" and "stopped".
+	// One of "pending", "active", "failing", "paused" and "stopped". A listing says
+	// "unknown" when the owner does not answer.
 	State string `protobuf:"bytes,3,opt,name=state,proto3" json:"state,omitempty"`
 	// The address of the peer that keeps the query.
 	Owner string `protobuf:"bytes,4,opt,name=owner,proto3" json:"owner,omitempty"`
@@ -1159,7 +1160,7 @@ func (x *QueryHistoryEntry) GetDetail() string {
 type QueryOutcome struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
 	Name  string                 `protobuf:"bytes,1,opt,name=name,proto3" json:"name,omitempty"`
-	// One of "created", "updated" and "unchanged".
+	// One of "created", "updated" and "unchanged"; peerctl adds "removed".
 	Action        string `protobuf:"bytes,2,opt,name=action,proto3" json:"action,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
@@ -1732,10 +1733,8 @@ type GetQueryValueResponse struct {
 	Value *float64               `protobuf:"fixed64,2,opt,name=value,proto3,oneof" json:"value,omitempty"`
 	// When the text last changed.
 	LastChange *timestamppb.Timestamp `protobuf:"bytes,3,opt,name=last_change,json=lastChange,proto3" json:"last_change,omitempty"`
-	// Set when text is only the beginning of the remembered text.
-	TextTruncated bool `protobuf:"varint,4,opt,name=text_truncated,json=textTruncated,proto3" json:"text_truncated,omitempty"`
 	// How far the request travelled; zero when this peer had the value.
-	Hops          uint32 `protobuf:"varint,5,opt,name=hops,proto3" json:"hops,omitempty"`
+	Hops          uint32 `protobuf:"varint,4,opt,name=hops,proto3" json:"hops,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -1789,13 +1788,6 @@ func (x *GetQueryValueResponse) GetLastChange() *timestamppb.Timestamp {
 		return x.LastChange
 	}
 	return nil
-}
-
-func (x *GetQueryValueResponse) GetTextTruncated() bool {
-	if x != nil {
-		return x.TextTruncated
-	}
-	return false
 }
 
 func (x *GetQueryValueResponse) GetHops() uint32 {
@@ -2444,14 +2436,13 @@ const file_peercq_v1_query_proto_rawDesc = "" +
 	"\x10GetQueryResponse\x12&\n" +
 	"\x05query\x18\x01 \x01(\v2\x10.peercq.v1.QueryR\x05query\"*\n" +
 	"\x14GetQueryValueRequest\x12\x12\n" +
-	"\x04name\x18\x01 \x01(\tR\x04name\"\xc8\x01\n" +
+	"\x04name\x18\x01 \x01(\tR\x04name\"\xa1\x01\n" +
 	"\x15GetQueryValueResponse\x12\x12\n" +
 	"\x04text\x18\x01 \x01(\tR\x04text\x12\x19\n" +
 	"\x05value\x18\x02 \x01(\x01H\x00R\x05value\x88\x01\x01\x12;\n" +
 	"\vlast_change\x18\x03 \x01(\v2\x1a.google.protobuf.TimestampR\n" +
-	"lastChange\x12%\n" +
-	"\x0etext_truncated\x18\x04 \x01(\bR\rtextTruncated\x12\x12\n" +
-	"\x04hops\x18\x05 \x01(\rR\x04hopsB\b\n" +
+	"lastChange\x12\x12\n" +
+	"\x04hops\x18\x04 \x01(\rR\x04hopsB\b\n" +
 	"\x06_value\"i\n" +
 	"\x17ListQueryHistoryRequest\x12\x12\n" +
 	"\x04name\x18\x01 \x01(\tR\x04name\x12\x1b\n" +
