@@ -1,6 +1,9 @@
 package cq
 
 import (
+	"fmt"
+	"slices"
+
 	"google.golang.org/grpc/codes"
 	"google.golang.org/grpc/status"
 	"google.golang.org/protobuf/proto"
@@ -22,7 +25,14 @@ const (
 // lane passes on one query's outgoing records, in order. Whoever owns them does
 // so, until they are deleted; the ids make it harmless to do it twice.
 type lane struct {
-	records, failures int
+	// waiting is sorted by version.
+	waiting  []slot
+	failures int
+}
+
+type slot struct {
+	name    string
+	version replica.Version
 }
 
 func (o *owner) outgoingChanged(change replica.Change) {
@@ -33,17 +43,33 @@ func (o *owner) outgoingChanged(change replica.Change) {
 		o.lanes[key] = l
 		o.env.After(0, func() { o.drain(key, l) })
 	}
-	if change.Before != nil {
-		l.records--
-	}
+	l.waiting = slices.DeleteFunc(l.waiting, func(s slot) bool { return s.name == change.Key.Name })
 	if change.After != nil {
-		l.records++
+		at, _ := slices.BinarySearchFunc(l.waiting, change.After.Version, func(s slot, v replica.Version) int { return s.version.Compare(v) })
+		l.waiting = slices.Insert(l.waiting, at, slot{change.Key.Name, change.After.Version})
+	}
+}
+
+// freeSlot names a new record of a lane. Names are used again, or each firing
+// would leave a tombstone; and they are this peer's alone, so that the two sides
+// of a partition overwrite nothing of each other's.
+func (o *owner) freeSlot(key queryKey) replica.Key {
+	taken := map[string]bool{}
+	if l := o.lanes[key]; l != nil {
+		for _, s := range l.waiting {
+			taken[s.name] = true
+		}
+	}
+	for n := 0; ; n++ {
+		if name := fmt.Sprintf("%s%x.%d", key.name, o.Ring.Self().ID.Lo, n); !taken[name] {
+			return queryKey{key.position, name}.in(outgoingSpace)
+		}
 	}
 }
 
 func (o *owner) backlogged(key queryKey) bool {
 	for _, publishing := range [...]bool{false, true} {
-		if l := o.lanes[key.lane(publishing)]; l != nil && l.records >= maxOutgoing {
+		if l := o.lanes[key.lane(publishing)]; l != nil && len(l.waiting) >= maxOutgoing {
 			return true
 		}
 	}
@@ -51,12 +77,12 @@ func (o *owner) backlogged(key queryKey) bool {
 }
 
 func (o *owner) drain(key queryKey, l *lane) {
-	if l.records <= 0 {
+	if len(l.waiting) == 0 {
 		delete(o.lanes, key)
 		return
 	}
 	o.forwards.run(func(release func()) {
-		o.forward(key, func(err error) {
+		o.forward(key, l, func(err error) {
 			release()
 			if err == nil {
 				l.failures = 0
@@ -73,7 +99,7 @@ func (o *owner) drain(key queryKey, l *lane) {
 
 // forward confirms, passes on and deletes the first records of a lane. Nobody
 // is told of a firing before it is on two disks.
-func (o *owner) forward(key queryKey, done func(error)) {
+func (o *owner) forward(key queryKey, l *lane, done func(error)) {
 	then := func(next func()) func(error) {
 		return func(err error) {
 			if err != nil {
@@ -87,7 +113,8 @@ func (o *owner) forward(key queryKey, done func(error)) {
 	remove := func() {
 		batch := o.Records.Begin()
 		for _, record := range records {
-			batch.Delete(record.Key)
+			// This deletes that version only, not a later use of the slot.
+			batch.Merge(replica.Record{Key: record.Key, Version: record.Version, Deleted: true})
 		}
 		batch.Commit(done)
 	}
@@ -95,7 +122,7 @@ func (o *owner) forward(key queryKey, done func(error)) {
 		o.pass(records, then(func() { o.Records.WhenCurrent(key.position, then(remove)) }))
 	}
 	o.Records.WhenCurrent(key.position, then(func() {
-		records = o.firstOutgoing(key)
+		records = o.firstOutgoing(key, l)
 		batch := o.Records.Begin()
 		for _, record := range records {
 			batch.Confirm(record.Key)
@@ -104,12 +131,12 @@ func (o *owner) forward(key queryKey, done func(error)) {
 	}))
 }
 
-func (o *owner) firstOutgoing(key queryKey) (records []replica.Record) {
-	size := 0
-	o.Records.Scan(replica.Range{Position: key.position, Space: outgoingSpace, Prefix: key.name}, func(record replica.Record) bool {
-		records, size = append(records, record), size+len(record.Value)
-		return len(records) < forwardRecords && size < forwardBytes
-	})
+func (o *owner) firstOutgoing(key queryKey, l *lane) (records []replica.Record) {
+	for i, size := 0, 0; i < min(len(l.waiting), forwardRecords) && size < forwardBytes; i++ {
+		if record, ok := o.Records.Get(queryKey{key.position, l.waiting[i].name}.in(outgoingSpace)); ok {
+			records, size = append(records, record), size+len(record.Value)
+		}
+	}
 	return records
 }
 

@@ -74,7 +74,7 @@ func (o *owner) report(m meter.Meter) {
 		m.Gauge("queries_owned", "Continual queries that this peer owns.", float64(phases[phase]), "state", phase)
 	}
 	for _, l := range o.lanes {
-		waiting += l.records
+		waiting += len(l.waiting)
 	}
 	for i, kind := range notificationKinds {
 		m.Counter("query_notifications_total", "Notifications of queries that reached their inbox.", o.stats.told[i], "kind", kind)

@@ -128,9 +128,7 @@ func (o *owner) write(key queryKey, before snapshot, outcome check.Outcome, done
 		batch.Put(key.historySlot(first+uint64(i)), encode(entry), never)
 	}
 	for _, out := range outgoing(before.def, outcome.Notifications) {
-		record := key.lane(out.Publish != "").in(outgoingSpace)
-		record.Name += fmt.Sprintf("%016x%s", outcome.State.Sequence, out.Notifications[0].Id)
-		batch.Put(record, encode(out), never)
+		batch.Put(o.freeSlot(key.lane(out.Publish != "")), encode(out), never)
 	}
 	o.commit(batch, done)
 }

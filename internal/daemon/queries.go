@@ -1,10 +1,71 @@
 package daemon
 
-import "github.com/spf13/pflag"
+import (
+	"context"
+	"errors"
+	"fmt"
+	"math"
+
+	"github.com/spf13/pflag"
+
+	"github.com/peercq/peercq/internal/cq"
+	"github.com/peercq/peercq/internal/fetch"
+	"github.com/peercq/peercq/internal/loop"
+	"github.com/peercq/peercq/internal/ring"
+)
 
 // QueryOptions are the settings of continual queries.
-type QueryOptions struct{}
+type QueryOptions struct {
+	GroupingFactor int
+	HostRate       float64
+	MaxQueries     int
+	// DonatedShare is used when no donation is given.
+	DonatedShare float64
+}
 
-func (o *QueryOptions) addFlags(*pflag.FlagSet) {}
+func (o *QueryOptions) addFlags(flags *pflag.FlagSet) {
+	flags.Float64Var(&o.DonatedShare, "donated-share", 0.5, "the `part` of this machine, up to 1, from which --donation is worked out")
+	flags.IntVar(&o.GroupingFactor, "grouping-factor", ring.DefaultConfig().GroupingFactor, "how many `bits` of a query's identifier come from its request; the same on all peers")
+	flags.Float64Var(&o.HostRate, "host-rate", 5, "`requests` a second to one host from this peer; 0 is no limit")
+	flags.IntVar(&o.MaxQueries, "max-queries", cq.DefaultConfig().MaxQueries, "about how many continual `queries` one user may post through this peer; 0 is no limit")
+}
 
-func setUpQueries(*setup) error { return nil }
+func setUpQueries(s *setup) error {
+	o := s.options.Queries
+	switch {
+	case o.HostRate < 0 || math.IsNaN(o.HostRate) || math.IsInf(o.HostRate, 0):
+		return fmt.Errorf("--host-rate: %v is not a number of requests a second, such as 5 or 0.5", o.HostRate)
+	case o.MaxQueries < 0:
+		return errors.New("--max-queries must not be negative; 0 is no limit")
+	case !(o.DonatedShare > 0 && o.DonatedShare <= 1):
+		return fmt.Errorf("--donated-share: %v is not above 0 and at most 1; half is 0.5", o.DonatedShare)
+	}
+	client := fetch.New(fetch.Config{Guard: s.security.guard.Transport, HostRate: o.HostRate})
+	ctx, cancel := context.WithCancel(context.Background())
+	s.onClose(func() {
+		cancel()
+		client.Close()
+	})
+	s.node.Ring.GroupingFactor = o.GroupingFactor
+	s.node.Queries.MaxQueries = o.MaxQueries
+	s.node.Queries.Fetcher = fetcher{ctx, client, s.loop}
+	return nil
+}
+
+// fetcher gives each fetch a goroutine, so that a slow host delays no other. The
+// client bounds how many wait, and turns the rest away at once.
+type fetcher struct {
+	ctx    context.Context
+	client *fetch.Client
+	loop   *loop.Loop
+}
+
+func (f fetcher) Fetch(request fetch.Request, seen fetch.Validators, done func(*fetch.Response, error)) {
+	go func() {
+		resp, err := f.client.Fetch(f.ctx, request, seen)
+		// A fetch cut short by shutting down says nothing of the source.
+		if f.ctx.Err() == nil {
+			f.loop.Post(func() { done(resp, err) })
+		}
+	}()
+}

@@ -5,6 +5,7 @@ import (
 	"cmp"
 	"errors"
 	"maps"
+	"regexp"
 	"slices"
 	"strings"
 	"time"
@@ -29,6 +30,8 @@ const (
 	MaxConfirm    = 1000
 	MaxLabels     = 32
 	MaxLabelBytes = 200
+	// MaxLabelNameBytes lets each label be a field of a published document.
+	MaxLabelNameBytes = 64
 )
 
 // The values of the key publish.
@@ -39,6 +42,8 @@ const (
 
 // DefaultWhen is the condition of a query that names none.
 const DefaultWhen = "changed"
+
+var labelName = regexp.MustCompile(`^[\pL\pN_./-]+$`)
 
 // Validate finds the first mistake in a spec. Its error is a *field.Error, and
 // repeats no secret.
@@ -136,8 +141,11 @@ func validateOutputs(q *peercqv1.QuerySpec) error {
 		return field.Errorf("labels", labelsExample, "there are %d; the limit is %d", len(q.Labels), MaxLabels)
 	}
 	for _, name := range slices.Sorted(maps.Keys(q.Labels)) {
-		if name == "" || len(name) > MaxLabelBytes || len(q.Labels[name]) > MaxLabelBytes {
-			return field.Errorf("labels", labelsExample, "each needs a name, and names and values have at most %d bytes", MaxLabelBytes)
+		if !labelName.MatchString(name) || len(name) > MaxLabelNameBytes {
+			return field.Errorf("labels", labelsExample, "the name %.70q must be letters, digits and _ . / -, of at most %d bytes", name, MaxLabelNameBytes)
+		}
+		if len(q.Labels[name]) > MaxLabelBytes {
+			return field.Errorf("labels", labelsExample, "the value of %s is longer than %d bytes", name, MaxLabelBytes)
 		}
 	}
 	// A hidden target or secret is judged by the peer, which may know what it stands for.
