@@ -13,10 +13,14 @@ import (
 // A core with a gigabyte of memory beside it is worth this much donation.
 const donationPerCore = 4
 
-// defaultDonation is the effective donation of a share of this machine.
-func defaultDonation(share float64) int {
+const defaultDonatedShare = 0.5
+
+func defaultDonation() int { return (&QueryOptions{DonatedShare: defaultDonatedShare}).donation() }
+
+// donation is the effective donation of the donated share of this machine.
+func (o *QueryOptions) donation() int {
 	// GOMAXPROCS heeds a container's CPU limit.
-	return effectiveDonation(runtime.GOMAXPROCS(0), memoryBytes(), share)
+	return effectiveDonation(runtime.GOMAXPROCS(0), memoryBytes(), o.DonatedShare)
 }
 
 // effectiveDonation is the paper's ED, whose formula it omits. The scarcer

@@ -24,7 +24,7 @@ type QueryOptions struct {
 }
 
 func (o *QueryOptions) addFlags(flags *pflag.FlagSet) {
-	flags.Float64Var(&o.DonatedShare, "donated-share", 0.5, "the `part` of this machine, up to 1, from which --donation is worked out")
+	flags.Float64Var(&o.DonatedShare, "donated-share", defaultDonatedShare, "the `part` of this machine, up to 1, from which --donation is worked out")
 	flags.IntVar(&o.GroupingFactor, "grouping-factor", ring.DefaultConfig().GroupingFactor, "how many `bits` of a query's identifier come from its request; the same on all peers")
 	flags.Float64Var(&o.HostRate, "host-rate", 5, "`requests` a second to one host from this peer; 0 is no limit")
 	flags.IntVar(&o.MaxQueries, "max-queries", cq.DefaultConfig().MaxQueries, "about how many continual `queries` one user may post through this peer; 0 is no limit")
