@@ -62,7 +62,7 @@ func Read(data []byte) ([]Entry, error) {
 }
 
 // YAML drops a lone "!" as a tag, which would turn a condition into its opposite.
-var loneNot = regexp.MustCompile(`\bwhen: +! `)
+var loneNot = regexp.MustCompile(`(?m)^[^"'#\n]*\bwhen: +! `)
 
 func yamlDocuments(text []byte) ([]*yaml.Node, error) {
 	if at := loneNot.FindIndex(text); at != nil {

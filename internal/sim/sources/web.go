@@ -1,0 +1,102 @@
+// Package sources is the web as simulated peers see it.
+package sources
+
+import (
+	"fmt"
+	"net/http"
+	"time"
+
+	"github.com/cespare/xxhash/v2"
+
+	"github.com/peercq/peercq/internal/cq"
+	"github.com/peercq/peercq/internal/fetch"
+	"github.com/peercq/peercq/internal/sim"
+)
+
+// Page is what one URL serves. Tests change it as they go.
+type Page struct {
+	Body string
+	// ContentType is HTML when empty.
+	ContentType string
+	// Status, unless zero, is an error that is answered instead.
+	Status     int
+	RetryAfter time.Duration
+	// ETag makes the page send one, and answer 304 to it.
+	ETag bool
+	// Delay is added to each fetch.
+	Delay time.Duration
+
+	// Visits records every request.
+	Visits []Visit
+}
+
+// Visit is one request.
+type Visit struct {
+	Time        time.Time
+	Peer        *sim.Peer
+	Request     fetch.Request
+	Body        string
+	NotModified bool
+}
+
+// Web holds pages by URL. Any other URL answers 404.
+type Web struct {
+	pages map[string]*Page
+	// Distance gives the time that a peer takes to connect to a host. Nil means a millisecond.
+	Distance func(p *sim.Peer, host string) time.Duration
+}
+
+// Page returns the page at a URL, and makes an empty one if need be.
+func (w *Web) Page(url string) *Page {
+	if w.pages == nil {
+		w.pages = map[string]*Page{}
+	}
+	if w.pages[url] == nil {
+		w.pages[url] = &Page{}
+	}
+	return w.pages[url]
+}
+
+// Fetcher serves one start of a peer.
+func (w *Web) Fetcher(p *sim.Peer) cq.Fetcher { return fetcher{w, p} }
+
+type fetcher struct {
+	web  *Web
+	peer *sim.Peer
+}
+
+func (f fetcher) Fetch(request fetch.Request, seen fetch.Validators, done func(*fetch.Response, error)) {
+	e, connect := f.peer.Env(), time.Millisecond
+	if f.web.Distance != nil {
+		connect = f.web.Distance(f.peer, request.Host())
+	}
+	page := f.web.pages[request.URL]
+	if page == nil {
+		e.After(connect, func() { done(nil, &fetch.StatusError{Status: http.StatusNotFound}) })
+		return
+	}
+	resp, err := page.answer(seen)
+	// Peers' clocks may be skewed; the web's is true.
+	visit := Visit{Time: e.Now().Add(-f.peer.Skew), Peer: f.peer, Request: request, Body: page.Body}
+	if err == nil {
+		resp.ConnectTime, resp.URL, visit.NotModified = connect, request.URL, resp.NotModified
+	}
+	page.Visits = append(page.Visits, visit)
+	e.After(connect+page.Delay, func() { done(resp, err) })
+}
+
+func (p *Page) answer(seen fetch.Validators) (*fetch.Response, error) {
+	if p.Status != 0 {
+		return nil, &fetch.StatusError{Status: p.Status, RetryAfter: p.RetryAfter}
+	}
+	resp := &fetch.Response{Body: []byte(p.Body), ContentType: p.ContentType, Digest: xxhash.Sum64String(p.Body) | 1}
+	if resp.ContentType == "" {
+		resp.ContentType = "text/html; charset=utf-8"
+	}
+	if p.ETag {
+		if resp.Validators.ETag = fmt.Sprintf(`"%x"`, resp.Digest); seen.ETag == resp.Validators.ETag {
+			return &fetch.Response{NotModified: true}, nil
+		}
+	}
+	return resp, nil
+}
