@@ -68,6 +68,8 @@ func (d decision) reason() string {
 		why = "it already fetched this source"
 	case some(func(s scored) bool { return s.PLF >= winner.PLF && s.SDF < winner.SDF }):
 		why = "it was nearest to the source of those with room"
+	case !some(func(s scored) bool { return s != winner && s.PLF >= winner.PLF }):
+		why = "the others had less room"
 	case d.byOwner:
 		why = "it owns the query and had room, and no neighbour was better"
 	}

@@ -1,6 +1,8 @@
 package cq
 
 import (
+	"strings"
+
 	"google.golang.org/protobuf/proto"
 
 	"github.com/peercq/peercq/internal/cq/check"
@@ -71,6 +73,7 @@ func newOwner(p *peer) *owner {
 	o.refresh = env.Coalesce(p.env, 0, o.refreshStale)
 	p.Records.Watch(definitionSpace, o.definitionChanged)
 	p.Records.Watch(stateSpace, o.recordChanged)
+	p.Records.Watch(historySpace, o.historyChanged)
 	p.Records.Watch(outgoingSpace, o.outgoingChanged)
 	p.Ring.OnChange(env.Coalesce(p.env, 0, o.ringChanged))
 	rpc.Handle(p.Endpoint, o.serveObserve)
@@ -104,6 +107,16 @@ func (o *owner) recordChanged(change replica.Change) {
 	}
 	o.Values.Changed(key.position, key.name)
 	if !o.writing {
+		o.markStale(key)
+	}
+}
+
+// historyChanged finds entries that one side of a partition wrote for a query
+// which the other deleted.
+func (o *owner) historyChanged(change replica.Change) {
+	name := change.Key.Name
+	key := queryKey{change.Key.Position, name[:max(strings.LastIndex(name, separator), 0)]}
+	if change.After != nil && o.queries[key] == nil {
 		o.markStale(key)
 	}
 }

@@ -1,0 +1,8 @@
+package faults
+
+import "testing"
+
+func TestQueriesKeepTheirPromises(t *testing.T) {
+	t.Parallel()
+	runSeeds(t, "queries", 30)
+}
