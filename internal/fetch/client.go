@@ -144,7 +144,7 @@ func (c *Client) exchange(ctx context.Context, j *journey, target *host) (*Respo
 	if isRedirect(status) {
 		return nil, j.follow(answer)
 	}
-	failure := &StatusError{Status: status, RetryAfter: parseRetryAfter(answer.Header)}
+	failure := &StatusError{Status: status, RetryAfter: ParseRetryAfter(answer.Header, MaxRetryAfter)}
 	if status == http.StatusTooManyRequests {
 		c.hosts.pause(target, failure.RetryAfter)
 	}

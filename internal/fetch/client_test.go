@@ -198,7 +198,7 @@ func TestRetryAfter(t *testing.T) {
 		"120": 2 * time.Minute, "1e99": MaxRetryAfter, "-1": 0, "soon": 0, "NaN": 0,
 		"Mon, 02 Mar 2026 08:00:30 GMT": 30 * time.Second, "Mon, 02 Mar 2026 07:00:00 GMT": 0,
 	} {
-		if got := parseRetryAfter(http.Header{"Retry-After": {value}, "Date": {"Mon, 02 Mar 2026 08:00:00 GMT"}}); got != want {
+		if got := ParseRetryAfter(http.Header{"Retry-After": {value}, "Date": {"Mon, 02 Mar 2026 08:00:00 GMT"}}, MaxRetryAfter); got != want {
 			t.Errorf("%q: got %v, want %v", value, got, want)
 		}
 	}

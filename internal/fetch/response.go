@@ -123,12 +123,12 @@ func RetryAfter(err error) time.Duration {
 	return 0
 }
 
-// parseRetryAfter reads seconds or a date. A date is measured from the source's
-// own clock, which may differ from ours.
-func parseRetryAfter(header http.Header) time.Duration {
+// ParseRetryAfter reads seconds or a date, up to limit. A date is measured from
+// the sender's own clock, which may differ from ours.
+func ParseRetryAfter(header http.Header, limit time.Duration) time.Duration {
 	text := header.Get("Retry-After")
 	if seconds, err := strconv.ParseFloat(text, 64); err == nil && seconds > 0 {
-		return time.Duration(min(seconds, MaxRetryAfter.Seconds()) * float64(time.Second))
+		return time.Duration(min(seconds, limit.Seconds()) * float64(time.Second))
 	}
 	until, err := http.ParseTime(text)
 	if err != nil {
@@ -138,5 +138,5 @@ func parseRetryAfter(header http.Header) time.Duration {
 	if err != nil {
 		now = time.Now()
 	}
-	return min(max(until.Sub(now), 0), MaxRetryAfter)
+	return min(max(until.Sub(now), 0), limit)
 }
