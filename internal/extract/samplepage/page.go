@@ -54,11 +54,11 @@ func Page() []byte {
 	section(`<table id="details">`, 30, func(int) string {
 		return "<tr><th>" + words(2) + "</th><td>" + words(3) + "</td></tr>"
 	}, `</table>`)
-	section(`<section id="reviews">`, 40, func(i int) string {
+	section(`<section id="reviews">`, 52, func(i int) string {
 		return fmt.Sprintf(`<article class="review u%d"><h3>%s</h3>%s<p>%s</p><footer><b>%s</b></footer></article>`,
 			i, words(4), icon, words(28), words(1))
 	}, `</section>`)
-	section(`<section id="related">`, 60, func(i int) string {
+	section(`<section id="related">`, 76, func(i int) string {
 		return fmt.Sprintf(`<div class="card"><a href="/p/%d"><img src="/i/%[1]d.jpg" alt=%q></a><span class="card-price">€%d.99</span></div>`,
 			i, words(3), 10+random.IntN(400))
 	}, `</section></main>`)

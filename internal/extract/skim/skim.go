@@ -45,7 +45,7 @@ func (e element) implied() bool { return e.start == e.content }
 // Selector is what an element's start tag must hold to match a selector list.
 type Selector struct{ clues []clue }
 
-// clue is the word of a class or an id, the name of an attribute, or a tag.
+// clue is an attribute with a word in it, or else a tag, an attribute or both.
 type clue struct {
 	word      []byte
 	attribute []byte
@@ -63,6 +63,7 @@ var (
 	// Only ancestors are kept in an excerpt, so nothing may ask about siblings.
 	simpleSelector = regexp.MustCompile(`^(?:` + compound + `(?: *> *| +))*(?P<subject>` + compound + `)$`)
 	attributePart  = regexp.MustCompile(attribute)
+	attributeOf    = map[byte]string{'.': "class", '#': "id"}
 	wordPart       = regexp.MustCompile(`[.#](` + identifier + `)`)
 )
 
@@ -79,7 +80,7 @@ func Compile(selector string) *Selector {
 		bare := attributePart.ReplaceAllString(subject, "")
 		switch word := wordPart.FindStringSubmatch(bare); {
 		case word != nil:
-			s.clues = append(s.clues, clue{word: []byte(word[1])})
+			s.clues = append(s.clues, clue{word: []byte(word[1]), attribute: []byte(attributeOf[word[0][0]])})
 		case bare == subject:
 			s.clues = append(s.clues, clue{tag: []byte(strings.ToLower(bare))})
 		default:
@@ -96,7 +97,7 @@ func (o *Outline) Excerpts(selector *Selector) ([][]byte, bool) {
 	var candidates []int32
 	for _, c := range selector.clues {
 		if c.word != nil {
-			candidates = o.appendWithWord(candidates, c.word)
+			candidates = o.appendWithWord(candidates, c)
 		} else {
 			candidates = o.appendWithTag(candidates, c)
 		}
@@ -151,11 +152,12 @@ func (o *Outline) appendWithTag(candidates []int32, c clue) []int32 {
 	return candidates
 }
 
-func (o *Outline) appendWithWord(candidates []int32, word []byte) []int32 {
+func (o *Outline) appendWithWord(candidates []int32, c clue) []int32 {
+	word := c.word
 	o.eachTagWith(word, func(i int32, at int) bool {
 		// Most false leads are parts of longer words. The end of a tag follows any match.
 		whole := !isWordByte(o.page[at+len(word)]) && (!isWordByte(o.page[at-1]) || bytes.IndexByte(o.startTag(i), '&') >= 0)
-		if whole {
+		if whole && containsFold(o.startTag(i), c.attribute) {
 			candidates = append(candidates, i)
 		}
 		return whole
