@@ -36,7 +36,7 @@ func readCSV(in *input, yield func(Row, error) bool) error {
 		if err != nil && !errors.Is(err, errTooLong) {
 			return err
 		}
-		if err == nil && len(bytes.Trim(line, delimiters+` "`)) == 0 {
+		if err == nil && len(bytes.Trim(line, delimiters+` "`)) == 0 || string(line) == fence {
 			continue
 		}
 		if declared, ok := bytes.CutPrefix(line, []byte("sep=")); ok && header == nil && len(declared) == 1 {
@@ -45,6 +45,10 @@ func readCSV(in *input, yield func(Row, error) bool) error {
 		}
 		if delimiter == 0 {
 			delimiter = guessDelimiter(line)
+		}
+		if len(header) == 1 && lonely > 0 && !bytes.HasPrefix(line, []byte(`"`)) && bytes.ContainsAny(line, delimiters) {
+			yield(Row{Line: lonely}, errors.New("this line was taken for the header, but the next has more columns; remove any title above the header"))
+			return nil
 		}
 		var cells []string
 		if err == nil {
@@ -58,7 +62,7 @@ func readCSV(in *input, yield func(Row, error) bool) error {
 			header, lonely = cells, row.Line
 			continue
 		case err == nil:
-			row.Fields, err = nameCells(header, cells)
+			row.Fields, err = nameCells(header, cells, delimiter)
 		}
 		if lonely = 0; !yield(row, err) {
 			return nil
@@ -124,7 +128,7 @@ func cutQuoted(in *input, line []byte) (cell, rest []byte, err error) {
 	return nil, nil, fmt.Errorf("%w; is a quote left open?", errTooLong)
 }
 
-func nameCells(header, cells []string) ([]Field, error) {
+func nameCells(header, cells []string, delimiter byte) ([]Field, error) {
 	fields := make([]Field, 0, len(cells))
 	for i, cell := range cells {
 		if cell == "" {
@@ -133,7 +137,7 @@ func nameCells(header, cells []string) ([]Field, error) {
 		if i >= len(header) || strings.TrimSpace(header[i]) == "" {
 			return nil, fmt.Errorf("cell %d has no name in the header; the first line must name every column, and a cell that holds the delimiter needs quotes", i+1)
 		}
-		fields = append(fields, Field{Name: strings.TrimSpace(header[i]), Kind: Cell, Text: cell})
+		fields = append(fields, Field{Name: strings.TrimSpace(header[i]), Kind: Cell, Text: cell, decimalComma: delimiter == ';'})
 	}
 	return fields, nil
 }

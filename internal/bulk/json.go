@@ -25,6 +25,9 @@ func readJSON(in *input, yield func(Row, error) bool) error {
 		if err != nil {
 			return err
 		}
+		if in.skipRemark() {
+			continue
+		}
 		if next == '[' && !inArray || next == ']' && inArray {
 			inArray = !inArray
 			_, _ = in.Discard(1)

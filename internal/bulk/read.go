@@ -17,6 +17,8 @@ import (
 // MaxRow bounds one row in bytes.
 const MaxRow = 2 << 20
 
+const fence = "```"
+
 var errTooLong = fmt.Errorf("the item is longer than %d MiB", MaxRow>>20)
 
 // Read yields the rows of r. An error comes with a Row that holds only its
@@ -47,6 +49,9 @@ type input struct {
 // firstByte looks past white space, but leaves a tab that may end an empty cell.
 func (in *input) firstByte() (byte, error) {
 	first, err := in.skipSpace(" \n")
+	for err == nil && in.skipRemark() {
+		first, err = in.skipSpace(" \n")
+	}
 	if first == '\t' {
 		start, _ := in.Peek(in.Buffered())
 		if start = bytes.TrimSpace(start); len(start) > 0 {
@@ -54,6 +59,18 @@ func (in *input) firstByte() (byte, error) {
 		}
 	}
 	return first, err
+}
+
+// skipRemark passes over a comment, or the fence of a pasted code block.
+func (in *input) skipRemark() bool {
+	start, _ := in.Peek(in.Buffered())
+	for _, mark := range []string{"# ", "//", fence} {
+		if bytes.HasPrefix(start, []byte(mark)) {
+			_, err := in.readLine()
+			return err == nil
+		}
+	}
+	return false
 }
 
 // skipSpace passes over the bytes in space and returns the next, unread.

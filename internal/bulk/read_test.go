@@ -59,6 +59,9 @@ func TestRead(t *testing.T) {
 		"an extra cell":    {"a,b\n1,2,3\n4,5\n", []string{"2! cell 3 has no name", "3: a=4 b=5"}},
 		"too long a line":  {"a\n" + long + "\n1", []string{"2! the item is longer", "3: a=1"}},
 		"legacy CSV":       {"a\n\xe3\n1", []string{"2! the text is not UTF-8", "3: a=1"}},
+		"a title":          {"Stock list\n\na;b\n1;2\n", []string{"1! this line was taken for the header"}},
+		"pasted CSV":       {"```csv\na,b\n1,2\n```\n", []string{"3: a=1 b=2"}},
+		"comments":         {"# made by hand\n{\"a\":1}\n// and\n{\"a\":2}", []string{"2: a=1", "4: a=2"}},
 		"only a header":    {"a,b\n", []string{"1! there is only one line"}},
 		"a spreadsheet":    {"PK\x03\x04\x14\x00\x00\n", []string{"1! the file is not text"}},
 	} {
@@ -77,7 +80,7 @@ func TestKindsAndTaking(t *testing.T) {
 		notify, _ := row.List("notify")
 		attrs, _ := row.Take("attrs")
 		want := []Field{{Name: "n", Kind: Number, Text: "1"}, {Name: "t", Kind: Bool, Text: "true"}, {Name: "s", Kind: String, Text: "1"}}
-		if err != nil || name != "n" || !slices.Equal(notify, []string{"a", "b"}) || !cmp.Equal(attrs.Members, want) {
+		if err != nil || name != "n" || !slices.Equal(notify, []string{"a", "b"}) || !cmp.Equal(attrs.Members, want, cmp.AllowUnexported(Field{})) {
 			t.Errorf("got %q, %q, %v, %v", name, notify, attrs, err)
 		}
 		if _, err := attrs.Scalar(); err == nil {
@@ -88,6 +91,16 @@ func TestKindsAndTaking(t *testing.T) {
 		}
 		if err := row.Finish("name", "query"); !strings.Contains(fmt.Sprint(err), `unknown key "other"`) {
 			t.Errorf("got %v", err)
+		}
+	}
+}
+
+func TestACommaIsDecimalOnlyBetweenSemicolons(t *testing.T) {
+	for file, want := range map[string]string{"a;b\n-1,50;": "-1.50", "a;b\n1,2,3;": "1,2,3", "a,b\n\"1,500\",": "1,500", `{"a":"1,5"}`: "1,5"} {
+		for row, err := range Read(strings.NewReader(file)) {
+			if err != nil || row.Fields[0].Numeral() != want {
+				t.Errorf("%q gives %v, %v", file, row, err)
+			}
 		}
 	}
 }

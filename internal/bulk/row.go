@@ -2,6 +2,7 @@ package bulk
 
 import (
 	"fmt"
+	"regexp"
 	"slices"
 	"strings"
 )
@@ -28,6 +29,19 @@ type Field struct {
 	Text string
 	// Members are an Object's fields, or an Array's unnamed items.
 	Members []Field
+
+	decimalComma bool
+}
+
+var commaNumeral = regexp.MustCompile(`^[-+]?\d+,\d+([eE][-+]?\d+)?$`)
+
+// Numeral is Text, with a point in place of a decimal comma. Spreadsheets
+// separate cells by semicolons just where the comma is their decimal mark.
+func (f Field) Numeral() string {
+	if f.decimalComma && commaNumeral.MatchString(f.Text) {
+		return strings.Replace(f.Text, ",", ".", 1)
+	}
+	return f.Text
 }
 
 // Scalar returns the text of a field that is neither an Object nor an Array.
