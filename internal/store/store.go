@@ -4,6 +4,7 @@ package store
 
 import (
 	"bytes"
+	"cmp"
 	"errors"
 	"fmt"
 	"io"
@@ -127,15 +128,17 @@ func (s *Store) openDB(exists bool) error {
 	return <-result
 }
 
-// Get implements env.Store.
-func (s *Store) Get(key []byte) ([]byte, bool) {
-	value, closer, err := s.db.Get(key)
-	if errors.Is(err, pebble.ErrNotFound) {
-		return nil, false
-	}
+// Get implements env.Store. It uses an iterator because Pebble's own Get passes
+// over the filters of the last level, which makes a miss ten times as dear.
+func (s *Store) Get(key []byte) (value []byte, ok bool) {
+	iter, err := s.db.NewIter(&pebble.IterOptions{UseL6Filters: true})
 	s.check(err)
-	defer closer.Close()
-	return append([]byte{}, value...), true
+	if ok = iter.SeekPrefixGE(key); ok {
+		value, err = iter.ValueAndErr()
+		value = append([]byte{}, value...)
+	}
+	s.check(cmp.Or(iter.Close(), err))
+	return value, ok
 }
 
 // Scan implements env.Store.
