@@ -19,9 +19,6 @@ import (
 // the 4 MiB that clients accept by default.
 const locatePage = 200
 
-// ContentConfig is what the index and content handlers need besides the node.
-type ContentConfig struct{}
-
 func parseAttrs(pairs map[string]string) (attrs.Set, error) {
 	set, err := attrs.New(pairs)
 	if err != nil {

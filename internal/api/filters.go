@@ -13,9 +13,6 @@ import (
 	peercqv1 "github.com/peercq/peercq/proto/peercq/v1"
 )
 
-// FilterConfig is what the event filter handlers need besides the node.
-type FilterConfig struct{}
-
 // SubscribeFilters creates or updates event filters by name.
 func (s *Server) SubscribeFilters(ctx context.Context, req *peercqv1.SubscribeFiltersRequest) (*peercqv1.SubscribeFiltersResponse, error) {
 	if err := checkBatch("filters", len(req.Filters)); err != nil {

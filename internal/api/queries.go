@@ -20,9 +20,6 @@ import (
 	peercqv1 "github.com/peercq/peercq/proto/peercq/v1"
 )
 
-// QueryConfig is what the query handlers need besides the node.
-type QueryConfig struct{}
-
 // validateQuery adds to a spec's own checks what only the ring's index knows.
 func validateQuery(q *peercqv1.QuerySpec, validate func(*peercqv1.QuerySpec) error) error {
 	if q == nil {

@@ -12,9 +12,6 @@ import (
 	peercqv1 "github.com/peercq/peercq/proto/peercq/v1"
 )
 
-// SearchConfig is what the saved search handlers need besides the node.
-type SearchConfig struct{}
-
 // SubscribeSearches creates or updates saved searches by name.
 func (s *Server) SubscribeSearches(ctx context.Context, req *peercqv1.SubscribeSearchesRequest) (*peercqv1.SubscribeSearchesResponse, error) {
 	if err := checkBatch("searches", len(req.Searches)); err != nil {

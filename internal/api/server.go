@@ -33,12 +33,8 @@ type Config struct {
 	// Retired is called once the peer has left the ring for good.
 	Retired func()
 
-	Auth     AuthConfig
-	Queries  QueryConfig
-	Inbox    InboxConfig
-	Content  ContentConfig
-	Searches SearchConfig
-	Filters  FilterConfig
+	Auth  AuthConfig
+	Inbox InboxConfig
 }
 
 // Server implements the client service.

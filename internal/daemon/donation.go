@@ -15,8 +15,6 @@ const donationPerCore = 4
 
 const defaultDonatedShare = 0.5
 
-func defaultDonation() int { return (&QueryOptions{DonatedShare: defaultDonatedShare}).donation() }
-
 // donation is the effective donation of the donated share of this machine.
 func (o *QueryOptions) donation() int {
 	// GOMAXPROCS heeds a container's CPU limit.

@@ -40,8 +40,6 @@ type Options struct {
 	Queries  QueryOptions
 	Inbox    InboxOptions
 	Content  ContentOptions
-	Searches SearchOptions
-	Filters  FilterOptions
 }
 
 // DefaultOptions are those of peerd without flags.
@@ -70,8 +68,6 @@ func (o *Options) addFlags(flags *pflag.FlagSet) {
 	o.Queries.addFlags(flags)
 	o.Inbox.addFlags(flags)
 	o.Content.addFlags(flags)
-	o.Searches.addFlags(flags)
-	o.Filters.addFlags(flags)
 }
 
 // complete checks the options, and fills in those that depend on the machine.
@@ -82,7 +78,7 @@ func (o *Options) complete() (err error) {
 		return usageError{err}
 	}
 	if o.Donation == 0 {
-		o.Donation = defaultDonation()
+		o.Donation = o.Queries.donation()
 	}
 	if o.DataDir == "" {
 		if o.DataDir, err = defaultDataDir(); err != nil {

@@ -40,7 +40,7 @@ func (s *setup) onScrape(report func(meter.Meter)) { s.reporters = append(s.repo
 func (s *setup) onClose(fn func()) { s.cleanUps = append(s.cleanUps, fn) }
 
 func (s *setup) setUpSubsystems() error {
-	for _, setUp := range []func(*setup) error{setUpQueries, setUpInbox, setUpContent, setUpSearches, setUpFilters} {
+	for _, setUp := range []func(*setup) error{setUpQueries, setUpInbox, setUpContent} {
 		if err := setUp(s); err != nil {
 			return err
 		}
