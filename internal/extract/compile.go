@@ -9,6 +9,7 @@ import (
 
 	"github.com/peercq/peercq/internal/extract/charset"
 	"github.com/peercq/peercq/internal/extract/markup"
+	"github.com/peercq/peercq/internal/extract/xpath"
 	"github.com/peercq/peercq/internal/field"
 )
 
@@ -161,7 +162,7 @@ func compileSelector(item Item, kind string, remove *markup.CSS) (selector, erro
 	case "css":
 		return newCSSSelector(item.CSS, remove)
 	case "xpath":
-		path, err := markup.CompileXPath(item.XPath)
+		path, err := xpath.Compile(item.XPath)
 		if err != nil {
 			return nil, invalid("xpath", "%q is not an XPath: %v", item.XPath, err)
 		}

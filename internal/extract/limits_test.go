@@ -35,7 +35,7 @@ func TestRunawayWorkLeavesTheProcess(t *testing.T) {
 		"jq shared parts": {item: Item{JQ: strings.Repeat("[.,.]|", 60) + "."}, body: "1"},
 		"jq many results": {item: Item{JQ: strings.Repeat("(.,.)|", 60) + "empty"}, body: "1"},
 		"xpath search":    {item: Item{XPath: "//*[count(//*[count(//*[count(//*) = 0]) = 1]) = 1]"}, body: deep},
-		"xpath replace":   {item: Item{XPath: `replace(replace(., "", .), "", .)`}, body: "<p>" + strings.Repeat("x", 5000)},
+		"xpath join":      {item: Item{XPath: `string-join(//b, string-join(//b, string-join(//b, .)))`}, body: strings.Repeat("<b>x</b>", 5000)},
 		"css ancestors":   {item: Item{CSS: "p div div div div div div"}, body: deep},
 		"css subtrees":    {item: Item{CSS: ":has(:has(:has(:has(p))))"}, body: deep},
 		"regex rescans":   {item: Item{Regex: "a*b|a"}, body: strings.Repeat("a", 200_000)},

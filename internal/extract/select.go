@@ -11,6 +11,7 @@ import (
 	"github.com/peercq/peercq/internal/extract/markup"
 	"github.com/peercq/peercq/internal/extract/sandbox"
 	"github.com/peercq/peercq/internal/extract/skim"
+	"github.com/peercq/peercq/internal/extract/xpath"
 )
 
 // wholeSelector is the item of a query that names none.
@@ -124,7 +125,7 @@ func (s cssSelector) skimmed(v *view, allowance *sandbox.Allowance) (nodes []*ht
 }
 
 type xpathSelector struct {
-	path   *markup.XPath
+	path   *xpath.Path
 	remove *markup.CSS
 }
 
@@ -133,12 +134,8 @@ func (s xpathSelector) find(v *view, j job) (selection, error) {
 	if err != nil {
 		return selection{}, err
 	}
-	nodes, isNumber, err := s.path.Select(tree, j.allowance)
-	if err != nil {
-		return selection{}, fmt.Errorf("xpath failed: %w", err)
-	}
-	found, err := selectionOf("xpath", nodes, v, j)
-	if isNumber {
+	found, err := selectionOf("xpath", s.path.Select(tree, j.allowance), v, j)
+	if s.path.IsNumber() {
 		found.numbers = withPoint
 	}
 	return found, err

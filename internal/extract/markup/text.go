@@ -26,7 +26,7 @@ func (l *Lines) WriteNode(node *html.Node) {
 		preformatted = keepsBreaks(n.DataAtom)
 	}
 	if node.Type == html.TextNode || node.Type == html.CommentNode {
-		l.write(node.Data, preformatted || node.Parent != nil && isXML(node.Parent))
+		l.write(node.Data, preformatted || node.Parent != nil && IsXML(node.Parent))
 		return
 	}
 	l.writeChildren(node, preformatted && node.DataAtom != atom.Title && node.DataAtom != atom.Head)
@@ -36,9 +36,9 @@ func (l *Lines) writeChildren(parent *html.Node, preformatted bool) {
 	for node := parent.FirstChild; node != nil; node = node.NextSibling {
 		switch {
 		case node.Type == html.TextNode:
-			l.write(node.Data, preformatted || isXML(parent))
+			l.write(node.Data, preformatted || IsXML(parent))
 		case node.Type != html.ElementNode || hidden(node.DataAtom):
-		case isXML(node) && !mixedContent(node) || isBlock(node.DataAtom):
+		case IsXML(node) && !mixedContent(node) || isBlock(node.DataAtom):
 			l.Break()
 			l.writeChildren(node, preformatted || keepsBreaks(node.DataAtom))
 			l.Break()

@@ -1,5 +1,5 @@
 // Package markup parses HTML and XML into one kind of tree, selects from it by
-// CSS or XPath, and renders what a reader sees as text.
+// CSS, and renders what a reader sees as text.
 package markup
 
 import (
@@ -18,11 +18,23 @@ const MaxDepth = 512
 
 var errTooDeep = fmt.Errorf("its elements are nested deeper than the limit of %d", MaxDepth)
 
-// Tree is a parsed document, which is never changed.
+// Tree is a parsed document, whose nodes are never changed.
 type Tree struct {
 	Root *html.Node
 	// The shape bounds the cost of selecting.
 	nodes, depth, width int
+	ranks               map[*html.Node]int
+}
+
+// Rank is a node's place in document order.
+func (t *Tree) Rank(node *html.Node) int {
+	if t.ranks == nil {
+		t.ranks = make(map[*html.Node]int, t.nodes)
+		for n := range t.Root.Descendants() {
+			t.ranks[n] = len(t.ranks) + 1
+		}
+	}
+	return t.ranks[node]
 }
 
 // ParseHTML parses a page as a browser does.
@@ -86,7 +98,5 @@ func (t *Tree) Without(selector *CSS, allowance *sandbox.Allowance) *Tree {
 		}
 		return twin
 	}
-	pruned := *t
-	pruned.Root = clone(t.Root)
-	return &pruned
+	return newTree(clone(t.Root))
 }

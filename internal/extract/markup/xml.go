@@ -18,7 +18,8 @@ import (
 // selectors compare. Its Namespace is "prefix:name" as written, and always has
 // the colon. An attribute's Namespace is its prefix.
 
-func isXML(node *html.Node) bool { return strings.Contains(node.Namespace, ":") }
+// IsXML reports whether a node is an element of an XML document.
+func IsXML(node *html.Node) bool { return strings.Contains(node.Namespace, ":") }
 
 // Name is an element's prefix and local name as written.
 func Name(node *html.Node) (prefix, local string) {

@@ -1,6 +1,6 @@
 // Package sandbox bounds work that users and sources control.
 //
-// Go cannot stop a goroutine or cap its memory, and one call into a jq, XPath,
+// Go cannot stop a goroutine or cap its memory, and one call into a jq,
 // CSS or regexp library can take hours or gigabytes. So work is first tried in
 // place under an Allowance, where it may take only steps that are known to be
 // short. Work that outgrows the allowance starts again in a child process of a
