@@ -77,7 +77,7 @@ func (p *publication) visitAll(peers []rpc.Peer, then func()) {
 		if peers[i].ID != p.parts.Endpoint.Self().ID {
 			p.Stats.DirectMessages++
 		}
-		rpc.Call(p.parts.Endpoint, rpc.To(peers[i]).Within(p.beats(patienceBeats)), request, func(receipt *triepb.Receipt, err error) {
+		rpc.Call(p.parts.Endpoint, rpc.To(peers[i]).Within(p.patienceWith(peers[i])), request, func(receipt *triepb.Receipt, err error) {
 			if err == nil {
 				p.heard(peers[i], receipt)
 			} else {
@@ -87,6 +87,15 @@ func (p *publication) visitAll(peers []rpc.Peer, then func()) {
 			done(nil)
 		})
 	}, func(error) { then() })
+}
+
+// patienceWith is long for a peer that the ring watches: its death would end the
+// call, so it is merely busy, and to go round it would only add to its work.
+func (p *publication) patienceWith(peer rpc.Peer) time.Duration {
+	if p.parts.Ring.Alive(peer.ID) {
+		return p.beats(stalledBeats / 2)
+	}
+	return p.beats(patienceBeats)
 }
 
 func (p *publication) lookUpAll() {

@@ -87,6 +87,21 @@ func TestStaleCacheEntriesAreCorrectedOnUse(t *testing.T) {
 	}
 }
 
+func TestSlowPeerStaysInTheCacheAndMatchesOnce(t *testing.T) {
+	r := newRing(t, sim.Options{Peers: 3}, defaults)
+	text, queries := manyWords(30)
+	r.subscribe(queries)
+	r.publish(r.Peers[0], body(text))
+	for _, p := range r.Peers {
+		p.Disk.SyncTime = 5 * r.Beat
+	}
+	r.publish(r.Peers[0], body(text))
+	r.RunFor(time.Minute)
+	if stale := r.Peers[0].Node.Searches.Stats.CacheStale; stale > 0 || r.sum(visits) != 2*3 {
+		t.Errorf("%d entries were dropped; the peers had %v visits of 2 documents", stale, r.each(visits))
+	}
+}
+
 func TestPublishFailsRatherThanMissAndIsSafeToRepeat(t *testing.T) {
 	r := newRing(t, sim.Options{Peers: 12, PauseUpkeep: true}, defaults)
 	text, queries := manyWords(30)
