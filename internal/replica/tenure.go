@@ -48,6 +48,10 @@ func stale(a, b *replicapb.Tenure) bool {
 // judgeTenure fails if records must not pass between this peer and another.
 func (r *Records) judgeTenure(peer rpc.Peer, theirs *replicapb.Tenure) error {
 	ours := r.ownTenure()
+	if theirs.GetForgotten() > r.env.Now().Add(-r.cfg.Keep/2).Unix() {
+		// Nothing so recent can have been purged: that peer's clock is far off.
+		theirs.Forgotten = 0
+	}
 	switch {
 	case stale(ours, theirs):
 		away := time.Unix(ours.InStep, 0).UTC().Format(time.RFC3339)
@@ -62,8 +66,7 @@ func (r *Records) judgeTenure(peer rpc.Peer, theirs *replicapb.Tenure) error {
 }
 
 func (r *Records) forget(through int64) {
-	// No honest peer has forgotten the future, whatever its clock.
-	if through > r.tenure.forgotten && through < r.env.Now().Unix() {
+	if through > r.tenure.forgotten {
 		r.tenure.forgotten = through
 		r.saveTenure()
 	}

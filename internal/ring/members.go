@@ -88,19 +88,26 @@ func (r *Ring) Admit(p rpc.Peer) {
 	r.Heard(p)
 	r.Stats.Admitted++
 	r.env.Log().Info("peer joined", "address", p.Address, "id", p.ID)
-	view := r.view.with(p)
-	if len(view.peers) > SmallRing {
-		needed := view.needed(r.self)
-		view = view.filter(func(p rpc.Peer) bool {
-			_, ok := slices.BinarySearchFunc(needed, p, byID)
-			if !ok {
-				delete(r.links, p.ID)
-			}
-			return ok
-		})
-	}
 	r.contacts.found(p)
-	r.setView(view)
+	r.setView(r.view.with(p))
+	if len(r.view.peers) > SmallRing {
+		r.prune()
+	}
+}
+
+// dropUnneeded forgets the machines that closer ones have displaced.
+func (r *Ring) dropUnneeded() {
+	needed := r.view.needed(r.self)
+	if len(needed) == len(r.view.peers) {
+		return
+	}
+	r.setView(r.view.filter(func(p rpc.Peer) bool {
+		_, ok := slices.BinarySearchFunc(needed, p, byID)
+		if !ok {
+			delete(r.links, p.ID)
+		}
+		return ok
+	}))
 }
 
 func (r *Ring) remove(p rpc.Peer, why string) {
@@ -111,15 +118,20 @@ func (r *Ring) remove(p rpc.Peer, why string) {
 	r.contacts.lose(p)
 	r.setView(r.view.without(p.ID))
 	r.endpoint.Abandon(p)
-	if !r.small() {
-		for _, neighbour := range r.neighboursOf(shortened) {
-			r.greet(neighbour, "")
+	refill := func() {
+		if !r.small() {
+			for _, neighbour := range r.neighboursOf(shortened) {
+				r.greet(neighbour, "")
+			}
 		}
 	}
+	// Again when the neighbours, too, have dropped it and refilled their lists.
+	refill()
+	r.env.After(r.beats(4), refill)
 }
 
 func (r *Ring) setView(view *View) {
-	r.view, r.routing, r.cachedNeeds = view, view, nil
+	r.view, r.routing, r.needs = view, view, needs{}
 	if r.phase == departed && len(view.peers) > 1 {
 		r.routing = view.without(r.self.ID)
 	}

@@ -99,23 +99,30 @@ func touches(ids []keyspace.ID, arc keyspace.Arc) bool {
 	return arc.Contains(ids[i%len(ids)])
 }
 
-// needs says where on the circle a peer would take in another machine.
+// needs says where on the circle a peer would take in another machine. It is
+// worked out on demand, and reset when the view changes.
 type needs struct {
 	windows []keyspace.Arc // one for each of its identifiers
 	gaps    []keyspace.Arc
 }
 
-func (r *Ring) needs() *needs {
-	if r.cachedNeeds == nil {
-		r.cachedNeeds = &needs{}
+func (r *Ring) windows() []keyspace.Arc {
+	if r.needs.windows == nil {
 		for _, id := range r.ids {
-			r.cachedNeeds.windows = append(r.cachedNeeds.windows, r.view.window(id))
-			if !r.small() {
-				r.cachedNeeds.gaps = append(r.cachedNeeds.gaps, r.view.gaps(id)...)
-			}
+			r.needs.windows = append(r.needs.windows, r.view.window(id))
 		}
 	}
-	return r.cachedNeeds
+	return r.needs.windows
+}
+
+func (r *Ring) gaps() []keyspace.Arc {
+	if r.needs.gaps == nil {
+		r.needs.gaps = []keyspace.Arc{}
+		for _, id := range r.ids {
+			r.needs.gaps = append(r.needs.gaps, r.view.gaps(id)...)
+		}
+	}
+	return r.needs.gaps
 }
 
 // small reports whether the view has room for the whole ring.
@@ -125,7 +132,7 @@ func (r *Ring) small() bool { return len(r.view.peers) < SmallRing }
 func (r *Ring) adjoining(p rpc.Peer) []keyspace.ID {
 	var list []keyspace.ID
 	ids := Identifiers(p, r.cfg.IdentifiersPerDonation)
-	for i, window := range r.needs().windows {
+	for i, window := range r.windows() {
 		if touches(ids, window) {
 			list = append(list, r.ids[i])
 		}
@@ -143,5 +150,5 @@ func (r *Ring) wants(p rpc.Peer) bool {
 	}
 	ids := Identifiers(p, r.cfg.IdentifiersPerDonation)
 	fills := func(arc keyspace.Arc) bool { return touches(ids, arc) }
-	return slices.ContainsFunc(r.needs().windows, fills) || slices.ContainsFunc(r.needs().gaps, fills)
+	return slices.ContainsFunc(r.windows(), fills) || slices.ContainsFunc(r.gaps(), fills)
 }

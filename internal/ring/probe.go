@@ -112,17 +112,20 @@ func (r *Ring) probe(p rpc.Peer, missed int) {
 
 func (r *Ring) probeRound(p rpc.Peer, l *link) {
 	paths := []string{""}
-	if l.misses > 0 || r.endpoint.Relayed(p) {
+	if l.misses > 0 {
 		paths = append(paths, r.pickWitnesses(p)...)
 	}
-	answered, direct := false, false
+	answered, direct, began := false, false, r.env.Now()
 	finish := env.Gather(len(paths), func(error) {
 		if r.links[p.ID] != l {
 			return
 		}
-		if answered {
+		switch {
+		case answered:
 			l.probing = false
-		} else {
+		case l.misses > 0 && l.heard.After(began):
+			r.probeRound(p, l) // it is slow or the network lossy, but it is not dead
+		default:
 			r.missed(p, l, len(paths) > 1)
 		}
 	})

@@ -41,12 +41,13 @@ type Ring struct {
 	ids      []keyspace.ID
 	phase    phase
 
-	view        *View // always includes self
-	routing     *View // the same, but without self after departure
-	cachedNeeds *needs
-	links       map[keyspace.ID]*link
-	serial      uint64
-	watchers    []func()
+	view     *View // always includes self
+	routing  *View // the same, but without self after departure
+	needs    needs
+	links    map[keyspace.ID]*link
+	serial   uint64
+	watchers []func()
+	prune    func()
 
 	greetings map[keyspace.ID]bool
 	probing   probing
@@ -67,7 +68,8 @@ func New(endpoint *rpc.Endpoint, cfg Config) *Ring {
 	}
 	r.routing = r.view
 	r.contacts.save = env.Coalesce(r.env, r.env.Beat(), r.saveContacts)
-	endpoint.Router = r
+	r.prune = env.Coalesce(r.env, r.env.Beat(), r.dropUnneeded)
+	endpoint.Router, endpoint.Suspected = r, r.Suspected
 	rpc.Handle(endpoint, r.servePing)
 	rpc.Handle(endpoint, r.serveGreet)
 	rpc.Handle(endpoint, r.serveFind)
@@ -178,7 +180,7 @@ func (r *Ring) EstimateSize() int {
 		return known
 	}
 	seen, span := 0, 0.0
-	for _, window := range r.needs().windows {
+	for _, window := range r.windows() {
 		seen += (r.view.successor(window.Last) - r.view.successor(window.First) + len(r.view.points)) % len(r.view.points)
 		span += window.Fraction()
 	}

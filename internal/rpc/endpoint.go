@@ -45,7 +45,9 @@ type Stats struct {
 type Endpoint struct {
 	// Router must be set before the first message is sent or received.
 	Router Router
-	Stats  Stats
+	// Suspected, when set, names the peers that are probably dead.
+	Suspected func(id keyspace.ID) bool
+	Stats     Stats
 
 	env         env.Env
 	self        Peer
@@ -136,6 +138,11 @@ func (e *Endpoint) dispatch(from Peer, msg *peerpb.Envelope) {
 			return
 		}
 		if next, local := e.Router.NextHop(caller.Key); !local {
+			if msg.Call != 0 && e.Suspected != nil && e.Suspected(next.ID) {
+				// The caller tries again far sooner after a refusal than after silence.
+				e.reply(from, msg, nil, status.Errorf(codes.Unavailable, "the peer at %s is not answering", next.Address))
+				return
+			}
 			e.Stats.Forwarded++
 			msg.Hops++
 			msg.To, msg.RelayedBy = next.ID.Bytes(), ""
