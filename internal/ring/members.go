@@ -16,7 +16,8 @@ type link struct {
 	epoch             uint64
 	heard             time.Time
 	probing           bool
-	misses            int // probe rounds in a row without an answer
+	accused           bool // this peer was the one to spread the suspicion
+	misses            int  // probe rounds in a row without an answer
 }
 
 // link returns the state of a machine that is in the view.

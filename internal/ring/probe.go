@@ -1,6 +1,7 @@
 package ring
 
 import (
+	"slices"
 	"time"
 
 	"google.golang.org/grpc/codes"
@@ -104,8 +105,9 @@ func (r *Ring) probe(p rpc.Peer, missed int) {
 	if r.cfg.PauseUpkeep || !r.member(p) {
 		return
 	}
-	if l := r.link(p.ID); !l.probing {
-		l.probing, l.misses = true, missed
+	l := r.link(p.ID)
+	if l.misses = max(l.misses, missed); !l.probing {
+		l.probing, l.accused = true, false
 		r.probeRound(p, l)
 	}
 }
@@ -161,6 +163,7 @@ func (r *Ring) missed(p rpc.Peer, l *link, witnessed bool) {
 	l.misses++
 	if l.misses == suspectRounds {
 		r.Stats.Suspected++
+		l.accused = true
 		r.spreadSuspicion(p)
 	}
 	patience := deadRounds + r.probing.distrust
@@ -171,6 +174,10 @@ func (r *Ring) missed(p rpc.Peer, l *link, witnessed bool) {
 	if l.misses < patience {
 		r.probeRound(p, l)
 		return
+	}
+	if l.accused && !r.small() {
+		// The first notices may have been routed through another dead peer.
+		r.spreadSuspicion(p)
 	}
 	r.Stats.Evicted++
 	r.remove(p, "not answering")
@@ -210,18 +217,13 @@ func (r *Ring) tellSuspicion(suspect rpc.Peer, peers []rpc.Peer) {
 
 // passSuspicion routes as usual, except around the suspect.
 func (r *Ring) passSuspicion(suspect rpc.Peer, towards keyspace.ID, hops uint32) {
-	around := r.view.Neighbours(towards)
-	if around[0].ID == suspect.ID {
-		for _, p := range around {
-			if p.ID == r.self.ID {
-				r.tellSuspicion(suspect, around)
-				return
-			}
-		}
-		around = around[1:]
-	}
-	if next := around[0]; next.ID != r.self.ID && hops < keyspace.Bits/4 {
-		r.endpoint.Tell(rpc.To(next), &ringpb.Suspect{Peer: suspect.Proto(), Towards: towards.Bytes(), Hops: hops + 1})
+	around := slices.DeleteFunc(r.trusted(r.view.Neighbours(towards)), func(p rpc.Peer) bool { return p.ID == suspect.ID })
+	switch {
+	case len(around) == 0 || hops >= keyspace.Bits/4:
+	case around[0].ID == r.self.ID:
+		r.tellSuspicion(suspect, around)
+	default:
+		r.endpoint.Tell(rpc.To(around[0]), &ringpb.Suspect{Peer: suspect.Proto(), Towards: towards.Bytes(), Hops: hops + 1})
 	}
 }
 

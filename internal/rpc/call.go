@@ -163,7 +163,7 @@ func (e *Endpoint) settle(c *call, payload []byte, err error) {
 	c.timer.Stop()
 	if status.Code(err) == codes.Unavailable && c.dest.routed && c.dest.peer.Address == "" {
 		c.refusal = err
-		e.resendAfter(c, env.Backoff{First: e.env.Beat() / 16, Max: e.env.Beat()}.Wait(e.env, c.attempts), false)
+		e.resendAfter(c, env.Backoff{First: e.env.Beat() / 16, Max: e.env.Beat() / 2}.Wait(e.env, c.attempts), false)
 		return
 	}
 	e.finish(c, payload, err)
