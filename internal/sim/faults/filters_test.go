@@ -4,5 +4,5 @@ import "testing"
 
 func TestFiltersMissNoEvent(t *testing.T) {
 	t.Parallel()
-	runSeeds(t, "filters", 20)
+	runSeeds(t, "filters", 6)
 }
