@@ -65,7 +65,7 @@ func (s *Service) PublishEach(user string, events []Event, done func([]error)) {
 		case s.searches.open >= maxSearches:
 			end(0, errOverloaded)
 		default:
-			s.startSearch(&search{event: newEvent(user, published), deadline: deadline, done: end}, headKey, match.End)
+			s.startSearch(&search{event: &event{Event: published, publisher: user}, deadline: deadline, done: end}, headKey, match.End)
 		}
 	}
 }
@@ -74,13 +74,8 @@ func (s *Service) PublishEach(user string, events []Event, done func([]error)) {
 type event struct {
 	Event
 	publisher string
-	seeker    match.Seeker
 	wire      *skipgossippb.Event
 	content   *peercqv1.Notification
-}
-
-func newEvent(publisher string, e Event) *event {
-	return &event{Event: e, publisher: publisher, seeker: match.NewSeeker(e.Attrs)}
 }
 
 func (e *event) encoded() *skipgossippb.Event {
@@ -112,9 +107,7 @@ func decodeEvent(wire *skipgossippb.Event) (*event, bool) {
 	if err != nil {
 		return nil, false
 	}
-	e := newEvent(wire.Publisher, Event{wire.Id, checked})
-	e.wire = wire
-	return e, true
+	return &event{Event: Event{wire.Id, checked}, publisher: wire.Publisher, wire: wire}, true
 }
 
 // notification is the match of the event with one subscription. Its id has the

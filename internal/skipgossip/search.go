@@ -128,7 +128,7 @@ type walk struct {
 // candidate is an element here, lies in the gap of one, lies under a proxy
 // filter, or is another peer's to settle.
 func (w *walk) run(t task) (reached string) {
-	seeker := t.search.event.seeker
+	seeker := match.Seeker(t.search.event.Attrs)
 	at := seeker.Next(t.low)
 	for ; at < t.high && w.steps > 0; w.steps-- {
 		var settledTo string

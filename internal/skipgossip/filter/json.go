@@ -13,7 +13,7 @@ func FromJSON(text string) (Attrs, error) {
 	if !json.Valid([]byte(text)) {
 		return nil, fmt.Errorf("not JSON: %w", json.Unmarshal([]byte(text), new(json.RawMessage)))
 	}
-	r := objectReader{rest: text, attrs: make([]Attr, 0, 12)}
+	r := objectReader{rest: text, attrs: make([]Attr, 0, min(strings.Count(text, ",")+1, MaxAttrs))}
 	if r.peek() != '{' {
 		return nil, errors.New(`an event is a JSON object, such as {"wind": 23}`)
 	}

@@ -26,7 +26,7 @@ func seekerOf(t *testing.T, event string) Seeker {
 	if err != nil {
 		t.Fatal(err)
 	}
-	return NewSeeker(attrs)
+	return Seeker(attrs)
 }
 
 func candidates(s Seeker, keys []string) int {
@@ -118,7 +118,7 @@ func TestLeapfroggingFindsWhatAScanFinds(t *testing.T) {
 	matches := 0
 	for range 400 {
 		event := filtertest.NewEvent(r)
-		seeker, found := NewSeeker(event.Attrs), make([]int, len(filters))
+		seeker, found := Seeker(event.Attrs), make([]int, len(filters))
 		for at := seeker.Next(""); at != End; {
 			for _, i := range byKey[at] {
 				if parsed[i].Matches(event.Attrs) {
@@ -150,7 +150,7 @@ func FuzzSeekerNeverGoesBack(f *testing.F) {
 	f.Add("\x01b\x00n\x00\x13\xc0")
 	f.Add("\x02a\x00sx\x00\x01\x01a\x00s\xff\xff")
 	attrs, _ := filter.FromJSON(`{"a": "x", "b": 20}`)
-	seeker := NewSeeker(attrs)
+	seeker := Seeker(attrs)
 	f.Fuzz(func(t *testing.T, key string) {
 		if next := seeker.Next(key); next != End && (next < key || seeker.Next(next) != next) {
 			t.Errorf("Next(%q) = %q", key, next)

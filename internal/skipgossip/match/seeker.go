@@ -13,26 +13,7 @@ const End = "\xff"
 // matches may be kept. There is one for each subset of its attributes, too many
 // to list, so a search leapfrogs: from a candidate to the next key in use, from
 // that key to the next candidate, and so on.
-type Seeker struct {
-	attrs filter.Attrs
-	// tokens holds the equality token of each attribute, in the same order.
-	tokens []string
-}
-
-// NewSeeker prepares the search for an event.
-func NewSeeker(attrs filter.Attrs) Seeker {
-	buf, ends := make([]byte, 0, 512), make([]int, 0, 32)
-	for _, attr := range attrs {
-		buf = appendEquality(buf, attr.Name, attr.Value)
-		ends = append(ends, len(buf))
-	}
-	s := Seeker{attrs: attrs, tokens: make([]string, len(attrs))}
-	all, start := string(buf), 0
-	for i, end := range ends {
-		s.tokens[i], start = all[start:end], end
-	}
-	return s
-}
+type Seeker filter.Attrs
 
 // Next is the first candidate at or after key, or End.
 func (s Seeker) Next(key string) string {
@@ -43,26 +24,31 @@ func (s Seeker) Next(key string) string {
 }
 
 // next looks among the candidates that start with key[:at], which is made of
-// tokens before the one numbered first.
+// equalities on attributes before the one numbered first.
 func (s Seeker) next(key string, at, first int) string {
 	rest := key[at:]
 	if rest == "" {
 		return key
 	}
 	if rest[0] <= markRange {
-		for i := range s.attrs {
+		for i := range s {
 			if candidate, ok := s.nextEntry(key, at, i); ok {
 				return candidate
 			}
 		}
 	}
-	for i := first; i < len(s.tokens); i++ {
-		if token := s.tokens[i]; strings.HasPrefix(rest, token) {
+	name, _, _ := strings.Cut(rest[1:], "\x00")
+	for i := first; i < len(s); i++ {
+		if rest[0] == markEquality && s[i].Name < name {
+			continue
+		}
+		token := appendEquality(make([]byte, 0, 128), s[i].Name, s[i].Value)
+		if len(rest) >= len(token) && rest[:len(token)] == string(token) {
 			if candidate := s.next(key, at+len(token), i+1); candidate != End {
 				return candidate
 			}
-		} else if token > rest {
-			return key[:at] + token
+		} else if string(token) > rest {
+			return key[:at] + string(token)
 		}
 	}
 	return End
@@ -70,7 +56,7 @@ func (s Seeker) next(key string, at, first int) string {
 
 // nextEntry looks among the routing entries after key[:at] for attribute i.
 func (s Seeker) nextEntry(key string, at, i int) (string, bool) {
-	attr := s.attrs[i]
+	attr := s[i]
 	stem := appendAttr(make([]byte, 0, 256), markRange, attr.Name)
 	rest := key[at:]
 	if wildcard := append(stem, typeAny); rest <= string(wildcard) {

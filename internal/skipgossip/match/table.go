@@ -1,28 +1,51 @@
 package match
 
-import "github.com/google/btree"
+import (
+	"encoding/binary"
+
+	"github.com/google/btree"
+)
 
 // Table keeps values in the order of their keys. The zero value is empty, and
 // lookups that find nothing return nil.
 type Table[V any] struct{ tree *btree.BTreeG[row[V]] }
 
 type row[V any] struct {
+	// start is the key's first bytes. Most comparisons end within it, and so
+	// spare the cache miss of fetching the key.
+	start [3]uint64
 	key   string
 	value *V
+}
+
+func rowOf[V any](key string, value *V) row[V] {
+	var padded [24]byte
+	copy(padded[:], key)
+	word := binary.BigEndian.Uint64
+	return row[V]{[3]uint64{word(padded[:]), word(padded[8:]), word(padded[16:])}, key, value}
+}
+
+func less[V any](a, b row[V]) bool {
+	for i := range len(a.start) {
+		if a.start[i] != b.start[i] {
+			return a.start[i] < b.start[i]
+		}
+	}
+	return a.key < b.key
 }
 
 // Put adds or replaces the value of key.
 func (t *Table[V]) Put(key string, value *V) {
 	if t.tree == nil {
-		t.tree = btree.NewG(16, func(a, b row[V]) bool { return a.key < b.key })
+		t.tree = btree.NewG(16, less[V])
 	}
-	t.tree.ReplaceOrInsert(row[V]{key, value})
+	t.tree.ReplaceOrInsert(rowOf(key, value))
 }
 
 // Delete removes key if it is there.
 func (t *Table[V]) Delete(key string) {
 	if t.tree != nil {
-		t.tree.Delete(row[V]{key: key})
+		t.tree.Delete(rowOf[V](key, nil))
 	}
 }
 
@@ -42,7 +65,7 @@ func (t *Table[V]) Before(key string) *V { return t.last(key, false) }
 
 func (t *Table[V]) last(key string, inclusive bool) (found *V) {
 	if t.tree != nil {
-		t.tree.DescendLessOrEqual(row[V]{key: key}, func(r row[V]) bool {
+		t.tree.DescendLessOrEqual(rowOf[V](key, nil), func(r row[V]) bool {
 			if inclusive || r.key != key {
 				found = r.value
 			}
@@ -67,6 +90,6 @@ func (t *Table[V]) After(key string) (found *V) {
 // table must not change meanwhile.
 func (t *Table[V]) Ascend(from string, visit func(key string, value *V) bool) {
 	if t.tree != nil {
-		t.tree.AscendGreaterOrEqual(row[V]{key: from}, func(r row[V]) bool { return visit(r.key, r.value) })
+		t.tree.AscendGreaterOrEqual(rowOf[V](from, nil), func(r row[V]) bool { return visit(r.key, r.value) })
 	}
 }
