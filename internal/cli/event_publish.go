@@ -118,6 +118,7 @@ func eventAddFields(event *peercqv1.Event, path string, fields []bulk.Field) err
 			}
 			continue
 		case bulk.Cell:
+			field.Text = field.Numeral()
 			value, err := filter.Infer(field.Text)
 			if err != nil {
 				return fmt.Errorf("attribute %q: %w", name, err)
