@@ -97,11 +97,10 @@ func (s *Service) inherit(e *element, former *ref) {
 	if e.proxied {
 		e.gapLender().strangersUntil = s.env.Now().Add(s.proxyTerm() + s.env.Beat())
 	}
-	if former != nil && place(former.key) < e.end() {
+	if former != nil && place(former.key) < e.end {
 		// Two histories have met, and the one that lost knew of more elements.
 		e.doubted = s.env.Now().Add(s.beats(doubtBeats))
 		s.env.After(0, func() { s.routeErrand(errand{purpose: skipgossippb.Purpose_PURPOSE_AUDIT, element: former}, 0) })
 	}
 	s.auditSoon()
 }
-

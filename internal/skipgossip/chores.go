@@ -60,7 +60,7 @@ func (s *Service) runPutOffChores() {
 // advance takes an element's next step, from whatever state a letter, a write,
 // a restart or a takeover has left it in.
 func (s *Service) advance(e *element) {
-	if e.busy || s.elements[e.key()] != e {
+	if e.busy || s.elements[e.key] != e {
 		return
 	}
 	if !s.records.Current(e.position) {

@@ -87,7 +87,7 @@ func (s *Service) remember(r *ref) *ref {
 					d.refs[link.key] = link
 				}
 			}
-			d.refs[e.next.key], d.refs[e.key()] = e.next, e.self
+			d.refs[e.next.key], d.refs[e.key] = e.next, e.self
 			return true
 		})
 		d.refsInUse = len(d.refs)

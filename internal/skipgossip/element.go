@@ -37,9 +37,16 @@ const (
 // element is one key that this peer hosts. What is stored of it changes only in
 // subscriptionChanged and linkChanged, whoever wrote the record.
 type element struct {
-	self        *ref
-	position    keyspace.ID
+	// What a search reads comes first, to share a cache line. The gap reaches up
+	// to end, which is the place of next.
+	key, end    string
 	subscribers []*subscriber
+	// Until doubted, the gap may hide elements that are about to make
+	// themselves known.
+	doubted time.Time
+
+	self     *ref
+	position keyspace.ID
 
 	state state
 	// next, owed and proxied are its Link. Owed is forgotten once next has it.
@@ -64,17 +71,9 @@ type element struct {
 	hole *hole
 	// lender is nil until an unwanted event falls into the gap.
 	lender *lender
-	// Until doubted, the gap may hide elements that are about to make
-	// themselves known.
-	doubted time.Time
 }
 
-func (e *element) key() string { return e.self.key }
-
-// end is where the element's gap ends.
-func (e *element) end() string { return place(e.next.key) }
-
-func (e *element) idle() bool { return len(e.subscribers) == 0 && e.key() != headKey }
+func (e *element) idle() bool { return len(e.subscribers) == 0 && e.key != headKey }
 
 // interrupt abandons what the element was doing.
 func (e *element) interrupt() {
@@ -89,7 +88,7 @@ func (s *Service) element(key string, position keyspace.ID) *element {
 		if s.elements == nil {
 			s.elements = map[string]*element{}
 		}
-		e = &element{self: s.ownRef(key), position: position, ticket: s.env.Rand().Uint64()}
+		e = &element{key: key, self: s.ownRef(key), position: position, ticket: s.env.Rand().Uint64()}
 		s.elements[key] = e
 	}
 	return e
@@ -99,7 +98,7 @@ func (s *Service) element(key string, position keyspace.ID) *element {
 func (s *Service) ensureHead() {
 	if s.elements[headKey] == nil && s.records.Current(headPosition) {
 		head := s.element(headKey, headPosition)
-		head.state, head.next = linked, head.self
+		head.state, head.next, head.end = linked, head.self, match.End
 		s.list.Put(headKey, head)
 	}
 }
@@ -137,6 +136,7 @@ func (s *Service) applyLink(e *element, link *skipgossippb.Link) {
 	}
 	if e.next == nil || e.next.key != string(link.Next) {
 		e.next = s.refTo(string(link.Next))
+		e.end = place(e.next.key)
 		s.closeHole(e)
 	}
 	if link.Leaving {
@@ -155,11 +155,11 @@ func (s *Service) enter(e *element, next state) {
 	}
 	e.state, e.ticket = next, s.env.Rand().Uint64()
 	if next == linked {
-		s.list.Put(e.key(), e)
+		s.list.Put(e.key, e)
 		return
 	}
-	s.list.Delete(e.key())
-	e.self, e.links.refs, e.hole = s.ownRef(e.key()), nil, nil
+	s.list.Delete(e.key)
+	e.self, e.links.refs, e.hole = s.ownRef(e.key), nil, nil
 }
 
 // unlink forgets an element's link, and the element if nothing else is left.
@@ -171,10 +171,10 @@ func (s *Service) unlink(e *element) {
 }
 
 func (s *Service) dropIfEmpty(e *element) {
-	if e.state != pending || len(e.subscribers) > 0 || e.busy && e.key() != headKey || s.elements[e.key()] != e {
+	if e.state != pending || len(e.subscribers) > 0 || e.busy && e.key != headKey || s.elements[e.key] != e {
 		return
 	}
-	delete(s.elements, e.key())
+	delete(s.elements, e.key)
 	e.interrupt()
 	s.passOnErrands(e)
 	s.answerConfirms(e, &receipt{Outcome: busy})
@@ -182,7 +182,7 @@ func (s *Service) dropIfEmpty(e *element) {
 
 // link is the element's record as it would be with another next.
 func (e *element) link(next *ref) *skipgossippb.Link {
-	return &skipgossippb.Link{Key: []byte(e.key()), Next: []byte(next.key)}
+	return &skipgossippb.Link{Key: []byte(e.key), Next: []byte(next.key)}
 }
 
 // rewrite stores an element's link, or deletes it if that is nil, after taking

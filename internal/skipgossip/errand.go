@@ -34,7 +34,7 @@ func (s *Service) routeErrand(r errand, failures int) {
 		s.ensureHead()
 	}
 	from := s.list.Before(goal)
-	if from != nil && goal <= from.end() {
+	if from != nil && goal <= from.end {
 		s.acceptErrand(from, r)
 		return
 	}
@@ -92,13 +92,13 @@ func (s *Service) serveErrands(e *element) {
 	e.errands = nil
 	for i, r := range errands {
 		switch goal := place(r.element.key); {
-		case goal > e.end():
+		case goal > e.end:
 			s.routeErrand(r, 0)
-		case r.purpose == skipgossippb.Purpose_PURPOSE_LEAVE && goal == e.end():
+		case r.purpose == skipgossippb.Purpose_PURPOSE_LEAVE && goal == e.end:
 			leave = &errands[i]
 		case r.purpose == skipgossippb.Purpose_PURPOSE_LEAVE:
 			s.dismiss(r.element, r.ticket)
-		case goal < e.end():
+		case goal < e.end:
 			joins = append(joins, r)
 		}
 	}

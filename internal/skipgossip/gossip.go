@@ -104,13 +104,13 @@ func (s *Service) emit(e *element, level int) {
 // hearGossip is Figure 2(a). An entry's counter is its index: the one at k-1
 // becomes a link of the next level, and the others are kept to be passed on.
 func (s *Service) hearGossip(e *element, level int, entries []*ref) {
-	entries, lapped := withinCircle(e.key(), level, entries)
+	entries, lapped := withinCircle(e.key, level, entries)
 	buffer := s.level(e, level)[1:]
 	if former := buffer[0]; former != nil && len(entries) > 0 && former.key != entries[0].key {
 		// Either sender may be the one that is out of date. The right one will
 		// repeat itself if asked, and the wrong one soon turns elsewhere.
 		s.post(former, letter{lane: quickLane, fill: func(l *skipgossippb.Letter, b *bundle) {
-			l.Body = &skipgossippb.Letter_Nudge{Nudge: &skipgossippb.Nudge{Level: uint32(level), From: b.key(e.key())}}
+			l.Body = &skipgossippb.Letter_Nudge{Nudge: &skipgossippb.Nudge{Level: uint32(level), From: b.key(e.key)}}
 		}})
 	}
 	for i := range buffer {

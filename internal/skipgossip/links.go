@@ -33,7 +33,7 @@ func (s *Service) level(e *element, level int) []*ref {
 // downstream is whom e gossips to at a level, or nil.
 func (s *Service) downstream(e *element, level int) *ref {
 	switch i := level * s.cfg.K; {
-	case level == 0 && e.next.key != e.key():
+	case level == 0 && e.next.key != e.key:
 		return e.next
 	case level > 0 && i < len(e.links.refs):
 		return e.links.refs[i]
@@ -86,7 +86,7 @@ func (t target) closer(a, b *ref) bool {
 // the first key after the target that the links show to be in use.
 func (s *Service) toward(before *element, t target, after *element) (via *ref, bound string) {
 	if bound = match.End; after != nil {
-		bound = after.key()
+		bound = after.key
 	}
 	if before == nil {
 		if before = s.list.Floor(match.End); before == nil {

@@ -51,7 +51,7 @@ func (s *Service) proxyTerm() time.Duration { return s.beats(s.cfg.ProxyBeats) }
 
 func (e *element) gapLender() *lender {
 	if e.lender == nil {
-		e.lender = &lender{after: e.key()}
+		e.lender = &lender{after: e.key}
 	}
 	return e.lender
 }
@@ -72,7 +72,7 @@ func (s *Service) lendGap(e *element, d *delivery, now time.Time) {
 		return
 	}
 	if e.proxied {
-		s.lend(e.lender, d, e.end(), now, s.proxyTerm())
+		s.lend(e.lender, d, e.end, now, s.proxyTerm())
 		return
 	}
 	// Whoever hosts the element after a crash must know to wait out the term.

@@ -6,7 +6,6 @@ import (
 	"google.golang.org/grpc/codes"
 	"google.golang.org/grpc/status"
 
-	"github.com/peercq/peercq/internal/skipgossip/filter"
 	"github.com/peercq/peercq/internal/skipgossip/match"
 	"github.com/peercq/peercq/internal/wire/skipgossippb"
 )
@@ -132,7 +131,7 @@ func (w *walk) run(t task) (reached string) {
 	at := seeker.Next(t.low)
 	for ; at < t.high && w.steps > 0; w.steps-- {
 		var settledTo string
-		if e := w.list.Floor(at); e != nil && at < e.end() {
+		if e := w.list.Floor(at); e != nil && at < e.end {
 			settledTo = w.visit(t, e, at)
 		} else if p := w.proxyOver(at, w.now); p != nil {
 			w.Stats.ProxyHits++
@@ -150,27 +149,23 @@ func (w *walk) run(t task) (reached string) {
 
 // visit settles the keys from at, which is e's own or in its gap, to the next.
 func (w *walk) visit(t task, e *element, at string) (settledTo string) {
-	end := e.end()
+	end := e.end
 	if !w.settled && (!w.records.Current(e.position) || e.state != linked) || w.now.Before(e.doubted) {
 		t.search.unfinished++
 		w.retry(task{t.search, at, min(end, t.high), t.failures})
 		return end
 	}
-	if at != e.key() {
+	if at != e.key {
 		w.lendGap(e, t.search.delivery, w.now)
 		return end
 	}
 	w.steps -= len(e.subscribers)
-	e.eachMatch(t.search.event.Attrs, func(sub *subscriber) { w.notify(t.search, sub) })
-	return end
-}
-
-func (e *element) eachMatch(attrs filter.Attrs, found func(*subscriber)) {
 	for _, sub := range e.subscribers {
-		if sub.filter.Matches(attrs) {
-			found(sub)
+		if sub.filter.Matches(t.search.event.Attrs) {
+			w.notify(t.search, sub)
 		}
 	}
+	return end
 }
 
 func (s *Service) forward(t task, via *ref) {

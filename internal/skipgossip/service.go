@@ -10,6 +10,7 @@ import (
 	"github.com/peercq/peercq/internal/ring"
 	"github.com/peercq/peercq/internal/rpc"
 	"github.com/peercq/peercq/internal/skipgossip/match"
+	"github.com/peercq/peercq/internal/wire/inboxpb"
 )
 
 const (
@@ -59,6 +60,8 @@ type Service struct {
 	elements    map[string]*element
 	list        match.Table[element]
 	subscribers map[replica.Key]*subscriber
+	// lastDestination is shared by the subscribers that go there, as most do.
+	lastDestination *inboxpb.Destination
 	// committing tells this peer's own changes of links from those of a merge.
 	committing bool
 

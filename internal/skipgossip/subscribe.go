@@ -137,7 +137,8 @@ func (s *Service) List(user, after string, limit int, done func(subs []*skipgoss
 
 // subscriber is a subscription at one of its elements.
 type subscriber struct {
-	name    string
+	name string
+	// filter is what the element's key leaves to be checked.
 	filter  filter.Filter
 	to      *inboxpb.Destination
 	element *element
@@ -175,8 +176,11 @@ func (s *Service) addSubscriber(at replica.Key, value []byte) {
 		s.env.Log().Error("ignoring a malformed event filter", "name", at.Name, "error", err)
 		return
 	}
+	if !proto.Equal(s.lastDestination, stored.To) {
+		s.lastDestination = stored.To
+	}
 	e := s.element(keys[i], at.Position)
-	sub := &subscriber{name: stored.Name, filter: parsed, to: stored.To, element: e, index: len(e.subscribers)}
+	sub := &subscriber{name: stored.Name, filter: match.Residue(parsed), to: s.lastDestination, element: e, index: len(e.subscribers)}
 	if s.subscribers == nil {
 		s.subscribers = map[replica.Key]*subscriber{}
 	}

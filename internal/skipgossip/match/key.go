@@ -8,7 +8,7 @@
 //
 // Keys that start alike are adjacent, so a sorted list of keys is a trie, and
 // a Seeker walks it for one event. A key may stand for more events than its
-// filter does, never for fewer; whoever holds the filter checks all of it.
+// filter does, never for fewer; whoever holds the filter checks the rest.
 // Keys are stored, so their form must never change.
 package match
 
@@ -29,7 +29,7 @@ const (
 	typeNumber = 'n'
 	typeString = 's'
 
-	// Further equalities are left to the check of the whole filter.
+	// Further equalities are left to the residue.
 	maxEqualities = 8
 	// A longer value keeps its start and is told apart by its hash.
 	maxValueBytes = 64
@@ -61,6 +61,22 @@ func Keys(f filter.Filter) []string {
 		return []string{string(key)}
 	}
 	return best.entries(appendAttr(key, markRange, best.attr))
+}
+
+// Residue is the predicates of f that an event may fail although it is a
+// candidate for one of f's keys.
+func Residue(f filter.Filter) (rest filter.Filter) {
+	equalities, previous := 0, ""
+	for _, p := range f {
+		if p.Op == filter.Equal && p.Attr != previous {
+			equalities, previous = equalities+1, p.Attr
+			if equalities <= maxEqualities && len(p.Value.Ordinal()) <= maxValueBytes {
+				continue
+			}
+		}
+		rest = append(rest, p)
+	}
+	return rest
 }
 
 func appendAttr(key []byte, mark byte, attr string) []byte {

@@ -87,6 +87,13 @@ func TestTheLargestFilterFitsTheKeyLimit(t *testing.T) {
 	}
 }
 
+func TestEqualitiesBeyondTheKeyAreInTheResidue(t *testing.T) {
+	f, err := filter.Parse("a=1 AND b=1 AND c=1 AND d=1 AND e=1 AND f=1 AND g=1 AND h=1 AND i=1")
+	if rest := Residue(f); err != nil || len(rest) != 1 || rest[0].Attr != "i" {
+		t.Errorf("the residue is %v (%v)", rest, err)
+	}
+}
+
 // §3.5: a wide range must not make an event visit the narrow ones inside it.
 func TestAnEventVisitsOnlyTheRangesAroundIt(t *testing.T) {
 	keys := keysOf(t, "x >= -1e9 AND x <= 1e9")
@@ -121,7 +128,7 @@ func TestLeapfroggingFindsWhatAScanFinds(t *testing.T) {
 		seeker, found := Seeker(event.Attrs), make([]int, len(filters))
 		for at := seeker.Next(""); at != End; {
 			for _, i := range byKey[at] {
-				if parsed[i].Matches(event.Attrs) {
+				if Residue(parsed[i]).Matches(event.Attrs) {
 					found[i]++
 				}
 			}
