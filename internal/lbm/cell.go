@@ -117,6 +117,7 @@ func (s *Service) report(c *cell) {
 			c.lease = asked.Add(s.beats(leaseBeats))
 			if granted := layoutFrom(lease.Layout); c.layout.none() && !c.changing() && granted.Has(c.Cell) {
 				c.layout = granted
+				s.raiseFence()
 				s.needRefill()
 			}
 		}

@@ -8,7 +8,6 @@ import (
 	"github.com/peercq/peercq/internal/lbm/attrs"
 	"github.com/peercq/peercq/internal/lbm/holding"
 	"github.com/peercq/peercq/internal/lbm/matrix"
-	"github.com/peercq/peercq/internal/replica"
 	"github.com/peercq/peercq/internal/rpc"
 	"github.com/peercq/peercq/internal/wire/lbmpb"
 )
@@ -16,7 +15,8 @@ import (
 const (
 	// A parcel closes at this size, which leaves room for one more cell's names.
 	parcelBytes = 1 << 20
-	maxLayouts  = 1 << 16
+	// A registrar forgets all layouts, or all passes, when it knows this many.
+	maxRemembered = 1 << 16
 )
 
 // delivery takes a batch of names to a column of each of their matrices
@@ -43,6 +43,8 @@ type errand struct {
 
 // parcel is one Store, for one machine.
 type parcel struct {
+	// to is the machine's ID, or the position of the one cell that it is for.
+	to    keyspace.ID
 	dest  rpc.Dest
 	store lbmpb.Store
 	// slots gives each record's position in the store, plus one.
@@ -80,10 +82,29 @@ func (d *delivery) add(record holding.Record, before attrs.Set) {
 	}
 }
 
+// resume reads the names anew before a round, since another registrar may have
+// changed them while this one waited.
+func (d *delivery) resume(done func(error)) {
+	s := d.s
+	s.records.WhenCurrent(d.shard, func(err error) {
+		switch {
+		case err == nil:
+			for i, r := range d.records {
+				d.records[i] = s.registered(d.shard, r.Name)
+			}
+			d.run(done)
+		case s.ring.Owns(d.shard):
+			s.env.After(s.env.Beat(), func() { d.resume(done) })
+		default:
+			done(err)
+		}
+	})
+}
+
 func (d *delivery) run(done func(error)) {
 	s := d.s
-	if !s.ring.Owns(d.shard) {
-		done(replica.ErrNotOwner)
+	if !s.records.Current(d.shard) {
+		d.resume(done)
 		return
 	}
 	parcels := d.pack()
@@ -109,7 +130,7 @@ func (d *delivery) pack() []*parcel {
 			id, dest = owner.ID, rpc.To(owner)
 		}
 		if p := open[id]; p == nil || p.bytes >= parcelBytes {
-			open[id] = &parcel{dest: dest, slots: make([]uint32, len(d.records))}
+			open[id] = &parcel{to: id, dest: dest, store: lbmpb.Store{Pass: s.registrar.passes[id]}, slots: make([]uint32, len(d.records))}
 			parcels = append(parcels, open[id])
 		}
 		return open[id]
@@ -150,7 +171,10 @@ func (d *delivery) place(p *parcel, cell *lbmpb.Cell, part errandPart) {
 
 func (d *delivery) note(p *parcel, stored *lbmpb.Stored, err error) {
 	stray := func(r *lbmpb.Refusal) bool { return int(r.Placement) >= len(p.sources) }
-	if err != nil || slices.ContainsFunc(stored.Refusals, stray) {
+	if pass := stored.GetPass(); pass != 0 {
+		d.s.registrar.keepPass(p.to, pass)
+	}
+	if err != nil || stored.Pass != 0 || slices.ContainsFunc(stored.Refusals, stray) {
 		for _, part := range p.sources {
 			part.left = append(part.left, part.names...)
 		}
@@ -189,7 +213,7 @@ func (d *delivery) review(done func(error)) {
 	}
 	s.Stats.Retries++
 	d.rounds++
-	again := env.Gather(len(d.errands), func(error) { s.env.After(s.pause(d.rounds), func() { d.run(done) }) })
+	again := env.Gather(len(d.errands), func(error) { s.env.After(s.pause(d.rounds), func() { d.resume(done) }) })
 	for _, e := range d.errands {
 		if !e.measure {
 			again(nil)
@@ -213,7 +237,7 @@ func (r *registrar) layoutOf(key attrs.Key) layout {
 }
 
 func (r *registrar) learn(key attrs.Key, l layout) {
-	if len(r.layouts) >= maxLayouts {
+	if len(r.layouts) >= maxRemembered {
 		clear(r.layouts)
 	}
 	if l == single || l.none() {
@@ -221,4 +245,11 @@ func (r *registrar) learn(key attrs.Key, l layout) {
 	} else {
 		r.layouts[key] = l
 	}
+}
+
+func (r *registrar) keepPass(from keyspace.ID, pass uint64) {
+	if len(r.passes) >= maxRemembered {
+		clear(r.passes)
+	}
+	r.passes[from] = pass
 }

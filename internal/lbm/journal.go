@@ -101,12 +101,7 @@ func (s *Service) workOff(entry replica.Record, journal *lbmpb.Journal, done fun
 	shard := entry.Key.Position
 	d := &delivery{s: s, shard: shard}
 	for _, name := range journal.Names {
-		key := replica.Key{Position: shard, Space: registrationSpace, Name: name.Name}
-		record, visible := s.records.Get(key)
-		if !visible {
-			record = replica.Record{Version: s.hidden(key).Version}
-		}
-		d.add(heldForm(name.Name, record), attrs.Set(name.Attrs))
+		d.add(s.registered(shard, name.Name), attrs.Set(name.Attrs))
 	}
 	d.run(func(err error) {
 		if s.registrar.journals[entry.Key] == entry.Version {

@@ -65,6 +65,7 @@ func (s *Service) unsettled(head keyspace.ID) bool {
 }
 
 func (s *Service) unsettle() {
+	s.raiseFence()
 	if s.land.settled = s.env.Now(); len(s.ring.Peers()) > 1 {
 		s.land.settled = s.land.settled.Add(s.beats(leaseBeats + 1))
 	}

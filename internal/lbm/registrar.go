@@ -46,11 +46,14 @@ type registrar struct {
 	censuses map[keyspace.ID]*census
 	// layouts are those last heard of, other than 1 × 1.
 	layouts map[attrs.Key]layout
+	// passes are those last given, by the addressee of a parcel.
+	passes map[keyspace.ID]uint64
 }
 
 func (r *registrar) init() {
 	if r.journals == nil {
-		r.journals, r.censuses, r.layouts = map[replica.Key]replica.Version{}, map[keyspace.ID]*census{}, map[attrs.Key]layout{}
+		r.journals, r.censuses = map[replica.Key]replica.Version{}, map[keyspace.ID]*census{}
+		r.layouts, r.passes = map[attrs.Key]layout{}, map[keyspace.ID]uint64{}
 	}
 }
 
@@ -184,6 +187,16 @@ func marshal(m proto.Message) []byte {
 	// Its strings came out of a message, so they can go into one.
 	data, _ := proto.MarshalOptions{Deterministic: true}.Marshal(m)
 	return data
+}
+
+// registered reads a name as cells are to hold it, be it withdrawn or expired.
+func (s *Service) registered(shard keyspace.ID, name string) holding.Record {
+	key := replica.Key{Position: shard, Space: registrationSpace, Name: name}
+	record, visible := s.records.Get(key)
+	if !visible {
+		record = replica.Record{Version: s.hidden(key).Version}
+	}
+	return heldForm(name, record)
 }
 
 func heldForm(name string, record replica.Record) holding.Record {

@@ -2,6 +2,7 @@ package lbm
 
 import (
 	"slices"
+	"time"
 
 	"github.com/peercq/peercq/internal/lbm/attrs"
 	"github.com/peercq/peercq/internal/lbm/holding"
@@ -9,6 +10,20 @@ import (
 	"github.com/peercq/peercq/internal/rpc"
 	"github.com/peercq/peercq/internal/wire/lbmpb"
 )
+
+// A fence outlasts any Store that was on its way.
+const fenceBeats = 60
+
+// fence keeps old requests away from cells that are new to this machine. These
+// have seen no withdrawals, so a late copy of a Store could revive a name.
+type fence struct {
+	pass  uint64
+	until time.Time
+}
+
+func (s *Service) raiseFence() {
+	s.fence = fence{s.env.Rand().Uint64() | 1, s.env.Now().Add(s.beats(fenceBeats))}
+}
 
 // arrival is a name of a Store, with the cells that have taken it so far.
 type arrival struct {
@@ -24,7 +39,12 @@ func (s *Service) serveStore(_ rpc.Caller, req *lbmpb.Store, reply func(*lbmpb.S
 		return
 	}
 	s.wake()
+	s.ring.NoticeStall()
 	now, stored := s.env.Now(), &lbmpb.Stored{}
+	if req.Pass != s.fence.pass && now.Before(s.fence.until) {
+		reply(&lbmpb.Stored{Pass: s.fence.pass}, nil)
+		return
+	}
 	arrivals := make([]arrival, len(req.Names))
 	for i, name := range req.Names {
 		arrivals[i].keys = attrs.Set(name.Attrs).Keys()

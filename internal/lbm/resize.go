@@ -120,6 +120,7 @@ func (s *Service) changed(h *head) {
 	s.env.Log().Debug("a matrix changed", "partitions", to.Partitions, "replicas", to.Replicas)
 	if to == single {
 		s.dropHead(h)
+		s.raiseFence()
 		if c := s.cell(address{key: h.key}); c != nil {
 			s.dissolve(c)
 		}

@@ -50,6 +50,7 @@ type Service struct {
 	registrar registrar
 
 	land                   land
+	fence                  fence
 	refills                refills
 	names                  *holding.Store
 	cells                  map[attrs.Key][]*cell

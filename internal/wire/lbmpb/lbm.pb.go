@@ -511,9 +511,11 @@ func (x *Refusal) GetPlacement() uint32 {
 
 // Store gives names to cells of one machine. Each name travels once.
 type Store struct {
-	state         protoimpl.MessageState `protogen:"open.v1"`
-	Names         []*Name                `protobuf:"bytes,1,rep,name=names,proto3" json:"names,omitempty"`
-	Placements    []*Placement           `protobuf:"bytes,2,rep,name=placements,proto3" json:"placements,omitempty"`
+	state      protoimpl.MessageState `protogen:"open.v1"`
+	Names      []*Name                `protobuf:"bytes,1,rep,name=names,proto3" json:"names,omitempty"`
+	Placements []*Placement           `protobuf:"bytes,2,rep,name=placements,proto3" json:"placements,omitempty"`
+	// The last pass that the sender got from this machine.
+	Pass          uint64 `protobuf:"fixed64,3,opt,name=pass,proto3" json:"pass,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -560,6 +562,13 @@ func (x *Store) GetPlacements() []*Placement {
 		return x.Placements
 	}
 	return nil
+}
+
+func (x *Store) GetPass() uint64 {
+	if x != nil {
+		return x.Pass
+	}
+	return 0
 }
 
 // Placement lists the names for one cell. One that lacks the cell's pair is
@@ -622,7 +631,10 @@ type Stored struct {
 	state    protoimpl.MessageState `protogen:"open.v1"`
 	Refusals []*Refusal             `protobuf:"bytes,1,rep,name=refusals,proto3" json:"refusals,omitempty"`
 	// The machine is over its threshold of names or of registrations.
-	Overloaded    bool `protobuf:"varint,2,opt,name=overloaded,proto3" json:"overloaded,omitempty"`
+	Overloaded bool `protobuf:"varint,2,opt,name=overloaded,proto3" json:"overloaded,omitempty"`
+	// When set, nothing was stored: the machine has new cells, and takes only
+	// requests that show with this pass that they were made since.
+	Pass          uint64 `protobuf:"fixed64,3,opt,name=pass,proto3" json:"pass,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -669,6 +681,13 @@ func (x *Stored) GetOverloaded() bool {
 		return x.Overloaded
 	}
 	return false
+}
+
+func (x *Stored) GetPass() uint64 {
+	if x != nil {
+		return x.Pass
+	}
+	return 0
 }
 
 // Query asks a cell for the matching names in a span of its partition.
@@ -1765,20 +1784,22 @@ const file_peercq_lbm_v1_lbm_proto_rawDesc = "" +
 	"\aRefusal\x12-\n" +
 	"\x06reason\x18\x01 \x01(\x0e2\x15.peercq.lbm.v1.ReasonR\x06reason\x12-\n" +
 	"\x06layout\x18\x02 \x01(\v2\x15.peercq.lbm.v1.LayoutR\x06layout\x12\x1c\n" +
-	"\tplacement\x18\x03 \x01(\rR\tplacement\"l\n" +
+	"\tplacement\x18\x03 \x01(\rR\tplacement\"\x80\x01\n" +
 	"\x05Store\x12)\n" +
 	"\x05names\x18\x01 \x03(\v2\x13.peercq.lbm.v1.NameR\x05names\x128\n" +
 	"\n" +
 	"placements\x18\x02 \x03(\v2\x18.peercq.lbm.v1.PlacementR\n" +
-	"placements\"J\n" +
+	"placements\x12\x12\n" +
+	"\x04pass\x18\x03 \x01(\x06R\x04pass\"J\n" +
 	"\tPlacement\x12'\n" +
 	"\x04cell\x18\x01 \x01(\v2\x13.peercq.lbm.v1.CellR\x04cell\x12\x14\n" +
-	"\x05names\x18\x02 \x03(\rR\x05names\"\\\n" +
+	"\x05names\x18\x02 \x03(\rR\x05names\"p\n" +
 	"\x06Stored\x122\n" +
 	"\brefusals\x18\x01 \x03(\v2\x16.peercq.lbm.v1.RefusalR\brefusals\x12\x1e\n" +
 	"\n" +
 	"overloaded\x18\x02 \x01(\bR\n" +
-	"overloaded\"\xa1\x01\n" +
+	"overloaded\x12\x12\n" +
+	"\x04pass\x18\x03 \x01(\x06R\x04pass\"\xa1\x01\n" +
 	"\x05Query\x12'\n" +
 	"\x04cell\x18\x01 \x01(\v2\x13.peercq.lbm.v1.CellR\x04cell\x12\x14\n" +
 	"\x05attrs\x18\x02 \x01(\tR\x05attrs\x12\x12\n" +
