@@ -184,8 +184,12 @@ func (s *Service) nextBatch(ch *channel, share int) (updates []*cuppb.Update) {
 	for share > 0 && len(ch.updates) > 0 && bytes < batchBytes {
 		in := take(&ch.updates, 1)[0]
 		in.queued = false
-		// An item that is being fetched again is offered anew when that ends.
-		if !in.cleared && in.item.lease > s.now() {
+		switch {
+		case in.cleared || in.item.lease <= s.now():
+			// An item that is being fetched again is offered anew when that ends.
+		case !in.behind(s.now()):
+			s.Stats.Expired++
+		default:
 			add(s.amendment(in))
 			s.pusher.tokens--
 			share--

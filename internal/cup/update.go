@@ -28,6 +28,12 @@ type interest struct {
 // outlived reports whether the neighbour has stopped serving what it was sent.
 func (in *interest) outlived(now instant) bool { return !in.owed && in.sentLease <= now }
 
+// behind reports whether an update is worth sending. A longer lease alone is,
+// but only when the old one runs short.
+func (in *interest) behind(now instant) bool {
+	return in.sentLease-now < (in.item.lease-now)/2 || !diff(in.sent, in.item.entries, now).empty()
+}
+
 func (it *item) interestOf(ch *channel) *interest {
 	if i := slices.IndexFunc(it.interests, func(in *interest) bool { return in.channel == ch }); i >= 0 {
 		return it.interests[i]
@@ -68,8 +74,7 @@ func (s *Service) offer(in *interest) {
 		s.enqueue(in)
 	case s.cfg.Capacity == 0 || in.outlived(now):
 		s.clearBit(in)
-	// A longer lease alone is worth a message only when the old one runs short.
-	case in.sentLease-now < (in.item.lease-now)/2 || !diff(in.sent, in.item.entries, now).empty():
+	case in.behind(now):
 		s.enqueue(in)
 	}
 }

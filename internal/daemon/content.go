@@ -37,6 +37,7 @@ func (o *ContentOptions) addFlags(flags *pflag.FlagSet) {
 	threshold(&m.Queries, "query-rate", "queries a second")
 	flags.Var(duration.Flag(&m.ShrinkAfter, m.ShrinkAfter), "matrix-shrink-after", "how long a cell's load must stay low before its matrix shrinks")
 	flags.StringVar((*string)(&m.Discovery), "matrix-size-from", string(m.Discovery), "where a locate learns a matrix's size: cache, head or probe")
+	flags.Var(duration.Flag(&m.LostAfter, m.LostAfter), "content-lost-after", "how long locates stay incomplete for registrations whose three holders are all down")
 	flags.IntVar(&m.MaxNames, "max-content-names", m.MaxNames, "about how many names may be registered in the ring")
 }
 

@@ -40,6 +40,9 @@ type Config struct {
 	Discovery Discovery
 	// Refresh is how often a holder checks its cells against the registrars.
 	Refresh time.Duration
+	// LostAfter is how long registrations with no copy in reach are waited for.
+	// Until then, locates that may need them say that they are incomplete.
+	LostAfter time.Duration
 	// RandomPair, for comparison, turns query optimisation off.
 	RandomPair bool
 	// EmptyRing, for simulations, promises that the peer starts converged in a
@@ -57,6 +60,7 @@ func DefaultConfig() Config {
 		MaxNames:      2_000_000,
 		Discovery:     FromCache,
 		Refresh:       10 * time.Minute,
+		LostAfter:     time.Hour,
 	}
 }
 

@@ -35,6 +35,8 @@ type round struct {
 	arcs  arcs
 	cells []*cell
 	fetch *lbmpb.Fetch
+	// owed are the shards that have yet to answer with a cornerstone.
+	owed []int
 }
 
 // needRefill starts a round for all that is unfilled, in place of any under way.
@@ -105,30 +107,54 @@ func (s *Service) refill(covered arcs, wanted func(*cell) bool) {
 		}
 	}
 	s.refills.round = r
-	env.Each(shards, fetchWindow, func(shard int, done func(error)) { s.fetch(r, shard, "", done) }, func(error) { s.refilled(r) })
+	for shard := range shards {
+		r.owed = append(r.owed, shard)
+	}
+	s.fetchOwed(r, 0)
 }
 
-// fetch reads one shard to its end. It never gives up: while a shard is out of
-// reach, the cells stay unfilled and say so.
+// fetchOwed never gives up: while a shard is out of reach, the cells stay
+// unfilled and say so.
+func (s *Service) fetchOwed(r *round, failures int) {
+	asked := r.owed
+	r.owed = nil
+	env.Each(len(asked), fetchWindow, func(i int, done func(error)) { s.fetch(r, asked[i], "", done) }, func(err error) {
+		if err == nil && (len(r.owed) == 0 || !s.founding.finished) {
+			s.refilled(r)
+			return
+		}
+		wait := env.Backoff{First: s.env.Beat() / 4, Max: s.beats(4)}.Wait(s.env, failures+1)
+		s.env.After(wait, func() { s.fetchOwed(r, failures+1) })
+	})
+}
+
+// fetch reads one shard to its end. It does not call done once the round is over.
 func (s *Service) fetch(r *round, shard int, after string, done func(error)) {
 	if s.refills.round != r {
 		return
 	}
-	r.fetch.After = after
+	r.fetch.After, r.fetch.Founded = after, s.founding.finished
 	rpc.Call(s.endpoint, rpc.Owner(shardPosition(shard)), r.fetch, func(page *lbmpb.Fetched, err error) {
 		if err == nil && (len(page.Pairs) != len(page.Names) || !allWellFormed(page.Names)) {
 			err = s.endpoint.Malformed("a registrar's names")
 		}
-		switch {
-		case s.refills.round != r:
-		case err != nil:
-			s.env.After(s.env.Beat(), func() { s.fetch(r, shard, after, done) })
-		case page.Cursor == "":
+		if s.refills.round != r {
+			return
+		}
+		if err == nil {
 			s.confirm(page)
-			done(nil)
-		default:
-			s.confirm(page)
+		}
+		switch state := page.GetCornerstone(); {
+		case state == lbmpb.Cornerstone_CORNERSTONE_UNSPECIFIED:
+			// A shard has names only if some cornerstone is finished.
+			s.founding.finished = s.founding.finished || page.GetCursor() != ""
+			r.owed = append(r.owed, shard)
+			done(err)
+		case page.Cursor != "":
 			s.fetch(r, shard, page.Cursor, done)
+		default:
+			s.founding.finished = s.founding.finished || state == lbmpb.Cornerstone_CORNERSTONE_FINISHED
+			done(nil)
 		}
 	})
 }

@@ -12,7 +12,6 @@ import (
 	"github.com/peercq/peercq/internal/keyspace"
 	"github.com/peercq/peercq/internal/lbm/attrs"
 	"github.com/peercq/peercq/internal/lbm/holding"
-	"github.com/peercq/peercq/internal/lbm/matrix"
 	"github.com/peercq/peercq/internal/replica"
 	"github.com/peercq/peercq/internal/rpc"
 	"github.com/peercq/peercq/internal/wire/lbmpb"
@@ -24,14 +23,14 @@ const (
 	shards = 64
 	// A batch's old and new pairs must fit in one commit.
 	batchNames = 32
-	// One answer to Fetch looks at no more records, and holds no more bytes, than this.
-	fetchRecords = 256
-	fetchBytes   = 512 << 10
 	// A full shard is counted again this often, as names expire unnoticed.
 	recountBeats = 10
+)
 
-	registrationSpace = replica.ContentSpaces
-	journalSpace      = replica.ContentSpaces + 1
+const (
+	registrationSpace = replica.ContentSpaces + iota
+	journalSpace
+	cornerstoneSpace
 )
 
 func shardOf(name string) int { return int(nameHash(name).Lo % shards) }
@@ -75,15 +74,21 @@ func (s *Service) serveRegister(from rpc.Caller, req *lbmpb.Register, reply func
 		return
 	}
 	s.registrar.init()
-	s.inTurn(from.Key, req.Names, func(err error, release func()) {
+	s.whenFounded(from.Key, func(err error) {
 		if err != nil {
-			release()
 			reply(nil, err)
 			return
 		}
-		s.register(from.Key, req, func(registered *lbmpb.Registered, err error) {
-			release()
-			reply(registered, err)
+		s.inTurn(from.Key, req.Names, func(err error, release func()) {
+			done := func(registered *lbmpb.Registered, err error) {
+				release()
+				reply(registered, err)
+			}
+			if err != nil {
+				done(nil, err)
+			} else {
+				s.register(from.Key, req, done)
+			}
 		})
 	})
 }
@@ -204,51 +209,4 @@ func heldForm(name string, record replica.Record) holding.Record {
 		Name: name, Attrs: attrs.Set(decodeRegistration(record).Attrs), Version: record.Version.Generation,
 		Point: pointOf(name), Expires: record.Expires,
 	}
-}
-
-// serveFetch gives a holder one page of the shard's names that belong with it.
-func (s *Service) serveFetch(from rpc.Caller, req *lbmpb.Fetch, reply func(*lbmpb.Fetched, error)) {
-	covered, spans, ok := fetchScope(req)
-	if !ok {
-		reply(nil, s.endpoint.Malformed("a fetch's arcs or cells"))
-		return
-	}
-	page, now, visited, bytes := &lbmpb.Fetched{}, s.env.Now(), 0, 0
-	s.records.Scan(replica.Range{Position: from.Key, Space: registrationSpace, After: req.After}, func(stored replica.Record) bool {
-		record, pairs := heldForm(stored.Key.Name, stored), uint64(0)
-		for i, key := range record.Attrs.Keys() {
-			if slices.ContainsFunc(spans[key], func(span matrix.Span) bool { return span.Contains(record.Point) }) ||
-				len(covered) > 0 && covered.contain(headOf(key)) {
-				pairs |= 1 << i
-			}
-		}
-		if pairs != 0 {
-			page.Names, page.Pairs = append(page.Names, nameProto(record, now)), append(page.Pairs, pairs)
-			bytes += len(stored.Value)
-		}
-		if visited++; visited >= fetchRecords || bytes >= fetchBytes {
-			page.Cursor = record.Name
-		}
-		return page.Cursor == ""
-	})
-	reply(page, nil)
-}
-
-func fetchScope(req *lbmpb.Fetch) (covered arcs, spans map[attrs.Key][]matrix.Span, ok bool) {
-	for _, pb := range req.Arcs {
-		arc, ok := arcFrom(pb)
-		if !ok {
-			return nil, nil, false
-		}
-		covered = append(covered, arc)
-	}
-	spans = make(map[attrs.Key][]matrix.Span, len(req.Cells))
-	for _, pb := range req.Cells {
-		a, l, ok := addressFrom(pb)
-		if !ok {
-			return nil, nil, false
-		}
-		spans[a.key] = append(spans[a.key], l.Span(a.Partition))
-	}
-	return sortedArcs(covered), spans, true
 }

@@ -48,6 +48,7 @@ type Service struct {
 	sizes    SizeCache
 
 	registrar registrar
+	founding  founding
 
 	land                   land
 	fence                  fence

@@ -189,6 +189,57 @@ func (Step) EnumDescriptor() ([]byte, []int) {
 	return file_peercq_lbm_v1_lbm_proto_rawDescGZIP(), []int{2}
 }
 
+// Cornerstone is the state of the record that tells an empty shard from a lost one.
+type Cornerstone int32
+
+const (
+	Cornerstone_CORNERSTONE_UNSPECIFIED Cornerstone = 0
+	Cornerstone_CORNERSTONE_LAID        Cornerstone = 1
+	// Every shard has been given one.
+	Cornerstone_CORNERSTONE_FINISHED Cornerstone = 2
+)
+
+// Enum value maps for Cornerstone.
+var (
+	Cornerstone_name = map[int32]string{
+		0: "CORNERSTONE_UNSPECIFIED",
+		1: "CORNERSTONE_LAID",
+		2: "CORNERSTONE_FINISHED",
+	}
+	Cornerstone_value = map[string]int32{
+		"CORNERSTONE_UNSPECIFIED": 0,
+		"CORNERSTONE_LAID":        1,
+		"CORNERSTONE_FINISHED":    2,
+	}
+)
+
+func (x Cornerstone) Enum() *Cornerstone {
+	p := new(Cornerstone)
+	*p = x
+	return p
+}
+
+func (x Cornerstone) String() string {
+	return protoimpl.X.EnumStringOf(x.Descriptor(), protoreflect.EnumNumber(x))
+}
+
+func (Cornerstone) Descriptor() protoreflect.EnumDescriptor {
+	return file_peercq_lbm_v1_lbm_proto_enumTypes[3].Descriptor()
+}
+
+func (Cornerstone) Type() protoreflect.EnumType {
+	return &file_peercq_lbm_v1_lbm_proto_enumTypes[3]
+}
+
+func (x Cornerstone) Number() protoreflect.EnumNumber {
+	return protoreflect.EnumNumber(x)
+}
+
+// Deprecated: Use Cornerstone.Descriptor instead.
+func (Cornerstone) EnumDescriptor() ([]byte, []int) {
+	return file_peercq_lbm_v1_lbm_proto_rawDescGZIP(), []int{3}
+}
+
 // Layout is one arrangement of a matrix. An absent one means 1 x 1.
 type Layout struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
@@ -1324,7 +1375,9 @@ type Fetch struct {
 	Arcs  []*Arc  `protobuf:"bytes,1,rep,name=arcs,proto3" json:"arcs,omitempty"`
 	Cells []*Cell `protobuf:"bytes,2,rep,name=cells,proto3" json:"cells,omitempty"`
 	// The previous page's cursor.
-	After         string `protobuf:"bytes,3,opt,name=after,proto3" json:"after,omitempty"`
+	After string `protobuf:"bytes,3,opt,name=after,proto3" json:"after,omitempty"`
+	// The sender knows of a finished cornerstone, so a shard with none must refuse.
+	Founded       bool `protobuf:"varint,4,opt,name=founded,proto3" json:"founded,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -1380,6 +1433,13 @@ func (x *Fetch) GetAfter() string {
 	return ""
 }
 
+func (x *Fetch) GetFounded() bool {
+	if x != nil {
+		return x.Founded
+	}
+	return false
+}
+
 // Fetched answers Fetch.
 type Fetched struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
@@ -1387,7 +1447,8 @@ type Fetched struct {
 	// For each name, a bit for each of its pairs that was asked for.
 	Pairs []uint64 `protobuf:"fixed64,2,rep,packed,name=pairs,proto3" json:"pairs,omitempty"`
 	// Empty on the last page.
-	Cursor        string `protobuf:"bytes,3,opt,name=cursor,proto3" json:"cursor,omitempty"`
+	Cursor        string      `protobuf:"bytes,3,opt,name=cursor,proto3" json:"cursor,omitempty"`
+	Cornerstone   Cornerstone `protobuf:"varint,4,opt,name=cornerstone,proto3,enum=peercq.lbm.v1.Cornerstone" json:"cornerstone,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -1441,6 +1502,13 @@ func (x *Fetched) GetCursor() string {
 		return x.Cursor
 	}
 	return ""
+}
+
+func (x *Fetched) GetCornerstone() Cornerstone {
+	if x != nil {
+		return x.Cornerstone
+	}
+	return Cornerstone_CORNERSTONE_UNSPECIFIED
 }
 
 // Register asks a registrar to register or withdraw names of its shard.
@@ -1846,15 +1914,17 @@ const file_peercq_lbm_v1_lbm_proto_rawDesc = "" +
 	"\x04next\x18\x02 \x01(\v2\x15.peercq.lbm.v1.LayoutR\x04next\x12)\n" +
 	"\x05names\x18\x03 \x03(\v2\x13.peercq.lbm.v1.NameR\x05names\x12\x12\n" +
 	"\x04page\x18\x04 \x01(\rR\x04page\x12\x12\n" +
-	"\x04last\x18\x05 \x01(\bR\x04last\"p\n" +
+	"\x04last\x18\x05 \x01(\bR\x04last\"\x8a\x01\n" +
 	"\x05Fetch\x12&\n" +
 	"\x04arcs\x18\x01 \x03(\v2\x12.peercq.lbm.v1.ArcR\x04arcs\x12)\n" +
 	"\x05cells\x18\x02 \x03(\v2\x13.peercq.lbm.v1.CellR\x05cells\x12\x14\n" +
-	"\x05after\x18\x03 \x01(\tR\x05after\"b\n" +
+	"\x05after\x18\x03 \x01(\tR\x05after\x12\x18\n" +
+	"\afounded\x18\x04 \x01(\bR\afounded\"\xa0\x01\n" +
 	"\aFetched\x12)\n" +
 	"\x05names\x18\x01 \x03(\v2\x13.peercq.lbm.v1.NameR\x05names\x12\x14\n" +
 	"\x05pairs\x18\x02 \x03(\x06R\x05pairs\x12\x16\n" +
-	"\x06cursor\x18\x03 \x01(\tR\x06cursor\"\x81\x01\n" +
+	"\x06cursor\x18\x03 \x01(\tR\x06cursor\x12<\n" +
+	"\vcornerstone\x18\x04 \x01(\x0e2\x1a.peercq.lbm.v1.CornerstoneR\vcornerstone\"\x81\x01\n" +
 	"\bRegister\x12\x12\n" +
 	"\x04user\x18\x01 \x01(\tR\x04user\x12)\n" +
 	"\x05names\x18\x02 \x03(\v2\x13.peercq.lbm.v1.NameR\x05names\x12\x1e\n" +
@@ -1897,7 +1967,11 @@ const file_peercq_lbm_v1_lbm_proto_rawDesc = "" +
 	"\x10STEP_UNSPECIFIED\x10\x00\x12\x0f\n" +
 	"\vSTEP_FREEZE\x10\x01\x12\x0f\n" +
 	"\vSTEP_SWITCH\x10\x02\x12\r\n" +
-	"\tSTEP_OPEN\x10\x03B.Z,github.com/peercq/peercq/internal/wire/lbmpbb\x06proto3"
+	"\tSTEP_OPEN\x10\x03*Z\n" +
+	"\vCornerstone\x12\x1b\n" +
+	"\x17CORNERSTONE_UNSPECIFIED\x10\x00\x12\x14\n" +
+	"\x10CORNERSTONE_LAID\x10\x01\x12\x18\n" +
+	"\x14CORNERSTONE_FINISHED\x10\x02B.Z,github.com/peercq/peercq/internal/wire/lbmpbb\x06proto3"
 
 var (
 	file_peercq_lbm_v1_lbm_proto_rawDescOnce sync.Once
@@ -1911,73 +1985,75 @@ func file_peercq_lbm_v1_lbm_proto_rawDescGZIP() []byte {
 	return file_peercq_lbm_v1_lbm_proto_rawDescData
 }
 
-var file_peercq_lbm_v1_lbm_proto_enumTypes = make([]protoimpl.EnumInfo, 3)
+var file_peercq_lbm_v1_lbm_proto_enumTypes = make([]protoimpl.EnumInfo, 4)
 var file_peercq_lbm_v1_lbm_proto_msgTypes = make([]protoimpl.MessageInfo, 25)
 var file_peercq_lbm_v1_lbm_proto_goTypes = []any{
 	(Reason)(0),          // 0: peercq.lbm.v1.Reason
 	(Wish)(0),            // 1: peercq.lbm.v1.Wish
 	(Step)(0),            // 2: peercq.lbm.v1.Step
-	(*Layout)(nil),       // 3: peercq.lbm.v1.Layout
-	(*Cell)(nil),         // 4: peercq.lbm.v1.Cell
-	(*Name)(nil),         // 5: peercq.lbm.v1.Name
-	(*Arc)(nil),          // 6: peercq.lbm.v1.Arc
-	(*Refusal)(nil),      // 7: peercq.lbm.v1.Refusal
-	(*Store)(nil),        // 8: peercq.lbm.v1.Store
-	(*Placement)(nil),    // 9: peercq.lbm.v1.Placement
-	(*Stored)(nil),       // 10: peercq.lbm.v1.Stored
-	(*Query)(nil),        // 11: peercq.lbm.v1.Query
-	(*Matches)(nil),      // 12: peercq.lbm.v1.Matches
-	(*Measure)(nil),      // 13: peercq.lbm.v1.Measure
-	(*Measured)(nil),     // 14: peercq.lbm.v1.Measured
-	(*Report)(nil),       // 15: peercq.lbm.v1.Report
-	(*Lease)(nil),        // 16: peercq.lbm.v1.Lease
-	(*Invite)(nil),       // 17: peercq.lbm.v1.Invite
-	(*Command)(nil),      // 18: peercq.lbm.v1.Command
-	(*Obeyed)(nil),       // 19: peercq.lbm.v1.Obeyed
-	(*Transfer)(nil),     // 20: peercq.lbm.v1.Transfer
-	(*Fetch)(nil),        // 21: peercq.lbm.v1.Fetch
-	(*Fetched)(nil),      // 22: peercq.lbm.v1.Fetched
-	(*Register)(nil),     // 23: peercq.lbm.v1.Register
-	(*Registered)(nil),   // 24: peercq.lbm.v1.Registered
-	(*Rejection)(nil),    // 25: peercq.lbm.v1.Rejection
-	(*Registration)(nil), // 26: peercq.lbm.v1.Registration
-	(*Journal)(nil),      // 27: peercq.lbm.v1.Journal
+	(Cornerstone)(0),     // 3: peercq.lbm.v1.Cornerstone
+	(*Layout)(nil),       // 4: peercq.lbm.v1.Layout
+	(*Cell)(nil),         // 5: peercq.lbm.v1.Cell
+	(*Name)(nil),         // 6: peercq.lbm.v1.Name
+	(*Arc)(nil),          // 7: peercq.lbm.v1.Arc
+	(*Refusal)(nil),      // 8: peercq.lbm.v1.Refusal
+	(*Store)(nil),        // 9: peercq.lbm.v1.Store
+	(*Placement)(nil),    // 10: peercq.lbm.v1.Placement
+	(*Stored)(nil),       // 11: peercq.lbm.v1.Stored
+	(*Query)(nil),        // 12: peercq.lbm.v1.Query
+	(*Matches)(nil),      // 13: peercq.lbm.v1.Matches
+	(*Measure)(nil),      // 14: peercq.lbm.v1.Measure
+	(*Measured)(nil),     // 15: peercq.lbm.v1.Measured
+	(*Report)(nil),       // 16: peercq.lbm.v1.Report
+	(*Lease)(nil),        // 17: peercq.lbm.v1.Lease
+	(*Invite)(nil),       // 18: peercq.lbm.v1.Invite
+	(*Command)(nil),      // 19: peercq.lbm.v1.Command
+	(*Obeyed)(nil),       // 20: peercq.lbm.v1.Obeyed
+	(*Transfer)(nil),     // 21: peercq.lbm.v1.Transfer
+	(*Fetch)(nil),        // 22: peercq.lbm.v1.Fetch
+	(*Fetched)(nil),      // 23: peercq.lbm.v1.Fetched
+	(*Register)(nil),     // 24: peercq.lbm.v1.Register
+	(*Registered)(nil),   // 25: peercq.lbm.v1.Registered
+	(*Rejection)(nil),    // 26: peercq.lbm.v1.Rejection
+	(*Registration)(nil), // 27: peercq.lbm.v1.Registration
+	(*Journal)(nil),      // 28: peercq.lbm.v1.Journal
 }
 var file_peercq_lbm_v1_lbm_proto_depIdxs = []int32{
-	3,  // 0: peercq.lbm.v1.Cell.layout:type_name -> peercq.lbm.v1.Layout
+	4,  // 0: peercq.lbm.v1.Cell.layout:type_name -> peercq.lbm.v1.Layout
 	0,  // 1: peercq.lbm.v1.Refusal.reason:type_name -> peercq.lbm.v1.Reason
-	3,  // 2: peercq.lbm.v1.Refusal.layout:type_name -> peercq.lbm.v1.Layout
-	5,  // 3: peercq.lbm.v1.Store.names:type_name -> peercq.lbm.v1.Name
-	9,  // 4: peercq.lbm.v1.Store.placements:type_name -> peercq.lbm.v1.Placement
-	4,  // 5: peercq.lbm.v1.Placement.cell:type_name -> peercq.lbm.v1.Cell
-	7,  // 6: peercq.lbm.v1.Stored.refusals:type_name -> peercq.lbm.v1.Refusal
-	4,  // 7: peercq.lbm.v1.Query.cell:type_name -> peercq.lbm.v1.Cell
-	7,  // 8: peercq.lbm.v1.Matches.refusal:type_name -> peercq.lbm.v1.Refusal
-	5,  // 9: peercq.lbm.v1.Matches.names:type_name -> peercq.lbm.v1.Name
-	4,  // 10: peercq.lbm.v1.Measure.cell:type_name -> peercq.lbm.v1.Cell
-	3,  // 11: peercq.lbm.v1.Measured.layout:type_name -> peercq.lbm.v1.Layout
-	4,  // 12: peercq.lbm.v1.Report.cell:type_name -> peercq.lbm.v1.Cell
+	4,  // 2: peercq.lbm.v1.Refusal.layout:type_name -> peercq.lbm.v1.Layout
+	6,  // 3: peercq.lbm.v1.Store.names:type_name -> peercq.lbm.v1.Name
+	10, // 4: peercq.lbm.v1.Store.placements:type_name -> peercq.lbm.v1.Placement
+	5,  // 5: peercq.lbm.v1.Placement.cell:type_name -> peercq.lbm.v1.Cell
+	8,  // 6: peercq.lbm.v1.Stored.refusals:type_name -> peercq.lbm.v1.Refusal
+	5,  // 7: peercq.lbm.v1.Query.cell:type_name -> peercq.lbm.v1.Cell
+	8,  // 8: peercq.lbm.v1.Matches.refusal:type_name -> peercq.lbm.v1.Refusal
+	6,  // 9: peercq.lbm.v1.Matches.names:type_name -> peercq.lbm.v1.Name
+	5,  // 10: peercq.lbm.v1.Measure.cell:type_name -> peercq.lbm.v1.Cell
+	4,  // 11: peercq.lbm.v1.Measured.layout:type_name -> peercq.lbm.v1.Layout
+	5,  // 12: peercq.lbm.v1.Report.cell:type_name -> peercq.lbm.v1.Cell
 	1,  // 13: peercq.lbm.v1.Report.partitions:type_name -> peercq.lbm.v1.Wish
 	1,  // 14: peercq.lbm.v1.Report.replicas:type_name -> peercq.lbm.v1.Wish
-	3,  // 15: peercq.lbm.v1.Lease.layout:type_name -> peercq.lbm.v1.Layout
-	4,  // 16: peercq.lbm.v1.Invite.cell:type_name -> peercq.lbm.v1.Cell
-	4,  // 17: peercq.lbm.v1.Command.cell:type_name -> peercq.lbm.v1.Cell
-	3,  // 18: peercq.lbm.v1.Command.next:type_name -> peercq.lbm.v1.Layout
+	4,  // 15: peercq.lbm.v1.Lease.layout:type_name -> peercq.lbm.v1.Layout
+	5,  // 16: peercq.lbm.v1.Invite.cell:type_name -> peercq.lbm.v1.Cell
+	5,  // 17: peercq.lbm.v1.Command.cell:type_name -> peercq.lbm.v1.Cell
+	4,  // 18: peercq.lbm.v1.Command.next:type_name -> peercq.lbm.v1.Layout
 	2,  // 19: peercq.lbm.v1.Command.step:type_name -> peercq.lbm.v1.Step
-	4,  // 20: peercq.lbm.v1.Transfer.cell:type_name -> peercq.lbm.v1.Cell
-	3,  // 21: peercq.lbm.v1.Transfer.next:type_name -> peercq.lbm.v1.Layout
-	5,  // 22: peercq.lbm.v1.Transfer.names:type_name -> peercq.lbm.v1.Name
-	6,  // 23: peercq.lbm.v1.Fetch.arcs:type_name -> peercq.lbm.v1.Arc
-	4,  // 24: peercq.lbm.v1.Fetch.cells:type_name -> peercq.lbm.v1.Cell
-	5,  // 25: peercq.lbm.v1.Fetched.names:type_name -> peercq.lbm.v1.Name
-	5,  // 26: peercq.lbm.v1.Register.names:type_name -> peercq.lbm.v1.Name
-	25, // 27: peercq.lbm.v1.Registered.rejections:type_name -> peercq.lbm.v1.Rejection
-	5,  // 28: peercq.lbm.v1.Journal.names:type_name -> peercq.lbm.v1.Name
-	29, // [29:29] is the sub-list for method output_type
-	29, // [29:29] is the sub-list for method input_type
-	29, // [29:29] is the sub-list for extension type_name
-	29, // [29:29] is the sub-list for extension extendee
-	0,  // [0:29] is the sub-list for field type_name
+	5,  // 20: peercq.lbm.v1.Transfer.cell:type_name -> peercq.lbm.v1.Cell
+	4,  // 21: peercq.lbm.v1.Transfer.next:type_name -> peercq.lbm.v1.Layout
+	6,  // 22: peercq.lbm.v1.Transfer.names:type_name -> peercq.lbm.v1.Name
+	7,  // 23: peercq.lbm.v1.Fetch.arcs:type_name -> peercq.lbm.v1.Arc
+	5,  // 24: peercq.lbm.v1.Fetch.cells:type_name -> peercq.lbm.v1.Cell
+	6,  // 25: peercq.lbm.v1.Fetched.names:type_name -> peercq.lbm.v1.Name
+	3,  // 26: peercq.lbm.v1.Fetched.cornerstone:type_name -> peercq.lbm.v1.Cornerstone
+	6,  // 27: peercq.lbm.v1.Register.names:type_name -> peercq.lbm.v1.Name
+	26, // 28: peercq.lbm.v1.Registered.rejections:type_name -> peercq.lbm.v1.Rejection
+	6,  // 29: peercq.lbm.v1.Journal.names:type_name -> peercq.lbm.v1.Name
+	30, // [30:30] is the sub-list for method output_type
+	30, // [30:30] is the sub-list for method input_type
+	30, // [30:30] is the sub-list for extension type_name
+	30, // [30:30] is the sub-list for extension extendee
+	0,  // [0:30] is the sub-list for field type_name
 }
 
 func init() { file_peercq_lbm_v1_lbm_proto_init() }
@@ -1990,7 +2066,7 @@ func file_peercq_lbm_v1_lbm_proto_init() {
 		File: protoimpl.DescBuilder{
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_peercq_lbm_v1_lbm_proto_rawDesc), len(file_peercq_lbm_v1_lbm_proto_rawDesc)),
-			NumEnums:      3,
+			NumEnums:      4,
 			NumMessages:   25,
 			NumExtensions: 0,
 			NumServices:   0,

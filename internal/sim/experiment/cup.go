@@ -1,0 +1,160 @@
+package experiment
+
+import (
+	"errors"
+	"fmt"
+	"time"
+
+	"github.com/peercq/peercq/internal/cup"
+)
+
+func init() {
+	experiments["cup"] = Experiment{"CUP against PCX on a grid and on the ring, by size and query rate", cupScale}
+	experiments["cup-workloads"] = Experiment{"CUP's policies, reduced capacity, Pareto arrivals and Zipf keys", cupWorkloads}
+}
+
+var cupColumns = []string{"queries a second", "miss cost over PCX's", "PCX latency", "CUP latency", "return on investment"}
+
+// compare runs a trial under second chance and under PCX, and gives cupColumns.
+func (t cupTrial) compare() ([]float64, error) {
+	t.policy = cup.PCX
+	pcx, pcxErr := t.run()
+	t.policy = cup.SecondChance
+	ours, err := t.run()
+	return []float64{t.rate, ours.miss / pcx.miss, pcx.latency(), ours.latency(), (pcx.miss - ours.miss) / ours.overhead}, errors.Join(pcxErr, err)
+}
+
+// cupScale is the paper's tables II to V.
+func cupScale(lab *Lab) error {
+	sizes, rates := []int{128, 256, 512, 1024, 2048, 4096, 8192, 16384}, []float64{1, 10, 100, 1000}
+	if lab.Small {
+		sizes, rates = []int{64, 256}, []float64{1, 10}
+	}
+	for _, overlayOf := range []func(int) cupOverlay{
+		func(n int) cupOverlay { return cupGrid(n, 2) },
+		func(n int) cupOverlay { return cupRing(n, lab.Seed) },
+	} {
+		table := NewTable("", append([]string{"peers"}, cupColumns...)...)
+		var overlay cupOverlay
+		for _, n := range sizes {
+			overlay = overlayOf(n)
+			for _, rate := range rates {
+				lab.Progress("%s of %d peers, %g queries a second", overlay.name, n, rate)
+				row, err := cupTrial{seed: lab.Seed, overlay: overlay, rate: rate}.compare()
+				if err != nil {
+					return err
+				}
+				table.Add(fmt.Sprintf("%g a second", rate), append([]float64{float64(n)}, row...)...)
+			}
+		}
+		table.Name = "cup-" + overlay.name
+		plot := Plot{Name: table.Name, Title: "CUP's return on investment on the " + overlay.name, X: "peers", Y: "return on investment", LogX: true, LogY: true}
+		if err := lab.Report(table, plot); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+func cupWorkloads(lab *Lab) error {
+	base, rates := cupTrial{seed: lab.Seed, overlay: cupGrid(1024, 2)}, []float64{1, 10, 100, 1000}
+	if lab.Small {
+		base.overlay, rates = cupGrid(256, 2), []float64{0.5, 5}
+	}
+	for _, part := range []func(*Lab, cupTrial, []float64) error{cupPolicies, cupCapacity, cupVariants} {
+		if err := part(lab, base, rates); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+// cupPolicies is the paper's table I.
+func cupPolicies(lab *Lab, t cupTrial, rates []float64) error {
+	table := NewTable("cup-policies", "queries a second", "total cost", "total cost over PCX's")
+	policies := []struct {
+		policy cup.Policy
+		alpha  float64
+	}{{cup.PCX, 0}, {cup.Linear, 0.1}, {cup.Linear, 0.01}, {cup.Logarithmic, 0.25}, {cup.Logarithmic, 0.1}, {cup.SecondChance, 0}}
+	for _, t.rate = range rates {
+		lab.Progress("policies, %g queries a second", t.rate)
+		pcx := 0.0
+		for _, p := range policies {
+			t.policy, t.alpha = p.policy, p.alpha
+			cost, err := t.run()
+			if err != nil {
+				return err
+			}
+			name := string(p.policy)
+			if p.alpha > 0 {
+				name = fmt.Sprint(name, " ", p.alpha)
+			} else if p.policy == cup.PCX {
+				pcx = cost.total()
+			}
+			table.Add(name, t.rate, cost.total(), cost.total()/pcx)
+		}
+	}
+	return lab.Report(table)
+}
+
+// cupCapacity is the paper's figure 5. A slow peer's capacity is a share of the
+// rate at which it pushes when nothing holds it back.
+func cupCapacity(lab *Lab, t cupTrial, rates []float64) error {
+	table := NewTable("cup-capacity", "capacity of the slow fifth", "total cost over PCX's")
+	for _, t.rate = range rates {
+		lab.Progress("reduced capacity, %g queries a second", t.rate)
+		t.policy, t.reduced = cup.PCX, nil
+		pcx, pcxErr := t.run()
+		t.policy = cup.SecondChance
+		full, err := t.run()
+		if err = errors.Join(pcxErr, err); err != nil {
+			return err
+		}
+		series := fmt.Sprintf("%g a second", t.rate)
+		for _, share := range []float64{0, 0.25, 0.5, 0.75} {
+			t.reduced = make([]float64, len(full.pushed))
+			for i, pushed := range full.pushed {
+				t.reduced[i] = share * float64(pushed) / cupDuration.Seconds()
+			}
+			cost, err := t.run()
+			if err != nil {
+				return err
+			}
+			table.Add(series, share, cost.total()/pcx.total())
+		}
+		table.Add(series, 1, full.total()/pcx.total())
+	}
+	return lab.Report(table, Plot{Name: table.Name, Title: "CUP with a fifth of the peers slowed", X: table.Columns[0], Y: table.Columns[1]})
+}
+
+// cupVariants is the paper's tables VI, VIII and XI, and the effect of a hop's delay.
+func cupVariants(lab *Lab, base cupTrial, rates []float64) error {
+	table, zipfRates := NewTable("cup-variants", cupColumns...), []float64{100, 1000}
+	if lab.Small {
+		rates, zipfRates = rates[1:], rates[1:]
+	}
+	for _, variant := range []struct {
+		name  string
+		rates []float64
+		vary  func(*cupTrial)
+	}{
+		{"Poisson", rates, func(*cupTrial) {}},
+		{"Pareto 1.25", rates, func(t *cupTrial) { t.pareto = 1.25 }},
+		{"Pareto 1.1", rates, func(t *cupTrial) { t.pareto = 1.1 }},
+		{"5 dimensions", rates, func(t *cupTrial) { t.overlay = cupGrid(len(t.overlay.peers), 5) }},
+		{"1 s a hop", rates, func(t *cupTrial) { t.hopDelay = time.Second }},
+		{"Zipf keys", zipfRates, func(t *cupTrial) { t.zipf = 1.2 }},
+	} {
+		t := base
+		variant.vary(&t)
+		for _, t.rate = range variant.rates {
+			lab.Progress("%s, %g queries a second", variant.name, t.rate)
+			row, err := t.compare()
+			if err != nil {
+				return err
+			}
+			table.Add(variant.name, row...)
+		}
+	}
+	return lab.Report(table)
+}
