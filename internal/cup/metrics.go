@@ -9,7 +9,9 @@ type Stats struct {
 	// Coalesced are the misses, local or a neighbour's, that shared another's query.
 	Coalesced                    uint64
 	QueriesSent, QueriesReceived uint64
-	Answers                      uint64
+	// Repeated are the queries sent again by the pending timer.
+	Repeated uint64
+	Answers  uint64
 	// An update that does several things counts as the first of these that it does.
 	Deletes, Appends, Refreshes uint64
 	// Piggybacked is the part of ClearBits that needed no message of its own.
@@ -36,6 +38,7 @@ func (s *Service) Report(m meter.Meter) {
 	m.Counter("cup_lookups_total", lookups, s.Stats.Misses, "result", "miss")
 	m.Counter("cup_coalesced_total", "Misses that shared the query of an earlier one.", s.Stats.Coalesced)
 	m.Counter("cup_queries_sent_total", "Queries sent upstream.", s.Stats.QueriesSent)
+	m.Counter("cup_queries_repeated_total", "Those of them that were sent again for want of an answer.", s.Stats.Repeated)
 	m.Counter("cup_queries_received_total", "Queries received from downstream.", s.Stats.QueriesReceived)
 	const updates = "Updates sent downstream."
 	m.Counter("cup_updates_sent_total", updates, s.Stats.Answers, "type", "answer")

@@ -87,8 +87,8 @@ func (s *Service) unanswered(it *item) {
 	s.waiting -= len(late)
 	if it.giveUp <= now {
 		s.drop(it)
-	} else {
-		s.attempt(it)
+	} else if s.attempt(it); !it.authority() {
+		s.Stats.Repeated++
 	}
 	for _, w := range late {
 		w.done(Result{}, status.Errorf(codes.Unavailable, "the key's authority did not answer within %s", s.beats(patienceBeats)))
