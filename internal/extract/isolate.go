@@ -6,6 +6,7 @@ import (
 	"errors"
 	"fmt"
 	"runtime"
+	"sync"
 	"time"
 
 	"github.com/cespare/xxhash/v2"
@@ -74,6 +75,10 @@ func (e *Extractor) isolate(doc *Document) (Result, error) {
 	if time.Now().Before(last.until) && (last.body == body || last.count >= overrunsBeforePause) {
 		return Result{}, last.err
 	}
+	if last.count > 0 {
+		retrying.Lock()
+		defer retrying.Unlock()
+	}
 	reply, err := children.Do(doc.id, func(known bool) childRequest {
 		if known {
 			return childRequest{Item: e.encoded, SameSource: true}
@@ -108,6 +113,9 @@ const (
 	overrunPause        = time.Minute
 	overrunsBeforePause = 3
 )
+
+// retrying lets items that have overrun before use one child between them.
+var retrying sync.Mutex
 
 // The error is only for a size that is not positive.
 var overruns, _ = lru.New[uint64, overrun](4096)
