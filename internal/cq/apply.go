@@ -13,7 +13,6 @@ import (
 	"github.com/peercq/peercq/internal/cq/spec"
 	"github.com/peercq/peercq/internal/env"
 	"github.com/peercq/peercq/internal/keyspace"
-	"github.com/peercq/peercq/internal/replica"
 	"github.com/peercq/peercq/internal/wire/cqpb"
 	peercqv1 "github.com/peercq/peercq/proto/peercq/v1"
 )
@@ -38,11 +37,6 @@ func scope(user string) catalog.Scope { return catalog.Scope{Kind: "query", User
 
 func (p *peer) positionOf(def *cqpb.Definition) keyspace.ID {
 	return placement.Identifier(spec.Group(def.Spec), def.User, def.Spec.Name, p.Ring.Config().GroupingFactor)
-}
-
-// Placed is the record that a definition becomes at its owner.
-func (s *Service) Placed(def *cqpb.Definition) replica.Record {
-	return replica.Record{Key: queryKey{s.positionOf(def), qualified(def.User, def.Spec.Name)}.in(definitionSpace), Value: encode(def)}
 }
 
 // plan is what applying one spec comes to.
@@ -106,8 +100,8 @@ func (s *Service) plan(user string, posted *peercqv1.QuerySpec, options ApplyOpt
 		default:
 			p.action = Updated
 		}
-		record := s.Placed(def)
-		p.entry = catalog.Entry{Name: q.Name, Definition: record.Value, Placements: []catalog.Placement{{Key: record.Key}}, Author: user, Version: entry.Version}
+		at := queryKey{s.positionOf(def), qualified(user, q.Name)}.in(definitionSpace)
+		p.entry = catalog.Entry{Name: q.Name, Definition: encode(def), Placements: []catalog.Placement{{Key: at}}, Author: user, Version: entry.Version}
 		done(nil)
 	})
 }

@@ -1,0 +1,50 @@
+package experiment
+
+import (
+	"math"
+	"testing"
+)
+
+// The claims of the paper's sections 4.2 to 4.4.
+func TestPeerCQTrends(t *testing.T) {
+	t.Parallel()
+	lab := &Lab{Seed: 1, Small: true}
+	if err := runPeerCQ(lab); err != nil {
+		t.Fatal(err)
+	}
+	identifiers := lab.Tables["peercq-identifiers"]
+	held, peers := identifiers.Column("owned", "identifiers"), identifiers.Column("owned", "peers")
+	owned, executed := identifiers.Column("owned", "queries a peer"), identifiers.Column("executed", "queries a peer")
+	var queries, all float64
+	for i := range held {
+		queries, all = queries+owned[i]*peers[i], all+held[i]*peers[i]
+	}
+	for i := range held {
+		// Relaxed matching bounds a peer's load from above only.
+		if share := queries * held[i] / all; math.Abs(owned[i]/share-1) > 0.25 || executed[i] > 1.25*share {
+			t.Errorf("peers with %v identifiers own %v queries and run %v; their share is %v", held[i], owned[i], executed[i], share)
+		}
+	}
+
+	grouping := lab.Tables["peercq-grouping"]
+	for _, column := range []string{"groups a peer", "mean load", "network cost"} {
+		optimised, random := grouping.Column("optimised", column), grouping.Column("random", column)
+		for i := range optimised {
+			if optimised[i] > random[i] || i > 0 && optimised[i] >= optimised[i-1] {
+				t.Errorf("%s: optimised %v, random %v", column, optimised, random)
+			}
+		}
+	}
+	optimised, random := grouping.Column("optimised", "balance"), grouping.Column("random", "balance")
+	if optimised[0] >= optimised[len(optimised)-1] || optimised[0] >= random[0] {
+		t.Errorf("balance: optimised %v, random %v", optimised, random)
+	}
+
+	protocol := lab.Tables["peercq-protocol"]
+	for _, column := range []string{"group size", "mean load", "network cost"} {
+		whole, direct := protocol.Column("optimised, whole nodes", column)[0], protocol.Column("optimised, direct", column)[0]
+		if math.Abs(whole/direct-1) > 0.25 {
+			t.Errorf("%s: whole nodes give %v, and placing directly %v", column, whole, direct)
+		}
+	}
+}

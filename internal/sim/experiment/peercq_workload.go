@@ -1,0 +1,201 @@
+package experiment
+
+import (
+	"fmt"
+	"math"
+	"math/rand/v2"
+	"slices"
+	"strconv"
+	"strings"
+	"time"
+
+	"github.com/peercq/peercq/internal/cq"
+	"github.com/peercq/peercq/internal/cq/placement"
+	"github.com/peercq/peercq/internal/cq/spec"
+	"github.com/peercq/peercq/internal/fetch"
+	"github.com/peercq/peercq/internal/keyspace"
+	"github.com/peercq/peercq/internal/node"
+	"github.com/peercq/peercq/internal/ring"
+	"github.com/peercq/peercq/internal/rpc"
+	"github.com/peercq/peercq/internal/sim"
+	peercqv1 "github.com/peercq/peercq/proto/peercq/v1"
+)
+
+const (
+	// The paper's K/N and r.
+	cqQueriesPerPeer = 100
+	cqReach          = 2
+	// The paper says only that interests have hot spots.
+	cqRequestsPerPeer = 5
+	cqRequestsPerHost = 10
+	cqZipfExponent    = 0.8
+	cqUser            = "lab"
+)
+
+var cqIdentifiersPerDonation = ring.DefaultConfig().IdentifiersPerDonation
+
+// cqWorkload is a ring and the queries posted to it, as in the paper's section 4.1.
+type cqWorkload struct {
+	seed  uint64
+	peers []rpc.Peer
+	view  *ring.View
+	// groups holds each request's hash, and wanted each query's request.
+	groups   []keyspace.ID
+	wanted   []int
+	distinct int
+}
+
+// cqPeer is what one peer ends up with.
+type cqPeer struct {
+	donation, owned int
+	groups          []cqGroup
+}
+
+type cqGroup struct{ host, size int }
+
+func (p cqPeer) executed() (queries int) {
+	for _, g := range p.groups {
+		queries += g.size
+	}
+	return queries
+}
+
+func cqURL(request int) string {
+	return fmt.Sprintf("http://h%d.example/%d", request/cqRequestsPerHost, request)
+}
+
+func cqHostNumber(host string) int {
+	n, _ := strconv.Atoi(strings.TrimSuffix(host[1:], ".example"))
+	return n
+}
+
+// cqDistance is fixed for each pair, and uniform from 10 to 1,000 ms.
+func cqDistance(peer, host int) time.Duration {
+	return time.Duration(10+rand.NewPCG(uint64(peer), uint64(host)).Uint64()%991) * time.Millisecond
+}
+
+func newCQWorkload(seed uint64, peers int) *cqWorkload {
+	w, random := &cqWorkload{seed: seed}, rand.New(rand.NewPCG(seed, 0))
+	for i := range peers {
+		donation := int(min(max(math.Round(4+1.5*random.NormFloat64()), 1), 8))
+		w.peers = append(w.peers, rpc.Peer{ID: keyspace.Random(random), Address: fmt.Sprint("p", i), Donation: donation})
+	}
+	w.view = ring.NewView(w.peers, cqIdentifiersPerDonation)
+	var cumulative []float64
+	total := 0.0
+	for request := range peers * cqRequestsPerPeer {
+		total += math.Pow(float64(request+1), -cqZipfExponent)
+		cumulative, w.groups = append(cumulative, total), append(w.groups, spec.Group(&peercqv1.QuerySpec{Url: cqURL(request)}))
+	}
+	for range peers * cqQueriesPerPeer {
+		request, _ := slices.BinarySearch(cumulative, random.Float64()*total)
+		w.wanted = append(w.wanted, request)
+	}
+	w.distinct = len(slices.Compact(slices.Sorted(slices.Values(w.wanted))))
+	return w
+}
+
+// place puts each query in turn through the identifiers, neighbour lists and
+// matching that owners use. It reads the bids directly instead of sending for them.
+func (w *cqWorkload) place(groupingFactor int, match placement.Matcher) []cqPeer {
+	type holding struct{ peer, request int }
+	index := make(map[keyspace.ID]int, len(w.peers))
+	placed, loads := make([]cqPeer, len(w.peers)), make([]float64, len(w.peers))
+	for i, p := range w.peers {
+		index[p.ID], placed[i].donation = i, p.Donation
+	}
+	executors, slots := map[holding]int{}, map[holding]int{}
+	cost := func(h holding) float64 {
+		if slot, ok := slots[h]; ok {
+			return placement.Cost(1, float64(placed[h.peer].groups[slot].size))
+		}
+		return 0
+	}
+	random := rand.New(rand.NewPCG(w.seed, 1))
+	for query, request := range w.wanted {
+		id, host := placement.Identifier(w.groups[request], cqUser, strconv.Itoa(query), groupingFactor), request/cqRequestsPerHost
+		owner := index[w.view.Owner(id).ID]
+		placed[owner].owned++
+		executor, known := executors[holding{owner, request}]
+		if !known {
+			neighbours := w.view.Neighbours(id)
+			candidates := make([]placement.Candidate, min(len(neighbours), 2*cqReach+1))
+			for i := range candidates {
+				p := index[neighbours[i].ID]
+				candidates[i] = placement.Candidate{
+					ID: neighbours[i].ID, Donation: placed[p].donation, Load: loads[p], GroupLoad: cost(holding{p, request}),
+					Connect: cqDistance(p, host), Owner: p == owner,
+				}
+			}
+			executor = index[candidates[match(candidates, placement.Scores(candidates), random)].ID]
+			executors[holding{owner, request}] = executor
+		}
+		at := holding{executor, request}
+		before := cost(at)
+		if before == 0 {
+			slots[at], placed[executor].groups = len(placed[executor].groups), append(placed[executor].groups, cqGroup{host: host})
+		}
+		placed[executor].groups[slots[at]].size++
+		loads[executor] += cost(at) - before
+	}
+	return placed
+}
+
+// silence is a web that never answers: only placement is measured.
+type silence struct{}
+
+func (silence) Fetch(fetch.Request, fetch.Validators, func(*fetch.Response, error)) {}
+
+// placeByProtocol posts the queries to whole nodes, a few at a time.
+func (w *cqWorkload) placeByProtocol(groupingFactor int, match placement.Matcher) ([]cqPeer, error) {
+	c := sim.New(sim.Options{
+		Seed: w.seed, Peers: len(w.peers), Converged: true, PauseUpkeep: true,
+		Donation: func(i int) int { return w.peers[i].Donation },
+		Configure: func(p *sim.Peer, cfg *node.Config) {
+			cfg.Ring.GroupingFactor = groupingFactor
+			cfg.Queries = cq.Config{Fetcher: silence{}, Matcher: match, Reach: cqReach}
+			cfg.Queries.Distance = func(host string) time.Duration { return cqDistance(p.Index, cqHostNumber(host)) }
+		},
+	})
+	var failure error
+	for query, request := range w.wanted {
+		posted := []*peercqv1.QuerySpec{{Name: strconv.Itoa(query), Url: cqURL(request)}}
+		c.Pick().Node.Queries.Apply(cqUser, posted, cq.ApplyOptions{}, func(_ []*peercqv1.QueryOutcome, err error) {
+			if err != nil {
+				failure = err
+			}
+		})
+		c.RunFor(5 * time.Millisecond)
+	}
+	c.RunFor(5 * time.Second)
+	placed, executed := make([]cqPeer, len(w.peers)), 0
+	for i, p := range c.Peers {
+		placed[i] = cqPeer{donation: w.peers[i].Donation, owned: p.Node.Queries.Owned()}
+		p.Node.Queries.ExecutedGroups(func(host string, size int) {
+			placed[i].groups = append(placed[i].groups, cqGroup{cqHostNumber(host), size})
+		})
+		executed += placed[i].executed()
+	}
+	if failure == nil && executed != len(w.wanted) {
+		failure = fmt.Errorf("%d of %d queries are executed", executed, len(w.wanted))
+	}
+	return placed, failure
+}
+
+// measure gives the values of cqColumns, by the definitions of section 4.4.1.
+func (w *cqWorkload) measure(groupingFactor int, placed []cqPeer) []float64 {
+	var groups, sum, squares, highest, network float64
+	for i, p := range placed {
+		load := placement.Cost(float64(len(p.groups)), float64(p.executed())) / float64(p.donation)
+		groups, sum, squares, highest = groups+float64(len(p.groups)), sum+load, squares+load*load, max(highest, load)
+		for _, g := range p.groups {
+			network += float64(cqDistance(i, g.host).Milliseconds())
+		}
+	}
+	n := float64(len(placed))
+	mean := sum / n
+	return []float64{
+		float64(groupingFactor), float64(len(w.wanted)) / groups, groups / n, mean, network / n,
+		(squares/n - mean*mean) / mean, highest / mean, groups / float64(w.distinct),
+	}
+}
