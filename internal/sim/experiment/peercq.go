@@ -42,19 +42,20 @@ func runPeerCQ(lab *Lab) error {
 // cqIdentifiers is the paper's figure 3.
 func cqIdentifiers(lab *Lab, w *cqWorkload, _ cqSizes) error {
 	lab.Progress("queries against identifiers")
-	table := NewTable("peercq-identifiers", "identifiers", "peers", "queries a peer")
+	table := NewTable("peercq-identifiers", "identifiers", "peers", "queries a peer", "load")
 	placed := w.place(0, placement.Optimised)
 	for _, set := range []struct {
 		name  string
 		count func(cqPeer) int
 	}{{"owned", func(p cqPeer) int { return p.owned }}, {"executed", cqPeer.executed}} {
-		peers, queries := map[int]float64{}, map[int]float64{}
+		peers, queries, load := map[int]float64{}, map[int]float64{}, map[int]float64{}
 		for _, p := range placed {
 			peers[p.donation]++
 			queries[p.donation] += float64(set.count(p))
+			load[p.donation] += p.load()
 		}
 		for _, donation := range slices.Sorted(maps.Keys(peers)) {
-			table.Add(set.name, float64(donation*cqIdentifiersPerDonation), peers[donation], queries[donation]/peers[donation])
+			table.Add(set.name, float64(donation*cqIdentifiersPerDonation), peers[donation], queries[donation]/peers[donation], load[donation]/peers[donation])
 		}
 	}
 	return lab.Report(table, Plot{Name: table.Name, Title: "Queries follow the identifiers that a peer holds", X: "identifiers", Y: "queries a peer"})

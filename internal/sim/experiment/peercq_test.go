@@ -14,15 +14,15 @@ func TestPeerCQTrends(t *testing.T) {
 	}
 	identifiers := lab.Tables["peercq-identifiers"]
 	held, peers := identifiers.Column("owned", "identifiers"), identifiers.Column("owned", "peers")
-	owned, executed := identifiers.Column("owned", "queries a peer"), identifiers.Column("executed", "queries a peer")
-	var queries, all float64
+	owned, load := identifiers.Column("owned", "queries a peer"), identifiers.Column("executed", "load")
+	var queries, all, cost float64
 	for i := range held {
-		queries, all = queries+owned[i]*peers[i], all+held[i]*peers[i]
+		queries, all, cost = queries+owned[i]*peers[i], all+held[i]*peers[i], cost+load[i]*held[i]*peers[i]
 	}
 	for i := range held {
 		// Relaxed matching bounds a peer's load from above only.
-		if share := queries * held[i] / all; math.Abs(owned[i]/share-1) > 0.25 || executed[i] > 1.25*share {
-			t.Errorf("peers with %v identifiers own %v queries and run %v; their share is %v", held[i], owned[i], executed[i], share)
+		if share := queries * held[i] / all; math.Abs(owned[i]/share-1) > 0.25 || load[i] > 1.25*cost/all {
+			t.Errorf("peers with %v identifiers own %v queries of a share of %v, and have load %v of a mean of %v", held[i], owned[i], share, load[i], cost/all)
 		}
 	}
 

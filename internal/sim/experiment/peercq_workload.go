@@ -60,6 +60,10 @@ func (p cqPeer) executed() (queries int) {
 	return queries
 }
 
+func (p cqPeer) load() float64 {
+	return placement.Cost(float64(len(p.groups)), float64(p.executed())) / float64(p.donation)
+}
+
 func cqURL(request int) string {
 	return fmt.Sprintf("http://h%d.example/%d", request/cqRequestsPerHost, request)
 }
@@ -186,7 +190,7 @@ func (w *cqWorkload) placeByProtocol(groupingFactor int, match placement.Matcher
 func (w *cqWorkload) measure(groupingFactor int, placed []cqPeer) []float64 {
 	var groups, sum, squares, highest, network float64
 	for i, p := range placed {
-		load := placement.Cost(float64(len(p.groups)), float64(p.executed())) / float64(p.donation)
+		load := p.load()
 		groups, sum, squares, highest = groups+float64(len(p.groups)), sum+load, squares+load*load, max(highest, load)
 		for _, g := range p.groups {
 			network += float64(cqDistance(i, g.host).Milliseconds())
