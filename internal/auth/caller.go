@@ -62,10 +62,9 @@ func WithCaller(ctx context.Context, caller Caller) context.Context {
 	return context.WithValue(ctx, callerKey{}, caller)
 }
 
-// CallerFrom returns the caller that the gate admitted.
+// CallerFrom returns the caller that the gate admitted. Without one it returns
+// the zero Caller, which has no role and owns nothing.
 func CallerFrom(ctx context.Context) Caller {
-	if caller, ok := ctx.Value(callerKey{}).(Caller); ok {
-		return caller
-	}
-	return Local
+	caller, _ := ctx.Value(callerKey{}).(Caller)
+	return caller
 }
