@@ -2,6 +2,7 @@
 // so no other site can make a browser use it.
 
 const TOKEN = "peercq.token";
+export const MAX_PAGE_SIZE = 1000;
 
 export const token = () => sessionStorage.getItem(TOKEN) ?? localStorage.getItem(TOKEN);
 
@@ -56,12 +57,18 @@ export async function* stream(route, body, signal) {
   }
 }
 
-/** One screenful of a listing. The peer's pages may be short, or even empty. */
+/**
+ * At least size items of a listing, if there are that many. A filter leaves the
+ * peer's pages short or empty, so the rarer its matches, the more is asked for.
+ */
 export async function page(route, field, params, size, signal) {
   const items = [];
-  let next = params.page_token;
+  let next = params.page_token, asked = 0;
   do {
-    const response = await get(route, { ...params, page_size: size - items.length, page_token: next }, { signal });
+    const sparseness = Math.max(1, asked / Math.max(items.length, 1));
+    const page_size = Math.min(MAX_PAGE_SIZE, Math.ceil((size - items.length) * sparseness));
+    asked += page_size;
+    const response = await get(route, { ...params, page_size, page_token: next }, { signal });
     items.push(...response[field]);
     next = response.next_page_token;
   } while (next && items.length < size);

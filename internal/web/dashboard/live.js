@@ -20,6 +20,7 @@ export function live({ signal, load, render, every = 3000 }) {
     const started = Date.now();
     // Drawing again would take away the text that someone is copying.
     const selecting = !getSelection().isCollapsed && content.contains(getSelection().anchorNode);
+    content.ariaBusy = asked && shown !== undefined ? "true" : null;
     try {
       if (asked || !(document.hidden || selecting)) show(await load(attempt), attempt);
     } catch (error) {
@@ -28,6 +29,7 @@ export function live({ signal, load, render, every = 3000 }) {
       if (error.status === 404) shown = undefined;
       if (failure.querySelector("span")?.textContent !== error.message) fill(failure, problem(error.message, action("Try again", refresh)));
     }
+    content.ariaBusy = null;
     // A listing that is slow to make is asked for less often.
     if (!attempt.aborted) timer = setTimeout(refresh, Math.max(every, Math.min(10 * (Date.now() - started), 60000)), false);
   }
@@ -55,7 +57,7 @@ export function paged({ load, render, ...options }) {
   async function turn(to) {
     trail = to;
     await view.refresh();
-    view.element.scrollIntoView({ block: "nearest" });
+    view.element.scrollIntoView({ block: "start" });
   }
 
   function pager({ items, next, before }) {

@@ -1,4 +1,4 @@
-import { get, page, path, post, search } from "../api.js";
+import { MAX_PAGE_SIZE, get, page, path, post, search } from "../api.js";
 import { diff } from "../diff.js";
 import { h } from "../dom.js";
 import { counted, moment, number } from "../format.js";
@@ -7,24 +7,26 @@ import { action, badge, checkbox, empty, facts, heading, problem, source, toast,
 
 const PAGE_SIZE = 25;
 
-export function inboxPage({ inbox = "default", name = "", unread_only = "" }, signal) {
-  const route = path`inboxes/${inbox}`;
+export function inboxPage(params, signal) {
+  let chosen = params;
+  const route = () => path`inboxes/${chosen.inbox || "default"}`;
+  const feed = h("a.button.quiet", { href: `v1/${route()}/feed.atom` }, "Atom feed");
 
   // Polled, not streamed: the stream begins with every unread notification, of
   // which there may be a million, and says nothing of deliveries.
   async function load(page_token, signal) {
-    const filter = { newest_first: true, name, unread_only: Boolean(unread_only), page_token };
+    const filter = { newest_first: true, name: chosen.name, unread_only: Boolean(chosen.unread_only), page_token };
     const [counts, listing] = await Promise.all([
-      get(route, {}, { signal }),
-      page(`${route}/notifications`, "notifications", filter, PAGE_SIZE, signal),
+      get(route(), {}, { signal }),
+      page(`${route()}/notifications`, "notifications", filter, PAGE_SIZE, signal),
     ]);
-    const ids = listing.items.map(({ id }) => ["notification_ids", id]);
-    const { deliveries } = ids.length ? await get(`${route}/deliveries`, ids, { signal }) : { deliveries: [] };
+    const ids = listing.items.slice(0, MAX_PAGE_SIZE).map(({ id }) => ["notification_ids", id]);
+    const { deliveries } = ids.length ? await get(`${route()}/deliveries`, ids, { signal }) : { deliveries: [] };
     return { ...listing, counts, deliveries };
   }
 
   async function change(verb, body) {
-    const response = await post(`${route}/${verb}`, body);
+    const response = await post(`${route()}/${verb}`, body);
     dispatchEvent(new Event("inboxchange"));
     await list.refresh();
     return response;
@@ -43,16 +45,18 @@ export function inboxPage({ inbox = "default", name = "", unread_only = "" }, si
   const list = paged({ signal, load, render, every: 2000 });
   function narrow(event) {
     event.preventDefault();
-    location.assign(`#/inbox?${search(valuesOf(event.currentTarget))}`);
+    chosen = valuesOf(event.currentTarget);
+    history.replaceState(null, "", `#/inbox?${search(chosen)}`);
+    feed.href = `v1/${route()}/feed.atom`;
+    list.restart();
   }
   return [
-    heading("Inbox", "What the ring has found, newest first.",
-      h("a.button.quiet", { href: `v1/${route}/feed.atom` }, "Atom feed"),
+    heading("Inbox", "What the ring has found, newest first.", feed,
       action("Mark all read", async () => toast(`Marked ${counted((await change("read", { all: true })).marked, "notification")} as read.`))),
     h("form.toolbar", { onchange: narrow, onsubmit: narrow },
-      h("input", { type: "search", name: "name", value: name, placeholder: "Only this query, search or filter", "aria-label": "Name" }),
-      h("label.check", {}, "Inbox", h("input", { name: "inbox", value: inbox, size: 10 })),
-      checkbox("Unread only", "unread_only", Boolean(unread_only))),
+      h("input", { type: "search", name: "name", value: chosen.name, placeholder: "Only this query, search or filter", "aria-label": "Name" }),
+      h("label.check", {}, "Inbox", h("input", { name: "inbox", value: chosen.inbox, placeholder: "default", size: 10 })),
+      checkbox("Unread only", "unread_only", Boolean(chosen.unread_only))),
     list.element,
   ];
 }
@@ -87,6 +91,6 @@ function notification(item, deliveries, change) {
       badge(delivery.state),
       h("span.grow", {}, delivery.target, delivery.state !== "delivered" && delivery.error && h("div.error", {},
         `${counted(delivery.attempts, "attempt")}: ${delivery.error}`,
-        delivery.state === "pending" && delivery.next_attempt && [" · next ", moment(delivery.next_attempt)])),
+        delivery.state === "pending" && delivery.next_attempt && [" · next try ", moment(delivery.next_attempt)])),
       delivery.state !== "delivered" && delivery.error && button("Retry", () => change("retry", { notification_ids: [item.id] })))));
 }

@@ -1,6 +1,5 @@
 import { get, path, post } from "../api.js";
 import { fill, h } from "../dom.js";
-import { number } from "../format.js";
 import { action, card, facts, field, form, heading, problem, toast, valuesOf } from "../widgets.js";
 import { ITEMS, specFrom, valuesFrom } from "./query-spec.js";
 
@@ -41,7 +40,7 @@ export async function editQueryPage({ name, url }, signal) {
   }
 
   const editor = form(save, fields(valuesFrom(original), Boolean(name)),
-    h("button.primary", {}, "Save"), action("Preview", preview),
+    h("button.primary", {}, "Save"), action("Preview", () => preview().then(() => result.scrollIntoView({ block: "nearest" }))),
     h("a.button.quiet", { href: name ? path`#/query?name=${name}` : "#/queries" }, "Cancel"));
   const shown = valuesOf(editor);
   showSelector();
@@ -89,7 +88,8 @@ function extracted({ text, value, condition_holds: holds, report }) {
   return [
     h("pre.scroll", { tabindex: 0 }, text || "(no text)"),
     facts([
-      ["Number", value === undefined ? "none in this text" : number(value)],
+      // As a condition would write it: "1,299" means two things to two readers.
+      ["Number", value === undefined ? "none in this text" : h("code", {}, `value = ${value}`)],
       ["Condition", holds === undefined ? "is judged from the second check on" : holds ? "holds now, so you would be told at once" : "does not hold now"],
       ["Report", report && h("pre.scroll", {}, report)],
     ]),

@@ -14,11 +14,17 @@ export function queryPage({ name }, signal) {
   const route = path`queries/${name}`;
   const history = (size, page_token, signal) => page(`${route}/history`, "entries", { page_token }, size, signal);
 
+  let charted = {};
   async function load(signal) {
-    const [{ query }, { items }] = await Promise.all([get(route, {}, { signal }), history(CHART_POINTS, "", signal)]);
-    const points = items.filter((entry) => Number.isFinite(entry.value)).reverse()
-      .map(({ time, value, notified }) => ({ time: Date.parse(time), value, notified }));
-    return { query, points };
+    const { query } = await get(route, {}, { signal });
+    const version = JSON.stringify([query.last_change, query.text, query.notifications]);
+    if (version !== charted.version) {
+      const { items } = await history(CHART_POINTS, "", signal);
+      const points = items.filter((entry) => Number.isFinite(entry.value)).reverse()
+        .map(({ time, value, notified }) => ({ time: Date.parse(time), value, notified }));
+      charted = { version, points };
+    }
+    return { query, points: charted.points };
   }
 
   const changed = () => Promise.all([summary.refresh(), timeline.refresh()]);
@@ -66,7 +72,7 @@ function definition({ spec, owner, executor, placement, created }) {
   const { kind, selector } = itemOf(spec);
   const labels = Object.entries(spec.labels);
   return facts([
-    ["Item", kind === "text" ? "the page's text" : [kind, " ", selector && h("code", {}, selector)]],
+    ["Item", kind === "text" ? "the page's text" : h("code", {}, selector ? `${kind}: ${selector}` : kind)],
     ["When", h("code", {}, spec.when || "changed")],
     ["Notify", [`inbox ${spec.inbox || "default"}`, spec.notify.map((target) => h("div", {}, target))]],
     ["Labels", labels.length > 0 && chips(labels)],
