@@ -13,7 +13,6 @@ import (
 	"github.com/peercq/peercq/internal/auth"
 	"github.com/peercq/peercq/internal/cq"
 	"github.com/peercq/peercq/internal/cq/check"
-	"github.com/peercq/peercq/internal/cq/condition"
 	"github.com/peercq/peercq/internal/cq/spec"
 	"github.com/peercq/peercq/internal/lbm/attrs"
 	"github.com/peercq/peercq/internal/wire/cqpb"
@@ -79,13 +78,8 @@ func (s *Server) TryQuery(ctx context.Context, req *peercqv1.TryQueryRequest) (*
 		return nil, status.Error(codes.FailedPrecondition, "report: "+seen.Report.Error)
 	}
 	resp := &peercqv1.TryQueryResponse{Text: seen.Text, Value: seen.Value, Report: seen.Report.GetText()}
-	when, err := condition.Compile(cmp.Or(req.Query.When, spec.DefaultWhen))
-	if err == nil && when.Scope() == condition.Present && !req.Query.Feed {
-		holds, err := when.Holds(condition.Facts{Text: seen.Text, Value: seen.Value})
-		if err != nil {
-			return nil, status.Errorf(codes.FailedPrecondition, "when: %v; the text is %q", err, spec.Clip(seen.Text, 200))
-		}
-		resp.ConditionHolds = &holds
+	if resp.ConditionHolds, err = spec.Judge(req.Query, seen.Text, seen.Value); err != nil {
+		return nil, status.Error(codes.FailedPrecondition, err.Error())
 	}
 	return resp, nil
 }

@@ -48,6 +48,7 @@ func (o *owner) startChecking(q *owned, def *cqpb.Definition) {
 		}
 		q.group, q.index, g.members = g, int32(len(g.members)), append(g.members, q)
 	}
+	o.keepRunningNote()
 	if s := q.group.session; s != nil {
 		o.grant(s, q)
 	} else {

@@ -17,8 +17,6 @@ const (
 	// second, and a group no more than once a second.
 	firstCheckSpacing = 2 * time.Millisecond
 	firstCheckPause   = time.Second
-	// A takeover is over within this long, so a check may have been missed in it.
-	takeoverBeats = 30
 )
 
 // moment is a time in Unix milliseconds, a third of the size of a time.Time.
@@ -111,7 +109,7 @@ func (e *executor) addJob(t *tenancy, grant *cqpb.Grant) {
 	e.jobCount++
 	e.setRates(g, max(g.fastest, j.rate()), g.rates+j.rate())
 
-	j.next = momentOf(schedule.Resume(j.schedule, e.env.Now(), g.phase(), e.beats(takeoverBeats)))
+	j.next = momentOf(schedule.Resume(j.schedule, e.env.Now(), g.phase(), time.Duration(grant.GapSeconds)*time.Second))
 	if grant.Pending {
 		j.next = min(j.next, e.firstCheck(g))
 	}

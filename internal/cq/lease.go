@@ -3,6 +3,7 @@ package cq
 import (
 	"maps"
 	"slices"
+	"time"
 
 	"google.golang.org/protobuf/proto"
 
@@ -106,7 +107,10 @@ func (o *owner) nextRequest(s *session) *cqpb.LeaseRequest {
 			continue
 		}
 		if now, ok := o.load(q.key); ok {
-			grant := &cqpb.Grant{Epoch: q.epoch, Spec: spec.Executed(now.def.Spec), Settled: now.state.Settled, Pending: now.neverChecked()}
+			grant := &cqpb.Grant{
+				Epoch: q.epoch, Spec: spec.Executed(now.def.Spec), Settled: now.state.Settled,
+				Pending: now.neverChecked(), GapSeconds: uint32(o.gap(now.state) / time.Second),
+			}
 			req.Grants, size = append(req.Grants, grant), size+proto.Size(grant)
 		}
 	}

@@ -32,6 +32,8 @@ type owner struct {
 	sessions  map[keyspace.ID]*session
 	lastEpoch uint64
 
+	downtime downtime
+
 	lanes    map[queryKey]*lane
 	steps    window
 	forwards window
@@ -70,6 +72,7 @@ func newOwner(p *peer) *owner {
 		// Epochs of an earlier incarnation must not be taken for this one's.
 		lastEpoch: p.env.Rand().Uint64() >> 8,
 	}
+	o.loadDowntime()
 	o.refresh = env.Coalesce(p.env, 0, o.refreshStale)
 	p.Records.Watch(definitionSpace, o.definitionChanged)
 	p.Records.Watch(stateSpace, o.recordChanged)

@@ -127,7 +127,7 @@ func (e *executor) fetched(r round, b *body) {
 	for i, j := range todo {
 		wanted[i] = wish{j.watched, j.report, j.settled}
 	}
-	e.env.Offload(func() {
+	e.work(func() {
 		findings = b.observeAll(wanted)
 		b.release()
 	}, func() {

@@ -35,9 +35,13 @@ func DefaultConfig() Config {
 	return Config{MaxQueries: 250_000, Matcher: placement.Optimised, Reach: 3}
 }
 
-// Fetcher gets a source. It runs done once, on the loop, never before it returns.
+// Fetcher gets and reads sources. Its methods run done once, on the loop, never
+// before they return.
 type Fetcher interface {
 	Fetch(request fetch.Request, seen fetch.Validators, done func(*fetch.Response, error))
+	// Work runs an extraction off the loop. One may block for seconds, so it must
+	// not take a worker that other work waits for.
+	Work(work, done func())
 }
 
 // Publisher passes a user's notifications on to the ring's subscribers, as the
@@ -86,6 +90,14 @@ type peer struct {
 }
 
 func (p *peer) beats(n int) time.Duration { return time.Duration(n) * p.env.Beat() }
+
+func (p *peer) work(work, done func()) {
+	if p.cfg.Fetcher == nil {
+		p.env.Offload(work, done)
+		return
+	}
+	p.cfg.Fetcher.Work(work, done)
+}
 
 // upkeep is off in simulations that pause the ring's.
 func (p *peer) upkeep() bool { return !p.Ring.Config().PauseUpkeep }

@@ -181,7 +181,7 @@ func (p *peer) observeItems(from source, watched, report item, done func(*cqpb.O
 			return
 		}
 		var seen *cqpb.Observation
-		p.env.Offload(func() {
+		p.work(func() {
 			if seen = b.observe(watched); seen.Error == "" && report.extractor != nil {
 				seen.Report = b.observe(report)
 			}

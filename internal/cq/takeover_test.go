@@ -8,6 +8,7 @@ import (
 
 	"github.com/peercq/peercq/internal/sim"
 	"github.com/peercq/peercq/internal/sim/sources"
+	pb "github.com/peercq/peercq/proto/peercq/v1"
 )
 
 func longestGap(pages []*sources.Page, until time.Time) (longest time.Duration) {
@@ -103,4 +104,25 @@ func TestAFrozenExecutorTellsNothingStale(t *testing.T) {
 	executor.Thaw()
 	r.RunFor(20 * time.Second)
 	r.expect("0>2")
+}
+
+func TestACheckMissedWhileThePeerWasOffIsMadeUpFor(t *testing.T) {
+	r := newRing(t, sim.Options{Seed: 1, Peers: 1})
+	page, p := r.Page(shop), r.Peers[0]
+	page.Body = "evening"
+	due := r.Now().UTC().Add(time.Hour)
+	r.apply(&pb.QuerySpec{Name: "daily", Url: shop, Cron: fmt.Sprintf("0 %d * * *", due.Hour())})
+	restart := func(off time.Duration) {
+		r.RunFor(2 * time.Minute)
+		p.Exit()
+		r.RunFor(off)
+		p.Start()
+		r.RunFor(6 * time.Minute)
+	}
+	if restart(time.Minute); len(page.Visits) != 1 {
+		t.Errorf("%d checks, although none was missed", len(page.Visits))
+	}
+	page.Body = "morning"
+	restart(8 * time.Hour)
+	r.expect("evening>morning")
 }

@@ -69,3 +69,12 @@ func (f fetcher) Fetch(request fetch.Request, seen fetch.Validators, done func(*
 		}
 	}()
 }
+
+// Work needs no bound of its own: each holds a body that counts against the
+// client's memory, and extraction limits its own use of the cores.
+func (f fetcher) Work(work, done func()) {
+	go func() {
+		work()
+		f.loop.Post(done)
+	}()
+}

@@ -6,7 +6,10 @@
 // whenever and wherever they are started.
 package schedule
 
-import "time"
+import (
+	"math/bits"
+	"time"
+)
 
 // Schedule is a set of moments. Implementations are immutable.
 type Schedule interface {
@@ -47,12 +50,21 @@ func AfterFailures(s Schedule, t time.Time, phase uint64, failures int) time.Tim
 	return s.Next(t.Add(min(skipped, max(maxBackoff-s.Interval(), 0))), phase)
 }
 
+const (
+	// A missed check is not made up for when the next is this near.
+	soonEnough = 5 * time.Minute
+	// Those that are, are spread over the gap, or over this long at most.
+	maxCatchUp = 5 * time.Minute
+)
+
 // Resume is the first moment for a query that may have gone unchecked for up to
-// gap. A rare moment that fell within the gap is made up for, late by the gap,
-// which keeps groups spread. For a frequent one, the next will do.
+// gap. Without it, a daily query could miss its moment every day on a machine
+// that is off at night.
 func Resume(s Schedule, t time.Time, phase uint64, gap time.Duration) time.Time {
-	if missed := s.Next(t.Add(-gap), phase); !missed.After(t) && s.Interval() > 10*gap {
-		return missed.Add(gap)
+	next := s.Next(t, phase)
+	if gap <= 0 || next.Sub(t) <= soonEnough || s.Next(t.Add(-gap), phase).After(t) {
+		return next
 	}
-	return s.Next(t, phase)
+	// Other bits of the phase than those which made these groups due together.
+	return t.Add(time.Duration(bits.Reverse64(phase) % uint64(min(gap, maxCatchUp))))
 }

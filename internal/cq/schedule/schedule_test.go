@@ -48,13 +48,15 @@ func TestBackoff(t *testing.T) {
 }
 
 func TestResumeMakesUpForARareCheck(t *testing.T) {
-	const gap = 10 * time.Second
 	now := noon.Add(3 * time.Second)
-	if got := Resume(Every(time.Hour), now, 0, gap); !got.Equal(noon.Add(gap)) {
-		t.Errorf("hourly: %v", got)
-	}
-	if got := Resume(Every(time.Minute), now, 0, gap); !got.Equal(noon.Add(time.Minute)) {
-		t.Errorf("each minute: %v", got)
+	for _, c := range []struct{ every, gap, want time.Duration }{
+		{time.Hour, 10 * time.Second, 3 * time.Second},
+		{time.Hour, time.Second, time.Hour},
+		{time.Minute, time.Hour, time.Minute},
+	} {
+		if got := Resume(Every(c.every), now, 0, c.gap).Sub(noon); got != c.want {
+			t.Errorf("every %v after a gap of %v: %v past the hour, want %v", c.every, c.gap, got, c.want)
+		}
 	}
 }
 

@@ -4,6 +4,7 @@ package spec
 import (
 	"cmp"
 	"errors"
+	"fmt"
 	"maps"
 	"regexp"
 	"slices"
@@ -122,6 +123,20 @@ func validateRules(q *peercqv1.QuerySpec) error {
 		return field.Errorf("stop.count", "1", "must not be negative")
 	}
 	return nil
+}
+
+// Judge asks a valid spec's condition about a single check. It gives nil for a
+// condition that needs an earlier one, and for a feed.
+func Judge(q *peercqv1.QuerySpec, text string, value *float64) (*bool, error) {
+	when, err := condition.Compile(cmp.Or(q.When, DefaultWhen))
+	if err != nil || when.Scope() != condition.Present || q.Feed {
+		return nil, err
+	}
+	holds, err := when.Holds(condition.Facts{Text: text, Value: value})
+	if err != nil {
+		return nil, fmt.Errorf("when: %w; the text is %q", err, Clip(text, 200))
+	}
+	return &holds, nil
 }
 
 func validateTiming(q *peercqv1.QuerySpec) error {

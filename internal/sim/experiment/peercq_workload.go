@@ -149,6 +149,7 @@ func (w *cqWorkload) place(groupingFactor int, match placement.Matcher) []cqPeer
 type silence struct{}
 
 func (silence) Fetch(fetch.Request, fetch.Validators, func(*fetch.Response, error)) {}
+func (silence) Work(_, _ func())                                                    {}
 
 // placeByProtocol posts the queries to whole nodes, a few at a time.
 func (w *cqWorkload) placeByProtocol(groupingFactor int, match placement.Matcher) ([]cqPeer, error) {

@@ -85,6 +85,8 @@ func (f fetcher) Fetch(request fetch.Request, seen fetch.Validators, done func(*
 	e.After(connect+page.Delay, func() { done(resp, err) })
 }
 
+func (f fetcher) Work(work, done func()) { f.peer.Env().Offload(work, done) }
+
 func (p *Page) answer(seen fetch.Validators) (*fetch.Response, error) {
 	if p.Status != 0 {
 		return nil, &fetch.StatusError{Status: p.Status, RetryAfter: p.RetryAfter}

@@ -331,7 +331,9 @@ type Grant struct {
 	// State.settled: an observation with this digest need not be reported.
 	Settled uint64 `protobuf:"fixed64,3,opt,name=settled,proto3" json:"settled,omitempty"`
 	// The query was never checked, so it should not wait for its time.
-	Pending       bool `protobuf:"varint,4,opt,name=pending,proto3" json:"pending,omitempty"`
+	Pending bool `protobuf:"varint,4,opt,name=pending,proto3" json:"pending,omitempty"`
+	// For how long the query may have gone unchecked.
+	GapSeconds    uint32 `protobuf:"varint,5,opt,name=gap_seconds,json=gapSeconds,proto3" json:"gap_seconds,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -392,6 +394,13 @@ func (x *Grant) GetPending() bool {
 		return x.Pending
 	}
 	return false
+}
+
+func (x *Grant) GetGapSeconds() uint32 {
+	if x != nil {
+		return x.GapSeconds
+	}
+	return 0
 }
 
 // Observation is the result of one fetch and extraction.
@@ -1026,12 +1035,14 @@ const file_peercq_cq_v1_peer_proto_rawDesc = "" +
 	"\x06grants\x18\x03 \x03(\v2\x13.peercq.cq.v1.GrantR\x06grants\x12\x18\n" +
 	"\arevoked\x18\x04 \x03(\x04R\arevoked\"8\n" +
 	"\rLeaseResponse\x12'\n" +
-	"\x0funknown_session\x18\x01 \x01(\bR\x0eunknownSession\"{\n" +
+	"\x0funknown_session\x18\x01 \x01(\bR\x0eunknownSession\"\x9c\x01\n" +
 	"\x05Grant\x12\x14\n" +
 	"\x05epoch\x18\x01 \x01(\x04R\x05epoch\x12(\n" +
 	"\x04spec\x18\x02 \x01(\v2\x14.peercq.v1.QuerySpecR\x04spec\x12\x18\n" +
 	"\asettled\x18\x03 \x01(\x06R\asettled\x12\x18\n" +
-	"\apending\x18\x04 \x01(\bR\apending\"\xc2\x01\n" +
+	"\apending\x18\x04 \x01(\bR\apending\x12\x1f\n" +
+	"\vgap_seconds\x18\x05 \x01(\rR\n" +
+	"gapSeconds\"\xc2\x01\n" +
 	"\vObservation\x12\x14\n" +
 	"\x05error\x18\x01 \x01(\tR\x05error\x12\x12\n" +
 	"\x04text\x18\x02 \x01(\tR\x04text\x12\x19\n" +
