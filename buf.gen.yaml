@@ -14,3 +14,14 @@ plugins:
       - module=github.com/peercq/peercq/proto/peercq/v1
       - standalone=true
       - grpc_api_configuration=proto/peercq/v1/http.yaml
+  - local: protoc-gen-openapiv2
+    out: internal/web
+    strategy: all
+    types: [peercq.v1.PeerCQService]
+    opt:
+      - grpc_api_configuration=proto/peercq/v1/http.yaml
+      - openapi_configuration=proto/peercq/v1/openapi.yaml
+      - json_names_for_fields=false
+      - simple_operation_ids=true
+      - allow_merge=true
+      - merge_file_name=openapi

@@ -73,8 +73,7 @@ func (g *Gate) authenticate(header string) (Token, error) {
 	return token, g.standing(token)
 }
 
-var errNoToken = status.Error(codes.Unauthenticated,
-	`this ring has a key, so it needs a token: make one with "peerctl token create", and give it as --token or "Authorization: Bearer"`)
+var errNoToken = status.Error(codes.Unauthenticated, "this ring has a key, so it needs a token (Authorization: Bearer)")
 
 func unauthenticated(cause error) error { return status.Error(codes.Unauthenticated, cause.Error()) }
 

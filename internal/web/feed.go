@@ -12,9 +12,7 @@ import (
 	"strings"
 	"time"
 
-	"google.golang.org/grpc/codes"
 	"google.golang.org/grpc/metadata"
-	"google.golang.org/grpc/status"
 
 	peercqv1 "github.com/peercq/peercq/proto/peercq/v1"
 )
@@ -65,9 +63,6 @@ func feedHandler(client peercqv1.PeerCQServiceClient) http.Handler {
 			page, err = client.ListNotifications(ctx, req)
 		}
 		if err != nil {
-			if status.Code(err) == codes.Unauthenticated {
-				w.Header().Add("WWW-Authenticate", `Basic realm="PeerCQ: any user name, and a token as the password"`)
-			}
 			writeError(w, err)
 			return
 		}

@@ -14,6 +14,9 @@ import (
 //go:embed dashboard
 var dashboard embed.FS
 
+//go:embed openapi.swagger.json
+var openAPI []byte
+
 // Not package mime, whose answers depend on the machine: browsers refuse a
 // module that is served as anything but JavaScript.
 var contentTypes = map[string]string{

@@ -8,6 +8,7 @@ import (
 	"net/http"
 	"net/http/pprof"
 	"net/netip"
+	"net/url"
 	"strings"
 
 	"google.golang.org/grpc/codes"
@@ -34,7 +35,8 @@ func New(client peercqv1.PeerCQServiceClient, gate *auth.Gate, operations http.H
 		mux.Handle(path, operations)
 	}
 	mux.Handle("/v1/", screened(gate, gateway))
-	mux.Handle("GET /v1/inboxes/{inbox}/feed.atom", tokenAsPassword(feedHandler(client)))
+	mux.Handle("GET /v1/openapi.json", screened(gate, newFile("application/json", openAPI)))
+	mux.Handle("GET /v1/inboxes/{inbox}/feed.atom", tokenAsPassword(screened(gate, feedHandler(client))))
 	mux.Handle("/debug/", tokenAsPassword(adminOnly(gate, profiler())))
 	if err := serveDashboard(mux); err != nil {
 		return nil, err
@@ -99,9 +101,11 @@ func adminOnly(gate *auth.Gate, next http.Handler) http.Handler {
 // a password. Browsers repeat those unasked, so nothing that writes accepts them.
 func tokenAsPassword(next http.Handler) http.Handler {
 	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+		w.Header().Set("WWW-Authenticate", `Basic realm="PeerCQ: any user name, and a token as the password"`)
 		if _, password, ok := r.BasicAuth(); ok {
 			r = r.Clone(r.Context())
-			r.Header.Set("Authorization", "Bearer "+password)
+			// Escaping changes no token, and makes anything else fit for a header.
+			r.Header.Set("Authorization", "Bearer "+url.PathEscape(password))
 		}
 		next.ServeHTTP(w, r)
 	})

@@ -7,6 +7,7 @@ import (
 	"net/http"
 	"net/http/httptest"
 	"net/url"
+	"os"
 	"strings"
 	"testing"
 	"time"
@@ -129,6 +130,32 @@ func TestBadRequestsNameTheirFault(t *testing.T) {
 	} {
 		if got := request(handler, c.line, c.body); got.Code != c.code || !strings.Contains(got.Body.String(), c.text) {
 			t.Errorf("%s: %d %s", c.line, got.Code, got.Body)
+		}
+	}
+}
+
+func TestEveryCallIsInOpenAPIAndTheManual(t *testing.T) {
+	var description struct {
+		Paths map[string]map[string]struct{ OperationID string }
+	}
+	if err := json.Unmarshal(request(openHandler(t, echo{}), "GET /v1/openapi.json", "").Body.Bytes(), &description); err != nil {
+		t.Fatal(err)
+	}
+	routes := map[string]string{}
+	for path, operations := range description.Paths {
+		for verb, operation := range operations {
+			routes[operation.OperationID] = strings.ToUpper(verb) + " " + path
+		}
+	}
+	manual, err := os.ReadFile("../../docs/api.md")
+	if err != nil {
+		t.Fatal(err)
+	}
+	methods := peercqv1.File_peercq_v1_service_proto.Services().Get(0).Methods()
+	for i := range methods.Len() {
+		name := string(methods.Get(i).Name())
+		if row := "| `" + routes[name] + "` | `" + name + "` |"; routes[name] == "" || !strings.Contains(string(manual), row) {
+			t.Errorf("%s needs a route in http.yaml and a row in docs/api.md: %s", name, row)
 		}
 	}
 }
