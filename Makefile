@@ -10,7 +10,7 @@ module.protoc-gen-grpc-gateway := github.com/grpc-ecosystem/grpc-gateway/v2/prot
 module.protoc-gen-openapiv2    := github.com/grpc-ecosystem/grpc-gateway/v2/protoc-gen-openapiv2@v2.34.0
 generators := $(addprefix $(TOOLS)/,buf protoc-gen-go protoc-gen-go-grpc protoc-gen-grpc-gateway protoc-gen-openapiv2)
 
-.PHONY: build test race lint generate
+.PHONY: build test race lint generate reference dist
 
 build:
 	CGO_ENABLED=0 go build -o bin/ ./cmd/...
@@ -28,6 +28,12 @@ lint: $(TOOLS)/golangci-lint $(TOOLS)/buf
 
 generate: $(generators)
 	$(TOOLS)/buf generate
+
+reference:
+	go test ./internal/e2e -run Reference -update-reference
+
+dist:
+	deploy/package/dist.sh
 
 $(TOOLS)/%:
 	GOBIN=$(TOOLS) go install $(module.$*)
