@@ -50,6 +50,9 @@ func TestWriteDataFolder(t *testing.T) {
 	p.Ctl("doc", "subscribe", "deleted", "tripod")
 	p.Ctl("doc", "rm", "deleted")
 	p.Ctl("doc", "publish", "title=tripod sale")
+	// A restart turns the log so far into a table, so that the folder has both.
+	p.Terminate()
+	p.Start()
 	p.Ctl("event", "subscribe", "gales", "city = Oslo AND wind >= 20")
 	p.Ctl("event", "publish", "city=Oslo", "wind=23")
 	p.Ctl("content", "register", "harbour", "city=Oslo", "sells=cameras")
