@@ -25,7 +25,7 @@ func validateQuery(q *peercqv1.QuerySpec, validate func(*peercqv1.QuerySpec) err
 		return invalid("query", "is missing")
 	}
 	prefix := ""
-	if q.Name != "" {
+	if q.Name = spec.CanonicalName(q.Name); q.Name != "" {
 		prefix = "query " + strconv.Quote(spec.Clip(q.Name, spec.MaxNameBytes)) + ": "
 	}
 	if err := validate(q); err != nil {
@@ -101,15 +101,18 @@ func (s *Server) ListQueries(ctx context.Context, req *peercqv1.ListQueriesReque
 }
 
 // onQuery runs start on the loop for one of the caller's queries.
-func onQuery[T any](ctx context.Context, s *Server, name string, start func(user string, done func(T, error))) (value T, err error) {
+func onQuery[T any](ctx context.Context, s *Server, name string, start func(user, name string, done func(T, error))) (value T, err error) {
+	name = spec.CanonicalName(name)
 	if err := checkName("name", name); err != nil {
 		return value, err
 	}
-	return await(ctx, s, func(done func(T, error)) { start(auth.CallerFrom(ctx).User, done) })
+	return await(ctx, s, func(done func(T, error)) { start(auth.CallerFrom(ctx).User, name, done) })
 }
 
 func (s *Server) queryAction(ctx context.Context, name string, action cqpb.Action) (*peercqv1.Query, error) {
-	return onQuery(ctx, s, name, func(user string, done func(*peercqv1.Query, error)) { s.node.Queries.Do(user, name, action, done) })
+	return onQuery(ctx, s, name, func(user, name string, done func(*peercqv1.Query, error)) {
+		s.node.Queries.Do(user, name, action, done)
+	})
 }
 
 // GetQuery implements the client service.
@@ -138,8 +141,8 @@ func (s *Server) CheckQuery(ctx context.Context, req *peercqv1.CheckQueryRequest
 
 // GetQueryValue implements the client service.
 func (s *Server) GetQueryValue(ctx context.Context, req *peercqv1.GetQueryValueRequest) (*peercqv1.GetQueryValueResponse, error) {
-	return onQuery(ctx, s, req.Name, func(user string, done func(*peercqv1.GetQueryValueResponse, error)) {
-		s.node.Queries.Value(user, req.Name, done)
+	return onQuery(ctx, s, req.Name, func(user, name string, done func(*peercqv1.GetQueryValueResponse, error)) {
+		s.node.Queries.Value(user, name, done)
 	})
 }
 
@@ -150,8 +153,8 @@ func (s *Server) ListQueryHistory(ctx context.Context, req *peercqv1.ListQueryHi
 	if errToken != nil || errNumber != nil {
 		return nil, invalid("page_token", "is not the next_page_token of an earlier answer")
 	}
-	page, err := onQuery(ctx, s, req.Name, func(user string, done func(*cqpb.HistoryResponse, error)) {
-		s.node.Queries.History(user, req.Name, before, pageSize(req.PageSize), done)
+	page, err := onQuery(ctx, s, req.Name, func(user, name string, done func(*cqpb.HistoryResponse, error)) {
+		s.node.Queries.History(user, name, before, pageSize(req.PageSize), done)
 	})
 	resp := &peercqv1.ListQueryHistoryResponse{Entries: page.GetEntries()}
 	if page.GetNext() != 0 {
@@ -162,7 +165,7 @@ func (s *Server) ListQueryHistory(ctx context.Context, req *peercqv1.ListQueryHi
 
 // DeleteQuery implements the client service.
 func (s *Server) DeleteQuery(ctx context.Context, req *peercqv1.DeleteQueryRequest) (*peercqv1.DeleteQueryResponse, error) {
-	return onQuery(ctx, s, req.Name, func(user string, done func(*peercqv1.DeleteQueryResponse, error)) {
-		s.node.Queries.Delete(user, req.Name, func(err error) { done(&peercqv1.DeleteQueryResponse{}, err) })
+	return onQuery(ctx, s, req.Name, func(user, name string, done func(*peercqv1.DeleteQueryResponse, error)) {
+		s.node.Queries.Delete(user, name, func(err error) { done(&peercqv1.DeleteQueryResponse{}, err) })
 	})
 }

@@ -48,6 +48,9 @@ remembered value unless its source or item changed.`,
 			if len(queries) == 0 && options.prune {
 				return errors.New("the file holds no query, so --prune would remove every one; nothing was changed")
 			}
+			if len(queries) == 0 {
+				a.notef("The file holds no query.")
+			}
 			return a.applyQueries(cmd.Context(), queries, options)
 		},
 	}

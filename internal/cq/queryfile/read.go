@@ -82,11 +82,22 @@ func yamlDocuments(text []byte) ([]*yaml.Node, error) {
 	}
 }
 
-var tabIndent = regexp.MustCompile(`(?m)^ *\t+[^\s#]`)
+// slips are what pasting leaves in a file, and the parser describes poorly.
+var slips = []struct {
+	pattern *regexp.Regexp
+	problem string
+}{
+	{regexp.MustCompile("(?m)^```"), "is a Markdown code fence; remove it"},
+	{regexp.MustCompile(`(?m)^\s*//`), "is a // comment; here a comment starts with #"},
+	{regexp.MustCompile(`(?m)^[ -]*(\w+:)?\x{a0}`), "has a no-break space where YAML needs a plain one"},
+	{regexp.MustCompile(`(?m)^ *\t+[^\s#"{}\[\]]`), "is indented with a tab; YAML takes spaces only"},
+}
 
 func explainSyntax(text []byte, err error) error {
-	if at := tabIndent.FindIndex(text); at != nil && (strings.Contains(err.Error(), "tab") || strings.Contains(err.Error(), "cannot start any token")) {
-		return fmt.Errorf("line %d: is indented with a tab; YAML takes spaces only", lineAt(text, at[0]))
+	for _, slip := range slips {
+		if at := slip.pattern.FindIndex(text); at != nil {
+			return fmt.Errorf("line %d: %s", lineAt(text, at[1]), slip.problem)
+		}
 	}
 	cause := strings.TrimPrefix(err.Error(), "yaml: ")
 	if !strings.HasPrefix(cause, "line ") && !strings.Contains(cause, "anchor") {
@@ -116,6 +127,7 @@ func decodeQuery(node *yaml.Node) (*peercqv1.QuerySpec, error) {
 	if err := d.message(node, q.ProtoReflect(), ""); err != nil {
 		return nil, err
 	}
+	q.Name = spec.CanonicalName(q.Name)
 	if err := spec.Validate(q); err != nil {
 		line := node.Line
 		if mistake, ok := errors.AsType[*field.Error](err); ok {

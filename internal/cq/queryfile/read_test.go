@@ -38,6 +38,7 @@ func TestFilesAsPeopleSaveThem(t *testing.T) {
 		"byte order mark": "\ufeff" + clean,
 		"UTF-16":          utf16,
 		"CRLF":            strings.ReplaceAll(clean, "\n", "\r\n"),
+		"a padded name":   strings.Replace(clean, "camera 📷", `" camera 📷 "`, 1),
 		"empty documents": "# mine\n---\n---\n" + clean + "---\n",
 		"a list":          "- " + strings.ReplaceAll(clean, "\n", "\n  "),
 		"loose values":    strings.NewReplacer("true", "Yes", "[.ad]", ".ad # adverts", "2\n", "'2'\n").Replace(clean),
@@ -72,9 +73,12 @@ func TestMistakesNameTheirLine(t *testing.T) {
 		head + head:                           `line 3: "name" was already given on line 1`,
 		head + "---\n" + head:                 `line 4: the name "a" is taken by the query on line 1`,
 		"name: a\n---\nurl: http://a.example": "line 1: url: is missing (example: url: https://shop.example/cameras/x100)\nline 3: name: is missing",
-		"https://a.example":                   "line 1: a query must be made of keys",
-		"&a {<<: *a}":                         "too many keys",
-		head + "css: caf\xe9":                 "line 3",
+		"```yaml\n" + head:                    "line 1: is a Markdown code fence",
+		head + "css:\u00a0p\nsort: true":      "line 3: has a no-break space",
+		"name: caf\u00e9\nurl: http://a.example\n---\nname: cafe\u0301\nurl: http://a.example": "is taken",
+		"https://a.example":   "line 1: a query must be made of keys",
+		"&a {<<: *a}":         "too many keys",
+		head + "css: caf\xe9": "line 3",
 		`{"name": "a", "url": "http://a.example"}` + "\n" + `{"name": "b", "ulr": "x"}`: `line 2: unknown key "ulr"`,
 	} {
 		if entries, err := Read([]byte(text)); entries != nil || err == nil || !strings.Contains(err.Error(), want) {

@@ -13,6 +13,7 @@ import (
 	"unicode"
 	"unicode/utf8"
 
+	"golang.org/x/text/unicode/norm"
 	"google.golang.org/grpc/status"
 	"google.golang.org/protobuf/proto"
 
@@ -52,8 +53,8 @@ func Validate(q *peercqv1.QuerySpec) error {
 	if q.GetName() == "" {
 		return field.Errorf("name", "camera-price", "is missing")
 	}
-	if q.Name != SuggestName(q.Name) {
-		return field.Errorf("name", "camera-price", "must be one line of at most %d bytes, with no space at either end", MaxNameBytes)
+	if CanonicalName(q.Name) != SuggestName(q.Name) || SuggestName(q.Name) == "" {
+		return field.Errorf("name", "camera-price", "must be one line of printable text, of at most %d bytes", MaxNameBytes)
 	}
 	return ValidateUnnamed(q)
 }
@@ -71,6 +72,10 @@ func ValidateUnnamed(q *peercqv1.QuerySpec) error {
 	return nil
 }
 
+// CanonicalName gives one spelling to names that look the same, so that a file
+// saved by another editor does not post its queries twice.
+func CanonicalName(name string) string { return norm.NFC.String(strings.TrimSpace(name)) }
+
 // SuggestName makes a valid name of any text that is not blank.
 func SuggestName(text string) string {
 	name := strings.Map(func(r rune) rune {
@@ -79,7 +84,7 @@ func SuggestName(text string) string {
 		}
 		return r
 	}, text)
-	return strings.TrimSpace(Clip(strings.TrimSpace(name), MaxNameBytes))
+	return strings.TrimSpace(Clip(CanonicalName(name), MaxNameBytes))
 }
 
 // Clip cuts text to at most limit bytes, between two characters.
