@@ -18,10 +18,12 @@ import (
 )
 
 const (
-	connectTimeout = 2 * time.Second
+	connectTimeout = 2500 * time.Millisecond
 	// Once a peer has been reached, a command outlasts its restart.
 	patience   = 20 * time.Second
 	retryPause = 250 * time.Millisecond
+	// By the time that this many more are given up, a connection has no calls left.
+	maxAbandoned = 128
 )
 
 // client returns the API of the ring. A call that finds its peer down is made
@@ -53,11 +55,11 @@ type failover struct {
 	addresses []string
 	options   []grpc.DialOption
 
-	mu      sync.Mutex
-	current int
-	conn    *grpc.ClientConn // to addresses[current], or nil
-	reached bool
-	opened  []*grpc.ClientConn
+	mu        sync.Mutex
+	current   int
+	conn      *grpc.ClientConn // to addresses[current], or nil
+	reached   bool
+	abandoned []*grpc.ClientConn
 }
 
 func (f *failover) Invoke(ctx context.Context, method string, req, resp any, options ...grpc.CallOption) error {
@@ -87,7 +89,6 @@ func follow[T any](ctx context.Context, a *app,
 	err := a.conn.retry(ctx, func(conn *grpc.ClientConn, progressed func()) error {
 		ctx, cancel := context.WithCancel(ctx)
 		defer cancel()
-		opened := time.Now()
 		stream, err := open(ctx, peercqv1.NewPeerCQServiceClient(conn))
 		for err == nil {
 			var message *T
@@ -95,10 +96,6 @@ func follow[T any](ctx context.Context, a *app,
 				progressed()
 				err = each(message)
 			}
-		}
-		// A stream may be quiet for days and yet be healthy.
-		if time.Since(opened) > patience/2 {
-			progressed()
 		}
 		return err
 	})
@@ -110,16 +107,19 @@ func follow[T any](ctx context.Context, a *app,
 
 // retry runs attempt on one peer after another while they are unavailable.
 func (f *failover) retry(ctx context.Context, attempt func(conn *grpc.ClientConn, progressed func()) error) error {
-	progress := time.Now()
+	var failingSince time.Time
 	for {
 		conn, reached, err := f.connect(ctx)
 		if err == nil {
-			if err = attempt(conn, func() { progress = time.Now() }); status.Code(err) != codes.Unavailable {
+			if err = attempt(conn, func() { failingSince = time.Time{} }); status.Code(err) != codes.Unavailable {
 				return err
 			}
 			f.abandon(conn)
 		}
-		if !reached || time.Since(progress) > patience {
+		if failingSince.IsZero() {
+			failingSince = time.Now()
+		}
+		if !reached || time.Since(failingSince) > patience {
 			return err
 		}
 		select {
@@ -158,20 +158,18 @@ func (f *failover) abandon(conn *grpc.ClientConn) {
 	defer f.mu.Unlock()
 	if f.conn == conn {
 		// Closing it would cancel the calls that other goroutines have on it.
-		f.opened = append(f.opened, conn)
-		if len(f.opened) > maxAbandoned {
-			f.opened[0].Close()
-			f.opened = f.opened[1:]
+		f.abandoned = append(f.abandoned, conn)
+		if len(f.abandoned) > maxAbandoned {
+			f.abandoned[0].Close()
+			f.abandoned = f.abandoned[1:]
 		}
 		f.conn, f.current = nil, (f.current+1)%len(f.addresses)
 	}
 }
 
-const maxAbandoned = 128
-
 func (f *failover) close() {
 	f.abandon(f.conn)
-	for _, conn := range f.opened {
+	for _, conn := range f.abandoned {
 		if conn != nil {
 			conn.Close()
 		}

@@ -6,6 +6,8 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"os"
+	"path/filepath"
 	"strconv"
 	"strings"
 
@@ -128,6 +130,10 @@ var booleans = map[string]string{"yes": "true", "on": "true", "no": "false", "of
 func setFlag(flag *pflag.Flag, text string) error {
 	if flag.Value.Type() == "bool" {
 		text = cmp.Or(booleans[strings.ToLower(text)], text)
+	}
+	// No shell expands a path in a file.
+	if home, err := os.UserHomeDir(); err == nil && strings.HasPrefix(text, "~/") {
+		text = filepath.Join(home, text[2:])
 	}
 	flag.Changed = true
 	err := flag.Value.Set(text)

@@ -23,14 +23,16 @@ func settingsFrom(t *testing.T, file string, env map[string]string, args ...stri
 }
 
 func TestFlagsBeatTheEnvironmentWhichBeatsTheFile(t *testing.T) {
-	const file = "\ufeff---\r\nring: file\r\nprofile: file\r\nlog_json: yes\r\nhttp: off\r\nadvertise:\r\ndonation: 7\r\n" +
+	const file = "\ufeff---\r\nring: file\r\nprofile: file\r\nlog_json: yes\r\nhttp: off\r\nadvertise:\r\ndonation: 7\r\ndata-dir: ~/peercq\r\n" +
 		"join: [file]\r\nallow-net:\r\n  - 10.0.0.0/8\r\n  - fd00::/8\r\n---\r\n"
 	env := map[string]string{"PEERD_RING": "env", "PEERD_PROFILE": "env", "PEERD_JOIN": "a,b:1", "PEERD_DONATION": "", "PEERD_VERSION": "1.0"}
+	t.Setenv("HOME", "/home/ada")
 	got, err := settingsFrom(t, file, env, "--ring", "flag")
 	testring.Must(t, err)
 	want := DefaultOptions()
 	want.Ring, want.Profile, want.LogJSON, want.HTTP, want.Donation = "flag", "env", true, off, 7
 	want.Join, want.Security.AllowNet = []string{"a", "b:1"}, []string{"10.0.0.0/8", "fd00::/8"}
+	want.DataDir = "/home/ada/peercq"
 	if diff := cmp.Diff(&want, got); diff != "" {
 		t.Error(diff)
 	}

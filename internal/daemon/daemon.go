@@ -11,6 +11,7 @@ import (
 	"google.golang.org/grpc/health"
 	healthpb "google.golang.org/grpc/health/grpc_health_v1"
 
+	"github.com/peercq/peercq/internal/env"
 	"github.com/peercq/peercq/internal/node"
 	peercqv1 "github.com/peercq/peercq/proto/peercq/v1"
 )
@@ -23,7 +24,6 @@ const (
 	flushGrace = 500 * time.Millisecond
 	// A failed store may never let go, so the peer stops waiting for it.
 	haltGrace = 2 * time.Second
-	readyPoll = 10 * time.Millisecond
 )
 
 // Daemon is one running peer.
@@ -145,16 +145,15 @@ func (d *Daemon) followReadiness() {
 		d.log.Info("ready", "address", d.Address())
 		close(d.joined)
 	})
-	var check func()
-	check = func() {
-		state, wait := healthpb.HealthCheckResponse_NOT_SERVING, readyPoll
+	check := env.Coalesce(d.env, 0, func() {
+		state := healthpb.HealthCheckResponse_NOT_SERVING
 		if d.peer.Ready() {
-			state, wait = healthpb.HealthCheckResponse_SERVING, d.env.beat
+			state = healthpb.HealthCheckResponse_SERVING
 			defer announce()
 		}
 		d.health.SetServingStatus("", state)
 		d.health.SetServingStatus(peercqv1.PeerCQService_ServiceDesc.ServiceName, state)
-		d.loop.After(wait, check)
-	}
+	})
+	d.peer.Ring.OnChange(check)
 	check()
 }

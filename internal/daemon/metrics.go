@@ -33,6 +33,11 @@ func (c collector) Collect(out chan<- prometheus.Metric) {
 
 func (d *Daemon) report(m meter.Meter) {
 	m.Gauge("build_info", "Always 1; the labels name the release.", 1, "version", version.String(), "goversion", runtime.Version())
+	ready := 0.0
+	if d.peer.Ready() {
+		ready = 1
+	}
+	m.Gauge("ready", "1 while the peer is in a ring and takes requests.", ready)
 	m.Gauge("loop_backlog", "Messages and completions waiting for the peer's loop.", float64(d.loop.Backlog()))
 	m.Gauge("loop_timers", "Timers pending on the peer's loop.", float64(d.loop.Timers()))
 	for _, report := range d.reporters {

@@ -36,6 +36,7 @@ func Start(options Options) (*Daemon, error) {
 		health: health.NewServer(),
 		joined: make(chan struct{}), ending: make(chan error, 1), done: make(chan struct{}),
 	}
+	d.health.SetServingStatus("", healthpb.HealthCheckResponse_NOT_SERVING)
 	d.killed, d.kill = context.WithCancel(context.Background())
 	err := d.start()
 	go d.supervise()

@@ -70,6 +70,10 @@ func Open(config Config) (_ *Store, err error) {
 	if err != nil {
 		return nil, err
 	}
+	// Records hold secrets, and the folder around them may be open to all.
+	if err := config.FS.MkdirAll(s.folder.join(storeDir), 0o700); err != nil {
+		return nil, s.folder.explain(err)
+	}
 	if err := s.openDB(exists); err != nil {
 		return nil, s.folder.explain(err)
 	}
@@ -117,6 +121,9 @@ func (s *Store) openDB(exists bool) error {
 			BackgroundError: s.space.backgroundError,
 		},
 	}
+	// The default scheduler wakes ten times a second to see whether more
+	// compactions may run at once. Here that number is fixed, at one.
+	options.Experimental.CompactionScheduler = pebble.NewConcurrencyLimitSchedulerWithNoPeriodicGrantingForTest()
 	// Most reads ask whether a record is new, and it usually is.
 	options.Levels[0].FilterPolicy = bloom.FilterPolicy(10)
 	go func() {
