@@ -52,10 +52,11 @@ func (s *space) admit(size int, onlyDeletes bool) error {
 	if s.refusing = full; !full || onlyDeletes && s.free > s.reserve/2 {
 		return nil
 	}
-	return status.Errorf(codes.ResourceExhausted, "a peer's disk is full (%d MiB free, and it keeps %d MiB in reserve), so the write was refused", s.free>>20, s.reserve>>20)
+	return status.Errorf(codes.ResourceExhausted, "the disk is full (%d MiB free, and --disk-reserve keeps %d MiB)", s.free>>20, s.reserve>>20)
 }
 
-// backgroundError logs sparingly, as Pebble tries a failed flush again at once.
+// backgroundError pauses and logs sparingly, as Pebble tries again at once.
 func (s *space) backgroundError(err error) {
 	s.complaints.Do(func() { s.log.Error("the store cannot compact", "error", err) })
+	time.Sleep(spaceInterval)
 }

@@ -118,7 +118,14 @@ func (s *Store) openDB(exists bool) error {
 		Logger:                      pebbleLog{s.config.Log, fail},
 		EventListener: &pebble.EventListener{
 			DataCorruption:  func(info pebble.DataCorruptionInfo) { fail(info.Details) },
-			BackgroundError: s.space.backgroundError,
+			BackgroundError: func(err error) {
+				// Opening waits for a flush, which Pebble would try for ever.
+				if !open.Load() {
+					report(err)
+					runtime.Goexit()
+				}
+				s.space.backgroundError(err)
+			},
 		},
 	}
 	// The default scheduler wakes ten times a second to see whether more

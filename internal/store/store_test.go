@@ -193,6 +193,22 @@ func TestADiskThatFillsAtOnceHaltsAndAcknowledgesNothing(t *testing.T) {
 	}
 }
 
+func TestOpeningOnAFullDiskFailsRatherThanWaits(t *testing.T) {
+	fs := vfs.NewMem()
+	p := open(t, fs, "data")
+	must(t, p.commit(set("a", "1")))
+	p.close()
+	_, err := tryOpen(t, errorfs.Wrap(fs, errorfs.InjectorFunc(func(op errorfs.Op) error {
+		if op.Kind == errorfs.OpFileWrite && strings.HasSuffix(op.Path, ".sst") {
+			return syscall.ENOSPC
+		}
+		return nil
+	})), "data")
+	if !strings.Contains(fmt.Sprint(err), "is full") {
+		t.Errorf("got %v", err)
+	}
+}
+
 func TestTheFolderIsLockedAndVersioned(t *testing.T) {
 	dir := t.TempDir()
 	first := open(t, nil, dir)
