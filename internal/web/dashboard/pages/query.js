@@ -41,6 +41,8 @@ export function queryPage({ name }, signal) {
 function overview({ query, points }, changed) {
   const { name, spec, text } = query;
   const short = text.length <= 40 && !text.includes("\n");
+  // The first number of a long text means little, unless the condition uses it.
+  const numeric = points.length > 0 && (short || /\b(value|change|change_pct)\b/.test(spec.when));
   return [
     heading(name, source(query.url),
       h("a.button", { href: path`#/edit?name=${name}`, "data-key": "edit" }, "Edit"),
@@ -54,9 +56,8 @@ function overview({ query, points }, changed) {
       stat("Checked", moment(query.last_check, "not yet"), query.next_check && ["next ", moment(query.next_check)])),
     h("div.columns", {},
       h("div.stack", {},
-        points.length > 0 && (short || new Set(points.map((point) => point.value)).size > 1) &&
-          card("Value over time", chart(points, Date.parse(query.last_check) || 0), h("p.muted.small.legend", {}, "told to you")),
-        (!short || points.length === 0) && card("Text now",
+        numeric && card("Value over time", chart(points, Date.parse(query.last_check) || 0), h("p.muted.small.legend", {}, "told to you")),
+        (!short || !numeric) && card("Text now",
           text ? h("pre.scroll", { tabindex: 0 }, text, query.text_truncated && "…") : h("p.muted", {}, "Nothing so far."))),
       card("Definition", definition(query))),
   ];
