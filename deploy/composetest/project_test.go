@@ -70,7 +70,7 @@ func (p *project) findCompose() error {
 	}
 	for _, command := range [][]string{{"docker", "compose"}, {"docker-compose"}} {
 		if _, err := p.run(append(command, "version")...); err == nil {
-			p.composeCmd = append(command, "-p", p.name, "--env-file", os.DevNull, "-f", "../compose.yaml", "-f", "compose.test.yaml")
+			p.composeCmd = append(command, "-p", p.name, "-f", "../compose.yaml", "-f", "compose.test.yaml")
 			return nil
 		}
 	}
