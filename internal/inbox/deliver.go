@@ -17,8 +17,8 @@ const (
 	delivered = inboxpb.State_STATE_DELIVERED
 	failed    = inboxpb.State_STATE_FAILED
 
-	// maxRequestedPause bounds what a Retry-After header can ask for.
-	maxRequestedPause = 24 * time.Hour
+	// MaxRequestedPause bounds what a Retry-After header can ask for.
+	MaxRequestedPause = 24 * time.Hour
 	// unrecordedPause precedes the repeat of an attempt whose result could not
 	// be stored, as on a full disk.
 	unrecordedPause = time.Minute
@@ -142,7 +142,7 @@ func (s *Service) settle(key replica.Key, r ref, d *inboxpb.Delivery, failure *S
 	case failure.Permanent || now.Sub(time.UnixMicro(d.FirstAttempt)) >= s.config.RetryFor:
 		d.State, expiry = failed, now.Add(s.config.KeepUnread)
 	default:
-		requested, wait := min(failure.RetryAfter, maxRequestedPause), s.config.Backoff.Wait(s.env, int(d.Attempts))
+		requested, wait := min(failure.RetryAfter, MaxRequestedPause), s.config.Backoff.Wait(s.env, int(d.Attempts))
 		d.NextAttempt, d.RequestedPause = now.Add(max(requested, wait)).UnixMicro(), requested >= wait
 		s.dispatcher.Pause(to, now.Add(requested).UnixMicro())
 	}

@@ -9,11 +9,11 @@ import (
 	"io"
 	"net/http"
 	"net/url"
-	"strconv"
 	"strings"
 	"time"
 	"unicode/utf8"
 
+	"github.com/peercq/peercq/internal/fetch"
 	"github.com/peercq/peercq/internal/inbox"
 	"github.com/peercq/peercq/internal/inbox/render"
 	"github.com/peercq/peercq/internal/inbox/target"
@@ -89,7 +89,7 @@ func (s *Sink) post(ctx context.Context, r request, service service) error {
 	failure := &inbox.SendError{
 		Reason:     strings.TrimSpace(fmt.Sprintf("HTTP %d %s", resp.StatusCode, http.StatusText(resp.StatusCode))),
 		Permanent:  service.permanent(resp.StatusCode),
-		RetryAfter: retryAfter(resp.Header.Get("Retry-After")),
+		RetryAfter: fetch.ParseRetryAfter(resp.Header, inbox.MaxRequestedPause),
 	}
 	if resp.StatusCode/100 == 3 {
 		failure.Reason += ": redirects are not followed"
@@ -103,18 +103,10 @@ func (s *Sink) post(ctx context.Context, r request, service service) error {
 	return failure
 }
 
-func retryAfter(header string) time.Duration {
-	if at, err := http.ParseTime(header); err == nil {
-		return max(time.Until(at), 0)
-	}
-	n, _ := strconv.ParseFloat(header, 64)
-	return seconds(n)
-}
-
 // seconds converts a number that a stranger chose.
 func seconds(n float64) time.Duration {
 	if n > 0 {
-		return time.Duration(min(n, 1e9) * float64(time.Second))
+		return time.Duration(min(n, inbox.MaxRequestedPause.Seconds()) * float64(time.Second))
 	}
 	return 0
 }
