@@ -95,14 +95,38 @@ func (s *Service) journalChanged(change replica.Change) {
 	})
 }
 
+// registrationChanged passes on a change that was made elsewhere, such as on the
+// other side of a partition. If too many come at once, the holders' refresh does.
+func (s *Service) registrationChanged(change replica.Change) {
+	// A peer that finds registrations on its disk refills its cells unasked.
+	s.wake()
+	purged := change.After == nil && !change.Before.Visible(s.env.Now())
+	if change.Moved || purged || s.registrar.committing || s.registrar.turns.names >= maxQueuedNames {
+		return
+	}
+	name := &lbmpb.Name{Name: change.Key.Name}
+	if change.Before != nil {
+		name.Attrs = decodeRegistration(*change.Before).Attrs
+	}
+	s.registrar.init()
+	s.inTurn(change.Key.Position, []*lbmpb.Name{name}, func(_ error, release func()) {
+		s.deliveryOf(change.Key.Position, name).run(func(error) { release() })
+	})
+}
+
+// deliveryOf takes names, each given with its earlier pairs, as they are stored now.
+func (s *Service) deliveryOf(shard keyspace.ID, names ...*lbmpb.Name) *delivery {
+	d := &delivery{s: s, shard: shard}
+	for _, name := range names {
+		d.add(s.registered(shard, name.Name), attrs.Set(name.Attrs))
+	}
+	return d
+}
+
 // workOff brings the matrices in line with the stored records of a journal's
 // names, and then deletes it. It fails only when the shard changes hands.
 func (s *Service) workOff(entry replica.Record, journal *lbmpb.Journal, done func(Cost, error)) {
-	shard := entry.Key.Position
-	d := &delivery{s: s, shard: shard}
-	for _, name := range journal.Names {
-		d.add(s.registered(shard, name.Name), attrs.Set(name.Attrs))
-	}
+	d := s.deliveryOf(entry.Key.Position, journal.Names...)
 	d.run(func(err error) {
 		if s.registrar.journals[entry.Key] == entry.Version {
 			delete(s.registrar.journals, entry.Key)

@@ -43,6 +43,7 @@ type land struct {
 	// A peer that has met no content keeps no account, and sends nothing.
 	awake   bool
 	changes int
+	changed time.Time
 
 	filled, unfilled arcs
 	// settled is when any lease from an earlier head of an unfilled arc is over.
@@ -113,7 +114,7 @@ func (s *Service) epochs() map[keyspace.ID]uint64 {
 // may have acted for this peer while the two were apart.
 func (s *Service) ringChanged() {
 	l := &s.land
-	l.machines, l.changes = 0, l.changes+1
+	l.machines, l.changes, l.changed = 0, l.changes+1, s.env.Now()
 	if !l.awake {
 		s.unsettle()
 		return

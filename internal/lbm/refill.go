@@ -78,6 +78,9 @@ func (s *Service) refreshWithin(wait time.Duration) {
 			s.refreshWithin(s.beats(mergeBeats))
 			return
 		}
+		if s.env.Now().Sub(s.land.changed) < s.beats(mergeBeats) {
+			s.refreshWithin(s.beats(mergeBeats))
+		}
 		s.refreshWithin(s.cfg.Refresh)
 		s.refill(s.land.filled, func(*cell) bool { return true })
 	})

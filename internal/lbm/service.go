@@ -72,8 +72,7 @@ func New(endpoint *rpc.Endpoint, overlay *ring.Ring, records *replica.Records, s
 	s.land.tidySoon = env.Coalesce(s.env, 0, s.tidy)
 	overlay.OnChange(s.ringChanged)
 	records.Watch(journalSpace, s.journalChanged)
-	// A peer that finds registrations on its disk refills its cells unasked.
-	records.Watch(registrationSpace, func(replica.Change) { s.wake() })
+	records.Watch(registrationSpace, s.registrationChanged)
 	replica.Serve(records, s.serveRegister)
 	replica.Serve(records, s.serveFetch)
 	rpc.Handle(endpoint, s.serveStore)
