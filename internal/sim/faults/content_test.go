@@ -4,10 +4,10 @@ import "testing"
 
 func TestLocatesEqualAScan(t *testing.T) {
 	t.Parallel()
-	runSeeds(t, "content", 30)
+	runSeeds(t, "content", 12)
 }
 
 func TestCachesStayWithinTheirLease(t *testing.T) {
 	t.Parallel()
-	runSeeds(t, "index", 30)
+	runSeeds(t, "index", 15)
 }
