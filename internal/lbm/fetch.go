@@ -30,7 +30,10 @@ func (s *Service) serveFetch(from rpc.Caller, req *lbmpb.Fetch, reply func(*lbmp
 		}
 	}
 	page, now, visited, bytes := &lbmpb.Fetched{Cornerstone: s.cornerstoneOf(from.Key)}, s.env.Now(), 0, 0
-	s.records.Scan(replica.Range{Position: from.Key, Space: registrationSpace, After: req.After}, func(stored replica.Record) bool {
+	s.records.Scan(replica.Range{Position: from.Key, Space: registrationSpace, After: req.After, Hidden: true}, func(stored replica.Record) bool {
+		if !stored.Visible(now) {
+			stored.Value = nil // but it counts towards the page, or a page could take long
+		}
 		record, pairs := heldForm(stored.Key.Name, stored), uint64(0)
 		for i, key := range record.Attrs.Keys() {
 			if slices.ContainsFunc(spans[key], func(span matrix.Span) bool { return span.Contains(record.Point) }) ||

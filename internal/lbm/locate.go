@@ -196,7 +196,7 @@ func (l *Locator) sweep(deadline time.Time, failures int, done func([]Content, b
 }
 
 func (l *Locator) end(page []Content, done func([]Content, bool, error)) {
-	if l.incomplete {
+	if l.incomplete && l.wanted > 0 {
 		l.s.Stats.Incomplete++
 		done(page, false, ErrIncomplete)
 		return
