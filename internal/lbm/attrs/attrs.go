@@ -13,6 +13,8 @@ import (
 	"strings"
 	"unicode"
 	"unicode/utf8"
+
+	"golang.org/x/text/unicode/norm"
 )
 
 // The limits of one set.
@@ -38,6 +40,10 @@ func New(pairs map[string]string) (Set, error) {
 	if len(pairs) > MaxPairs {
 		return "", fmt.Errorf("there are too many pairs: %d, and the limit is %d", len(pairs), MaxPairs)
 	}
+	pairs, err := composed(pairs)
+	if err != nil {
+		return "", err
+	}
 	list := slices.Sorted(maps.Keys(pairs))
 	for i, attribute := range list {
 		if err := check(attribute, pairs[attribute]); err != nil {
@@ -55,6 +61,24 @@ func New(pairs map[string]string) (Set, error) {
 		return "", fmt.Errorf("the pairs have %d bytes together; the limit is %d", len(set), MaxBytes)
 	}
 	return Set(set), nil
+}
+
+// composed brings pairs into Unicode's NFC, so that "ã" matches however it was typed.
+func composed(pairs map[string]string) (map[string]string, error) {
+	normal := true
+	for attribute, value := range pairs {
+		normal = normal && norm.NFC.IsNormalString(attribute) && norm.NFC.IsNormalString(value)
+	}
+	if normal {
+		return pairs, nil
+	}
+	result := make(map[string]string, len(pairs))
+	for attribute, value := range pairs {
+		if err := add(result, norm.NFC.String(attribute), norm.NFC.String(value)); err != nil {
+			return nil, err
+		}
+	}
+	return result, nil
 }
 
 func check(attribute, value string) error {

@@ -46,7 +46,7 @@ func TestBadPairsAreNamed(t *testing.T) {
 func TestAURLQueryGivesTheSameSet(t *testing.T) {
 	got, err := ParseQuery("road=icy&&city=S%C3%A3o+Paulo&note=a=b;c&empty=")
 	want := map[string]string{"city": "São Paulo", "road": "icy", "note": "a=b;c", "empty": ""}
-	if err != nil || got != must(t, "city=São Paulo", "empty=", "note=a=b;c", "road=icy") || !maps.Equal(got.Map(), want) {
+	if err != nil || got != must(t, "city=Sa\u0303o Paulo", "empty=", "note=a=b;c", "road=icy") || !maps.Equal(got.Map(), want) {
 		t.Fatalf("%q, %v", got, err)
 	}
 	if _, err := ParseQuery("share=50%"); err == nil {
