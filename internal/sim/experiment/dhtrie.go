@@ -44,9 +44,9 @@ type trieScale struct {
 
 var (
 	trieFull = trieScale{
-		rings: []int{100, 1000, 10_000, 50_000}, caches: []int{16, 64, 256, 1024, 4096, 16384}, trainings: []int{10, 100, 1000, 5000},
-		lengths: []int{20, 100, 500, 2000, 5000}, sample: 300, longSample: 10,
-		loadPeers: 10_000, loadSearches: 20_000, loadDocuments: 1000,
+		rings: []int{100, 1000, 10_000, 50_000}, caches: []int{16, 64, 256, 1024, 4096, 16384}, trainings: []int{10, 100, 500, 2500},
+		lengths: []int{20, 100, 500, 2000, 5000}, sample: 200, longSample: 5,
+		loadPeers: 10_000, loadSearches: 10_000, loadDocuments: 500,
 	}
 	trieSmall = trieScale{
 		rings: []int{100, 400}, caches: []int{8, 2048}, trainings: []int{2, 60}, lengths: []int{20, 200}, sample: 10, longSample: 3,

@@ -5,8 +5,12 @@ import (
 	"slices"
 )
 
-// An AND of ORs is multiplied out up to this many alternatives.
-const maxProduct = 16
+// An AND of ORs is multiplied out up to this many alternatives, and any AND up
+// to this many terms in all.
+const (
+	maxProduct      = 16
+	maxProductTerms = 4 * MaxWords
+)
 
 // Term is a word in a field.
 type Term struct{ Field, Word string }
@@ -99,7 +103,7 @@ func both(a, b []Alternative) []Alternative {
 	if len(a) == 0 {
 		return b
 	}
-	if len(a) > 1 && len(a)*len(b) > maxProduct {
+	if len(a) > 1 && len(a)*len(b) > maxProduct || countTerms(a)*len(b)+countTerms(b)*len(a) > maxProductTerms {
 		return a
 	}
 	product := make([]Alternative, 0, len(a)*len(b))
@@ -113,6 +117,13 @@ func both(a, b []Alternative) []Alternative {
 		}
 	}
 	return product
+}
+
+func countTerms(alternatives []Alternative) (n int) {
+	for _, alternative := range alternatives {
+		n += len(alternative.Terms)
+	}
+	return n
 }
 
 func terms(field string, list []string) []Term {

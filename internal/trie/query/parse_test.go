@@ -147,6 +147,21 @@ func TestHomes(t *testing.T) {
 	}
 }
 
+func TestCoverStaysSmall(t *testing.T) {
+	for _, text := range []string{
+		strings.Repeat("(a OR b) ", MaxWords/2),
+		"(a" + strings.Repeat(" OR a", MaxWords/2-1) + ")" + strings.Repeat(" b", MaxWords/2),
+	} {
+		expr, err := Parse(text)
+		if err != nil {
+			t.Fatal(err)
+		}
+		if n := countTerms(Cover(expr)); n == 0 || n > maxProductTerms {
+			t.Errorf("%.30s... is covered by %d terms", text, n)
+		}
+	}
+}
+
 func FuzzParse(f *testing.F) {
 	for _, seeds := range []map[string]string{accepted, refused} {
 		for text := range seeds {
