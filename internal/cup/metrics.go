@@ -31,7 +31,7 @@ func (s *Service) Report(m meter.Meter) {
 	}
 	m.Gauge("cup_cached_keys", "Keys that this peer caches, or serves as their authority.", float64(len(s.items)))
 	m.Gauge("cup_cache_bytes", "Estimated memory of those keys.", float64(s.bytes))
-	m.Gauge("cup_interest_bits", "Pairs of a key and a neighbour that wants its updates.", float64(interests))
+	m.Gauge("cup_interests", "Pairs of a key and a neighbour that wants its updates.", float64(interests))
 	m.Gauge("cup_queued_updates", "Updates that wait for push capacity or a receipt.", float64(queued))
 	const lookups = "Lookups made at this peer."
 	m.Counter("cup_lookups_total", lookups, s.Stats.Hits, "result", "hit")
@@ -46,8 +46,8 @@ func (s *Service) Report(m meter.Meter) {
 	m.Counter("cup_updates_sent_total", updates, s.Stats.Refreshes, "type", "refresh")
 	m.Counter("cup_updates_sent_total", updates, s.Stats.Deletes, "type", "delete")
 	m.Counter("cup_updates_expired_total", "Updates dropped because they expired in a queue or on their way.", s.Stats.Expired)
-	m.Counter("cup_clear_bits_total", "Clear-bits sent upstream.", s.Stats.ClearBits)
-	m.Counter("cup_clear_bits_piggybacked_total", "Clear-bits that rode on another message.", s.Stats.Piggybacked)
+	m.Counter("cup_clears_total", "Clear-bits sent upstream.", s.Stats.ClearBits)
+	m.Counter("cup_clears_piggybacked_total", "Clear-bits that rode on another message.", s.Stats.Piggybacked)
 	m.Counter("cup_cut_offs_total", "Keys dropped because they were too unpopular for their updates.", s.Stats.CutOff)
 	m.Counter("cup_evictions_total", "Keys dropped because the cache was full.", s.Stats.Evicted)
 }

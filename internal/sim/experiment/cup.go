@@ -26,7 +26,7 @@ func (t cupTrial) compare() ([]float64, error) {
 
 // cupScale is the paper's tables II to V.
 func cupScale(lab *Lab) error {
-	sizes, rates := []int{128, 256, 512, 1024, 2048, 4096, 8192, 16384}, []float64{1, 10, 100, 1000}
+	sizes, rates := []int{128, 1024, 4096, 16384}, []float64{1, 10, 100, 1000}
 	if lab.Small {
 		sizes, rates = []int{64, 256}, []float64{1, 10}
 	}
@@ -129,9 +129,9 @@ func cupCapacity(lab *Lab, t cupTrial, rates []float64) error {
 
 // cupVariants is the paper's tables VI, VIII and XI, and the effect of a hop's delay.
 func cupVariants(lab *Lab, base cupTrial, rates []float64) error {
-	table, zipfRates := NewTable("cup-variants", cupColumns...), []float64{100, 1000}
+	table, zipfRates := NewTable("cup-variants", cupColumns...), []float64{10, 100}
 	if lab.Small {
-		rates, zipfRates = rates[1:], rates[1:]
+		rates, zipfRates = rates[1:], []float64{2}
 	}
 	for _, variant := range []struct {
 		name  string

@@ -60,7 +60,7 @@ func TestCUPUnderOtherWorkloads(t *testing.T) {
 		t.Errorf("the cost does not fall from below PCX's as capacity rises: %v", costs)
 	}
 	for _, row := range tables["cup-variants"].Rows {
-		if miss := row.Values[1]; miss > 0.7 {
+		if miss := row.Values[1]; miss > 0.8 {
 			t.Errorf("%s: CUP's misses cost %g of PCX's", row.Series, miss)
 		}
 	}

@@ -1,6 +1,10 @@
 package experiment
 
-import "time"
+import (
+	"errors"
+	"fmt"
+	"time"
+)
 
 func init() {
 	experiments["matrices"] = Experiment{"Load balancing matrices: registrations that succeed, and the spread of names", matrixRegistrations}
@@ -12,12 +16,13 @@ func init() {
 func matrixRegistrations(lab *Lab) error {
 	_, _, scale := matrixScale(lab)
 	success := NewTable("matrices-registrations", "most partitions", "names a second", "share that succeed", "variation of names held")
+	spread := NewTable("matrices-spread", "names held, over the mean", "share of peers")
 	for _, run := range []struct {
 		maxPartitions int
 		rate, seconds float64
-	}{{1, 5000, 2}, {32, 5000, 10}, {200, 5000, 20}, {200, 2000, 10}, {200, 10_000, 10}} {
+	}{{1, 5000, 2}, {200, 5000, 12}, {200, 2000, 10}, {200, 10_000, 10}} {
 		if lab.Small {
-			if run.rate != 5000 || run.maxPartitions == 32 {
+			if run.rate != 5000 {
 				continue
 			}
 			run.rate, run.seconds = 2000, min(run.seconds, 6)
@@ -32,10 +37,16 @@ func matrixRegistrations(lab *Lab) error {
 				return err
 			}
 			success.Add(phase, float64(run.maxPartitions), rate, tally.success(), t.variation())
-			names = names[:min(len(names), int(rate*4))]
+			names = names[:min(len(names), int(rate*3))]
+		}
+		series := fmt.Sprintf("%g/s, P up to %d", rate, run.maxPartitions)
+		for load := 0.0; load <= 4; load += 0.25 {
+			spread.Add(series, load, t.shareHolding(load))
 		}
 	}
-	return lab.Report(success)
+	return errors.Join(lab.Report(success), lab.Report(spread, Plot{
+		Name: spread.Name, Title: "How evenly peers hold skewed names", X: spread.Columns[0], Y: spread.Columns[1],
+	}))
 }
 
 func matrixQueries(lab *Lab) error {
@@ -56,7 +67,7 @@ const briefTTL = time.Second
 // matrixQuerySuccess is the paper's figure 11.
 func matrixQuerySuccess(lab *Lab) error {
 	_, _, scale := matrixScale(lab)
-	table, rates := NewTable("matrices-queries", "queries a second", "share that succeed"), []float64{5000, 20_000, 100_000}
+	table, rates := NewTable("matrices-queries", "queries a second", "share that succeed"), []float64{5000, 100_000}
 	if lab.Small {
 		rates = rates[:1]
 	}
@@ -75,7 +86,7 @@ func matrixQuerySuccess(lab *Lab) error {
 			table.Add(scheme.name, rate*scale, tally.success())
 		}
 	}
-	return lab.Report(table, Plot{Name: table.Name, Title: "Queries that meet no overloaded cell", X: table.Columns[0], Y: table.Columns[1], LogX: true})
+	return lab.Report(table)
 }
 
 // matrixCosts is the paper's figures 15 and 16.

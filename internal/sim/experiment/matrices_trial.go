@@ -186,3 +186,17 @@ func (t *matrixTrial) variation() float64 {
 	}
 	return math.Sqrt(squares*float64(len(t.Peers))/(sum*sum) - 1)
 }
+
+// shareHolding is the share of peers that hold at most load times the mean.
+func (t *matrixTrial) shareHolding(load float64) float64 {
+	sum, count, peers := 0.0, 0.0, float64(len(t.Peers))
+	for _, p := range t.Peers {
+		sum += float64(p.Node.Content.Held())
+	}
+	for _, p := range t.Peers {
+		if float64(p.Node.Content.Held()) <= load*sum/peers {
+			count++
+		}
+	}
+	return count / peers
+}
