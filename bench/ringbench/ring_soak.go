@@ -56,7 +56,7 @@ func ringSoak(flags *flag.FlagSet) func(*run) {
 			// The first peer is spared, or no process would live long enough to leak.
 			victim := s.ring.Peers[1+kills%(ringPeers-1)]
 			kills++
-			s.work(func() { time.AfterFunc(20*time.Millisecond, victim.Process.Kill) })
+			s.work(func() { time.AfterFunc(20*time.Millisecond, victim.Kill) })
 			victim.Kill()
 			victim.Start()
 		}

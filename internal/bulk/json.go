@@ -117,7 +117,10 @@ func parseObject(text []byte) ([]Field, error) {
 		return nil, fmt.Errorf("not valid JSON: %w", json.Unmarshal(text, new(struct{})))
 	}
 	object, _, err := (&validJSON{text}).value(0)
-	return object.Members, err
+	if err != nil {
+		return nil, err
+	}
+	return object.Members, nil
 }
 
 // validJSON walks text that is known to be valid. Unlike encoding/json it keeps

@@ -40,6 +40,15 @@ func Read(r io.Reader) iter.Seq2[Row, error] {
 	}
 }
 
+// Count is the number of rows in r, bad ones included.
+func Count(r io.Reader) (rows int) {
+	Read(r)(func(Row, error) bool {
+		rows++
+		return true
+	})
+	return rows
+}
+
 // input is decoded text that knows which line it stands on.
 type input struct {
 	*bufio.Reader

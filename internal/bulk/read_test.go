@@ -153,9 +153,9 @@ func FuzzRead(f *testing.F) {
 	}
 	f.Fuzz(func(t *testing.T, file string) {
 		line := 1
-		for row := range Read(strings.NewReader(file)) {
-			if row.Line < line || row.Line > len(file)+1 {
-				t.Fatalf("line %d follows line %d", row.Line, line)
+		for row, err := range Read(strings.NewReader(file)) {
+			if row.Line < line || row.Line > len(file)+1 || err != nil && row.Fields != nil {
+				t.Fatalf("%v with %v follows line %d", row, err, line)
 			}
 			line = row.Line
 		}

@@ -89,11 +89,7 @@ func (a *app) countRows(file io.Reader) int {
 	if err != nil || !info.Mode().IsRegular() {
 		return unknownTotal
 	}
-	rows := 0
-	for range bulk.Read(io.NewSectionReader(regular, 0, info.Size())) {
-		rows++
-	}
-	return rows
+	return bulk.Count(io.NewSectionReader(regular, 0, info.Size()))
 }
 
 // sendOne sends a single item, silently, and returns its own error.

@@ -72,8 +72,8 @@ func scale(numeral string, unit time.Duration) (time.Duration, bool) {
 	d, err := time.ParseDuration(numeral + map[time.Duration]string{
 		time.Nanosecond: "ns", time.Microsecond: "us", time.Millisecond: "ms", time.Second: "s", time.Minute: "m", time.Hour: "h",
 	}[base])
-	factor := unit / base
-	return d * factor, err == nil && d <= math.MaxInt64/factor
+	factor := int64(unit / base)
+	return time.Duration(int64(d) * factor), err == nil && int64(d) <= math.MaxInt64/factor
 }
 
 // Format writes d in the shortest exact form that Parse reads back, as in

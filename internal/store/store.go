@@ -117,7 +117,7 @@ func (s *Store) openDB(exists bool) error {
 		L0StopWritesThreshold:       500,
 		Logger:                      pebbleLog{s.config.Log, fail},
 		EventListener: &pebble.EventListener{
-			DataCorruption:  func(info pebble.DataCorruptionInfo) { fail(info.Details) },
+			DataCorruption: func(info pebble.DataCorruptionInfo) { fail(info.Details) },
 			BackgroundError: func(err error) {
 				// Opening waits for a flush, which Pebble would try for ever.
 				if !open.Load() {
