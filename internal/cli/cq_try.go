@@ -67,6 +67,9 @@ func tryOnce(ctx context.Context, q *peercqv1.QuerySpec) (extract.Result, error)
 
 func (a *app) tryPrint(q *peercqv1.QuerySpec, result extract.Result) error {
 	tried := &peercqv1.TryQueryResponse{Text: result.Text}
+	if result.Warning != "" {
+		a.notef("%s", result.Warning)
+	}
 	var remarks []string
 	switch {
 	case q.Feed:

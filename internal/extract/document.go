@@ -55,6 +55,7 @@ type view struct {
 	doc     *Document
 	charset string
 	text    []byte
+	guessed bool
 
 	sniffed format
 	mark    rune
@@ -74,9 +75,18 @@ func (d *Document) view(override string) *view {
 			return v
 		}
 	}
-	v := &view{doc: d, charset: override, text: charset.Decode(d.source.Body, d.source.ContentType, override)}
+	v := &view{doc: d, charset: override}
+	v.text, v.guessed = charset.Decode(d.source.Body, d.source.ContentType, override)
 	d.views = append(d.views, v)
 	return v
+}
+
+// warning is a doubt about how the source was read, or "".
+func (v *view) warning() string {
+	if v.guessed && v.format() != formatBinary {
+		return "the source names no encoding and is not UTF-8, so it was read as Windows-1252; if that is wrong, set charset"
+	}
+	return ""
 }
 
 // lazy is a parsed form, made when it is first needed.

@@ -76,6 +76,14 @@ func (e *Extractor) run(doc *Document, allowance *sandbox.Allowance) (result Res
 		}
 	}()
 	v := doc.view(e.charset)
+	result, err = e.runOn(v, allowance)
+	if result.Warning = v.warning(); err != nil && result.Warning != "" {
+		err = fmt.Errorf("%w (%s)", err, result.Warning)
+	}
+	return result, err
+}
+
+func (e *Extractor) runOn(v *view, allowance *sandbox.Allowance) (result Result, err error) {
 	j := job{allowance, v.decimalMark}
 	if e.decimalMark != 0 {
 		j.decimalMark = func() rune { return e.decimalMark }
@@ -115,6 +123,9 @@ func point() rune { return '.' }
 
 // noMatch explains an empty selection with what the source turned out to be.
 func noMatch(key string, v *view) error {
+	if len(v.text) == 0 {
+		return fmt.Errorf("%s %w: the source is empty", key, ErrNoMatch)
+	}
 	if format := v.format(); format != formatHTML && format != formatXML {
 		return fmt.Errorf("%s %w: the source is %s", key, ErrNoMatch, format)
 	}

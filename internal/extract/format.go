@@ -62,7 +62,7 @@ func (v *view) sniff() format {
 			return formatXML
 		}
 	}
-	if bytes.HasPrefix(start, []byte("%PDF-")) || bytes.IndexByte(start, 0) >= 0 {
+	if isBinary(start) {
 		return formatBinary
 	}
 	if strings.Contains(label, "json") || len(start) > 0 && bytes.ContainsAny(start[:1], "{[)") {
@@ -74,6 +74,17 @@ func (v *view) sniff() format {
 		return formatHTML
 	}
 	return formatText
+}
+
+// isBinary allows text a few stray control characters, as old exports have.
+func isBinary(start []byte) bool {
+	controls := 0
+	for _, c := range start {
+		if c < '\t' || c > '\r' && c < ' ' && c != 0x1b {
+			controls++
+		}
+	}
+	return bytes.HasPrefix(start, []byte("%PDF-")) || controls > 2+len(start)/32
 }
 
 func isCommonHTML(tag atom.Atom) bool {

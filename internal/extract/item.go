@@ -64,6 +64,8 @@ type Result struct {
 	HasNumber bool
 	// Entries are those of a feed, in its order, each ID once.
 	Entries []Entry
+	// Warning is a doubt about how the source was read, for someone trying the item.
+	Warning string
 }
 
 // Entry is one entry of a feed.

@@ -91,7 +91,7 @@ func readDrafts(data []byte, options Options) (format string, drafts []*draft, e
 		return "changedetection.io", drafts, err
 	}
 	// XML may name an encoding of its own.
-	if text := bytes.TrimSpace(charset.Decode(data, "", "")); bytes.HasPrefix(text, []byte("<")) {
+	if text, _ := charset.Decode(data, "", ""); bytes.HasPrefix(bytes.TrimSpace(text), []byte("<")) {
 		if !opmlRoot.Match(text) {
 			return "", nil, errUnknownFormat
 		}

@@ -45,23 +45,24 @@ func Known(label string) bool { return lookup(label) != nil }
 // Decode returns body as valid UTF-8, and body itself if it is that already. The
 // evidence is, in order: a byte order mark, the override, the Content-Type, a
 // declaration in the text, and the bytes (UTF-8 if they can be, else Windows-1252).
-func Decode(body []byte, contentType, override string) []byte {
+// Only that last is a guess.
+func Decode(body []byte, contentType, override string) (text []byte, guessed bool) {
 	for _, bom := range byteOrderMarks {
 		if rest, ok := bytes.CutPrefix(body, []byte(bom.mark)); ok {
 			// Files that were joined or saved twice start with two marks.
-			return bytes.TrimPrefix(convert(rest, bom.encoding), []byte("\ufeff"))
+			return bytes.TrimPrefix(convert(rest, bom.encoding), []byte("\ufeff")), false
 		}
 	}
 	if chosen := lookup(override); chosen != nil {
-		return convert(body, chosen)
+		return convert(body, chosen), false
 	}
 	contentType = strings.ToLower(contentType)
 	if wide := sniffUTF16(body); wide != nil {
-		return convert(body, wide)
+		return convert(body, wide), false
 	}
 	// JSON is UTF-8 whatever its label says (RFC 8259, section 11).
 	if strings.Contains(contentType, "json") && utf8.Valid(body) {
-		return body
+		return body, false
 	}
 	declared := fromParameter(contentType)
 	// Servers add "utf-8" to files that they never read. Only pages, which their
@@ -74,11 +75,11 @@ func Decode(body []byte, contentType, override string) []byte {
 	}
 	switch {
 	case declared != nil:
-		return convert(body, declared)
+		return convert(body, declared), false
 	case mostlyUTF8(body):
-		return convert(body, unicode.UTF8)
+		return convert(body, unicode.UTF8), false
 	}
-	return convert(body, charmap.Windows1252)
+	return convert(body, charmap.Windows1252), true
 }
 
 func convert(body []byte, from encoding.Encoding) []byte {

@@ -30,7 +30,8 @@ func TestDecode(t *testing.T) {
 		"a page is held to it":     {"caf\xe9", "text/html; charset=utf-8", "", "caf\ufffd"},
 		"JSON":                     {`"é"`, "application/json; charset=iso-8859-1", "", `"é"`},
 	} {
-		got := string(Decode([]byte(x.body), x.contentType, x.override))
+		text, _ := Decode([]byte(x.body), x.contentType, x.override)
+		got := string(text)
 		if !strings.HasSuffix(got, x.want) || strings.HasPrefix(got, "\ufeff") {
 			t.Errorf("%s: got %.80q, want it to end in %q", name, got, x.want)
 		}
