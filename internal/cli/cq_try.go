@@ -7,7 +7,6 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/peercq/peercq/internal/cq/condition"
 	"github.com/peercq/peercq/internal/cq/spec"
 	"github.com/peercq/peercq/internal/extract"
 	"github.com/peercq/peercq/internal/fetch"
@@ -80,16 +79,14 @@ func (a *app) tryPrint(q *peercqv1.QuerySpec, result extract.Result) error {
 	case result.Text == "":
 		remarks = append(remarks, "the text is empty")
 	}
-	if when, err := condition.Compile(q.When); q.When != "" && err == nil {
-		verdict := "needs two checks"
-		if when.Scope() == condition.Present && !q.Feed {
-			holds, err := when.Holds(condition.Facts{Text: tried.Text, Value: tried.Value})
-			if err != nil {
-				return fmt.Errorf("when: %w; the text is %q", err, spec.Clip(tried.Text, 200))
-			}
-			tried.ConditionHolds, verdict = &holds, fmt.Sprint(holds)
-		}
-		remarks = append(remarks, "when: "+verdict)
+	var err error
+	if tried.ConditionHolds, err = spec.Judge(q, tried.Text, tried.Value); err != nil {
+		return err
+	}
+	if tried.ConditionHolds != nil {
+		remarks = append(remarks, fmt.Sprint("when: ", *tried.ConditionHolds))
+	} else if q.When != "" {
+		remarks = append(remarks, "when: needs two checks")
 	}
 	if a.wantsJSON() {
 		return a.printJSON(cqRecord{tried})
