@@ -41,7 +41,7 @@ type Config struct {
 
 // DefaultConfig is what the daemon runs with.
 func DefaultConfig() Config {
-	return Config{K: 2, GossipBudget: 512, ProxyAfter: 16, ProxyBeats: 8, MendBeats: 120, UserLimit: 2_000_000}
+	return Config{K: 2, GossipBudget: 256, ProxyAfter: 16, ProxyBeats: 8, MendBeats: 120, UserLimit: 2_000_000}
 }
 
 // Service is one peer's part in the protocol.
