@@ -90,8 +90,10 @@ func (t *Transport) take(l *link, s *stream) (batch []*peerpb.Envelope, size int
 func (t *Transport) attach(l *link, s *stream) {
 	t.mu.Lock()
 	defer t.mu.Unlock()
+	s.attached = time.Now()
+	crossed := len(l.streams) > 0 && l.streams[0].dialled != s.dialled && s.attached.Sub(l.streams[0].attached) < t.config.DialTimeout
 	position := 0
-	if len(l.streams) > 0 && l.streams[0].dialled != s.dialled && s.dialled != (t.config.Address < l.address) {
+	if crossed && s.dialled != (t.config.Address < l.address) {
 		position = 1
 	}
 	l.streams, l.failures = slices.Insert(l.streams, position, s), 0

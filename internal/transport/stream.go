@@ -32,11 +32,12 @@ type frames interface {
 
 type stream struct {
 	frames
-	dialled bool
-	wake    chan struct{}
-	used    atomic.Int64 // Unix nanoseconds
-	retired context.Context
-	retire  context.CancelFunc
+	dialled  bool
+	attached time.Time
+	wake     chan struct{}
+	used     atomic.Int64 // Unix nanoseconds
+	retired  context.Context
+	retire   context.CancelFunc
 }
 
 // Exchange serves a stream that another peer has dialled.

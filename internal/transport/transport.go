@@ -117,6 +117,9 @@ func (t *Transport) Close(grace time.Duration) {
 	t.mu.Lock()
 	t.closed = true
 	t.mu.Unlock()
+	if grace == 0 {
+		t.abort() // first, or the other end might take this for an orderly end
+	}
 	close(t.closing)
 	defer t.abort()
 	defer time.AfterFunc(grace, t.abort).Stop()

@@ -156,6 +156,16 @@ func TestBothEndsKeepTheSameOfTwoCrossedStreams(t *testing.T) {
 	}
 }
 
+func TestANewStreamReplacesAnOldOneFromEitherEnd(t *testing.T) {
+	a, b := startPair(t)
+	for _, dialled := range []bool{true, false} {
+		l, fresh := &link{address: b.address, streams: []*stream{{dialled: !dialled}}}, &stream{dialled: dialled}
+		if a.attach(l, fresh); l.streams[0] != fresh {
+			t.Error("a restarted peer's messages would go to the old stream")
+		}
+	}
+}
+
 func TestAnIdleStreamClosesQuietlyAndComesBack(t *testing.T) {
 	a, b := startPair(t)
 	exchange(t, a, b)
