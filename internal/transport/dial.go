@@ -78,6 +78,9 @@ func Connect(ctx context.Context, address string, timeout time.Duration, options
 func failure(ctx context.Context, conn *grpc.ClientConn) error {
 	_, err := conn.NewStream(ctx, &grpc.StreamDesc{}, "/grpc.health.v1.Health/Check")
 	cause := status.Convert(err).Message()
+	if strings.Contains(cause, "HTTP/1.1") {
+		return errors.New("that port speaks HTTP; use the peer's --listen port")
+	}
 	for _, wrapping := range []string{`desc = "`, "transport: ", "Error while dialing: ", "dial tcp: ", "connect: "} {
 		if _, inner, found := strings.Cut(cause, wrapping); found {
 			cause = strings.TrimSuffix(inner, `"`)
