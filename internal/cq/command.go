@@ -102,9 +102,6 @@ func (o *owner) describe(q *owned, brief bool, reply func(*cqpb.CommandResponse,
 			Error: cmp.Or(progress.GetError(), state.Error), Failures: max(progress.GetFailures(), state.Failures),
 			Notifications: state.Changes, StopReason: state.StopReason,
 		}
-		if o.backlogged(q.key) {
-			d.Error = status.Convert(errBacklog).Message()
-		}
 		if brief {
 			d.Text, d.TextTruncated = spec.Clip(d.Text, summaryBytes), len(d.Text) > summaryBytes
 		}

@@ -51,7 +51,7 @@ type tenancy struct {
 func newExecutor(p *peer) *executor {
 	e := &executor{
 		peer: p, tenancies: map[keyspace.ID]*tenancy{}, groups: map[keyspace.ID]*group{},
-		connect: map[string]time.Duration{}, reports: window{free: 1024},
+		connect: map[string]time.Duration{}, reports: window{free: 256},
 	}
 	e.stats.delay.Bounds, e.stats.duration.Bounds = meter.Seconds, meter.Seconds
 	e.sweep = env.Coalesce(p.env, p.beats(renewBeats), e.lapse)

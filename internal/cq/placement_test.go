@@ -65,7 +65,7 @@ func TestQueriesMigrateToANewPeerAndThenStay(t *testing.T) {
 func TestANewQueryGoesToThePeerNearestItsSource(t *testing.T) {
 	r := threePeers(t)
 	r.Distance = func(p *sim.Peer, _ string) time.Duration {
-		return []time.Duration{200, 20, 300}[p.Index] * time.Millisecond
+		return time.Duration([]int{200, 20, 300}[p.Index]) * time.Millisecond
 	}
 	r.applyDistinct(210, "1h")
 	r.RunFor(10 * time.Second)

@@ -6,6 +6,9 @@ import (
 	"math"
 	"time"
 
+	"google.golang.org/grpc/codes"
+	"google.golang.org/grpc/status"
+
 	"github.com/peercq/peercq/internal/cq/check"
 	"github.com/peercq/peercq/internal/cq/schedule"
 	"github.com/peercq/peercq/internal/env"
@@ -200,6 +203,9 @@ func (e *executor) conclude(j *job, f finding, response uint64) {
 			release()
 			if j.reporting, j.settled = false, resp.GetSettled(); j.settled == f.digest {
 				j.body = response
+			}
+			if status.Code(err) == codes.ResourceExhausted && j.problem == "" {
+				j.problem = "the check is not recorded yet: " + failure(err).Error
 			}
 			if err != nil {
 				e.retrySoon(j)

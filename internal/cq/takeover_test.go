@@ -3,6 +3,7 @@ package cq_test
 import (
 	"fmt"
 	"slices"
+	"strings"
 	"testing"
 	"time"
 
@@ -125,4 +126,37 @@ func TestACheckMissedWhileThePeerWasOffIsMadeUpFor(t *testing.T) {
 	page.Body = "morning"
 	restart(8 * time.Hour)
 	r.expect("evening>morning")
+}
+
+func TestAFullDiskIsShownAndLosesNoChange(t *testing.T) {
+	r := newRing(t, sim.Options{Seed: 1, Peers: 1})
+	page := r.applyDistinct(1, "1s")[0]
+	page.ETag = true
+	r.RunFor(2 * time.Second)
+	r.Peers[0].Disk.Full = true
+	r.show(page, "1")
+	if q := r.get("q0"); q.Text != "0" || !strings.Contains(q.Error, "cannot store") {
+		t.Errorf("on a full disk: %v", q)
+	}
+	r.Peers[0].Disk.Full = false
+	r.show(page, "1")
+	r.expect("0>1")
+}
+
+func TestAFiringIsToldOnceWheneverItsOwnerDies(t *testing.T) {
+	for delay := time.Duration(0); delay < 12*time.Millisecond; delay += time.Millisecond {
+		r := threePeers(t)
+		page := r.applyDistinct(1, "1s")[0]
+		r.RunFor(time.Second)
+		owner := r.PeerAt(r.get("q0").Owner)
+		page.Body, page.Visits = "1", nil
+		r.RunUntil(time.Minute, func() bool { return len(page.Visits) > 0 })
+		// Each delay ends at another step between the fetch and the inbox.
+		r.RunFor(delay)
+		owner.PowerLoss()
+		r.RunFor(6 * time.Second)
+		owner.Start()
+		r.show(page, "1", "2", "2")
+		r.expect("0>1 1>2")
+	}
 }
