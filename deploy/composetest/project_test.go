@@ -36,6 +36,8 @@ type project struct {
 	name       string
 	composeCmd []string
 	token      string
+	// ids holds the containers of each service that has been looked up.
+	ids map[string][]string
 }
 
 func start(t *testing.T) *project {
@@ -46,7 +48,7 @@ func start(t *testing.T) *project {
 	t.Cleanup(stop)
 	ctx, cancel := context.WithTimeout(ctx, runLimit)
 	t.Cleanup(cancel)
-	p := &project{ctx: ctx, name: "peercq-test-" + strings.ToLower(rand.Text()[:8])}
+	p := &project{ctx: ctx, ids: map[string][]string{}, name: "peercq-test-" + strings.ToLower(rand.Text()[:8])}
 	if err := p.findCompose(); err != nil && os.Getenv("CI") == "true" {
 		t.Fatal(err)
 	} else if err != nil {
@@ -131,11 +133,15 @@ func (p *project) compose(t *testing.T, args ...string) {
 // differently, but label them alike.
 func (p *project) containers(t *testing.T, service string) []string {
 	t.Helper()
+	if ids, ok := p.ids[service]; ok {
+		return ids
+	}
 	ids := strings.Fields(p.must(t, "docker", "ps", "--all", "--quiet",
 		"--filter", "label=com.docker.compose.project="+p.name, "--filter", "label=com.docker.compose.service="+service))
 	if len(ids) == 0 {
 		t.Fatalf("%s has no container", service)
 	}
+	p.ids[service] = ids
 	return ids
 }
 

@@ -97,7 +97,7 @@ func (w *workload) check(t *testing.T, peer string) {
 		located := w.ctl(t, peer, "content", "locate", "road=icy", "city=Oslo")
 		errs := []error{w.missingFrom("the inbox", inbox)}
 		for _, what := range w.expected {
-			if id, ok := strings.CutPrefix(what, "event gales "); ok && !(strings.Contains(index, `"`+id+`"`) && strings.Contains(located, `"`+id+`"`)) {
+			if id, ok := strings.CutPrefix(what, "event gales "); ok && (!strings.Contains(index, `"`+id+`"`) || !strings.Contains(located, `"`+id+`"`)) {
 				errs = append(errs, fmt.Errorf("%s is missing from the index %s or from the names located %s", id, index, located))
 			}
 		}

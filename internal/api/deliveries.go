@@ -97,6 +97,10 @@ func (s *Server) TestTarget(ctx context.Context, req *peercqv1.TestTargetRequest
 	if _, err := inbox.NewDestination("", "", []string{req.Target}, req.WebhookSecret); err != nil {
 		return nil, err
 	}
+	if !s.config.Inbox.Samples.TryAcquire(1) {
+		return nil, status.Error(codes.ResourceExhausted, "the peer is testing too many targets at once; try again in a moment")
+	}
+	defer s.config.Inbox.Samples.Release(1)
 	sample := &peercqv1.Notification{
 		Id: inbox.ID(inbox.KindTest, "", "", rand.Text()), Name: "PeerCQ", Kind: inbox.KindTest, Time: timestamppb.Now(),
 		Text: "This is a sample. Notifications for this target will arrive here.",

@@ -4,6 +4,7 @@ import (
 	"context"
 	"math"
 
+	"golang.org/x/sync/semaphore"
 	"google.golang.org/grpc"
 
 	"github.com/peercq/peercq/internal/auth"
@@ -18,6 +19,8 @@ import (
 type InboxConfig struct {
 	// Send makes one attempt at a delivery.
 	Send func(context.Context, inbox.Parcel) error
+	// Samples bounds the calls of TestTarget under way.
+	Samples *semaphore.Weighted
 }
 
 // inboxPosition finds the caller's inbox of that name.

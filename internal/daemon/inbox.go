@@ -5,6 +5,7 @@ import (
 	"fmt"
 
 	"github.com/spf13/pflag"
+	"golang.org/x/sync/semaphore"
 
 	"github.com/peercq/peercq/internal/inbox"
 	"github.com/peercq/peercq/internal/loop"
@@ -13,7 +14,10 @@ import (
 	"github.com/peercq/peercq/internal/version"
 )
 
-const maxInboxCapacity = 1_000_000_000
+const (
+	maxInboxCapacity = 1_000_000_000
+	maxSamples       = 32
+)
 
 // InboxOptions are the settings of inboxes and delivery.
 type InboxOptions struct {
@@ -40,7 +44,7 @@ func setUpInbox(s *setup) error {
 	running, stop := context.WithCancel(context.Background())
 	s.onClose(stop)
 	s.node.Inbox.Capacity, s.node.Inbox.Sender = o.Capacity, sinkSender{running, out, s.loop}
-	s.api.Inbox.Send = out.Send
+	s.api.Inbox.Send, s.api.Inbox.Samples = out.Send, semaphore.NewWeighted(maxSamples)
 	return nil
 }
 

@@ -110,8 +110,16 @@ func fields(n *peercqv1.Notification, separator string) []string {
 	if n.ItemId != "" && n.Kind != inbox.KindChange {
 		lines = append(lines, "id"+separator+n.ItemId)
 	}
-	for _, name := range slices.Sorted(maps.Keys(n.Fields)) {
-		lines = append(lines, name+separator+n.Fields[name])
+	names := slices.Sorted(maps.Keys(n.Fields))
+	// Where only the start is shown, a title says the most.
+	if i := slices.Index(names, "title"); i > 0 {
+		names = slices.Insert(slices.Delete(names, i, i+1), 0, "title")
+	}
+	for _, name := range names {
+		// A feed entry's text already has its title and link.
+		if n.Text == "" || !strings.Contains(n.Text, n.Fields[name]) {
+			lines = append(lines, name+separator+n.Fields[name])
+		}
 	}
 	return lines
 }

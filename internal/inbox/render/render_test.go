@@ -24,6 +24,10 @@ func TestWording(t *testing.T) {
 		{&peercqv1.Notification{Name: "camera", Kind: "failing", Reason: "HTTP 503"}, "camera is failing", "HTTP 503", "HTTP 503"},
 		{&peercqv1.Notification{Name: "gales", Kind: "event", ItemId: "e1", Fields: map[string]string{"wind": "25", "city": "Oslo"}, Truncated: true},
 			"gales matched an event", "id=e1 city=Oslo wind=25", "id: e1\ncity: Oslo\nwind: 25\n\n(Long texts were cut short.)"},
+		{&peercqv1.Notification{Name: "raft", Kind: "document", Fields: map[string]string{"body": "Logs", "title": "Raft"}},
+			"raft matched a document", "title=Raft body=Logs", "title: Raft\nbody: Logs"},
+		{&peercqv1.Notification{Name: "blog", Kind: "change", Text: "Raft", ItemId: "0f", Fields: map[string]string{"body": "Logs", "link": "", "title": "Raft"}},
+			"blog changed", "Raft", "Raft\n\nbody: Logs"},
 		{&peercqv1.Notification{Name: "a\nb", Kind: "change", Text: "\x1b[2J\u009b\u202e\rx"},
 			"a b changed", "\ufffd[2J\ufffd\ufffd x", "\ufffd[2J\ufffd\ufffdx"},
 	} {

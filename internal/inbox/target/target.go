@@ -10,6 +10,8 @@ import (
 	"net/url"
 	"strconv"
 	"strings"
+	"unicode"
+	"unicode/utf8"
 
 	"github.com/peercq/peercq/internal/keyspace"
 )
@@ -92,7 +94,7 @@ func (t *Target) parse() error {
 		return errors.New("a target starts with http://, https:// or mailto:, or is a service's URL behind slack+, discord+, ntfy+ or telegram+")
 	}
 	u, err := url.Parse(scheme + ":" + rest)
-	if err != nil || u.Hostname() == "" || strings.ContainsRune(rest, ' ') {
+	if err != nil || u.Hostname() == "" || strings.ContainsRune(rest, ' ') || !isText(u.Host) {
 		return errors.New("the target is not a URL with a host")
 	}
 	if port, err := strconv.ParseUint(u.Port(), 10, 16); u.Port() != "" && (err != nil || port == 0) {
@@ -117,7 +119,7 @@ func (t *Target) parseRecipients(list string) error {
 		if err != nil {
 			return errors.New("the target has a stray percent sign")
 		}
-		if address, err := mail.ParseAddress(part); err != nil || address.Address != part {
+		if address, err := mail.ParseAddress(part); err != nil || address.Address != part || !isText(part) {
 			return errors.New("the target is not a list of bare mail addresses")
 		}
 		t.Recipients = append(t.Recipients, part)
@@ -127,6 +129,9 @@ func (t *Target) parseRecipients(list string) error {
 	}
 	return nil
 }
+
+// isText reports whether what percent signs have decoded to can be listed.
+func isText(s string) bool { return utf8.ValidString(s) && !strings.ContainsFunc(s, unicode.IsControl) }
 
 // String names the target without its secrets. A short fingerprint stands for
 // them, so that two targets at one host can be told apart.

@@ -37,6 +37,7 @@ func TestBadTargetsAreRefusedWithAnExample(t *testing.T) {
 		"https:///SECRET":                     "not a URL with a host",
 		"https://a.example/SECRET\n":          "not a URL with a host",
 		"https://a.example:99999/SECRET":      "port",
+		"https://%ff.example/SECRET":          "not a URL with a host",
 		"ntfy+https://ntfy.sh/":               "no topic",
 		"telegram+https://t.example/SECRET":   "no chat_id",
 		"mailto:":                             "bare mail addresses",
@@ -55,4 +56,15 @@ func TestBadTargetsAreRefusedWithAnExample(t *testing.T) {
 			t.Errorf("the example of %s gives %s, %v", kind, got.Kind, err)
 		}
 	}
+}
+
+func FuzzRedact(f *testing.F) {
+	for _, example := range examples {
+		f.Add(example)
+	}
+	f.Fuzz(func(t *testing.T, raw string) {
+		if name := Redact(raw); !isText(name) {
+			t.Errorf("%q is listed as %q", raw, name)
+		}
+	})
 }
