@@ -102,13 +102,13 @@ func newCQWorkload(seed uint64, peers int) *cqWorkload {
 // place puts each query in turn through the identifiers, neighbour lists and
 // matching that owners use. It reads the bids directly instead of sending for them.
 func (w *cqWorkload) place(groupingFactor int, match placement.Matcher) []cqPeer {
-	type holding struct{ peer, request int }
+	type holding struct{ peer, request int32 }
 	index := make(map[keyspace.ID]int, len(w.peers))
 	placed, loads := make([]cqPeer, len(w.peers)), make([]float64, len(w.peers))
 	for i, p := range w.peers {
 		index[p.ID], placed[i].donation = i, p.Donation
 	}
-	executors, slots := map[holding]int{}, map[holding]int{}
+	executors, slots := make(map[holding]int, len(w.wanted)), make(map[holding]int, len(w.wanted))
 	cost := func(h holding) float64 {
 		if slot, ok := slots[h]; ok {
 			return placement.Cost(1, float64(placed[h.peer].groups[slot].size))
@@ -120,21 +120,21 @@ func (w *cqWorkload) place(groupingFactor int, match placement.Matcher) []cqPeer
 		id, host := placement.Identifier(w.groups[request], cqUser, strconv.Itoa(query), groupingFactor), request/cqRequestsPerHost
 		owner := index[w.view.Owner(id).ID]
 		placed[owner].owned++
-		executor, known := executors[holding{owner, request}]
+		executor, known := executors[holding{int32(owner), int32(request)}]
 		if !known {
 			neighbours := w.view.Neighbours(id)
 			candidates := make([]placement.Candidate, min(len(neighbours), 2*cqReach+1))
 			for i := range candidates {
 				p := index[neighbours[i].ID]
 				candidates[i] = placement.Candidate{
-					ID: neighbours[i].ID, Donation: placed[p].donation, Load: loads[p], GroupLoad: cost(holding{p, request}),
+					ID: neighbours[i].ID, Donation: placed[p].donation, Load: loads[p], GroupLoad: cost(holding{int32(p), int32(request)}),
 					Connect: cqDistance(p, host), Owner: p == owner,
 				}
 			}
 			executor = index[candidates[match(candidates, placement.Scores(candidates), random)].ID]
-			executors[holding{owner, request}] = executor
+			executors[holding{int32(owner), int32(request)}] = executor
 		}
-		at := holding{executor, request}
+		at := holding{int32(executor), int32(request)}
 		before := cost(at)
 		if before == 0 {
 			slots[at], placed[executor].groups = len(placed[executor].groups), append(placed[executor].groups, cqGroup{host: host})
