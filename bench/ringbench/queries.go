@@ -91,12 +91,17 @@ func queryBalance(flags *flag.FlagSet) func(*run) {
 		ring.Settle()
 		applyQueryFile(r, ring.Peers[0], *n, pricePages(r))
 		awaitActiveQueries(r, ring, *n)
-		for i, p := range ring.Peers {
-			status, err := p.Status()
-			testring.Must(r, err)
-			share := float64(*n*donations[i]) / float64(total)
-			r.report(fmt.Sprintf("donation %d, as a multiple of its share", donations[i]), "runs %.2f, owns %.2f", float64(status.Peer.Executing)/share, float64(status.Peer.Owned)/share)
+		report := func(when string) {
+			for i, p := range ring.Peers {
+				status, err := p.Status()
+				testring.Must(r, err)
+				share := float64(*n*donations[i]) / float64(total)
+				r.report(fmt.Sprintf("donation %d %s, in shares", donations[i], when), "runs %.2f, owns %.2f", float64(status.Peer.Executing)/share, float64(status.Peer.Owned)/share)
+			}
 		}
+		report("at once")
+		r.pause(15 * time.Second)
+		report("after the owners' reviews")
 	}
 }
 
