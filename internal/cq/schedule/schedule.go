@@ -24,10 +24,14 @@ type Schedule interface {
 // divides another, a group's moments for the longer are among those for the shorter.
 type Every time.Duration
 
+// Checks that start together share one wake-up of the process, which costs more
+// than the check of an unchanged page.
+const gridMillis = 50
+
 // Next implements Schedule.
 func (e Every) Next(t time.Time, phase uint64) time.Time {
 	interval := time.Duration(e).Milliseconds()
-	offset := int64(phase % uint64(interval))
+	offset := int64(phase%uint64(interval)) / gridMillis * gridMillis
 	sinceLast := ((t.UnixMilli()-offset)%interval + interval) % interval
 	return time.UnixMilli(t.UnixMilli() - sinceLast + interval)
 }
