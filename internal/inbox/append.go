@@ -67,7 +67,8 @@ func pack(items []Item, contents map[*peercqv1.Notification][]byte) *inboxpb.App
 	destinationIndex := map[*inboxpb.Destination]*uint32{}
 	entries := make([]inboxpb.AppendRequest_Entry, min(len(items), batchNotes))
 	for i, size := 0, 0; i < len(entries) && size < batchBytes; i++ {
-		item, entry, known := items[i], &entries[i], false
+		item, entry := items[i], &entries[i]
+		var known bool
 		entry.Id, entry.Name = item.ID, item.Name
 		if entry.Content, known = contentIndex[item.Content]; !known {
 			entry.Content = uint32(len(req.Contents))
