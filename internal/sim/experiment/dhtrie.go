@@ -44,7 +44,7 @@ type trieScale struct {
 
 var (
 	trieFull = trieScale{
-		rings: []int{100, 1000, 10_000, 50_000}, caches: []int{16, 64, 256, 1024, 4096, 16384}, trainings: []int{10, 100, 500, 2500},
+		rings: []int{1000, 10_000, 50_000}, caches: []int{16, 64, 256, 1024, 4096, 16384}, trainings: []int{10, 100, 500, 2500},
 		lengths: []int{20, 100, 500, 2000, 5000}, sample: 200, longSample: 5,
 		loadPeers: 10_000, loadSearches: 10_000, loadDocuments: 500,
 	}
@@ -112,6 +112,9 @@ func (l *trieLab) messages() error {
 	byLength, byCache := newTrieTable("length", "words a document"), newTrieTable("cache", "cache entries")
 	var p *triePublishers
 	for _, peers := range l.rings {
+		if p != nil && p.err != nil {
+			return p.err
+		}
 		l.next, byTraining.Rows = 0, nil
 		p = &triePublishers{Cluster: l.ring(peers), cacheSize: l.caches[len(l.caches)-1]}
 		for _, training := range l.trainings {
@@ -121,26 +124,32 @@ func (l *trieLab) messages() error {
 		}
 		p.measure(byRing, peers, l.take(l.sample), trieMethods)
 	}
+	total := Plot{Name: "dhtrie-ring-total", Title: "Routed and direct messages against peers", X: "peers", Y: trieTotal, LogX: true}
+	l.report(p, byRing, trieRoutedPlot(byRing, false), total)
+	l.report(p, byTraining, trieRoutedPlot(byTraining, false))
+
 	for _, length := range l.lengths {
 		l.Progress("documents of %d words", length)
 		p.measure(byLength, length, l.join(length), trieMethods)
 	}
+	l.report(p, byLength, trieRoutedPlot(byLength, true))
+
 	for _, p.cacheSize = range slices.Backward(l.caches) {
 		p.measure(byCache, p.cacheSize, l.take(l.sample), trieCached)
 	}
 	slices.Reverse(byCache.Rows)
+	l.report(p, byCache, trieRoutedPlot(byCache, false))
+	return p.err
+}
 
-	err := p.err
-	for _, t := range []*Table{byRing, byTraining, byLength, byCache} {
-		plots := []Plot{{Name: t.Name, Title: "Routed messages against " + t.Columns[0], X: t.Columns[0], Y: trieRouted, LogX: true, LogY: t == byLength}}
-		if t == byRing {
-			plots = append(plots, Plot{Name: t.Name + "-total", Title: "Routed and direct messages against peers", X: "peers", Y: trieTotal, LogX: true})
-		}
-		if err == nil {
-			err = l.Report(t, plots...)
-		}
+func (l *trieLab) report(p *triePublishers, t *Table, plots ...Plot) {
+	if p.err == nil {
+		p.err = l.Report(t, plots...)
 	}
-	return err
+}
+
+func trieRoutedPlot(t *Table, logY bool) Plot {
+	return Plot{Name: t.Name, Title: "Routed messages against " + t.Columns[0], X: t.Columns[0], Y: trieRouted, LogX: true, LogY: logY}
 }
 
 // join makes documents of one length out of several texts.
