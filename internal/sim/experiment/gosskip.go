@@ -87,26 +87,25 @@ func gosskipSettled(lab *Lab, size gosskipSize) error {
 func gosskipGrowing(lab *Lab, size gosskipSize) error {
 	hops := NewTable("gosskip-growth", "hops", "events")
 	summary := NewTable("gosskip-growth-summary", "mean hops", "most hops", "% above log2 N")
-	for _, perSecond := range []int{1, 10} {
-		series := fmt.Sprintf("%d new a second", perSecond)
-		lab.Progress("gosskip: from %d filters to %d at %s", size.growFrom, size.filters, series)
-		ring := newGosskipRing(lab.Seed, size.filters, false, false)
-		if err := ring.populate(size.growFrom); err != nil {
+	const perSecond = 10
+	series := fmt.Sprintf("%d new a second", perSecond)
+	lab.Progress("gosskip: from %d filters to %d at %s", size.growFrom, size.filters, series)
+	ring := newGosskipRing(lab.Seed, size.filters, false, false)
+	if err := ring.populate(size.growFrom); err != nil {
+		return err
+	}
+	for len(ring.files) < size.filters {
+		next := ring.Now().Add(time.Second / perSecond)
+		if err := ring.subscribe(1); err != nil {
 			return err
 		}
-		for len(ring.files) < size.filters {
-			next := ring.Now().Add(time.Second / time.Duration(perSecond))
-			if err := ring.subscribe(1); err != nil {
-				return err
-			}
-			if err := ring.publish(ring.files[len(ring.files)-1], next.Sub(ring.Now())); err != nil {
-				return err
-			}
+		if err := ring.publish(ring.files[len(ring.files)-1], next.Sub(ring.Now())); err != nil {
+			return err
 		}
-		mean, most := ring.ownKey.addHops(hops, series)
-		above := slices.DeleteFunc(ring.ownKey.hops, func(n int) bool { return n <= bits.Len(uint(size.filters)) })
-		summary.Add(series, mean, most, 100*float64(len(above))/float64(size.filters-size.growFrom))
 	}
+	mean, most := ring.ownKey.addHops(hops, series)
+	above := slices.DeleteFunc(ring.ownKey.hops, func(n int) bool { return n <= bits.Len(uint(size.filters)) })
+	summary.Add(series, mean, most, 100*float64(len(above))/float64(size.filters-size.growFrom))
 	return cmp.Or(
 		lab.Report(summary),
 		lab.Report(hops, Plot{Name: hops.Name, Title: "Hops to a filter that has only level-0 links", X: "hops", Y: "events"}),
