@@ -13,15 +13,15 @@ func init() {
 }
 
 // gosskipSize is the paper's §4, or a small copy of it.
-type gosskipSize struct{ filters, events, growFrom int }
+type gosskipSize struct{ filters, events, growFrom, joinsPerSecond int }
 
 // gosskipPace is the time between events. Proxy filters depend on it.
 const gosskipPace = 10 * time.Millisecond
 
 func runGosSkip(lab *Lab) error {
-	size := gosskipSize{1000, 2500, 300}
+	size := gosskipSize{1000, 2500, 300, 10}
 	if lab.Small {
-		size = gosskipSize{80, 400, 50}
+		size = gosskipSize{80, 400, 50, 1}
 	}
 	if err := gosskipSettled(lab, size); err != nil {
 		return err
@@ -87,15 +87,14 @@ func gosskipSettled(lab *Lab, size gosskipSize) error {
 func gosskipGrowing(lab *Lab, size gosskipSize) error {
 	hops := NewTable("gosskip-growth", "hops", "events")
 	summary := NewTable("gosskip-growth-summary", "mean hops", "most hops", "% above log2 N")
-	const perSecond = 10
-	series := fmt.Sprintf("%d new a second", perSecond)
+	series := fmt.Sprintf("%d new a second", size.joinsPerSecond)
 	lab.Progress("gosskip: from %d filters to %d at %s", size.growFrom, size.filters, series)
 	ring := newGosskipRing(lab.Seed, size.filters, false, false)
 	if err := ring.populate(size.growFrom); err != nil {
 		return err
 	}
 	for len(ring.files) < size.filters {
-		next := ring.Now().Add(time.Second / perSecond)
+		next := ring.Now().Add(time.Second / time.Duration(size.joinsPerSecond))
 		if err := ring.subscribe(1); err != nil {
 			return err
 		}

@@ -24,7 +24,7 @@ func TestGosSkipTrends(t *testing.T) {
 	if with, without := figure("all, with proxies", "most noise %"), figure("all, no proxies", "most noise %"); with > without/2 {
 		t.Errorf("the busiest element's noise is %.0f%% with proxy filters and %.0f%% without", with, without)
 	}
-	if growing := lab.Tables["gosskip-growth-summary"].Column("10 new a second", "mean hops")[0]; growing > 1.5*figure("own key, uniform", "mean hops") {
+	if growing := lab.Tables["gosskip-growth-summary"].Column("1 new a second", "mean hops")[0]; growing > 1.5*figure("own key, uniform", "mean hops") {
 		t.Errorf("%.1f hops on average in a growing list", growing)
 	}
 }
