@@ -12,6 +12,9 @@ import (
 	"slices"
 	"time"
 
+	"google.golang.org/grpc/codes"
+	"google.golang.org/grpc/status"
+
 	"github.com/peercq/peercq/internal/testring"
 	peercqv1 "github.com/peercq/peercq/proto/peercq/v1"
 )
@@ -73,7 +76,12 @@ func measureContent(r *run, count, locates int) (cost contentCost) {
 
 	all := map[string]string{"fleet": "all"}
 	locateAll := func(what string, since time.Time) {
-		if found := countLocated(r, ring.Peers[1], all); found != count {
+		found, err := countLocated(r, ring.Peers[1], all)
+		// A locate waits only so long for a refill, and then says that it is incomplete.
+		for status.Code(err) == codes.Aborted && time.Since(since) < 3*time.Minute {
+			found, err = countLocated(r, ring.Peers[1], all)
+		}
+		if testring.Must(r, err); found != count {
 			r.Fatalf("%s: found %d of %d names", what, found, count)
 		}
 		r.report(label+what, "%.2f s", time.Since(since).Seconds())
@@ -102,7 +110,8 @@ func measureLocates(r *run, ring *testring.Ring, label string, names []contentNa
 			}
 		}
 		start := time.Now()
-		found := countLocated(r, ring.Peers[i%len(ring.Peers)], query)
+		found, err := countLocated(r, ring.Peers[i%len(ring.Peers)], query)
+		testring.Must(r, err)
 		if took[i], total = time.Since(start), total+found; found != want {
 			r.Fatalf("locate %v found %d names; a scan finds %d", query, found, want)
 		}
@@ -113,15 +122,17 @@ func measureLocates(r *run, ring *testring.Ring, label string, names []contentNa
 		ms(took[locates/2]), ms(took[locates*99/100]), ms(ring.CPU()-cpu)/float64(locates), float64(total)/float64(locates))
 }
 
-func countLocated(r *run, peer *testring.Peer, query map[string]string) (found int) {
+func countLocated(r *run, peer *testring.Peer, query map[string]string) (found int, err error) {
 	stream, err := peer.Client().LocateContent(r.ctx, &peercqv1.LocateContentRequest{Attrs: query})
 	testring.Must(r, err)
 	for {
 		page, err := stream.Recv()
 		if errors.Is(err, io.EOF) {
-			return found
+			return found, nil
 		}
-		testring.Must(r, err)
+		if err != nil {
+			return found, err
+		}
 		found += len(page.Contents)
 	}
 }

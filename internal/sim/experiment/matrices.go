@@ -1,59 +1,73 @@
 package experiment
 
 import (
-	"errors"
 	"fmt"
 	"time"
 )
 
+// A name of 20 pairs is about a hundred simulated messages, so each figure is an
+// experiment of its own.
 func init() {
-	experiments["matrices"] = Experiment{"Load balancing matrices: registrations that succeed, and the spread of names", matrixRegistrations}
-	experiments["matrices-queries"] = Experiment{"Load balancing matrices: queries that succeed, and messages for each operation", matrixQueries}
+	experiments["matrices"] = Experiment{"Load balancing matrices: registrations that succeed, with and without partitions", matrixRegistrations}
+	experiments["matrices-spread"] = Experiment{"Load balancing matrices: how evenly peers hold names", matrixSpread}
+	experiments["matrices-queries"] = Experiment{"Load balancing matrices: queries that succeed, with and without optimisation", matrixQueries}
+	experiments["matrices-costs"] = Experiment{"Load balancing matrices: messages for a registration and a query", matrixCosts}
 }
 
-// matrixRegistrations is the paper's figures 10 and 12. The names are sent once
-// while the matrices grow, and some again when they are stable.
+// reportRow adds a row and reports the table so far, as a row takes minutes.
+func reportRow(lab *Lab, table *Table, series string, values ...float64) error {
+	table.Add(series, values...)
+	return lab.Report(table)
+}
+
+// matrixRegistrations is the paper's figure 10. Names are sent while the matrices
+// grow, and some again afterwards.
 func matrixRegistrations(lab *Lab) error {
-	_, _, scale := matrixScale(lab)
-	success := NewTable("matrices-registrations", "most partitions", "names a second", "share that succeed", "variation of names held")
-	spread := NewTable("matrices-spread", "names held, over the mean", "share of peers")
-	for _, run := range []struct {
-		maxPartitions int
-		rate, seconds float64
-	}{{1, 5000, 2}, {200, 5000, 12}, {200, 2000, 10}, {200, 10_000, 10}} {
-		if lab.Small {
-			if run.rate != 5000 {
-				continue
-			}
-			run.rate, run.seconds = 2000, min(run.seconds, 6)
-		}
-		rate := run.rate * scale
-		lab.Progress("%g names a second, at most %d partitions", rate, run.maxPartitions)
+	table := NewTable("matrices-registrations", "most partitions", "share that succeed", "variation of names held")
+	rate, seconds := 5000, 12
+	if lab.Small {
+		rate, seconds = 200, 6
+	}
+	for _, run := range []struct{ maxPartitions, seconds int }{{200, seconds}, {1, 2}} {
+		lab.Progress("%d names a second, at most %d partitions", rate, run.maxPartitions)
 		t := newMatrixTrial(lab, matrixSetup{maxPartitions: run.maxPartitions})
-		names := t.names(int(rate*run.seconds), time.Hour)
+		names := t.names(rate*run.seconds, time.Hour)
 		for _, phase := range []string{"growing", "stable"} {
-			tally := t.register(names, rate)
+			tally := t.register(names, float64(rate))
 			if err := t.finish(tally); err != nil {
 				return err
 			}
-			success.Add(phase, float64(run.maxPartitions), rate, tally.success(), t.variation())
-			names = names[:min(len(names), int(rate*3))]
+			if err := reportRow(lab, table, phase, float64(run.maxPartitions), tally.success(), t.variation()); err != nil {
+				return err
+			}
+			names = names[:2*rate]
 		}
-		series := fmt.Sprintf("%g/s, P up to %d", rate, run.maxPartitions)
+	}
+	return nil
+}
+
+// matrixSpread is the paper's figure 12.
+func matrixSpread(lab *Lab) error {
+	variation := NewTable("matrices-variation", "names a second", "variation of names held")
+	spread := NewTable("matrices-spread", "names held, over the mean", "share of peers")
+	rates := []float64{10_000, 2000}
+	if lab.Small {
+		rates = []float64{200, 40}
+	}
+	for _, rate := range rates {
+		lab.Progress("%g names a second", rate)
+		t, series := newMatrixTrial(lab, matrixSetup{}), fmt.Sprintf("%g a second", rate)
+		if err := t.finish(t.register(t.names(int(10*rate), time.Hour), rate)); err != nil {
+			return err
+		}
 		for load := 0.0; load <= 4; load += 0.25 {
 			spread.Add(series, load, t.shareHolding(load))
 		}
+		if err := reportRow(lab, variation, "skewed", rate, t.variation()); err != nil {
+			return err
+		}
 	}
-	return errors.Join(lab.Report(success), lab.Report(spread, Plot{
-		Name: spread.Name, Title: "How evenly peers hold skewed names", X: spread.Columns[0], Y: spread.Columns[1],
-	}))
-}
-
-func matrixQueries(lab *Lab) error {
-	if err := matrixQuerySuccess(lab); err != nil {
-		return err
-	}
-	return matrixCosts(lab)
+	return lab.Report(spread, Plot{Name: spread.Name, Title: "How evenly peers hold skewed names", X: spread.Columns[0], Y: spread.Columns[1]})
 }
 
 var matrixSchemes = []struct {
@@ -64,29 +78,29 @@ var matrixSchemes = []struct {
 // briefTTL keeps results small. Only a matrix's size matters to a query's cost.
 const briefTTL = time.Second
 
-// matrixQuerySuccess is the paper's figure 11.
-func matrixQuerySuccess(lab *Lab) error {
+// matrixQueries is the last point of the paper's figure 11.
+func matrixQueries(lab *Lab) error {
 	_, _, scale := matrixScale(lab)
-	table, rates := NewTable("matrices-queries", "queries a second", "share that succeed"), []float64{5000, 100_000}
+	// Rates are measured over a second, so a run must last longer than that.
+	table, rate, seconds := NewTable("matrices-queries", "queries a second", "share that succeed"), 100_000.0, 2.0
 	if lab.Small {
-		rates = rates[:1]
+		rate, seconds = 500, 4
 	}
 	for _, scheme := range matrixSchemes {
-		for _, rate := range rates {
-			lab.Progress("%s, %g queries a second", scheme.name, rate*scale)
-			t := newMatrixTrial(lab, matrixSetup{randomPair: scheme.random})
-			if err := t.finish(t.register(t.names(int(2000*scale*6), briefTTL), 2000*scale)); err != nil {
-				return err
-			}
-			// Rates are measured over a second, so a run must last longer than that.
-			tally := t.locate(int(scale*max(2*rate, 20_000)), rate*scale)
-			if err := t.finish(tally); err != nil {
-				return err
-			}
-			table.Add(scheme.name, rate*scale, tally.success())
+		lab.Progress("%s, %g queries a second", scheme.name, rate)
+		t := newMatrixTrial(lab, matrixSetup{randomPair: scheme.random})
+		if err := t.finish(t.register(t.names(int(2000*scale*6), briefTTL), 2000*scale)); err != nil {
+			return err
+		}
+		tally := t.locate(int(rate*seconds), rate)
+		if err := t.finish(tally); err != nil {
+			return err
+		}
+		if err := reportRow(lab, table, scheme.name, rate, tally.success()); err != nil {
+			return err
 		}
 	}
-	return lab.Report(table)
+	return nil
 }
 
 // matrixCosts is the paper's figures 15 and 16.
@@ -104,7 +118,9 @@ func matrixCosts(lab *Lab) error {
 		if err := t.finish(names, queries); err != nil {
 			return err
 		}
-		table.Add(scheme.name, names.perEach(), queries.perEach(), names.response(), queries.response())
+		if err := reportRow(lab, table, scheme.name, names.perEach(), queries.perEach(), names.response(), queries.response()); err != nil {
+			return err
+		}
 	}
-	return lab.Report(table)
+	return nil
 }

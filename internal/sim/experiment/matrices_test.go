@@ -2,24 +2,34 @@ package experiment
 
 import "testing"
 
-func TestPartitionsSpreadSkewedNames(t *testing.T) {
+func TestPartitionsLetSkewedNamesRegister(t *testing.T) {
 	table := runSmall(t, matrixRegistrations)["matrices-registrations"]
-	// The first row of each series is without partitions.
+	// The second row of each series is without partitions.
 	growing, stable := table.Column("growing", "share that succeed"), table.Column("stable", "share that succeed")
-	variation := table.Column("stable", "variation of names held")
-	if stable[0] > 0.85 || stable[1] < 0.95 || growing[1] >= stable[1] || variation[1] >= variation[0] {
+	if stable[0] < 0.95 || stable[1] > 0.85 || growing[0] >= stable[0] {
+		t.Fatal(table.Rows)
+	}
+}
+
+func TestMoreLoadIsSpreadMoreEvenly(t *testing.T) {
+	variation := runSmall(t, matrixSpread)["matrices-variation"].Column("skewed", "variation of names held")
+	if high, low := variation[0], variation[1]; high > 0.8*low {
+		t.Fatal(variation)
+	}
+}
+
+func TestQueryOptimisationAvoidsOverload(t *testing.T) {
+	table := runSmall(t, matrixQueries)["matrices-queries"]
+	if ours := table.Column("optimised", "share that succeed")[0]; ours < 0.95 || ours <= table.Column("random pair", "share that succeed")[0] {
 		t.Fatal(table.Rows)
 	}
 }
 
 func TestQueryOptimisationSavesMessages(t *testing.T) {
-	tables := runSmall(t, matrixQueries)
+	costs := runSmall(t, matrixCosts)["matrices-costs"]
 	for _, column := range []string{"messages a query", "messages a registration"} {
-		if costs := tables["matrices-costs"]; costs.Column("optimised", column)[0] >= costs.Column("random pair", column)[0] {
+		if costs.Column("optimised", column)[0] >= costs.Column("random pair", column)[0] {
 			t.Errorf("%s: %v", column, costs.Rows)
 		}
-	}
-	if success := tables["matrices-queries"].Column("optimised", "share that succeed")[0]; success < 0.95 {
-		t.Errorf("%g of optimised queries succeed", success)
 	}
 }
