@@ -66,7 +66,7 @@ func TestFeedItems(t *testing.T) {
 	check(t, []example{
 		{name: "titles", item: Item{Feed: true}, body: club, text: "Walk\nSunday sale\nTalk"},
 		{name: "filtered", item: Item{Feed: true, Keep: []string{"Sunday"}, Drop: []string{"sale"}}, body: club, text: "Walk"},
-		{name: "a page", item: Item{Feed: true}, body: "<html><p>Moved", err: "not an RSS, Atom or JSON feed"},
+		{name: "a page", item: Item{Feed: true}, body: "<html><p>Moved<!-- <rdf:RDF></rdf:RDF> -->", err: "not an RSS, Atom or JSON feed"},
 		{name: "other JSON", item: Item{Feed: true}, body: `{"error": 1}`, err: "not an RSS, Atom or JSON feed"},
 		{name: "cut short", item: Item{Feed: true}, body: club[:60], err: "cannot be read as XML"},
 	})

@@ -13,6 +13,8 @@ import (
 
 var (
 	feedRoot = regexp.MustCompile(`(?i)<(\w+:)?(rss|feed|rdf)[\s>]`)
+	// Pages quote RDF in comments, and must not pass for an empty feed.
+	pageRoot = regexp.MustCompile(`(?i)<(!doctype )?html[\s>]`)
 	// A title may speak of Vec<T>, so only closing tags show that it is HTML.
 	closingTag = regexp.MustCompile(`</[a-zA-Z][a-zA-Z0-9]*>`)
 )
@@ -21,7 +23,7 @@ var (
 func FromXML(text []byte, base string, allowance *sandbox.Allowance) ([]Entry, error) {
 	// A server's warnings sometimes come before the feed.
 	root := feedRoot.FindIndex(text[:min(len(text), 16<<10)])
-	if root == nil {
+	if root == nil || pageRoot.Match(text[:root[0]]) {
 		return nil, ErrNotFeed
 	}
 	tree, err := markup.ParseXML(text[root[0]:], allowance)
