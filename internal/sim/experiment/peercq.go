@@ -26,7 +26,7 @@ type cqSizes struct {
 }
 
 func runPeerCQ(lab *Lab) error {
-	sizes := cqSizes{10_000, 100, []int{0, 4, 8, 10, 12, 14, 16}, []int{4, 16}, []int{5, 50, 500}}
+	sizes := cqSizes{10_000, 100, []int{0, 4, 8, 12, 16}, []int{4, 16}, []int{5, 50, 500}}
 	if lab.Small {
 		sizes = cqSizes{150, 12, []int{0, 6, 16}, []int{16}, []int{5}}
 	}

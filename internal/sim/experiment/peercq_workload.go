@@ -38,7 +38,10 @@ var cqIdentifiersPerDonation = ring.DefaultConfig().IdentifiersPerDonation
 type cqWorkload struct {
 	seed  uint64
 	peers []rpc.Peer
-	view  *ring.View
+	// lists holds each stretch's neighbour list, the owner first, as indexes into
+	// peers. The stretches are in the order of their ends.
+	ends  []keyspace.ID
+	lists [][]int32
 	// groups holds each request's hash, and wanted each query's request.
 	groups   []keyspace.ID
 	wanted   []int
@@ -84,7 +87,7 @@ func newCQWorkload(seed uint64, peers int) *cqWorkload {
 		donation := int(min(max(math.Round(4+1.5*random.NormFloat64()), 1), 8))
 		w.peers = append(w.peers, rpc.Peer{ID: keyspace.Random(random), Address: fmt.Sprint("p", i), Donation: donation})
 	}
-	w.view = ring.NewView(w.peers, cqIdentifiersPerDonation)
+	w.listNeighbours()
 	var cumulative []float64
 	total := 0.0
 	for request := range peers * cqRequestsPerPeer {
@@ -99,39 +102,60 @@ func newCQWorkload(seed uint64, peers int) *cqWorkload {
 	return w
 }
 
+// listNeighbours asks the ring's view once for each stretch, not once for each query.
+func (w *cqWorkload) listNeighbours() {
+	view, index, lists := ring.NewView(w.peers, cqIdentifiersPerDonation), map[keyspace.ID]int32{}, map[keyspace.ID][]int32{}
+	for i, p := range w.peers {
+		index[p.ID] = int32(i)
+	}
+	for _, p := range w.peers {
+		for _, stretch := range view.Stretches(p.ID) {
+			list := make([]int32, min(len(stretch.Neighbours), 2*cqReach+1))
+			for i := range list {
+				list[i] = index[stretch.Neighbours[i].ID]
+			}
+			w.ends, lists[stretch.Last] = append(w.ends, stretch.Last), list
+		}
+	}
+	slices.SortFunc(w.ends, keyspace.ID.Compare)
+	for _, end := range w.ends {
+		w.lists = append(w.lists, lists[end])
+	}
+}
+
 // place puts each query in turn through the identifiers, neighbour lists and
 // matching that owners use. It reads the bids directly instead of sending for them.
 func (w *cqWorkload) place(groupingFactor int, match placement.Matcher) []cqPeer {
 	type holding struct{ peer, request int32 }
-	index := make(map[keyspace.ID]int, len(w.peers))
 	placed, loads := make([]cqPeer, len(w.peers)), make([]float64, len(w.peers))
 	for i, p := range w.peers {
-		index[p.ID], placed[i].donation = i, p.Donation
+		placed[i].donation = p.Donation
 	}
-	executors, slots := make(map[holding]int, len(w.wanted)), make(map[holding]int, len(w.wanted))
+	executors, slots := map[holding]int{}, map[holding]int{}
 	cost := func(h holding) float64 {
 		if slot, ok := slots[h]; ok {
 			return placement.Cost(1, float64(placed[h.peer].groups[slot].size))
 		}
 		return 0
 	}
-	random := rand.New(rand.NewPCG(w.seed, 1))
+	random, room := rand.New(rand.NewPCG(w.seed, 1)), make([]placement.Candidate, 2*cqReach+1)
 	for query, request := range w.wanted {
 		id, host := placement.Identifier(w.groups[request], cqUser, strconv.Itoa(query), groupingFactor), request/cqRequestsPerHost
-		owner := index[w.view.Owner(id).ID]
+		stretch, _ := slices.BinarySearchFunc(w.ends, id, keyspace.ID.Compare)
+		neighbours := w.lists[stretch%len(w.lists)]
+		owner := int(neighbours[0])
 		placed[owner].owned++
 		executor, known := executors[holding{int32(owner), int32(request)}]
 		if !known {
-			neighbours := w.view.Neighbours(id)
-			candidates := make([]placement.Candidate, min(len(neighbours), 2*cqReach+1))
+			candidates := room[:len(neighbours)]
 			for i := range candidates {
-				p := index[neighbours[i].ID]
+				p := int(neighbours[i])
 				candidates[i] = placement.Candidate{
-					ID: neighbours[i].ID, Donation: placed[p].donation, Load: loads[p], GroupLoad: cost(holding{int32(p), int32(request)}),
+					ID: w.peers[p].ID, Donation: placed[p].donation, Load: loads[p], GroupLoad: cost(holding{int32(p), int32(request)}),
 					Connect: cqDistance(p, host), Owner: p == owner,
 				}
 			}
-			executor = index[candidates[match(candidates, placement.Scores(candidates), random)].ID]
+			executor = int(neighbours[match(candidates, placement.Scores(candidates), random)])
 			executors[holding{int32(owner), int32(request)}] = executor
 		}
 		at := holding{int32(executor), int32(request)}
