@@ -10,6 +10,8 @@ import (
 	"google.golang.org/protobuf/reflect/protoreflect"
 	"google.golang.org/protobuf/reflect/protoregistry"
 
+	"github.com/peercq/peercq/internal/auth"
+	"github.com/peercq/peercq/internal/auth/revocation"
 	"github.com/peercq/peercq/internal/keyspace"
 	"github.com/peercq/peercq/internal/node"
 	"github.com/peercq/peercq/internal/replica"
@@ -45,6 +47,10 @@ func TestATerminatedPeerIsReplacedAtOnce(t *testing.T) {
 func survives(t *testing.T, send func(c *sim.Cluster, from, to *node.Node)) {
 	t.Helper()
 	c := sim.New(sim.Options{Seed: 1, Peers: 2, Converged: true, IdentifiersPerDonation: 1})
+	for _, p := range c.Peers {
+		// The one handler that the daemon adds to the node's own.
+		revocation.Start(p.Node.Endpoint, p.Node.Records, auth.NewBlocklist())
+	}
 	c.RunFor(100 * time.Millisecond)
 	send(c, c.Peers[0].Node, c.Peers[1].Node)
 	c.RunFor(5 * time.Second)

@@ -129,7 +129,11 @@ func (r *Records) advance() {
 		r.compare(p)
 	}
 	if r.caughtUp() {
-		r.ring.Release()
+		if !r.joined {
+			// Only once: a lease that is taken later belongs to a leave.
+			r.joined = true
+			r.ring.Release()
+		}
 		r.noteInStep()
 	}
 }

@@ -45,6 +45,7 @@ type Records struct {
 
 	lastGeneration uint64
 	clockLead      int64 // how far the ring's fastest clock is ahead of ours, in nanoseconds
+	joined         bool  // whether the hand-over at the start is complete
 	owned          spans
 	partners       []*partner
 	waiting        waitList
