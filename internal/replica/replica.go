@@ -43,6 +43,8 @@ type Records struct {
 	endpoint *rpc.Endpoint
 	ring     *ring.Ring
 
+	// origin is new at each start, after which generations may repeat.
+	origin         uint32
 	lastGeneration uint64
 	clockLead      int64 // how far the ring's fastest clock is ahead of ours, in nanoseconds
 	joined         bool  // whether the hand-over at the start is complete
@@ -61,6 +63,7 @@ type Records struct {
 func New(endpoint *rpc.Endpoint, overlay *ring.Ring, cfg Config) *Records {
 	e := endpoint.Env()
 	r := &Records{cfg: cfg, env: e, store: e.Store(), endpoint: endpoint, ring: overlay, outboxes: map[keyspace.ID]*outbox{}}
+	r.origin = e.Rand().Uint32()
 	r.Stats.CommitSeconds.Bounds = meter.Seconds
 	r.wake = env.Coalesce(e, 0, r.advance)
 	r.loadTenure()
@@ -83,7 +86,7 @@ func (r *Records) Config() Config { return r.cfg }
 // Stamp returns a version above all that this peer has seen.
 func (r *Records) Stamp() Version {
 	r.lastGeneration = max(r.lastGeneration+1, r.clock())
-	return Version{Generation: r.lastGeneration, Origin: uint32(r.ring.Self().ID.Lo)}
+	return Version{Generation: r.lastGeneration, Origin: r.origin}
 }
 
 func (r *Records) clock() uint64 { return uint64(r.env.Now().UnixNano() + r.clockLead) }

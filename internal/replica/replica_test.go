@@ -285,3 +285,15 @@ func TestAPeerAwayForLongerThanTombstonesLastMayNotPush(t *testing.T) {
 		t.Errorf("the peer came back with %v", away.Halted)
 	}
 }
+
+// A peer whose clock has gone back may stamp a generation that it has used
+// before. The second write must not pass for a repeat of the first.
+func TestAStampIsNewAfterARestart(t *testing.T) {
+	c := start(t, sim.Options{Seed: 1, Peers: 1})
+	p, before := c.Peers[0], c.Peers[0].Node.Records.Stamp()
+	p.Crash()
+	p.Start()
+	if after := p.Node.Records.Stamp(); after.Generation != before.Generation || after == before {
+		t.Errorf("the stamps are %v and %v", before, after)
+	}
+}

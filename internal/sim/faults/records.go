@@ -63,9 +63,11 @@ func (g *Register) Write(r *Run, p *sim.Peer, value string) func(error) {
 		g.possible = []write{{value: absent, began: start, ended: &start}}
 	}
 	began := r.Mark()
+	r.Log().Debug("write", "peer", p.Address(), "value", value)
 	g.possible, g.busy, g.busyNode = append(g.possible, write{value: value, began: began}), p, p.Node
 	return func(err error) {
 		g.end(r)
+		r.Log().Debug("written", "peer", p.Address(), "value", value, "error", err)
 		if err != nil {
 			return // it may yet take effect
 		}
