@@ -233,7 +233,7 @@ func (r *Records) upkeep() {
 		}
 	}
 	r.wake()
-	if r.caughtUp() && now.After(r.strays.notBefore) {
+	if r.caughtUp() && r.strays.waiting == nil {
 		r.returnStrays(func(error) {})
 	}
 }

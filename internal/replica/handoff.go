@@ -13,13 +13,18 @@ import (
 	"github.com/peercq/peercq/internal/wire/replicapb"
 )
 
-// A former holder keeps its copies for this long after the view last changed,
-// since new owners may still be asking for them.
+// A former holder that is still a neighbour keeps its copies for this long after
+// the view last changed, since new owners may still be asking for them.
 const strayBeats = 30
 
 // strays are records that this peer has but should not hold.
 type strays struct {
 	notBefore time.Time
+	// unchecked is set from a change of the view until a pass has followed it.
+	// Until then this peer may have the only copy of something, and be too far
+	// from its owner to be asked.
+	unchecked bool
+	changes   uint64
 	// waiting is not nil while a pass is under way.
 	waiting []func(error)
 }
@@ -53,9 +58,15 @@ func (r *Records) returnStrays(done func(error)) {
 	if r.strays.waiting = append(r.strays.waiting, done); len(r.strays.waiting) > 1 {
 		return
 	}
+	changes := r.strays.changes
 	r.returnStraysFrom(recordPrefix, func(err error) {
 		waiting := r.strays.waiting
 		r.strays.waiting = nil
+		if r.strays.changes != changes {
+			r.wake()
+		} else if err == nil {
+			r.strays.unchecked = false
+		}
 		for _, done := range waiting {
 			done(err)
 		}
@@ -100,9 +111,10 @@ func (r *Records) nextStrays(cursor string) (entries []*replicapb.Entry) {
 		if !ok {
 			return nil
 		}
-		position := positionOf(first)
-		stretch, _ := join(arcSpans(r.ring.View().StretchAt(position).Arc)).find(string(first))
-		if cursor = stretch.hi; r.isHolder(r.ring.Self(), position) {
+		around := r.ring.View().StretchAt(positionOf(first))
+		stretch, _ := join(arcSpans(around.Arc)).find(string(first))
+		rank := slices.Index(around.Neighbours, r.ring.Self())
+		if cursor = stretch.hi; rank >= 0 && (rank < Copies || r.env.Now().Before(r.strays.notBefore)) {
 			continue
 		}
 		size := 0

@@ -84,6 +84,7 @@ func (r *Records) ringChanged() {
 		r.partners[i] = p
 	}
 	r.strays.notBefore = r.env.Now().Add(r.beats(strayBeats))
+	r.strays.unchecked, r.strays.changes = !r.ring.Config().PauseUpkeep, r.strays.changes+1
 	r.wake()
 }
 
@@ -135,6 +136,9 @@ func (r *Records) advance() {
 			r.ring.Release()
 		}
 		r.noteInStep()
+		if r.strays.unchecked && r.strays.waiting == nil {
+			r.returnStrays(func(error) {})
+		}
 	}
 }
 
@@ -282,7 +286,7 @@ func (r *Records) UnderReplicated() int {
 			return count < maxCounted
 		})
 	}
-	if !r.caughtUp() {
+	if !r.caughtUp() || r.strays.unchecked {
 		count = max(count, 1)
 	}
 	return min(count, maxCounted)

@@ -297,3 +297,22 @@ func TestAStampIsNewAfterARestart(t *testing.T) {
 		t.Errorf("the stamps are %v and %v", before, after)
 	}
 }
+
+func TestWhatALonePeerWroteReachesFarOwnersByTheTimeItSettles(t *testing.T) {
+	c := start(t, sim.Options{Seed: 1, Peers: 30, Converged: true, IdentifiersPerDonation: 1})
+	lone := c.Peers[0]
+	for _, p := range c.Peers[1:] {
+		c.Partition([]string{lone.Address()}, []string{p.Address()})
+	}
+	c.RunFor(time.Minute)
+	for i := range 20 {
+		c.must(c.put(lone, key(i), "apart"))
+	}
+	c.Heal()
+	c.must(c.Settle())
+	for i := range 20 {
+		if c.read(c.Peers[1], key(i)) == nil {
+			t.Errorf("record %d has not arrived", i)
+		}
+	}
+}

@@ -105,6 +105,7 @@ var takenPorts sync.Map
 // peer restarts.
 func FreeAddress(t TB) string {
 	t.Helper()
+	defer holdForks()()
 	var err error
 	for range 100 {
 		address := fmt.Sprint("127.0.0.1:", 12000+rand.N(20000))
