@@ -122,18 +122,9 @@ func (a *app) contentRemoveCommand() *cobra.Command {
 		Short:   "Withdraw names",
 		Example: "  peerctl content rm camera-5562",
 		Args:    cobra.MinimumNArgs(1),
-		RunE: func(cmd *cobra.Command, names []string) error {
-			client, err := a.client()
-			if err != nil {
-				return err
-			}
-			for _, name := range names {
-				if _, err := client.DeleteContent(cmd.Context(), &peercqv1.DeleteContentRequest{Name: name}); err != nil {
-					return err
-				}
-				a.notef("Withdrew %s.", name)
-			}
-			return nil
-		},
+		RunE: a.forEachName("Withdrew %s.", func(ctx context.Context, client peercqv1.PeerCQServiceClient, name string) error {
+			_, err := client.DeleteContent(ctx, &peercqv1.DeleteContentRequest{Name: name})
+			return err
+		}),
 	}
 }

@@ -21,19 +21,12 @@ func (a *app) cqRemoveCommand() *cobra.Command {
 		Example:           "  peerctl cq rm camera",
 		Args:              cobra.MinimumNArgs(1),
 		ValidArgsFunction: a.cqCompleteName,
-		RunE: func(cmd *cobra.Command, names []string) error {
-			client, err := a.client()
-			if err != nil {
-				return err
-			}
-			for _, name := range names {
-				if _, err := client.DeleteQuery(cmd.Context(), &peercqv1.DeleteQueryRequest{Name: name}); err != nil {
-					return cqHint(err)
-				}
-				a.notef("%s removed", name)
+		RunE: a.forEachName("%s removed", func(ctx context.Context, client peercqv1.PeerCQServiceClient, name string) error {
+			if _, err := client.DeleteQuery(ctx, &peercqv1.DeleteQueryRequest{Name: name}); err != nil {
+				return cqHint(err)
 			}
 			return nil
-		},
+		}),
 	}
 }
 

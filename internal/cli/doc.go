@@ -118,18 +118,9 @@ func (a *app) docRemoveCommand() *cobra.Command {
 		Short:   "Remove saved searches",
 		Example: "  peerctl doc rm p2p",
 		Args:    cobra.MinimumNArgs(1),
-		RunE: func(cmd *cobra.Command, names []string) error {
-			client, err := a.client()
-			if err != nil {
-				return err
-			}
-			for _, name := range names {
-				if _, err := client.DeleteSearch(cmd.Context(), &peercqv1.DeleteSearchRequest{Name: name}); err != nil {
-					return err
-				}
-				a.notef("Removed the search %s.", name)
-			}
-			return nil
-		},
+		RunE: a.forEachName("Removed the search %s.", func(ctx context.Context, client peercqv1.PeerCQServiceClient, name string) error {
+			_, err := client.DeleteSearch(ctx, &peercqv1.DeleteSearchRequest{Name: name})
+			return err
+		}),
 	}
 }

@@ -116,14 +116,9 @@ func (a *app) eventRemoveCommand() *cobra.Command {
 		Short:   "Remove filters",
 		Example: "  peerctl event rm storm",
 		Args:    cobra.MinimumNArgs(1),
-		RunE: func(cmd *cobra.Command, names []string) error {
-			client, err := a.client()
-			for i := 0; err == nil && i < len(names); i++ {
-				if _, err = client.DeleteFilter(cmd.Context(), &peercqv1.DeleteFilterRequest{Name: names[i]}); err == nil {
-					a.notef("Removed the filter %s.", names[i])
-				}
-			}
+		RunE: a.forEachName("Removed the filter %s.", func(ctx context.Context, client peercqv1.PeerCQServiceClient, name string) error {
+			_, err := client.DeleteFilter(ctx, &peercqv1.DeleteFilterRequest{Name: name})
 			return err
-		},
+		}),
 	}
 }

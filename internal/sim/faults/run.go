@@ -47,6 +47,7 @@ type Run struct {
 	splits, calms int
 	// fragile is set while some record may have a single copy.
 	fragile bool
+	lone    bool // a peer has served alone since the last calm
 	cuts    bool
 	gentle  bool               // this round keeps to one fault at a time
 	busy    map[*sim.Peer]bool // stopping or leaving
@@ -166,10 +167,12 @@ func (r *Run) assess() {
 		case !p.Up() || p.Frozen() || !p.Node.Ready():
 			out++
 		case len(p.Node.Ring.Peers()) == 1:
-			r.fragile = true
+			r.fragile, r.lone = true, true
 		}
 	}
-	if out > 1 || r.cuts || r.fragile && out == 0 && inService > 1 && r.CheckRing() != nil {
+	// What a lone peer has written is on that side only, until it is repaired.
+	apart := out == 0 && inService > 1 && (r.fragile && r.CheckRing() != nil || r.lone && r.CheckSettled() != nil)
+	if out > 1 || r.cuts || apart {
 		r.markSplit()
 	}
 }
@@ -204,6 +207,8 @@ func (r *Run) calm() error {
 	if r.failure != nil {
 		return r.failure
 	}
-	r.split, r.fragile, r.calms = false, len(r.Live()) == 1, r.calms+1
+	r.split, r.calms = false, r.calms+1
+	r.lone = len(r.Live()) == 1
+	r.fragile = r.lone
 	return err
 }
