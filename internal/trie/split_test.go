@@ -90,7 +90,8 @@ func TestShardsFollowAJournalThatStartsAfresh(t *testing.T) {
 		}
 		r.subscribe(queries)
 	}
-	ids := r.heat(20)
+	// A shard catches up only when a document comes to it, which is by chance.
+	ids := r.heat(100)
 	r.expect("s7", ids, true)
 	r.expect("old", ids, false)
 	if want := uint64(120 * (1 + shards)); r.sum(held) != want {

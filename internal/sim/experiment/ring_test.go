@@ -6,6 +6,8 @@ import (
 	"os"
 	"path/filepath"
 	"testing"
+
+	"github.com/peercq/peercq/internal/ring"
 )
 
 func TestRingCostsGrowNoFasterThanTheLogarithm(t *testing.T) {
@@ -19,8 +21,16 @@ func TestRingCostsGrowNoFasterThanTheLogarithm(t *testing.T) {
 	}
 	column := func(name string) []float64 { return lab.Tables["ring"].Column("donation 1", name) }
 	peers := column("peers")
+	// Each doubling of the ring adds at most half a hop, and a finger on either
+	// side of each identifier.
+	doublings := math.Log2(peers[1] / peers[0])
+	for name, step := range map[string]float64{"hops": 0.5, "known_machines": float64(2 * ring.DefaultConfig().IdentifiersPerDonation)} {
+		if v := column(name); v[0] <= 0 || v[1]-v[0] > step*doublings {
+			t.Errorf("%s goes from %.1f to %.1f in %.1f doublings", name, v[0], v[1], doublings)
+		}
+	}
 	allowed := math.Log(peers[1]) / math.Log(peers[0])
-	for _, name := range []string{"hops", "known_machines", "messages_per_second", "bytes_per_second"} {
+	for _, name := range []string{"messages_per_second", "bytes_per_second"} {
 		if v := column(name); v[0] <= 0 || v[1]/v[0] > allowed*1.25 {
 			t.Errorf("%s goes from %.1f to %.1f; the logarithm grows %.2f times", name, v[0], v[1], allowed)
 		}
