@@ -27,7 +27,8 @@ func runRing(lab *Lab) error {
 	table := NewTable("ring", "peers", "hops", "known_machines", "messages_per_second", "bytes_per_second")
 	for _, donation := range []int{1, 4} {
 		for _, size := range sizes {
-			if lab.Small && donation > 1 {
+			// Ten thousand peers of donation 4 would take over 9 GB.
+			if donation > 1 && (lab.Small || size > 1000) {
 				continue
 			}
 			lab.Progress("%d peers with donation %d", size, donation)
