@@ -160,6 +160,10 @@ func (s *Store) Scan(lo, hi []byte, visit func(key, value []byte) bool) {
 	if hi != nil && bytes.Compare(lo, hi) >= 0 {
 		return
 	}
+	if len(lo) == 0 {
+		// Pebble's own checks, which the race detector turns on, read a bound's first byte.
+		lo = nil
+	}
 	iter, err := s.db.NewIter(&pebble.IterOptions{LowerBound: lo, UpperBound: hi})
 	s.check(err)
 	for more := iter.First(); more; more = iter.Next() {
