@@ -16,8 +16,6 @@ import (
 	"github.com/peercq/peercq/internal/sim"
 )
 
-func init() { workloads["content"] = newContent }
-
 const contentNames = 24
 
 // The pairs that names draw from, and that locates ask for.

@@ -15,8 +15,6 @@ import (
 	"github.com/peercq/peercq/internal/wire/skipgossippb"
 )
 
-func init() { workloads["filters"] = func() Workload { return &eventFilters{} } }
-
 // eventFilters checks promise 3 on events against a brute-force scan, and that
 // the skip list ends up whole and perfect.
 type eventFilters struct {

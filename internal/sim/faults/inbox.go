@@ -16,8 +16,6 @@ import (
 	peercqv1 "github.com/peercq/peercq/proto/peercq/v1"
 )
 
-func init() { workloads["inbox"] = newInboxes }
-
 // inboxes checks promises 1 and 2 on notifications. An acknowledged one is in
 // its inbox once, stays read once marked, is shown to a watcher however long
 // that has been watching, and reaches each of its targets.

@@ -10,8 +10,6 @@ import (
 	"github.com/peercq/peercq/internal/sim"
 )
 
-func init() { workloads["index"] = newIndex }
-
 const (
 	indexKeys, indexValues = 4, 3
 	indexLease             = 8 * time.Second

@@ -20,8 +20,6 @@ import (
 	peercqv1 "github.com/peercq/peercq/proto/peercq/v1"
 )
 
-func init() { workloads["queries"] = func() Workload { return &queries{} } }
-
 const queryUser = "model"
 
 // queries checks promises 2 and 4 on continual queries: every change is told,

@@ -19,8 +19,6 @@ import (
 	"github.com/peercq/peercq/internal/wire/triepb"
 )
 
-func init() { workloads["searches"] = func() Workload { return &searches{} } }
-
 const (
 	searchUser    = "model"
 	searchInboxes = 3

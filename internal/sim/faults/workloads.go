@@ -8,7 +8,15 @@ import (
 )
 
 // workloads holds a constructor for each workload, by name.
-var workloads = map[string]func() Workload{"records": newRecords}
+var workloads = map[string]func() Workload{
+	"content":  newContent,
+	"filters":  func() Workload { return &eventFilters{} },
+	"inbox":    newInboxes,
+	"index":    newIndex,
+	"queries":  func() Workload { return &queries{} },
+	"records":  newRecords,
+	"searches": func() Workload { return &searches{} },
+}
 
 // Workloads lists the names that Replay accepts.
 func Workloads() []string { return slices.Sorted(maps.Keys(workloads)) }
