@@ -67,6 +67,16 @@ func (c *Cluster) SkipList() (list []skipgossip.Element) {
 	return list
 }
 
+// CheckAudited passes when no peer doubts that the skip list is whole.
+func (c *Cluster) CheckAudited() error {
+	for _, p := range c.Live() {
+		if backlog := p.Node.Filters.AuditBacklog(); backlog > 0 {
+			return fmt.Errorf("%s has %d audits to go", p.Address(), backlog)
+		}
+	}
+	return nil
+}
+
 // CheckSkipList passes when gossip is quiet and the list is perfect: each
 // element has every level h with k^h below their number, and both its links
 // there skip exactly k^h elements.

@@ -9,71 +9,138 @@ import (
 )
 
 const (
-	// After a change of the ring, all elements are audited after 1, 4, 16 and 64
-	// beats, as the records of a merge take their time to arrive.
-	lastAuditBeats = 64
-	auditsPerStep  = 1024
+	// Audits are begun in steps, and no more than this many are unanswered.
+	auditStepsPerBeat = 8
+	maxAuditsInFlight = 1024
 
 	// At all times a slow sweep audits a few elements and repeats their gossip.
 	sweepBeats     = 8
 	sweepElements  = 32
 	sweepRestBeats = 120
 
-	// doubtBeats outlasts the wait for the first audit.
-	doubtBeats = 4
+	// doubtBeats outlasts the wait for an audit to be repeated.
+	doubtBeats = 2 * choreBeats
 )
 
-// audits makes lists one. An audit is a join by an element that is linked
-// already: if its place is in some element's gap, the two were in different
-// lists, and it is admitted like any other.
+// audits makes lists one. Links only lead rightwards, so the list is whole when
+// every element has a link leading to it. An audit checks that for one element.
+// It is a join by an element that is linked already: if its place is in some
+// element's gap, the two were in different lists, and it is admitted like any
+// other. An audit is repeated until it finds the link.
+//
+// An element is audited when its host takes it on from another's hands, and by
+// the peer that sees a link to it go without a handshake. As that peer may have
+// crashed, a change of the ring has all elements audited.
 type audits struct {
-	timer env.Timer
+	// open has, by key, the audits that are due, in flight or pausing.
+	open     map[string]*audit
+	due      []*audit
+	inFlight int
+	schedule func()
+
+	// A pass over all elements waits for passTimer, and then goes on at passFrom.
+	passing   bool
+	passTimer env.Timer
+	passFrom  string
 
 	scheduleSweep func()
 	sweepFrom     string
 	sweepRest     time.Time
 }
 
-func (s *Service) auditSoon() {
-	if s.audits.timer != nil {
-		s.audits.timer.Stop()
-		s.audits.timer = nil
+type audit struct {
+	element *ref
+	// stale says that the answer in flight is from before the latest doubt.
+	stale bool
+}
+
+// AuditBacklog is how many elements are not yet known to have a link leading to
+// them. Once the ring has settled and it is zero on all peers, the list is whole.
+func (s *Service) AuditBacklog() int {
+	if s.audits.passing {
+		return len(s.audits.open) + s.list.Len()
 	}
-	if s.list.Len() > 0 {
-		s.auditAfter(1)
+	return len(s.audits.open)
+}
+
+func (s *Service) audit(element *ref) {
+	a := &s.audits
+	if under := a.open[element.key]; under != nil {
+		under.stale = true
+		return
+	}
+	if a.open == nil {
+		a.open = map[string]*audit{}
+	}
+	a.open[element.key] = &audit{element: element}
+	s.queueAudit(a.open[element.key])
+}
+
+func (s *Service) queueAudit(due *audit) {
+	s.audits.due = append(s.audits.due, due)
+	s.audits.schedule()
+}
+
+// auditAll begins a pass once the ring has been still for a beat.
+func (s *Service) auditAll() {
+	a := &s.audits
+	if a.passTimer != nil {
+		a.passTimer.Stop()
+	}
+	if a.passing, a.passFrom, a.passTimer = s.list.Len() > 0, headKey, nil; a.passing {
+		a.passTimer = s.env.After(s.env.Beat(), func() {
+			a.passTimer = nil
+			a.schedule()
+		})
 	}
 }
 
-func (s *Service) auditAfter(beats int) {
-	var step func(from string)
-	step = func(from string) {
-		rest := s.audit(from, auditsPerStep, func(*element) {})
-		switch {
-		case rest != match.End:
-			s.audits.timer = s.env.After(s.env.Beat()/8, func() { step(rest) })
-		case beats < lastAuditBeats:
-			s.auditAfter(4 * beats)
+func (s *Service) auditStep() {
+	a := &s.audits
+	if !s.ring.Ready() {
+		// Those who take over from a peer that has departed audit for themselves.
+		for _, dropped := range shift(&a.due, len(a.due)) {
+			delete(a.open, dropped.element.key)
 		}
 	}
-	s.audits.timer = s.env.After(s.beats(beats), func() { step(headKey) })
+	room := maxAuditsInFlight - a.inFlight
+	if a.passing && a.passTimer == nil && room > len(a.due) {
+		a.passFrom = s.visitElements(a.passFrom, room-len(a.due), func(e *element) { s.audit(e.self) })
+		a.passing = a.passFrom != match.End
+	}
+	for _, due := range shift(&a.due, room) {
+		s.sendAudit(due)
+	}
+	if len(a.due) > 0 || a.passing && a.passTimer == nil {
+		a.schedule()
+	}
 }
 
-// audit takes up to n elements from a key on, and returns where to go on.
-func (s *Service) audit(from string, n int, each func(*element)) (rest string) {
-	var chosen []*element
+func (s *Service) sendAudit(due *audit) {
+	a := &s.audits
+	a.inFlight++
+	due.stale = false
+	s.routeErrand(errand{purpose: skipgossippb.Purpose_PURPOSE_AUDIT, element: due.element, found: func(linked bool) {
+		a.inFlight--
+		if !linked || due.stale {
+			s.env.After(s.beats(choreBeats), func() { s.queueAudit(due) })
+		} else if delete(a.open, due.element.key); len(a.open) == 0 {
+			a.open = nil // a map never shrinks
+		}
+	}}, 0)
+}
+
+// visitElements takes up to n elements from a key on, and returns where to go on.
+func (s *Service) visitElements(from string, n int, visit func(*element)) (rest string) {
 	rest = match.End
 	s.list.Ascend(from, func(key string, e *element) bool {
-		if len(chosen) == n {
+		if n--; n < 0 {
 			rest = key
 			return false
 		}
-		chosen = append(chosen, e)
+		visit(e)
 		return true
 	})
-	for _, e := range chosen {
-		s.sendErrand(e, skipgossippb.Purpose_PURPOSE_AUDIT)
-		each(e)
-	}
 	return rest
 }
 
@@ -86,7 +153,11 @@ func (s *Service) sweep() {
 	if s.env.Now().Before(a.sweepRest) {
 		return
 	}
-	if a.sweepFrom = s.audit(a.sweepFrom, sweepElements, func(e *element) { s.markNewsFrom(e, 0) }); a.sweepFrom == match.End {
+	a.sweepFrom = s.visitElements(a.sweepFrom, sweepElements, func(e *element) {
+		s.audit(e.self)
+		s.markNewsFrom(e, 0)
+	})
+	if a.sweepFrom == match.End {
 		a.sweepFrom, a.sweepRest = headKey, s.env.Now().Add(s.beats(sweepRestBeats))
 	}
 }
@@ -100,7 +171,20 @@ func (s *Service) inherit(e *element, former *ref) {
 	if former != nil && place(former.key) < e.end {
 		// Two histories have met, and the one that lost knew of more elements.
 		e.doubted = s.env.Now().Add(s.beats(doubtBeats))
-		s.env.After(0, func() { s.routeErrand(errand{purpose: skipgossippb.Purpose_PURPOSE_AUDIT, element: former}, 0) })
 	}
-	s.auditSoon()
+	if former != nil && (former.key != e.next.key || e.state != linked) {
+		s.audit(former)
+	}
+	if e.state == linked {
+		s.audit(e.self)
+	}
+}
+
+// disown gives up a link that has moved, or that another peer has deleted. Its
+// next host may hold another version, and never hear of this one.
+func (s *Service) disown(e *element) {
+	e.interrupt()
+	if e.state == linked {
+		s.audit(e.next)
+	}
 }

@@ -150,7 +150,7 @@ func (s *Service) serveLetter(d *delivery, l *skipgossippb.Letter, answer func(*
 	case l.GetConfirm() != nil:
 		s.serveConfirm(e, answer)
 	case e == nil || e.state == pending:
-		answer(&receipt{Outcome: absent})
+		answer(&receipt{Outcome: absent, Left: l.GetGossip() != nil && l.GetGossip().Level == 0 && s.hasLeft(string(l.To))})
 	case l.GetRelease() != nil:
 		s.serveRelease(e, l.GetRelease().Ticket, answer)
 	case l.GetDismiss() != nil:
@@ -169,8 +169,8 @@ func (s *Service) serveLinked(d *delivery, e *element, l *skipgossippb.Letter, a
 		s.serveSearch(d, body.Search, answer)
 		return
 	case *skipgossippb.Letter_Errand:
-		r := body.Errand
-		s.routeErrand(errand{r.Purpose, s.decodeRef(d, r.Element), r.Ticket, r.Hops}, 0)
+		s.serveErrand(d, body.Errand, answer)
+		return
 	case *skipgossippb.Letter_Gossip:
 		entries := make([]*ref, 0, MaxK)
 		for _, entry := range body.Gossip.Entries[:min(len(body.Gossip.Entries), s.cfg.K)] {

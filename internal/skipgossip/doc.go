@@ -27,6 +27,9 @@
 //	Gossip, Nudge     build long links
 //	Search            carries an event to a span of keys
 //
+// After a partition, audits zip two lists into one, and a RollCall finds what
+// follows an element that is gone.
+//
 // A Proxy lends a gap's word to a peer nearer to the publisher of unwanted
 // events, and Withdraw takes it back.
 package skipgossip

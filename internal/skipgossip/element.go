@@ -67,8 +67,8 @@ type element struct {
 	confirms      []func(*receipt)
 
 	links links
-	// hole is nil unless next is missing.
-	hole *hole
+	// holeSince is zero unless next is missing.
+	holeSince time.Time
 	// lender is nil until an unwanted event falls into the gap.
 	lender *lender
 }
@@ -116,7 +116,7 @@ func (s *Service) linkChanged(change replica.Change) {
 	e := s.element(string(link.Key), change.Key.Position)
 	if change.After == nil {
 		if !s.committing {
-			e.interrupt()
+			s.disown(e)
 		}
 		s.unlink(e)
 		return
@@ -136,8 +136,7 @@ func (s *Service) applyLink(e *element, link *skipgossippb.Link) {
 	}
 	if e.next == nil || e.next.key != string(link.Next) {
 		e.next = s.refTo(string(link.Next))
-		e.end = place(e.next.key)
-		s.closeHole(e)
+		e.end, e.holeSince = place(e.next.key), time.Time{}
 	}
 	if link.Leaving {
 		s.enter(e, leaving)
@@ -159,7 +158,7 @@ func (s *Service) enter(e *element, next state) {
 		return
 	}
 	s.list.Delete(e.key)
-	e.self, e.links.refs, e.hole = s.ownRef(e.key), nil, nil
+	e.self, e.links.refs, e.holeSince = s.ownRef(e.key), nil, time.Time{}
 }
 
 // unlink forgets an element's link, and the element if nothing else is left.

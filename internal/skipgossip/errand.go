@@ -9,7 +9,7 @@ import (
 
 const (
 	// An errand that is dropped for one of these limits is sent again by its
-	// element.
+	// element or its auditor.
 	maxErrandsWaiting = 1 << 14
 	maxErrandAttempts = 6
 )
@@ -20,6 +20,27 @@ type errand struct {
 	element *ref
 	ticket  uint64
 	hops    uint32
+	// found, if set, is told once whether a link led to the element already.
+	found func(linked bool)
+}
+
+// report returns the errand without its listener, who has been told.
+func (r errand) report(linked bool) errand {
+	if r.found != nil {
+		r.found(linked)
+	}
+	r.found = nil
+	return r
+}
+
+func (s *Service) serveErrand(d *delivery, req *skipgossippb.Errand, answer func(*receipt)) {
+	r := errand{purpose: req.Purpose, element: s.decodeRef(d, req.Element), ticket: req.Ticket, hops: req.Hops}
+	if r.purpose == skipgossippb.Purpose_PURPOSE_AUDIT {
+		r.found = func(linked bool) { answer(&receipt{Outcome: done, Linked: linked}) }
+	} else {
+		answer(&receipt{Outcome: done})
+	}
+	s.routeErrand(r, 0)
 }
 
 func (s *Service) sendErrand(e *element, purpose skipgossippb.Purpose) {
@@ -39,22 +60,31 @@ func (s *Service) routeErrand(r errand, failures int) {
 		return
 	}
 	if r.hops >= maxHops {
+		r.report(false)
 		return
+	}
+	lane := quickLane
+	if r.found != nil {
+		lane = auditLane
 	}
 	via, _ := s.toward(from, target{key: goal}, s.list.After(goal))
 	s.post(via, letter{
-		lane: quickLane,
+		lane: lane,
 		fill: func(l *skipgossippb.Letter, b *bundle) {
 			l.Body = &skipgossippb.Letter_Errand{Errand: &skipgossippb.Errand{Purpose: r.purpose, Element: b.ref(r.element), Ticket: r.ticket, Hops: r.hops + 1}}
 		},
 		answered: func(got *receipt) {
 			switch {
 			case got.Outcome == done:
+				r.report(got.Linked)
 			case got.Outcome == absent && from != nil && from.next == via && from.owed == nil:
-				s.strand(from, r)
+				s.openHole(from)
+				r.report(false)
 			case failures < maxErrandAttempts:
 				s.avoid(via)
 				s.env.After(s.pause(failures+1), func() { s.routeErrand(r, failures+1) })
+			default:
+				r.report(false)
 			}
 		},
 	})
@@ -68,9 +98,10 @@ func (s *Service) acceptErrand(e *element, r errand) {
 			e.next = r.element
 			s.markNews(e, 0)
 		}
+		r.report(!e.writing && s.records.Current(e.position))
 		return
 	}
-	if len(e.errands) < maxErrandsWaiting {
+	if r = r.report(false); len(e.errands) < maxErrandsWaiting {
 		e.errands = append(e.errands, r)
 		s.advanceSoon(e)
 	}

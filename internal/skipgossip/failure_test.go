@@ -1,7 +1,11 @@
 package skipgossip_test
 
 import (
+	"flag"
+	"fmt"
+	"maps"
 	"slices"
+	"strconv"
 	"testing"
 	"time"
 
@@ -11,6 +15,8 @@ import (
 	"github.com/peercq/peercq/internal/sim"
 	"github.com/peercq/peercq/internal/skipgossip"
 )
+
+var mergeSeeds = flag.Int("merge-seeds", 6, "how many partitions TestTwoListsBecomeOneAfterAPartition tries")
 
 func (c *cluster) hitAll(count int) (due []sim.EventMatch) {
 	c.t.Helper()
@@ -37,19 +43,46 @@ func TestFiltersSurviveACrashAndAPowerCut(t *testing.T) {
 	c.awaitPerfect(40)
 }
 
+// Both sides add filters and remove some of the old, so that the merged links
+// skip live elements and lead to deleted ones.
 func TestTwoListsBecomeOneAfterAPartition(t *testing.T) {
-	c := start(t, live(4))
-	c.subscribe(c.Pick(), numbered(0, 3, 30))
-	c.must(c.Settle())
-	c.Partition([]string{"p0", "p1"}, []string{"p2", "p3"})
-	c.RunFor(30 * time.Second)
-	c.subscribe(c.Peers[0], numbered(1, 3, 30))
-	c.subscribe(c.Peers[2], numbered(2, 3, 30))
-	c.Heal()
-	c.must(c.Settle())
-	c.RunFor(6 * c.Beat)
-	c.expectInbox(c.hitAll(90)...)
-	c.awaitPerfect(90)
+	t.Parallel()
+	for seed := range uint64(*mergeSeeds) {
+		t.Run(fmt.Sprint("seed ", seed), func(t *testing.T) {
+			c := start(t, sim.Options{Seed: seed, Peers: 4, Converged: true, IdentifiersPerDonation: 2})
+			kept := numbered(0, 3, 20)
+			c.subscribe(c.Pick(), kept)
+			c.must(c.Settle())
+			// A side of two has a copy of every record; a side of one does not.
+			addresses, cut := []string{"p0", "p1", "p2", "p3"}, 1+seed%2
+			c.Partition(addresses[:cut], addresses[cut:])
+			c.RunFor(10 * time.Second)
+			for side, p := range []*sim.Peer{c.Peers[0], c.Peers[3]} {
+				for _, n := range c.Rand().Perm(20)[:6] {
+					delete(kept, fmt.Sprint(3*n))
+					p.Node.Filters.Unsubscribe(sim.FilterUser, fmt.Sprint(3*n), func(error) {})
+				}
+				for n := 1 + side; n < 60; n += 3 {
+					added := numbered(n, 1, 1)
+					p.SubscribeFilters(added, func(err error) {
+						if err == nil {
+							maps.Copy(kept, added)
+						}
+					})
+				}
+			}
+			c.RunFor(30 * time.Second)
+			c.Heal()
+			c.must(c.Settle())
+			c.must(c.Eventually(30*c.Beat, c.CheckAudited))
+			var due []sim.EventMatch
+			for _, name := range slices.Sorted(maps.Keys(kept)) {
+				n, _ := strconv.Atoi(name)
+				due = append(due, c.hit(c.Pick(), n))
+			}
+			c.expectInbox(due...)
+		})
+	}
 }
 
 func TestEventsFailAtAHoleUntilTheListIsClosedOverIt(t *testing.T) {

@@ -1,6 +1,10 @@
 package skipgossip
 
-import "github.com/peercq/peercq/internal/wire/skipgossippb"
+import (
+	"time"
+
+	"github.com/peercq/peercq/internal/wire/skipgossippb"
+)
 
 const (
 	roundsPerBeat = 2
@@ -91,9 +95,9 @@ func (s *Service) emit(e *element, level int) {
 			switch {
 			case e.state != linked || !same(to, s.downstream(e, level)):
 			case level == 0 && got.Outcome == done:
-				s.closeHole(e)
+				e.holeSince = time.Time{}
 			case level == 0 && got.Outcome == absent:
-				s.noteMissing(e)
+				s.noteMissing(e, got.Left)
 			case got.Outcome != done:
 				s.markNews(e, level)
 			}

@@ -1,54 +1,112 @@
 package skipgossip
 
-import "time"
+import (
+	"google.golang.org/grpc/codes"
+	"google.golang.org/grpc/status"
 
-// hole is a level-0 link to an element whose host has no link for it: all its
-// copies are lost, or on the other side of a partition. Nobody can vouch for
-// the keys beyond, so searches for them fail. If the element does not come
-// back, the list is closed over it.
-type hole struct {
-	since time.Time
-	// stranded is the errands that could not get past. They name elements on
-	// the far side.
-	stranded []errand
-}
+	"github.com/peercq/peercq/internal/env"
+	"github.com/peercq/peercq/internal/replica"
+	"github.com/peercq/peercq/internal/rpc"
+	"github.com/peercq/peercq/internal/wire/skipgossippb"
+)
 
-func (s *Service) openHole(e *element) *hole {
-	if e.hole == nil {
-		e.hole = &hole{since: s.env.Now()}
+// A hole is a level-0 link to an element whose host has no link for it. Nobody
+// can vouch for the keys beyond, so searches for them fail.
+//
+// If the element has left on the other side of a partition, the list is closed
+// over it at once. Otherwise all its copies are lost or out of reach, and it is
+// given MendBeats to come back.
+
+var errUnsettled = status.Error(codes.Unavailable, "the peer's event filters are changing hands")
+
+// openHole makes gossip watch e's link: at level 0 it goes on until it is taken.
+func (s *Service) openHole(e *element) {
+	if e.holeSince.IsZero() {
+		e.holeSince = s.env.Now()
 	}
-	// Gossip at level 0 goes on until it is taken, and so watches the hole.
 	s.markNews(e, 0)
-	return e.hole
 }
 
-func (s *Service) strand(e *element, r errand) {
-	if h := s.openHole(e); len(h.stranded) < maxErrandsWaiting {
-		h.stranded = append(h.stranded, r)
+// noteMissing is told each time that e's successor is found missing.
+func (s *Service) noteMissing(e *element, left bool) {
+	s.openHole(e)
+	// A single answer may be from before the element joined again.
+	wait := s.env.Beat()
+	if !left {
+		wait = s.beats(s.cfg.MendBeats)
 	}
-}
-
-func (s *Service) closeHole(e *element) {
-	if e.hole != nil {
-		e.errands, e.hole = append(e.errands, e.hole.stranded...), nil
-		s.advanceSoon(e)
-	}
-}
-
-// noteMissing is told each time that e's successor is found missing. In the end
-// e links to the next element that this peer hosts, or to the head, and the
-// errands of those in between put them back.
-func (s *Service) noteMissing(e *element) {
-	since := s.openHole(e).since
-	if s.env.Now().Sub(since) < s.beats(s.cfg.MendBeats) || e.busy || e.owed != nil {
+	if s.env.Now().Sub(e.holeSince) < wait || e.busy || e.owed != nil {
 		return
 	}
-	beyond := s.refTo(headKey)
-	if own := s.list.After(e.next.key); own != nil {
-		beyond = own.self
-	}
-	s.env.Log().Warn("an event filter's records are on no reachable peer; closing the list over it", "position", positionOf(e.next.key))
-	s.Stats.Mends++
+	e.busy = true
+	turn := e.turn
+	s.callRoll(e.key, func(first string, err error) {
+		if e.turn != turn {
+			return
+		}
+		if err != nil || first == e.next.key {
+			e.busy = false
+			s.advanceSoon(e)
+			return
+		}
+		if !left {
+			s.env.Log().Warn("an event filter's records are on no reachable peer; closing the list over it", "position", positionOf(e.next.key))
+			s.Stats.Mends++
+		}
+		s.closeHole(e, s.refTo(first))
+	})
+}
+
+func (s *Service) closeHole(e *element, beyond *ref) {
+	// In a ring too large for one view the roll call is a sample, and those that
+	// it passed over need time to repeat their audits.
 	e.doubted = s.env.Now().Add(s.proxyTerm() + s.beats(doubtBeats))
-	s.rewrite(e, e.link(beyond), nil)
+	s.rewrite(e, e.link(beyond), func() {
+		// The missing element may have lent its gap.
+		e.gapLender().strangersUntil = s.env.Now().Add(s.proxyTerm() + s.env.Beat())
+	})
+}
+
+// callRoll finds the first element after a key among all peers in the view.
+func (s *Service) callRoll(after string, done func(first string, err error)) {
+	view, first := s.ring.View(), headKey
+	answered := env.Gather(len(view.Peers()), func(err error) {
+		if s.ring.View() != view {
+			err = errUnsettled
+		}
+		done(first, err)
+	})
+	for _, peer := range view.Peers() {
+		rpc.Call(s.endpoint, rpc.To(peer).Within(s.beats(letterBeats)), &skipgossippb.RollCall{After: []byte(after)}, func(got *skipgossippb.Present, err error) {
+			switch key := string(got.GetKey()); {
+			case err != nil:
+			case !validKey(got.Key) || place(key) <= after:
+				err = s.endpoint.Malformed("an answer to a roll call that is out of order")
+			case place(key) < place(first):
+				first = key
+			}
+			answered(err)
+		})
+	}
+}
+
+func (s *Service) serveRollCall(_ rpc.Caller, req *skipgossippb.RollCall, reply func(*skipgossippb.Present, error)) {
+	if !s.records.Settled() {
+		reply(nil, errUnsettled)
+		return
+	}
+	answer := &skipgossippb.Present{}
+	if e := s.list.After(string(req.After)); e != nil {
+		answer.Key = []byte(e.key)
+	}
+	reply(answer, nil)
+}
+
+// hasLeft reports whether a key that has no link here once had one.
+func (s *Service) hasLeft(key string) (deleted bool) {
+	s.records.Scan(replica.Range{Position: positionOf(key), Space: linkSpace, Hidden: true}, func(link replica.Record) bool {
+		deleted = link.Deleted
+		return false
+	})
+	return deleted
 }

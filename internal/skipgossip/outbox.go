@@ -27,6 +27,7 @@ const (
 	quickLane lane = iota
 	writeLane
 	confirmLane
+	auditLane
 	searchLane
 )
 

@@ -64,6 +64,7 @@ func (s *Service) Report(m meter.Meter) {
 	m.Counter("filter_list_changes_total", changes, st.Mends, "change", "given_up")
 	m.Counter("filter_gossip_sent_total", "Gossip messages sent by elements, before batching.", st.GossipSent)
 	m.Gauge("filter_gossip_backlog", "Gossip messages that are due or unanswered; zero once long links have settled.", float64(s.GossipBacklog()))
+	m.Gauge("filter_audit_backlog", "Elements not yet known to be in the skip list; zero once lists have become one after a partition.", float64(s.AuditBacklog()))
 	m.Counter("filter_redirects_total", "Messages to an element that were sent on to another peer.", st.Redirects)
 	const proxies = "Proxy filters given to other peers and taken back."
 	m.Counter("filter_proxies_total", proxies, st.ProxiesLent, "action", "lent")

@@ -85,6 +85,7 @@ func New(endpoint *rpc.Endpoint, overlay *ring.Ring, records *replica.Records, n
 	s.chores.runDue = env.Coalesce(s.env, 0, s.runDueChores)
 	s.chores.runPutOff = env.Coalesce(s.env, s.beats(choreBeats), s.runPutOffChores)
 	s.gossip.schedule = env.Coalesce(s.env, s.env.Beat()/roundsPerBeat, s.gossipRound)
+	s.audits.schedule = env.Coalesce(s.env, s.env.Beat()/auditStepsPerBeat, s.auditStep)
 	s.audits.scheduleSweep = env.Coalesce(s.env, s.beats(sweepBeats), s.sweep)
 	s.searches.schedule = env.Coalesce(s.env, 0, s.runTasks)
 
@@ -93,6 +94,7 @@ func New(endpoint *rpc.Endpoint, overlay *ring.Ring, records *replica.Records, n
 	overlay.OnChange(s.ringChanged)
 	rpc.Handle(endpoint, s.serveLetters)
 	rpc.Handle(endpoint, s.serveWithdraw)
+	rpc.Handle(endpoint, s.serveRollCall)
 	return s
 }
 
@@ -102,7 +104,7 @@ func (s *Service) ringChanged() {
 	if head := s.elements[headKey]; head != nil && !head.stored {
 		s.unlink(head)
 	}
-	s.auditSoon()
+	s.auditAll()
 }
 
 func (s *Service) beats(n int) time.Duration { return time.Duration(n) * s.env.Beat() }

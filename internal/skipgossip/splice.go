@@ -16,7 +16,7 @@ func (s *Service) admit(e *element, r errand) {
 			// The newcomer comes from another list and keeps its own link. The
 			// element that it displaces goes the same way, and so on like a zip.
 			s.Stats.Merges++
-			s.routeErrand(errand{purpose: r.purpose, element: former}, 0)
+			s.audit(former)
 		}
 	})
 }

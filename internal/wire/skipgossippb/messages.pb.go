@@ -29,7 +29,8 @@ const (
 	Purpose_PURPOSE_UNSPECIFIED Purpose = 0
 	// Link to the element, which is new.
 	Purpose_PURPOSE_JOIN Purpose = 1
-	// Link to the element, which believes that it is in the list already.
+	// Link to the element, which believes that it is in the list already. The
+	// receipt waits for the end of the errand's way.
 	Purpose_PURPOSE_AUDIT Purpose = 2
 	// Take over the gap of the element, which has no subscriptions.
 	Purpose_PURPOSE_LEAVE Purpose = 3
@@ -974,8 +975,12 @@ type Receipt struct {
 	// The longest path that a search has taken.
 	Hops uint32 `protobuf:"varint,5,opt,name=hops,proto3" json:"hops,omitempty"`
 	// With FAILED, a gRPC status.
-	Code          uint32 `protobuf:"varint,6,opt,name=code,proto3" json:"code,omitempty"`
-	Error         string `protobuf:"bytes,7,opt,name=error,proto3" json:"error,omitempty"`
+	Code  uint32 `protobuf:"varint,6,opt,name=code,proto3" json:"code,omitempty"`
+	Error string `protobuf:"bytes,7,opt,name=error,proto3" json:"error,omitempty"`
+	// With ABSENT, the element is known to have left the list.
+	Left bool `protobuf:"varint,8,opt,name=left,proto3" json:"left,omitempty"`
+	// An audit has found a link that leads to its element.
+	Linked        bool `protobuf:"varint,9,opt,name=linked,proto3" json:"linked,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -1057,6 +1062,20 @@ func (x *Receipt) GetError() string {
 		return x.Error
 	}
 	return ""
+}
+
+func (x *Receipt) GetLeft() bool {
+	if x != nil {
+		return x.Left
+	}
+	return false
+}
+
+func (x *Receipt) GetLinked() bool {
+	if x != nil {
+		return x.Linked
+	}
+	return false
 }
 
 // Receipts answers Letters, in order.
@@ -1257,6 +1276,97 @@ func (*Withdrawn) Descriptor() ([]byte, []int) {
 	return file_peercq_skipgossip_v1_messages_proto_rawDescGZIP(), []int{16}
 }
 
+// RollCall asks a peer for its first element after a key.
+type RollCall struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	After         []byte                 `protobuf:"bytes,1,opt,name=after,proto3" json:"after,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *RollCall) Reset() {
+	*x = RollCall{}
+	mi := &file_peercq_skipgossip_v1_messages_proto_msgTypes[17]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *RollCall) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*RollCall) ProtoMessage() {}
+
+func (x *RollCall) ProtoReflect() protoreflect.Message {
+	mi := &file_peercq_skipgossip_v1_messages_proto_msgTypes[17]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use RollCall.ProtoReflect.Descriptor instead.
+func (*RollCall) Descriptor() ([]byte, []int) {
+	return file_peercq_skipgossip_v1_messages_proto_rawDescGZIP(), []int{17}
+}
+
+func (x *RollCall) GetAfter() []byte {
+	if x != nil {
+		return x.After
+	}
+	return nil
+}
+
+// Present answers RollCall.
+type Present struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// The head's, which is empty, if the peer has no such element.
+	Key           []byte `protobuf:"bytes,1,opt,name=key,proto3" json:"key,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Present) Reset() {
+	*x = Present{}
+	mi := &file_peercq_skipgossip_v1_messages_proto_msgTypes[18]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Present) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Present) ProtoMessage() {}
+
+func (x *Present) ProtoReflect() protoreflect.Message {
+	mi := &file_peercq_skipgossip_v1_messages_proto_msgTypes[18]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Present.ProtoReflect.Descriptor instead.
+func (*Present) Descriptor() ([]byte, []int) {
+	return file_peercq_skipgossip_v1_messages_proto_rawDescGZIP(), []int{18}
+}
+
+func (x *Present) GetKey() []byte {
+	if x != nil {
+		return x.Key
+	}
+	return nil
+}
+
 var File_peercq_skipgossip_v1_messages_proto protoreflect.FileDescriptor
 
 const file_peercq_skipgossip_v1_messages_proto_rawDesc = "" +
@@ -1310,7 +1420,7 @@ const file_peercq_skipgossip_v1_messages_proto_rawDesc = "" +
 	"\x02id\x18\x02 \x01(\tR\x02id\x12\x14\n" +
 	"\x05names\x18\x03 \x03(\tR\x05names\x12\x16\n" +
 	"\x06values\x18\x04 \x03(\tR\x06values\x12\x18\n" +
-	"\anumeric\x18\x05 \x03(\bR\anumeric\"\xda\x01\n" +
+	"\anumeric\x18\x05 \x03(\bR\anumeric\"\x86\x02\n" +
 	"\aReceipt\x127\n" +
 	"\aoutcome\x18\x01 \x01(\x0e2\x1d.peercq.skipgossip.v1.OutcomeR\aoutcome\x12,\n" +
 	"\x06closer\x18\x02 \x01(\v2\x14.peercq.peer.v1.PeerR\x06closer\x12\x16\n" +
@@ -1318,7 +1428,9 @@ const file_peercq_skipgossip_v1_messages_proto_rawDesc = "" +
 	"\x04next\x18\x04 \x01(\fR\x04next\x12\x12\n" +
 	"\x04hops\x18\x05 \x01(\rR\x04hops\x12\x12\n" +
 	"\x04code\x18\x06 \x01(\rR\x04code\x12\x14\n" +
-	"\x05error\x18\a \x01(\tR\x05error\"|\n" +
+	"\x05error\x18\a \x01(\tR\x05error\x12\x12\n" +
+	"\x04left\x18\b \x01(\bR\x04left\x12\x16\n" +
+	"\x06linked\x18\t \x01(\bR\x06linked\"|\n" +
 	"\bReceipts\x129\n" +
 	"\breceipts\x18\x01 \x03(\v2\x1d.peercq.skipgossip.v1.ReceiptR\breceipts\x125\n" +
 	"\aproxies\x18\x02 \x03(\v2\x1b.peercq.skipgossip.v1.ProxyR\aproxies\"V\n" +
@@ -1329,7 +1441,11 @@ const file_peercq_skipgossip_v1_messages_proto_rawDesc = "" +
 	"termMillis\" \n" +
 	"\bWithdraw\x12\x14\n" +
 	"\x05after\x18\x01 \x01(\fR\x05after\"\v\n" +
-	"\tWithdrawn*Z\n" +
+	"\tWithdrawn\" \n" +
+	"\bRollCall\x12\x14\n" +
+	"\x05after\x18\x01 \x01(\fR\x05after\"\x1b\n" +
+	"\aPresent\x12\x10\n" +
+	"\x03key\x18\x01 \x01(\fR\x03key*Z\n" +
 	"\aPurpose\x12\x17\n" +
 	"\x13PURPOSE_UNSPECIFIED\x10\x00\x12\x10\n" +
 	"\fPURPOSE_JOIN\x10\x01\x12\x11\n" +
@@ -1356,7 +1472,7 @@ func file_peercq_skipgossip_v1_messages_proto_rawDescGZIP() []byte {
 }
 
 var file_peercq_skipgossip_v1_messages_proto_enumTypes = make([]protoimpl.EnumInfo, 2)
-var file_peercq_skipgossip_v1_messages_proto_msgTypes = make([]protoimpl.MessageInfo, 17)
+var file_peercq_skipgossip_v1_messages_proto_msgTypes = make([]protoimpl.MessageInfo, 19)
 var file_peercq_skipgossip_v1_messages_proto_goTypes = []any{
 	(Purpose)(0),        // 0: peercq.skipgossip.v1.Purpose
 	(Outcome)(0),        // 1: peercq.skipgossip.v1.Outcome
@@ -1377,11 +1493,13 @@ var file_peercq_skipgossip_v1_messages_proto_goTypes = []any{
 	(*Proxy)(nil),       // 16: peercq.skipgossip.v1.Proxy
 	(*Withdraw)(nil),    // 17: peercq.skipgossip.v1.Withdraw
 	(*Withdrawn)(nil),   // 18: peercq.skipgossip.v1.Withdrawn
-	(*peerpb.Peer)(nil), // 19: peercq.peer.v1.Peer
+	(*RollCall)(nil),    // 19: peercq.skipgossip.v1.RollCall
+	(*Present)(nil),     // 20: peercq.skipgossip.v1.Present
+	(*peerpb.Peer)(nil), // 21: peercq.peer.v1.Peer
 }
 var file_peercq_skipgossip_v1_messages_proto_depIdxs = []int32{
 	3,  // 0: peercq.skipgossip.v1.Letters.letters:type_name -> peercq.skipgossip.v1.Letter
-	19, // 1: peercq.skipgossip.v1.Letters.hosts:type_name -> peercq.peer.v1.Peer
+	21, // 1: peercq.skipgossip.v1.Letters.hosts:type_name -> peercq.peer.v1.Peer
 	13, // 2: peercq.skipgossip.v1.Letters.events:type_name -> peercq.skipgossip.v1.Event
 	5,  // 3: peercq.skipgossip.v1.Letter.errand:type_name -> peercq.skipgossip.v1.Errand
 	6,  // 4: peercq.skipgossip.v1.Letter.grant:type_name -> peercq.skipgossip.v1.Grant
@@ -1396,7 +1514,7 @@ var file_peercq_skipgossip_v1_messages_proto_depIdxs = []int32{
 	4,  // 13: peercq.skipgossip.v1.Grant.next:type_name -> peercq.skipgossip.v1.Ref
 	4,  // 14: peercq.skipgossip.v1.Gossip.entries:type_name -> peercq.skipgossip.v1.Ref
 	1,  // 15: peercq.skipgossip.v1.Receipt.outcome:type_name -> peercq.skipgossip.v1.Outcome
-	19, // 16: peercq.skipgossip.v1.Receipt.closer:type_name -> peercq.peer.v1.Peer
+	21, // 16: peercq.skipgossip.v1.Receipt.closer:type_name -> peercq.peer.v1.Peer
 	14, // 17: peercq.skipgossip.v1.Receipts.receipts:type_name -> peercq.skipgossip.v1.Receipt
 	16, // 18: peercq.skipgossip.v1.Receipts.proxies:type_name -> peercq.skipgossip.v1.Proxy
 	19, // [19:19] is the sub-list for method output_type
@@ -1427,7 +1545,7 @@ func file_peercq_skipgossip_v1_messages_proto_init() {
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_peercq_skipgossip_v1_messages_proto_rawDesc), len(file_peercq_skipgossip_v1_messages_proto_rawDesc)),
 			NumEnums:      2,
-			NumMessages:   17,
+			NumMessages:   19,
 			NumExtensions: 0,
 			NumServices:   0,
 		},
