@@ -77,16 +77,6 @@ type Entry struct {
 	Version replica.Version
 }
 
-// Outcome says what Put did.
-type Outcome int
-
-// The outcomes of Put.
-const (
-	Created Outcome = iota + 1
-	Updated
-	Unchanged
-)
-
 // Catalog is one peer's part of the catalogue.
 type Catalog struct {
 	env      env.Env
@@ -112,7 +102,10 @@ func New(endpoint *rpc.Endpoint, records *replica.Records) *Catalog {
 // Put defines a name. It succeeds once the derived records are acknowledged and
 // those of the previous definition are deleted. A scope takes about limit
 // names, or any number when that is zero.
-func (c *Catalog) Put(scope Scope, entry Entry, limit int, done func(Outcome, error)) {
+//
+// An unchanged definition is written too: it must overrule what the other side
+// of a partition wrote earlier.
+func (c *Catalog) Put(scope Scope, entry Entry, limit int, done func(error)) {
 	change := &catalogpb.Change{Name: entry.Name, Entry: entry.proto(), Expires: millis(entry.Expires)}
 	if entry.Version != (replica.Version{}) {
 		change.Over = encodeVersion(entry.Version)
@@ -121,39 +114,26 @@ func (c *Catalog) Put(scope Scope, entry Entry, limit int, done func(Outcome, er
 		// Shards fill unevenly; the slack lets a scope reach its limit.
 		change.ShardLimit = uint32(limit/shards + limit/shards/8 + shards)
 	}
-	c.change(scope, change, func(changed *catalogpb.Changed, err error) {
-		switch {
-		case err != nil:
-			done(0, err)
-		case changed.Unchanged:
-			done(Unchanged, nil)
-		case changed.Created:
-			done(Created, nil)
-		default:
-			done(Updated, nil)
-		}
-	})
+	c.change(scope, change, done)
 }
 
 // Delete removes a name and its derived records, or fails with NotFound.
 func (c *Catalog) Delete(scope Scope, name, author string, done func(error)) {
 	change := &catalogpb.Change{Name: name, Entry: &catalogpb.Entry{Author: author, Removed: true}}
-	c.change(scope, change, func(_ *catalogpb.Changed, err error) { done(err) })
+	c.change(scope, change, done)
 }
 
-func (c *Catalog) change(scope Scope, change *catalogpb.Change, done func(*catalogpb.Changed, error)) {
+func (c *Catalog) change(scope Scope, change *catalogpb.Change, done func(error)) {
 	if err := validate(change); err != nil {
-		c.env.After(0, func() { done(nil, scope.explain(change.Name, err)) })
+		c.env.After(0, func() { done(scope.explain(change.Name, err)) })
 		return
 	}
-	var result *catalogpb.Changed
 	c.records.Stamped(func(version replica.Version, done func(uint64, error)) {
 		change.Version = encodeVersion(version)
 		rpc.Call(c.endpoint, rpc.Owner(scope.shardOf(change.Name)), change, func(changed *catalogpb.Changed, err error) {
-			result = changed
 			done(changed.GetSupersededBy(), err)
 		})
-	}, func(err error) { done(result, scope.explain(change.Name, err)) })
+	}, func(err error) { done(scope.explain(change.Name, err)) })
 }
 
 func (s Scope) explain(name string, err error) error {

@@ -31,8 +31,8 @@ func entry(name, definition string, places ...string) catalog.Entry {
 	return e
 }
 
-func put(c *sim.Cluster, e catalog.Entry, limit int) (catalog.Outcome, error) {
-	return sim.Await(c, func(done func(catalog.Outcome, error)) { c.Pick().Node.Catalog.Put(ada, e, limit, done) })
+func put(c *sim.Cluster, e catalog.Entry, limit int) error {
+	return c.Await(func(done func(error)) { c.Pick().Node.Catalog.Put(ada, e, limit, done) })
 }
 
 func remove(c *sim.Cluster, name, author string) error {
@@ -57,17 +57,16 @@ func derived(t *testing.T, c *sim.Cluster) (values [3]string) {
 func TestDerivedRecordsAreRightByTheAcknowledgement(t *testing.T) {
 	c := cluster()
 	for i, step := range []struct {
-		entry   catalog.Entry
-		outcome catalog.Outcome
-		want    [3]string
+		entry catalog.Entry
+		want  [3]string
 	}{
-		{entry("n", "1", "x", "y"), catalog.Created, [3]string{"1", "1", ""}},
-		{entry("n", "1", "x", "y"), catalog.Unchanged, [3]string{"1", "1", ""}},
-		{entry("n", "2", "y", "z"), catalog.Updated, [3]string{"", "2", "2"}},
-		{entry("n", "3", "x", "y"), catalog.Updated, [3]string{"3", "3", ""}},
+		{entry("n", "1", "x", "y"), [3]string{"1", "1", ""}},
+		{entry("n", "1", "x", "y"), [3]string{"1", "1", ""}},
+		{entry("n", "2", "y", "z"), [3]string{"", "2", "2"}},
+		{entry("n", "3", "x", "y"), [3]string{"3", "3", ""}},
 	} {
-		if outcome, err := put(c, step.entry, 0); outcome != step.outcome || derived(t, c) != step.want {
-			t.Fatalf("step %d: outcome %d, %v, records %q", i, outcome, err, derived(t, c))
+		if err := put(c, step.entry, 0); err != nil || derived(t, c) != step.want {
+			t.Fatalf("step %d: %v, records %q", i, err, derived(t, c))
 		}
 	}
 	if err := remove(c, "n", ""); err != nil || derived(t, c) != [3]string{} {
@@ -76,8 +75,8 @@ func TestDerivedRecordsAreRightByTheAcknowledgement(t *testing.T) {
 	if err := remove(c, "n", ""); status.Code(err) != codes.NotFound {
 		t.Errorf("a second deletion gave %v", err)
 	}
-	if outcome, err := put(c, entry("n", "4", "x", "y"), 0); outcome != catalog.Created || derived(t, c) != [3]string{"4", "4", ""} {
-		t.Errorf("using the name again: outcome %d, %v", outcome, err)
+	if err := put(c, entry("n", "4", "x", "y"), 0); err != nil || derived(t, c) != [3]string{"4", "4", ""} {
+		t.Errorf("using the name again: %v, %q", err, derived(t, c))
 	}
 }
 
@@ -85,7 +84,7 @@ func TestTheLoserOfAPartitionLeavesNoRecord(t *testing.T) {
 	c := sim.New(sim.Options{Seed: 1, Peers: 2, Converged: true})
 	c.Partition([]string{"p0"}, []string{"p1"})
 	for i, e := range []catalog.Entry{entry("n", "earlier", "x"), entry("n", "later", "y")} {
-		if _, err := sim.Await(c, func(done func(catalog.Outcome, error)) { c.Peers[i].Node.Catalog.Put(ada, e, 0, done) }); err != nil {
+		if err := c.Await(func(done func(error)) { c.Peers[i].Node.Catalog.Put(ada, e, 0, done) }); err != nil {
 			t.Fatal(err)
 		}
 	}
@@ -96,12 +95,31 @@ func TestTheLoserOfAPartitionLeavesNoRecord(t *testing.T) {
 	}
 }
 
+func TestAnUnchangedDefinitionOverrulesAnEarlierOneAcrossAPartition(t *testing.T) {
+	c := sim.New(sim.Options{Seed: 1, Peers: 2, Converged: true})
+	kept := entry("n", "kept", "y")
+	if err := put(c, kept, 0); err != nil {
+		t.Fatal(err)
+	}
+	c.Partition([]string{"p0"}, []string{"p1"})
+	for i, e := range []catalog.Entry{entry("n", "earlier", "x"), kept} {
+		if err := c.Await(func(done func(error)) { c.Peers[i].Node.Catalog.Put(ada, e, 0, done) }); err != nil {
+			t.Fatal(err)
+		}
+	}
+	c.Heal()
+	c.RunFor(time.Minute)
+	if got := derived(t, c); got != [3]string{"", "kept", ""} {
+		t.Errorf("got %q", got)
+	}
+}
+
 func TestPagesHoldEveryNameOnceInOrder(t *testing.T) {
 	c := cluster()
 	var want []string
 	for i := range 700 {
 		name := fmt.Sprint("n", i)
-		if _, err := put(c, entry(name, "d"), 0); err != nil {
+		if err := put(c, entry(name, "d"), 0); err != nil {
 			t.Fatal(err)
 		}
 		if i%3 > 0 {
@@ -136,7 +154,7 @@ func TestRefusals(t *testing.T) {
 	c := cluster()
 	mine := entry("n", "1")
 	mine.Author = "ada"
-	if _, err := put(c, mine, 0); err != nil {
+	if err := put(c, mine, 0); err != nil {
 		t.Fatal(err)
 	}
 	outdated := mine
@@ -146,7 +164,7 @@ func TestRefusals(t *testing.T) {
 		codes.Aborted:          outdated,
 		codes.InvalidArgument:  entry("a\x00b", ""),
 	} {
-		if _, err := put(c, e, 0); status.Code(err) != code {
+		if err := put(c, e, 0); status.Code(err) != code {
 			t.Errorf("got %v, want %v", err, code)
 		}
 	}
@@ -156,7 +174,7 @@ func TestRefusals(t *testing.T) {
 	const limit = 400
 	stored := 0
 	for i := range 3 * limit {
-		if _, err := put(c, entry(fmt.Sprint(i), ""), limit); err == nil {
+		if err := put(c, entry(fmt.Sprint(i), ""), limit); err == nil {
 			stored++
 		} else if i < limit || status.Code(err) != codes.ResourceExhausted {
 			t.Fatalf("name %d: %v", i, err)

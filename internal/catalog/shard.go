@@ -1,7 +1,6 @@
 package catalog
 
 import (
-	"bytes"
 	"slices"
 	"strings"
 
@@ -45,7 +44,7 @@ func (c *Catalog) stage(n shardName, change *catalogpb.Change, h *history, batch
 	exists := latest.defines(c.env.Now())
 	switch {
 	case latest != nil && latest.Version == version:
-		return &catalogpb.Changed{Created: latest.entry.First}, nil // a repeat
+		return &catalogpb.Changed{}, nil // a repeat
 	case latest != nil && latest.Version.Compare(version) > 0:
 		return &catalogpb.Changed{SupersededBy: latest.Version.Generation}, nil
 	case !exists && (entry.Removed || change.Over != nil):
@@ -54,12 +53,10 @@ func (c *Catalog) stage(n shardName, change *catalogpb.Change, h *history, batch
 		return nil, status.Error(codes.PermissionDenied, "it belongs to another user")
 	case change.Over != nil && decodeVersion(change.Over) != latest.Version:
 		return nil, status.Error(codes.Aborted, "it was changed meanwhile; try again")
-	case exists && !entry.Removed && sameDefinition(latest.entry, entry) && millis(latest.Expires) == change.Expires:
-		return &catalogpb.Changed{Unchanged: true}, nil
 	case !exists && change.ShardLimit > 0 && c.names[n.shard] >= int(change.ShardLimit):
 		return nil, status.Error(codes.ResourceExhausted, "the user has reached the limit on their number; remove some first")
 	}
-	entry.First, entry.Placed = !exists, false
+	entry.Placed = false
 	if entry.Removed {
 		// The keys stay until their records are deleted.
 		for _, p := range latest.entry.Placements {
@@ -73,13 +70,7 @@ func (c *Catalog) stage(n shardName, change *catalogpb.Change, h *history, batch
 	}
 	h.overruled = slices.DeleteFunc(h.overruled, func(s stored) bool { return s.Key == record.Key })
 	h.add(stored{record, entry})
-	return &catalogpb.Changed{Created: !exists}, nil
-}
-
-func sameDefinition(a, b *catalogpb.Entry) bool {
-	return bytes.Equal(a.Definition, b.Definition) && slices.EqualFunc(a.Placements, b.Placements, func(p, q *catalogpb.Placement) bool {
-		return bytes.Equal(p.Key, q.Key) && bytes.Equal(p.Value, q.Value)
-	})
+	return &catalogpb.Changed{}, nil
 }
 
 func (c *Catalog) serveList(from rpc.Caller, req *catalogpb.List, reply func(*catalogpb.Listed, error)) {

@@ -109,7 +109,7 @@ func (s *Service) plan(user string, posted *peercqv1.QuerySpec, options ApplyOpt
 // carryOut puts even an unchanged query, which may be the repeat of an attempt
 // that never reached its owner.
 func (s *Service) carryOut(user string, posted *peercqv1.QuerySpec, options ApplyOptions, p *plan, attempts int, done func(error)) {
-	s.Catalog.Put(scope(user), p.entry, s.cfg.MaxQueries, func(_ catalog.Outcome, err error) {
+	s.Catalog.Put(scope(user), p.entry, s.cfg.MaxQueries, func(err error) {
 		if code := status.Code(err); attempts == 1 || code != codes.Aborted && code != codes.NotFound {
 			done(err)
 			return

@@ -1,6 +1,7 @@
 package cq
 
 import (
+	"bytes"
 	"strings"
 
 	"google.golang.org/protobuf/proto"
@@ -86,6 +87,9 @@ func newOwner(p *peer) *owner {
 }
 
 func (o *owner) definitionChanged(change replica.Change) {
+	if change.Before != nil && change.After != nil && bytes.Equal(change.Before.Value, change.After.Value) {
+		return // applying an unchanged file disturbs no check
+	}
 	key := keyOf(change.Key)
 	q := o.queries[key]
 	switch {

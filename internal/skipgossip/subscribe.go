@@ -62,7 +62,7 @@ func (s *Service) Subscribe(subs []Subscription, done func([]error)) {
 			next(nil)
 		}
 		sub := subs[i]
-		s.catalog.Put(scopeOf(sub.user), sub.entry, s.cfg.UserLimit, func(_ catalog.Outcome, err error) {
+		s.catalog.Put(scopeOf(sub.user), sub.entry, s.cfg.UserLimit, func(err error) {
 			if err != nil {
 				end(err)
 				return

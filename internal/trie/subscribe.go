@@ -87,7 +87,7 @@ func (s *Service) store(search Search, entry catalog.Entry, done func(error)) {
 		if err == nil && proto.Unmarshal(stored.Definition, &old) == nil && old.Query == search.Query {
 			entry.Definition, entry.Placements = search.subscription(old.Weights), stored.Placements
 		}
-		s.parts.Catalog.Put(scope, entry, s.cfg.MaxSearches, func(_ catalog.Outcome, err error) { done(err) })
+		s.parts.Catalog.Put(scope, entry, s.cfg.MaxSearches, done)
 	})
 }
 

@@ -165,7 +165,7 @@ func (w *records) Step(r *Run) {
 		for _, key := range derivedKeys(name, value) {
 			entry.Placements = append(entry.Placements, catalog.Placement{Key: key})
 		}
-		p.Node.Catalog.Put(recordsScope, entry, 0, func(_ catalog.Outcome, err error) { done(err) })
+		p.Node.Catalog.Put(recordsScope, entry, 0, done)
 	}
 }
 

@@ -31,9 +31,7 @@ type Entry struct {
 	// definitions that a partition has kept apart.
 	Removed bool `protobuf:"varint,4,opt,name=removed,proto3" json:"removed,omitempty"`
 	// The derived records are known to be written, or if removed, deleted.
-	Placed bool `protobuf:"varint,5,opt,name=placed,proto3" json:"placed,omitempty"`
-	// The name did not exist before this version.
-	First         bool `protobuf:"varint,6,opt,name=first,proto3" json:"first,omitempty"`
+	Placed        bool `protobuf:"varint,5,opt,name=placed,proto3" json:"placed,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -99,13 +97,6 @@ func (x *Entry) GetRemoved() bool {
 func (x *Entry) GetPlaced() bool {
 	if x != nil {
 		return x.Placed
-	}
-	return false
-}
-
-func (x *Entry) GetFirst() bool {
-	if x != nil {
-		return x.First
 	}
 	return false
 }
@@ -311,8 +302,6 @@ type Changed struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
 	// The generation of a later version that stands instead; zero if none does.
 	SupersededBy  uint64 `protobuf:"varint,1,opt,name=superseded_by,json=supersededBy,proto3" json:"superseded_by,omitempty"`
-	Created       bool   `protobuf:"varint,2,opt,name=created,proto3" json:"created,omitempty"`
-	Unchanged     bool   `protobuf:"varint,3,opt,name=unchanged,proto3" json:"unchanged,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -352,20 +341,6 @@ func (x *Changed) GetSupersededBy() uint64 {
 		return x.SupersededBy
 	}
 	return 0
-}
-
-func (x *Changed) GetCreated() bool {
-	if x != nil {
-		return x.Created
-	}
-	return false
-}
-
-func (x *Changed) GetUnchanged() bool {
-	if x != nil {
-		return x.Unchanged
-	}
-	return false
 }
 
 // List is routed to a shard's owner to read names in order.
@@ -557,7 +532,7 @@ var File_peercq_catalog_v1_catalog_proto protoreflect.FileDescriptor
 
 const file_peercq_catalog_v1_catalog_proto_rawDesc = "" +
 	"\n" +
-	"\x1fpeercq/catalog/v1/catalog.proto\x12\x11peercq.catalog.v1\"\xc5\x01\n" +
+	"\x1fpeercq/catalog/v1/catalog.proto\x12\x11peercq.catalog.v1\"\xaf\x01\n" +
 	"\x05Entry\x12\x1e\n" +
 	"\n" +
 	"definition\x18\x01 \x01(\fR\n" +
@@ -567,8 +542,7 @@ const file_peercq_catalog_v1_catalog_proto_rawDesc = "" +
 	"placements\x18\x03 \x03(\v2\x1c.peercq.catalog.v1.PlacementR\n" +
 	"placements\x12\x18\n" +
 	"\aremoved\x18\x04 \x01(\bR\aremoved\x12\x16\n" +
-	"\x06placed\x18\x05 \x01(\bR\x06placed\x12\x14\n" +
-	"\x05first\x18\x06 \x01(\bR\x05first\"3\n" +
+	"\x06placed\x18\x05 \x01(\bR\x06placed\"3\n" +
 	"\tPlacement\x12\x10\n" +
 	"\x03key\x18\x01 \x01(\fR\x03key\x12\x14\n" +
 	"\x05value\x18\x02 \x01(\fR\x05value\"A\n" +
@@ -584,11 +558,9 @@ const file_peercq_catalog_v1_catalog_proto_rawDesc = "" +
 	"\aexpires\x18\x04 \x01(\x03R\aexpires\x12.\n" +
 	"\x04over\x18\x05 \x01(\v2\x1a.peercq.catalog.v1.VersionR\x04over\x12\x1f\n" +
 	"\vshard_limit\x18\x06 \x01(\rR\n" +
-	"shardLimit\"f\n" +
+	"shardLimit\".\n" +
 	"\aChanged\x12#\n" +
-	"\rsuperseded_by\x18\x01 \x01(\x04R\fsupersededBy\x12\x18\n" +
-	"\acreated\x18\x02 \x01(\bR\acreated\x12\x1c\n" +
-	"\tunchanged\x18\x03 \x01(\bR\tunchanged\"F\n" +
+	"\rsuperseded_by\x18\x01 \x01(\x04R\fsupersededBy\"F\n" +
 	"\x04List\x12\x14\n" +
 	"\x05after\x18\x01 \x01(\tR\x05after\x12\x14\n" +
 	"\x05limit\x18\x02 \x01(\rR\x05limit\x12\x12\n" +
