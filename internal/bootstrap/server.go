@@ -14,6 +14,7 @@ import (
 
 	"github.com/miekg/dns"
 	"golang.org/x/net/netutil"
+	"golang.org/x/time/rate"
 
 	"github.com/peercq/peercq/internal/meter"
 )
@@ -23,6 +24,9 @@ const (
 	// The names that peers advertise are resolved again after this long.
 	hostLifetime   = 30 * time.Second
 	maxConnections = 256
+	// Beyond this many answers a second, UDP gets only the advice to use TCP. That
+	// is no larger than the question, so a forged sender gains nothing by it.
+	udpRate = 1000
 )
 
 // ServerConfig describes a zone and where to serve it.
@@ -43,13 +47,14 @@ type Server struct {
 	address string
 	servers []*dns.Server
 	zone    atomic.Pointer[zone]
+	udp     *rate.Limiter
 	stop    context.CancelFunc
 	running sync.WaitGroup
 
 	hosts         map[string][]netip.Addr // belongs to refresh
 	hostsResolved time.Time
 
-	answered, negative, refused atomic.Uint64
+	answered, negative, refused, limited atomic.Uint64
 }
 
 // Serve listens on UDP and TCP.
@@ -64,7 +69,7 @@ func Serve(config ServerConfig) (*Server, error) {
 		return nil, err
 	}
 	ctx, stop := context.WithCancel(context.Background())
-	s := &Server{config: config, address: listener.Addr().String(), stop: stop}
+	s := &Server{config: config, address: listener.Addr().String(), udp: rate.NewLimiter(udpRate, udpRate), stop: stop}
 	self := parseEntry(config.Self)
 	s.zone.Store(&zone{origin: config.Zone, self: self, peers: []entry{self}})
 	s.servers = []*dns.Server{{PacketConn: packets, UDPSize: maxUDP}, {Listener: netutil.LimitListener(listener, maxConnections)}}
@@ -144,6 +149,14 @@ func parseEntry(address string) entry {
 
 // ServeDNS implements dns.Handler.
 func (s *Server) ServeDNS(w dns.ResponseWriter, query *dns.Msg) {
+	overUDP := w.LocalAddr().Network() == "udp"
+	if overUDP && !s.udp.Allow() {
+		s.limited.Add(1)
+		reply := new(dns.Msg).SetReply(query)
+		reply.Truncated = true
+		_ = w.WriteMsg(reply) // The asker has gone.
+		return
+	}
 	reply := s.zone.Load().answer(query)
 	switch {
 	case !reply.Authoritative:
@@ -153,7 +166,7 @@ func (s *Server) ServeDNS(w dns.ResponseWriter, query *dns.Msg) {
 	default:
 		s.answered.Add(1)
 	}
-	if w.LocalAddr().Network() == "udp" {
+	if overUDP {
 		size := dns.MinMsgSize
 		if opt := query.IsEdns0(); opt != nil {
 			size = min(int(opt.UDPSize()), maxUDP)
@@ -179,4 +192,5 @@ func (s *Server) Report(m meter.Meter) {
 	m.Counter("dns_queries_total", help, s.answered.Load(), "result", "answered")
 	m.Counter("dns_queries_total", help, s.negative.Load(), "result", "negative")
 	m.Counter("dns_queries_total", help, s.refused.Load(), "result", "refused")
+	m.Counter("dns_queries_total", help, s.limited.Load(), "result", "limited")
 }

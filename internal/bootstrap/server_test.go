@@ -40,6 +40,8 @@ func question(name string, qtype uint16) *dns.Msg { return new(dns.Msg).SetQuest
 func TestAnswers(t *testing.T) {
 	t.Parallel()
 	s, _ := serve(t, "127.0.0.1:7001", "127.0.0.1:7002", "[::1]:7003", "peer.example.test:7004")
+	// A look-up of the name that a busy machine lets time out is repeated later.
+	testring.Eventually(t, func() error { return testring.Expect(len(s.zone.Load().peers[3].ips) > 0, "the name is not resolved") })
 	const v6 = "ip-0000-0000-0000-0000-0000-0000-0000-0001.ring.test."
 	for _, c := range []struct {
 		name  string
@@ -105,6 +107,17 @@ func TestEDNSAndTruncation(t *testing.T) {
 	if reply := ask(t, s, "udp", query); reply.Rcode != dns.RcodeBadVers {
 		t.Errorf("with EDNS version 1:\n%v", reply)
 	}
+}
+
+func TestBeyondItsRateUDPIsSentToTCP(t *testing.T) {
+	t.Parallel()
+	s, _ := serve(t, "127.0.0.1:7001")
+	s.udp.SetBurst(0)
+	query := question("_peercq._tcp.ring.test.", dns.TypeSRV)
+	if reply := ask(t, s, "udp", query); !reply.Truncated || reply.Len() > query.Len() || s.limited.Load() != 1 {
+		t.Errorf("%d queries were limited, and the reply is:\n%v", s.limited.Load(), reply)
+	}
+	finds(t, newFinder(t, s.Address(), "ring.test"), "127.0.0.1:7001")
 }
 
 func TestAFinderFollowsTheLivePeers(t *testing.T) {
