@@ -19,6 +19,7 @@ type Gate struct {
 	keyring   *Keyring
 	blocklist *Blocklist
 	limits    *limiter
+	lobby     *lobby
 
 	unauthenticated, forbidden, limited atomic.Uint64
 }
@@ -26,7 +27,7 @@ type Gate struct {
 // NewGate admits the tokens of keyring that are not on blocklist, or everyone
 // when keyring is nil. A user may make callsPerSecond calls; zero is no limit.
 func NewGate(keyring *Keyring, blocklist *Blocklist, callsPerSecond int) *Gate {
-	return &Gate{keyring: keyring, blocklist: blocklist, limits: newLimiter(callsPerSecond)}
+	return &Gate{keyring: keyring, blocklist: blocklist, limits: newLimiter(callsPerSecond), lobby: newLobby(maxStrangers)}
 }
 
 // Keys returns the peer's keys, if it has any.
@@ -129,5 +130,6 @@ func (g *Gate) Report(m meter.Meter) {
 	m.Counter(name, help, g.unauthenticated.Load(), "reason", "unauthenticated")
 	m.Counter(name, help, g.forbidden.Load(), "reason", "forbidden")
 	m.Counter(name, help, g.limited.Load(), "reason", "limit")
+	m.Counter("stranger_connections_closed_total", "Connections that had shown no token or key, closed to make room for newer ones.", g.lobby.closed.Load())
 	m.Gauge("ring_keys", "Keys that this peer accepts: none on an open ring, two during a rotation.", float64(len(g.Keys())))
 }

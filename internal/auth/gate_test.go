@@ -24,6 +24,7 @@ import (
 type gatedServer struct {
 	peercqv1.UnimplementedPeerCQServiceServer
 	address   string
+	gate      *Gate
 	keyring   *Keyring
 	blocklist *Blocklist
 }
@@ -44,7 +45,9 @@ func startGated(t *testing.T, keys ...*Key) *gatedServer {
 		s.keyring = NewKeyring(keys)
 	}
 	s.blocklist.Publish(Revocations{}, true)
-	server := grpc.NewServer(append(NewGate(s.keyring, s.blocklist, DefaultRate).ServerOptions(),
+	s.gate = NewGate(s.keyring, s.blocklist, DefaultRate)
+	s.gate.lobby = newLobby(testStrangers)
+	server := grpc.NewServer(append(s.gate.ServerOptions(),
 		grpc.UnknownServiceHandler(func(_ any, stream grpc.ServerStream) error { return stream.SendMsg(&emptypb.Empty{}) }))...)
 	peercqv1.RegisterPeerCQServiceServer(server, s)
 	listener, err := net.Listen("tcp", "127.0.0.1:0")
@@ -52,7 +55,7 @@ func startGated(t *testing.T, keys ...*Key) *gatedServer {
 		t.Fatal(err)
 	}
 	s.address = listener.Addr().String()
-	go func() { _ = server.Serve(listener) }()
+	go func() { _ = server.Serve(s.gate.Listener(listener)) }()
 	t.Cleanup(server.Stop)
 	return s
 }

@@ -50,13 +50,23 @@ type tokenKey struct{}
 
 // tap judges a call by its headers, so that no stranger's message is read.
 func (g *Gate) tap(ctx context.Context, info *tap.Info) (context.Context, error) {
-	var s session
-	if from, ok := peer.FromContext(ctx); ok {
-		s, _ = from.AuthInfo.(session)
+	from, ok := peer.FromContext(ctx)
+	if !ok {
+		return nil, status.Error(codes.Internal, "the call has no connection")
 	}
+	s, _ := from.AuthInfo.(session)
+	ctx, err := g.judge(ctx, s, info)
+	if err != nil {
+		return nil, g.count(err)
+	}
+	g.Recognise(from.LocalAddr.String(), from.Addr.String())
+	return ctx, nil
+}
+
+func (g *Gate) judge(ctx context.Context, s session, info *tap.Info) (context.Context, error) {
 	if !forClients(info.FullMethodName) {
 		if g.keyring != nil && !s.peer {
-			return nil, g.count(status.Error(codes.PermissionDenied, "this ring has a key, and only peers that hold it (--key-file) may speak the peer protocol"))
+			return nil, status.Error(codes.PermissionDenied, "this ring has a key, and only peers that hold it (--key-file) may speak the peer protocol")
 		}
 		return ctx, nil
 	}
@@ -64,14 +74,11 @@ func (g *Gate) tap(ctx context.Context, info *tap.Info) (context.Context, error)
 	if values := info.Header[authorization]; len(values) > 0 {
 		header = values[0]
 		if g.keyring != nil && !s.private {
-			return nil, g.count(status.Error(codes.Unauthenticated, "tokens are accepted over TLS only"))
+			return nil, status.Error(codes.Unauthenticated, "tokens are accepted over TLS only")
 		}
 	}
 	token, err := g.authenticate(header)
-	if err != nil {
-		return nil, g.count(err)
-	}
-	return context.WithValue(ctx, tokenKey{}, token), nil
+	return context.WithValue(ctx, tokenKey{}, token), err
 }
 
 // enter finishes the checks that tap began. The caller must leave the allowance.

@@ -25,7 +25,7 @@ func (d *Daemon) listen(flag, address string) (net.Listener, error) {
 		return nil, explainListen(flag, address, err)
 	}
 	d.onClose(func() { listener.Close() })
-	return listener, nil
+	return d.security.gate.Listener(listener), nil
 }
 
 func explainListen(flag, address string, err error) error {

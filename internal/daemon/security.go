@@ -115,7 +115,7 @@ func (sec *security) useKeyFile(path string) error {
 
 // checkListen refuses an address that the named flag may not bind.
 func (sec *security) checkListen(flag, address string) error {
-	if sec.keyring != nil || web.IsLoopback(address) {
+	if sec.keyring != nil || netguard.IsLoopback(address) {
 		return nil
 	}
 	return fmt.Errorf("%s %s reaches beyond this machine, which takes a key: "+
@@ -146,7 +146,7 @@ func (sec *security) serveWeb(listener net.Listener, rpcServer *grpc.Server, ope
 	switch {
 	case sec.httpTLS != nil:
 		listener = tls.NewListener(listener, sec.httpTLS)
-	case !web.IsLoopback(listener.Addr().String()):
+	case !netguard.IsLoopback(listener.Addr().String()):
 		sec.setup.log.Warn("tokens sent to --http cross the network in the clear; set --http-tls-cert, or put a TLS proxy in front")
 	}
 	return listener, handler, err

@@ -136,6 +136,24 @@ func TestRingGetsAKeyLater(t *testing.T) {
 	securityRefused(t, peer.TryCtl("notify", "test", page), "--allow-net")
 }
 
+func TestSourcesAndWebhooksCannotUseAnOpenPeersAPI(t *testing.T) {
+	t.Parallel()
+	ring := testring.Start(t, 2)
+	p := ring.Peers[0]
+	for _, at := range ring.Peers {
+		api := "http://" + at.HTTP + "/v1/identity"
+		source := httptest.NewServer(http.RedirectHandler(api, http.StatusFound))
+		defer source.Close()
+		_, err := p.Client().TryQuery(t.Context(), &peercqv1.TryQueryRequest{Query: &peercqv1.QuerySpec{Url: source.URL}})
+		if !strings.Contains(fmt.Sprint(err), "a peer without a key") {
+			t.Errorf("a redirect to %s: %v", api, err)
+		}
+		securityRefused(t, p.TryCtl("notify", "test", "http://"+at.HTTP+"/v1/queries/none/pause"), "a peer without a key")
+	}
+	securityRefused(t, p.TryCtl("cq", "try", "http://"+p.HTTP+"/v1/identity", "--header", "Peercq-Outbound:"), "a peer without a key")
+	p.Ctl("cq", "try", "http://"+p.HTTP+"/readyz")
+}
+
 func TestHTTPSideServesTLS(t *testing.T) {
 	t.Parallel()
 	// Only for its certificate, and a client that trusts it.

@@ -115,7 +115,7 @@ func TestAllowedNetworks(t *testing.T) {
 	for _, c := range []struct{ network, inside, outside string }{
 		{"10.1.0.0/16", "::ffff:10.1.2.3", "10.2.0.1"},
 		{"10.1.2.3/16", "10.1.0.1", "10.0.0.1"},
-		{"192.168.1.5", "192.168.1.5", "192.168.1.6"},
+		{" 192.168.1.5", "192.168.1.5", "192.168.1.6"},
 		{"::ffff:10.0.0.0/104", "10.9.9.9", "192.168.1.1"},
 		{"fd12::/16", "fd12::1", "fd13::1"},
 	} {
@@ -164,6 +164,23 @@ func TestRedirectsAreJudged(t *testing.T) {
 	}
 	if len(g.passed) > 0 || g.blocked.Load() != uint64(len(targets)) {
 		t.Errorf("dialled %v, counted %d", g.passed, g.blocked.Load())
+	}
+}
+
+func TestAnOpenPeerKnowsGuardedRequestsAndOtherHostsSeeNoMark(t *testing.T) {
+	g := newFakeGuard(t, Policy{Private: true}, func(string) []string { return []string{"127.0.0.1"} })
+	server := g.serve(t, func(w http.ResponseWriter, r *http.Request) { RefuseOutbound(w, r) })
+	_, port, _ := net.SplitHostPort(server.Listener.Addr().String())
+	for host, refused := range map[string]bool{"": false, "shop.test": false, "LocalHost.": true, "ⓛocalhost": true, "[::1]:80": true, "127.0.0.9": true} {
+		req, _ := http.NewRequest(http.MethodGet, "http://shop.test:"+port, nil)
+		req.Host = host
+		resp, err := g.Transport(&http.Transport{DisableKeepAlives: true}).RoundTrip(req)
+		if err == nil {
+			resp.Body.Close()
+		}
+		if Blocked(err) != refused || err != nil && !refused {
+			t.Errorf("with the Host %q: %v", host, err)
+		}
 	}
 }
 

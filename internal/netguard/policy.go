@@ -28,6 +28,9 @@ type BlockedError struct {
 }
 
 func (e *BlockedError) Error() string {
+	if e.Kind == OpenPeer {
+		return e.Host + " is the API of a peer without a key, which sources and webhooks may not reach"
+	}
 	return fmt.Sprintf("%s is a %s address, which this peer may not reach unless peerd's --allow-net lists it", e.Host, e.Kind)
 }
 
@@ -43,6 +46,8 @@ const (
 	LinkLocal Kind = "link-local"
 	Metadata  Kind = "cloud metadata"
 	Reserved  Kind = "reserved"
+	// OpenPeer is known by its answer, not by its address. See RefuseOutbound.
+	OpenPeer Kind = "open peer"
 )
 
 // The first match counts.
@@ -114,6 +119,7 @@ func (p Policy) admits(kind Kind) bool {
 
 // ParseNetwork reads a CIDR prefix or a single address.
 func ParseNetwork(text string) (netip.Prefix, error) {
+	text = strings.TrimSpace(text)
 	prefix, err := netip.ParsePrefix(text)
 	if addr, addrErr := netip.ParseAddr(text); addrErr == nil {
 		prefix, err = netip.PrefixFrom(addr, addr.BitLen()), nil

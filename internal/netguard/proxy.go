@@ -28,7 +28,8 @@ type transport struct {
 	direct, proxied *http.Transport
 }
 
-func (t *transport) RoundTrip(req *http.Request) (*http.Response, error) {
+// route sends a request directly, or through the proxy.
+func (t *transport) route(req *http.Request) (*http.Response, error) {
 	proxy, err := t.guard.proxy(req.URL)
 	if err == nil && proxy == nil {
 		return t.direct.RoundTrip(req)

@@ -8,13 +8,13 @@ import (
 	"errors"
 	"net"
 	netmail "net/mail"
-	"net/netip"
 	"net/url"
 	"strconv"
 
 	"github.com/wneessen/go-mail"
 
 	"github.com/peercq/peercq/internal/inbox"
+	"github.com/peercq/peercq/internal/netguard"
 	peercqv1 "github.com/peercq/peercq/proto/peercq/v1"
 )
 
@@ -47,12 +47,12 @@ func ParseRelay(rawURL, from string) (*Relay, error) {
 	case "smtps?":
 		r.implicitTLS, usualPort = true, "465"
 	case "smtp?":
-		if isLoopback(r.host) {
+		if netguard.IsLoopback(r.host) {
 			r.startTLS = mail.TLSOpportunistic
 		}
 	case "smtp?tls=none":
 		r.startTLS, usualPort = mail.NoTLS, "25"
-		if r.user != "" && !isLoopback(r.host) {
+		if r.user != "" && !netguard.IsLoopback(r.host) {
 			return nil, errors.New("--smtp: a password is not sent to another machine without TLS; remove ?tls=none")
 		}
 	default:
@@ -65,11 +65,6 @@ func ParseRelay(rawURL, from string) (*Relay, error) {
 		return nil, errors.New(`--mail-from: --smtp needs a sender, such as "PeerCQ <alerts@example.org>"`)
 	}
 	return r, nil
-}
-
-func isLoopback(host string) bool {
-	addr, err := netip.ParseAddr(host)
-	return host == "localhost" || err == nil && addr.IsLoopback()
 }
 
 func (r *Relay) send(ctx context.Context, recipients []string, n *peercqv1.Notification) error {

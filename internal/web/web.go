@@ -7,14 +7,13 @@ import (
 	"net"
 	"net/http"
 	"net/http/pprof"
-	"net/netip"
 	"net/url"
-	"strings"
 
 	"google.golang.org/grpc/codes"
 	"google.golang.org/grpc/status"
 
 	"github.com/peercq/peercq/internal/auth"
+	"github.com/peercq/peercq/internal/netguard"
 	peercqv1 "github.com/peercq/peercq/proto/peercq/v1"
 )
 
@@ -30,18 +29,26 @@ func New(client peercqv1.PeerCQServiceClient, gate *auth.Gate, operations http.H
 	if err != nil {
 		return nil, err
 	}
+	private := http.NewServeMux()
+	private.Handle("/v1/", screened(gate, gateway))
+	private.Handle("GET /v1/openapi.json", screened(gate, newFile("application/json", openAPI)))
+	private.Handle("GET /v1/inboxes/{inbox}/feed.atom", tokenAsPassword(screened(gate, feedHandler(client))))
+	private.Handle("/debug/", tokenAsPassword(screened(gate, adminOnly(gate, profiler()))))
+	keyed, api := len(gate.Keys()) > 0, http.Handler(private)
+	if !keyed {
+		api = notForSources(private)
+	}
+
 	mux := http.NewServeMux()
+	mux.Handle("/v1/", api)
+	mux.Handle("/debug/", api)
 	for _, path := range []string{"/metrics", "/healthz", "/readyz"} {
 		mux.Handle(path, operations)
 	}
-	mux.Handle("/v1/", screened(gate, gateway))
-	mux.Handle("GET /v1/openapi.json", screened(gate, newFile("application/json", openAPI)))
-	mux.Handle("GET /v1/inboxes/{inbox}/feed.atom", tokenAsPassword(screened(gate, feedHandler(client))))
-	mux.Handle("/debug/", tokenAsPassword(adminOnly(gate, profiler())))
 	if err := serveDashboard(mux); err != nil {
 		return nil, err
 	}
-	return guarded(mux, len(gate.Keys()) > 0), nil
+	return guarded(mux, keyed), nil
 }
 
 // guarded keeps other sites' pages from using a visitor's browser against us.
@@ -55,7 +62,7 @@ func guarded(next http.Handler, keyed bool) http.Handler {
 		w.Header().Set("Cache-Control", "no-store")
 		switch {
 		// A site can point its own name at 127.0.0.1, but not hide that name.
-		case !keyed && !IsLoopback(r.Host):
+		case !keyed && !netguard.IsLoopback(r.Host):
 			writeError(w, status.Error(codes.PermissionDenied,
 				"without a key this peer answers only as localhost or a loopback address; give peerd --key-file to use other names"))
 		case origins.Check(r) != nil:
@@ -66,15 +73,16 @@ func guarded(next http.Handler, keyed bool) http.Handler {
 	})
 }
 
-// IsLoopback reports whether a host, with or without a port, can only mean the
-// machine itself.
-func IsLoopback(address string) bool {
-	host, _, err := net.SplitHostPort(address)
-	if err != nil {
-		host = strings.Trim(address, "[]")
-	}
-	addr, _ := netip.ParseAddr(host)
-	return addr.IsLoopback() || strings.EqualFold(strings.TrimSuffix(host, "."), "localhost")
+// notForSources keeps what a peer fetches or calls for its users from acting as
+// the admin of a peer without a key.
+func notForSources(next http.Handler) http.Handler {
+	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+		if netguard.RefuseOutbound(w, r) {
+			writeError(w, status.Error(codes.PermissionDenied, "sources and webhooks may not reach the API of a peer without a key"))
+			return
+		}
+		next.ServeHTTP(w, r)
+	})
 }
 
 func screened(gate *auth.Gate, next http.Handler) http.Handler {
@@ -82,6 +90,9 @@ func screened(gate *auth.Gate, next http.Handler) http.Handler {
 		if err := gate.Screen(r.Header.Get("Authorization")); err != nil {
 			writeError(w, err)
 			return
+		}
+		if local, ok := r.Context().Value(http.LocalAddrContextKey).(net.Addr); ok {
+			gate.Recognise(local.String(), r.RemoteAddr)
 		}
 		next.ServeHTTP(w, r)
 	})
