@@ -27,44 +27,23 @@ func parseAttrs(pairs map[string]string) (attrs.Set, error) {
 	return set, nil
 }
 
-func parseRegistration(pb *peercqv1.Registration) (r lbm.Registration, err error) {
+func parseRegistration(pb *peercqv1.Registration) (name string, r lbm.Registration, err error) {
 	r.Name = pb.GetName()
-	if err = checkName("name", r.Name); err != nil {
-		return r, err
+	if err = checkName("name", r.Name); err == nil {
+		r.Attrs, err = parseAttrs(pb.Attrs)
 	}
-	if r.Attrs, err = parseAttrs(pb.Attrs); err != nil {
-		return r, err
+	if err == nil {
+		r.TTL, err = lifetime(pb.Ttl, lbm.MaxTTL)
 	}
-	r.TTL, err = lifetime(pb.Ttl, lbm.MaxTTL)
-	return r, err
+	return r.Name, r, err
 }
 
 // RegisterContent registers names under their attribute-value pairs.
 func (s *Server) RegisterContent(ctx context.Context, req *peercqv1.RegisterContentRequest) (*peercqv1.RegisterContentResponse, error) {
-	if err := checkBatch("registrations", len(req.Registrations)); err != nil {
-		return nil, err
-	}
-	var (
-		errs    = make([]error, len(req.Registrations))
-		valid   []lbm.Registration
-		indexes []int
-	)
-	for i, pb := range req.Registrations {
-		var r lbm.Registration
-		if r, errs[i] = parseRegistration(pb); errs[i] == nil {
-			valid, indexes = append(valid, r), append(indexes, i)
-		}
-	}
-	outcomes, err := await(ctx, s, func(done func([]error, error)) {
-		s.node.Content.Register(auth.CallerFrom(ctx).User, valid, func(outcomes []error, _ lbm.Cost) { done(outcomes, nil) })
+	_, failures, err := runBatch(ctx, s, "registrations", req.Registrations, parseRegistration, func(valid []lbm.Registration, done func([]error)) {
+		s.node.Content.Register(auth.CallerFrom(ctx).User, valid, func(outcomes []error, _ lbm.Cost) { done(outcomes) })
 	})
-	if err != nil {
-		return nil, err
-	}
-	for i, outcome := range outcomes {
-		errs[indexes[i]] = outcome
-	}
-	return &peercqv1.RegisterContentResponse{Errors: itemErrors(errs, func(i int) string { return req.Registrations[i].GetName() })}, nil
+	return &peercqv1.RegisterContentResponse{Errors: failures}, err
 }
 
 // LocateContent streams every name that has all the given pairs. It reads a page

@@ -11,6 +11,7 @@ import (
 
 	"github.com/peercq/peercq/internal/inbox"
 	"github.com/peercq/peercq/internal/inbox/target"
+	"github.com/peercq/peercq/internal/keyspace"
 	"github.com/peercq/peercq/internal/wire/inboxpb"
 	peercqv1 "github.com/peercq/peercq/proto/peercq/v1"
 )
@@ -40,14 +41,6 @@ func deliveryTime(micros int64) *timestamppb.Timestamp {
 
 // ListDeliveries implements the client service.
 func (s *Server) ListDeliveries(ctx context.Context, req *peercqv1.ListDeliveriesRequest) (*peercqv1.ListDeliveriesResponse, error) {
-	at, err := inboxPosition(ctx, req.Inbox)
-	if err != nil {
-		return nil, err
-	}
-	cursor, err := pageCursor(req.PageToken)
-	if err != nil {
-		return nil, err
-	}
 	state, err := parseDeliveryState(req.State)
 	if err != nil {
 		return nil, err
@@ -55,10 +48,8 @@ func (s *Server) ListDeliveries(ctx context.Context, req *peercqv1.ListDeliverie
 	if err := checkNotificationIDs("notification_ids", req.NotificationIds); err != nil {
 		return nil, err
 	}
-	page, err := await(ctx, s, func(done func(*inboxpb.DeliveryPage, error)) {
-		s.node.Inbox.ListDeliveries(at, &inboxpb.ListDeliveriesRequest{
-			Cursor: []byte(cursor), Limit: uint32(pageSize(req.PageSize)), State: state, Ids: req.NotificationIds,
-		}, done)
+	page, err := onInboxPage(ctx, s, req, func(at keyspace.ID, cursor []byte, limit uint32, done func(*inboxpb.DeliveryPage, error)) {
+		s.node.Inbox.ListDeliveries(at, &inboxpb.ListDeliveriesRequest{Cursor: cursor, Limit: limit, State: state, Ids: req.NotificationIds}, done)
 	})
 	if err != nil {
 		return nil, err
@@ -77,14 +68,10 @@ func (s *Server) ListDeliveries(ctx context.Context, req *peercqv1.ListDeliverie
 
 // RetryDeliveries implements the client service.
 func (s *Server) RetryDeliveries(ctx context.Context, req *peercqv1.RetryDeliveriesRequest) (*peercqv1.RetryDeliveriesResponse, error) {
-	at, err := inboxPosition(ctx, req.Inbox)
-	if err != nil {
-		return nil, err
-	}
 	if err := checkNotificationIDs("notification_ids", req.NotificationIds); err != nil {
 		return nil, err
 	}
-	retried, err := await(ctx, s, func(done func(int, error)) { s.node.Inbox.Retry(at, req.NotificationIds, done) })
+	retried, err := onInbox(ctx, s, req.Inbox, func(at keyspace.ID, done func(int, error)) { s.node.Inbox.Retry(at, req.NotificationIds, done) })
 	return &peercqv1.RetryDeliveriesResponse{Retried: uint32(retried)}, err
 }
 

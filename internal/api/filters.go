@@ -5,7 +5,6 @@ import (
 	"crypto/rand"
 
 	"github.com/peercq/peercq/internal/auth"
-	"github.com/peercq/peercq/internal/inbox"
 	"github.com/peercq/peercq/internal/inbox/target"
 	"github.com/peercq/peercq/internal/skipgossip"
 	"github.com/peercq/peercq/internal/skipgossip/filter"
@@ -15,41 +14,42 @@ import (
 
 // SubscribeFilters creates or updates event filters by name.
 func (s *Server) SubscribeFilters(ctx context.Context, req *peercqv1.SubscribeFiltersRequest) (*peercqv1.SubscribeFiltersResponse, error) {
-	if err := checkBatch("filters", len(req.Filters)); err != nil {
-		return nil, err
+	parse := func(f *peercqv1.EventFilter) (string, namedFilter, error) {
+		sub, err := parseEventFilter(ctx, f)
+		return f.GetName(), namedFilter{f.GetName(), sub}, err
 	}
-	var subs []skipgossip.Subscription
-	errs, slots := make([]error, len(req.Filters)), make(map[string]int, len(req.Filters))
-	for i, f := range req.Filters {
-		var sub skipgossip.Subscription
-		if sub, errs[i] = parseEventFilter(auth.CallerFrom(ctx).User, f); errs[i] != nil {
-			continue
-		}
-		if slot, repeated := slots[f.Name]; repeated {
-			subs[slot] = sub
-		} else {
-			slots[f.Name], subs = len(subs), append(subs, sub)
-		}
-	}
-	outcomes, err := await(ctx, s, func(done func([]error, error)) {
-		s.node.Filters.Subscribe(subs, func(outcomes []error) { done(outcomes, nil) })
-	})
-	if err != nil {
-		return nil, err
-	}
-	for i, f := range req.Filters {
-		if errs[i] == nil {
-			errs[i] = outcomes[slots[f.Name]]
-		}
-	}
-	return &peercqv1.SubscribeFiltersResponse{Errors: itemErrors(errs, func(i int) string { return req.Filters[i].GetName() })}, nil
+	_, failures, err := runBatch(ctx, s, "filters", req.Filters, parse, s.subscribeLatest)
+	return &peercqv1.SubscribeFiltersResponse{Errors: failures}, err
 }
 
-func parseEventFilter(user string, f *peercqv1.EventFilter) (sub skipgossip.Subscription, err error) {
-	if err := checkName("name", f.GetName()); err != nil {
-		return sub, err
+type namedFilter struct {
+	name string
+	skipgossip.Subscription
+}
+
+// subscribeLatest saves the last filter of each name, whose outcome the earlier
+// ones share.
+func (s *Server) subscribeLatest(filters []namedFilter, done func([]error)) {
+	var subs []skipgossip.Subscription
+	slots := make(map[string]int, len(filters))
+	for _, f := range filters {
+		if slot, repeated := slots[f.name]; repeated {
+			subs[slot] = f.Subscription
+		} else {
+			slots[f.name], subs = len(subs), append(subs, f.Subscription)
+		}
 	}
-	to, err := inbox.NewDestination(user, f.Inbox, f.Notify, f.WebhookSecret)
+	s.node.Filters.Subscribe(subs, func(bySlot []error) {
+		outcomes := make([]error, len(filters))
+		for i, f := range filters {
+			outcomes[i] = bySlot[slots[f.name]]
+		}
+		done(outcomes)
+	})
+}
+
+func parseEventFilter(ctx context.Context, f *peercqv1.EventFilter) (sub skipgossip.Subscription, err error) {
+	to, err := parseSubscriber(ctx, f)
 	if err != nil {
 		return sub, err
 	}
@@ -88,29 +88,17 @@ func (s *Server) DeleteFilter(ctx context.Context, req *peercqv1.DeleteFilterReq
 
 // PublishEvents matches events against every filter.
 func (s *Server) PublishEvents(ctx context.Context, req *peercqv1.PublishEventsRequest) (*peercqv1.PublishEventsResponse, error) {
-	if err := checkBatch("events", len(req.Events)); err != nil {
-		return nil, err
-	}
-	ids, errs := make([]string, len(req.Events)), make([]error, len(req.Events))
-	events := make([]skipgossip.Event, 0, len(req.Events))
-	for i, given := range req.Events {
-		var event skipgossip.Event
-		if event, errs[i] = parseEvent(given); errs[i] == nil {
-			ids[i], events = event.ID, append(events, event)
+	parse := func(given *peercqv1.Event) (string, skipgossip.Event, error) {
+		event, err := parseEvent(given)
+		if err != nil {
+			return "", event, err
 		}
+		return event.ID, event, nil
 	}
-	outcomes, err := await(ctx, s, func(done func([]error, error)) {
-		s.node.Filters.PublishEach(auth.CallerFrom(ctx).User, events, func(outcomes []error) { done(outcomes, nil) })
+	ids, failures, err := runBatch(ctx, s, "events", req.Events, parse, func(events []skipgossip.Event, done func([]error)) {
+		s.node.Filters.PublishEach(auth.CallerFrom(ctx).User, events, done)
 	})
-	if err != nil {
-		return nil, err
-	}
-	for i := range errs {
-		if errs[i] == nil {
-			errs[i], outcomes = outcomes[0], outcomes[1:]
-		}
-	}
-	return &peercqv1.PublishEventsResponse{Ids: ids, Errors: itemErrors(errs, func(i int) string { return ids[i] })}, nil
+	return &peercqv1.PublishEventsResponse{Ids: ids, Errors: failures}, err
 }
 
 func parseEvent(given *peercqv1.Event) (event skipgossip.Event, err error) {

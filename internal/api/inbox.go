@@ -23,10 +23,46 @@ type InboxConfig struct {
 	Samples *semaphore.Weighted
 }
 
-// inboxPosition finds the caller's inbox of that name.
-func inboxPosition(ctx context.Context, name string) (keyspace.ID, error) {
-	name, err := inbox.Name(name)
-	return inbox.Position(auth.CallerFrom(ctx).User, name), err
+// subscriber is what saved searches and event filters have in common.
+type subscriber interface {
+	GetName() string
+	GetInbox() string
+	GetNotify() []string
+	GetWebhookSecret() string
+}
+
+// parseSubscriber checks a subscription's name, and says where its notifications go.
+func parseSubscriber(ctx context.Context, sub subscriber) (*inboxpb.Destination, error) {
+	if err := checkName("name", sub.GetName()); err != nil {
+		return nil, err
+	}
+	return inbox.NewDestination(auth.CallerFrom(ctx).User, sub.GetInbox(), sub.GetNotify(), sub.GetWebhookSecret())
+}
+
+// onInbox runs start on the loop for one of the caller's inboxes.
+func onInbox[T any](ctx context.Context, s *Server, name string, start func(at keyspace.ID, done func(T, error))) (value T, err error) {
+	if name, err = inbox.Name(name); err != nil {
+		return value, err
+	}
+	return await(ctx, s, func(done func(T, error)) { start(inbox.Position(auth.CallerFrom(ctx).User, name), done) })
+}
+
+// inboxListing asks for a page of what an inbox holds.
+type inboxListing interface {
+	GetInbox() string
+	GetPageSize() int32
+	GetPageToken() string
+}
+
+// onInboxPage is onInbox for a listing.
+func onInboxPage[T any](ctx context.Context, s *Server, req inboxListing, start func(at keyspace.ID, cursor []byte, limit uint32, done func(T, error))) (page T, err error) {
+	cursor, err := pageCursor(req.GetPageToken())
+	if err != nil {
+		return page, err
+	}
+	return onInbox(ctx, s, req.GetInbox(), func(at keyspace.ID, done func(T, error)) {
+		start(at, []byte(cursor), uint32(pageSize(req.GetPageSize())), done)
+	})
 }
 
 func checkNotificationIDs(field string, ids []string) error {
@@ -43,11 +79,7 @@ func saturate(count uint64) uint32 { return uint32(min(count, math.MaxUint32)) }
 
 // GetInbox implements the client service.
 func (s *Server) GetInbox(ctx context.Context, req *peercqv1.GetInboxRequest) (*peercqv1.GetInboxResponse, error) {
-	at, err := inboxPosition(ctx, req.Inbox)
-	if err != nil {
-		return nil, err
-	}
-	counts, err := await(ctx, s, func(done func(*inboxpb.Counts, error)) { s.node.Inbox.Count(at, done) })
+	counts, err := onInbox(ctx, s, req.Inbox, s.node.Inbox.Count)
 	if err != nil {
 		return nil, err
 	}
@@ -62,19 +94,8 @@ func (s *Server) GetInbox(ctx context.Context, req *peercqv1.GetInboxRequest) (*
 
 // ListNotifications implements the client service.
 func (s *Server) ListNotifications(ctx context.Context, req *peercqv1.ListNotificationsRequest) (*peercqv1.ListNotificationsResponse, error) {
-	at, err := inboxPosition(ctx, req.Inbox)
-	if err != nil {
-		return nil, err
-	}
-	cursor, err := pageCursor(req.PageToken)
-	if err != nil {
-		return nil, err
-	}
-	page, err := await(ctx, s, func(done func(*inboxpb.Page, error)) {
-		s.node.Inbox.List(at, &inboxpb.ListRequest{
-			Cursor: []byte(cursor), Limit: uint32(pageSize(req.PageSize)),
-			UnreadOnly: req.UnreadOnly, NewestFirst: req.NewestFirst, Name: req.Name,
-		}, done)
+	page, err := onInboxPage(ctx, s, req, func(at keyspace.ID, cursor []byte, limit uint32, done func(*inboxpb.Page, error)) {
+		s.node.Inbox.List(at, &inboxpb.ListRequest{Cursor: cursor, Limit: limit, UnreadOnly: req.UnreadOnly, NewestFirst: req.NewestFirst, Name: req.Name}, done)
 	})
 	if err != nil {
 		return nil, err
@@ -88,14 +109,9 @@ func (s *Server) ListNotifications(ctx context.Context, req *peercqv1.ListNotifi
 // WatchInbox implements the client service. It asks the inbox's owner for a
 // page only when the client has taken the last, so a slow reader costs one page.
 func (s *Server) WatchInbox(req *peercqv1.WatchInboxRequest, stream grpc.ServerStreamingServer[peercqv1.WatchInboxResponse]) error {
-	ctx := stream.Context()
-	at, err := inboxPosition(ctx, req.Inbox)
-	if err != nil {
-		return err
-	}
 	var last *inboxpb.Page
 	for {
-		page, err := await(ctx, s, func(done func(*inboxpb.Page, error)) {
+		page, err := onInbox(stream.Context(), s, req.Inbox, func(at keyspace.ID, done func(*inboxpb.Page, error)) {
 			s.node.Inbox.Await(at, last, func(page *inboxpb.Page, err error) {
 				if rpc.Retryable(err) {
 					// The owner is out of reach, for now. This peer is not, so the stream stays.
@@ -123,17 +139,13 @@ func (s *Server) WatchInbox(req *peercqv1.WatchInboxRequest, stream grpc.ServerS
 
 // MarkRead implements the client service.
 func (s *Server) MarkRead(ctx context.Context, req *peercqv1.MarkReadRequest) (*peercqv1.MarkReadResponse, error) {
-	at, err := inboxPosition(ctx, req.Inbox)
-	if err != nil {
-		return nil, err
-	}
 	if err := checkNotificationIDs("ids", req.Ids); err != nil {
 		return nil, err
 	}
 	if req.All && len(req.Ids) > 0 {
 		return nil, invalid("all", "cannot be combined with ids")
 	}
-	marked, err := await(ctx, s, func(done func(int, error)) {
+	marked, err := onInbox(ctx, s, req.Inbox, func(at keyspace.ID, done func(int, error)) {
 		if req.All {
 			s.node.Inbox.MarkAllRead(at, done)
 		} else {

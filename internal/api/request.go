@@ -9,15 +9,11 @@ import (
 
 	"google.golang.org/grpc/codes"
 	"google.golang.org/grpc/status"
-
-	peercqv1 "github.com/peercq/peercq/proto/peercq/v1"
 )
 
 const (
 	// MaxName bounds a name in bytes.
 	MaxName = 200
-	// MaxBatch bounds the items of one bulk request.
-	MaxBatch = 1000
 
 	defaultPageSize = 100
 	maxPageSize     = 1000
@@ -41,26 +37,6 @@ func checkName(field, name string) error {
 		return invalid(field, "%q must not start or end with a space", name)
 	}
 	return nil
-}
-
-func checkBatch(field string, items int) error {
-	if items > MaxBatch {
-		return invalid(field, "has %d items; send at most %d in one request", items, MaxBatch)
-	}
-	return nil
-}
-
-// itemErrors lists the failures among errs, which has an entry for each item
-// of a bulk request.
-func itemErrors(errs []error, name func(index int) string) []*peercqv1.ItemError {
-	var failures []*peercqv1.ItemError
-	for i, err := range errs {
-		if err != nil {
-			s := status.Convert(err)
-			failures = append(failures, &peercqv1.ItemError{Index: uint32(i), Name: name(i), Code: uint32(s.Code()), Message: s.Message()})
-		}
-	}
-	return failures
 }
 
 // pageSize brings a request's page_size into range. Zero asks for the default.

@@ -1,12 +1,12 @@
 package api
 
 import (
+	"cmp"
 	"context"
 	"crypto/rand"
 
 	"github.com/peercq/peercq/internal/auth"
 	"github.com/peercq/peercq/internal/env"
-	"github.com/peercq/peercq/internal/inbox"
 	"github.com/peercq/peercq/internal/inbox/target"
 	"github.com/peercq/peercq/internal/trie"
 	peercqv1 "github.com/peercq/peercq/proto/peercq/v1"
@@ -14,33 +14,13 @@ import (
 
 // SubscribeSearches creates or updates saved searches by name.
 func (s *Server) SubscribeSearches(ctx context.Context, req *peercqv1.SubscribeSearchesRequest) (*peercqv1.SubscribeSearchesResponse, error) {
-	if err := checkBatch("searches", len(req.Searches)); err != nil {
-		return nil, err
+	parse := func(saved *peercqv1.SavedSearch) (name string, search trie.Search, err error) {
+		search.Name, search.Query = saved.GetName(), saved.GetQuery()
+		search.To, err = parseSubscriber(ctx, saved)
+		return search.Name, search, err
 	}
-	var (
-		errs     = make([]error, len(req.Searches))
-		searches []trie.Search
-		indexes  []int
-	)
-	for i, saved := range req.Searches {
-		search := trie.Search{Name: saved.GetName(), Query: saved.GetQuery()}
-		if errs[i] = checkName("name", search.Name); errs[i] == nil {
-			search.To, errs[i] = inbox.NewDestination(auth.CallerFrom(ctx).User, saved.Inbox, saved.Notify, saved.WebhookSecret)
-		}
-		if errs[i] == nil {
-			searches, indexes = append(searches, search), append(indexes, i)
-		}
-	}
-	outcomes, err := await(ctx, s, func(done func([]error, error)) {
-		s.node.Searches.Subscribe(searches, func(outcomes []error) { done(outcomes, nil) })
-	})
-	if err != nil {
-		return nil, err
-	}
-	for i, outcome := range outcomes {
-		errs[indexes[i]] = outcome
-	}
-	return &peercqv1.SubscribeSearchesResponse{Errors: itemErrors(errs, func(i int) string { return req.Searches[i].GetName() })}, nil
+	_, failures, err := runBatch(ctx, s, "searches", req.Searches, parse, s.node.Searches.Subscribe)
+	return &peercqv1.SubscribeSearchesResponse{Errors: failures}, err
 }
 
 // ListSearches pages through the caller's saved searches.
@@ -76,26 +56,19 @@ func (s *Server) DeleteSearch(ctx context.Context, req *peercqv1.DeleteSearchReq
 
 // PublishDocuments matches documents against every saved search.
 func (s *Server) PublishDocuments(ctx context.Context, req *peercqv1.PublishDocumentsRequest) (*peercqv1.PublishDocumentsResponse, error) {
-	if err := checkBatch("documents", len(req.Documents)); err != nil {
-		return nil, err
+	parse := func(doc *peercqv1.Document) (string, trie.Document, error) {
+		id := cmp.Or(doc.GetId(), rand.Text())
+		return id, trie.Document{ID: id, Fields: doc.GetFields()}, nil
 	}
-	ids, errs := make([]string, len(req.Documents)), make([]error, len(req.Documents))
-	for i, doc := range req.Documents {
-		if ids[i] = doc.GetId(); ids[i] == "" {
-			ids[i] = rand.Text()
-		}
-	}
-	err := awaitDone(ctx, s, func(done func(error)) {
-		published := env.Gather(len(ids), done)
-		for i, doc := range req.Documents {
-			s.node.Searches.Publish(auth.CallerFrom(ctx).User, []trie.Document{{ID: ids[i], Fields: doc.GetFields()}}, func(err error) {
-				errs[i] = err
+	ids, failures, err := runBatch(ctx, s, "documents", req.Documents, parse, func(docs []trie.Document, done func([]error)) {
+		outcomes := make([]error, len(docs))
+		published := env.Gather(len(docs), func(error) { done(outcomes) })
+		for i, doc := range docs {
+			s.node.Searches.Publish(auth.CallerFrom(ctx).User, []trie.Document{doc}, func(err error) {
+				outcomes[i] = err
 				published(nil)
 			})
 		}
 	})
-	if err != nil {
-		return nil, err
-	}
-	return &peercqv1.PublishDocumentsResponse{Ids: ids, Errors: itemErrors(errs, func(i int) string { return ids[i] })}, nil
+	return &peercqv1.PublishDocumentsResponse{Ids: ids, Errors: failures}, err
 }

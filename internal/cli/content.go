@@ -2,7 +2,6 @@ package cli
 
 import (
 	"context"
-	"errors"
 	"io"
 	"maps"
 	"slices"
@@ -77,10 +76,7 @@ func (a *app) contentLocateCommand() *cobra.Command {
 			}
 			return nil
 		})
-		if err != nil {
-			return errors.Join(table.flush(), err)
-		}
-		return table.finish("No name has these pairs.")
+		return table.finishAfter(err, "No name has these pairs.")
 	}
 	return cmd
 }

@@ -1,7 +1,6 @@
 package cli
 
 import (
-	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -67,18 +66,9 @@ func (a *app) docSubscribeCommand() *cobra.Command {
 	return cmd
 }
 
-// docSearchFromRow takes from the flags what the row does not say.
-func docSearchFromRow(row *bulk.Row, to *notifyflags.Flags) (*peercqv1.SavedSearch, error) {
-	name, nameErr := row.Required("name")
-	text, queryErr := row.Required("query")
-	inbox, inboxErr := row.Optional("inbox")
-	notify, notifyErr := row.List("notify")
-	secret, secretErr := row.Optional("webhook_secret")
-	if len(notify) == 0 {
-		notify = to.Notify
-	}
-	search := &peercqv1.SavedSearch{Name: name, Query: text, Inbox: cmp.Or(inbox, to.Inbox), Notify: notify, WebhookSecret: cmp.Or(secret, to.WebhookSecret)}
-	return search, cmp.Or(row.Finish("name", "query", "inbox", "notify", "webhook_secret"), nameErr, queryErr, inboxErr, notifyErr, secretErr)
+func docSearchFromRow(row *bulk.Row, flags *notifyflags.Flags) (*peercqv1.SavedSearch, error) {
+	name, text, to, err := subscriptionFromRow(row, "query", flags)
+	return &peercqv1.SavedSearch{Name: name, Query: text, Inbox: to.Inbox, Notify: to.Notify, WebhookSecret: to.WebhookSecret}, err
 }
 
 func (a *app) docListCommand() *cobra.Command {
@@ -89,25 +79,13 @@ func (a *app) docListCommand() *cobra.Command {
 		Example: "  peerctl doc list -o json",
 		Args:    cobra.NoArgs,
 		RunE: func(cmd *cobra.Command, _ []string) error {
-			client, err := a.client()
-			if err != nil {
-				return err
-			}
 			table := a.newTable("NAME", "INBOX", "QUERY")
-			for req := (&peercqv1.ListSearchesRequest{PageSize: 1000}); ; {
-				page, err := client.ListSearches(cmd.Context(), req)
-				if err != nil {
-					return err
-				}
-				for _, search := range page.Searches {
-					if err := table.add(search, search.Name, search.Inbox, clip(search.Query, 100)); err != nil {
-						return err
-					}
-				}
-				if req.PageToken = page.NextPageToken; req.PageToken == "" {
-					return table.finish("No saved searches yet. Add one with: peerctl doc subscribe NAME QUERY")
-				}
-			}
+			err := eachItem(a, func(client peercqv1.PeerCQServiceClient, token string) (*peercqv1.ListSearchesResponse, error) {
+				return client.ListSearches(cmd.Context(), &peercqv1.ListSearchesRequest{PageSize: pageSize, PageToken: token})
+			}, (*peercqv1.ListSearchesResponse).GetSearches, func(search *peercqv1.SavedSearch) error {
+				return table.add(search, search.Name, search.Inbox, clip(search.Query, 100))
+			})
+			return table.finishAfter(err, "No saved searches yet. Add one with: peerctl doc subscribe NAME QUERY")
 		},
 	}
 }

@@ -1,7 +1,6 @@
 package cli
 
 import (
-	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -65,19 +64,9 @@ func eventSendFilters(ctx context.Context, client peercqv1.PeerCQServiceClient, 
 	return resp.GetErrors(), err
 }
 
-// eventFilterFromRow takes from the flags what the row does not say.
-func eventFilterFromRow(row *bulk.Row, to *notifyflags.Flags) (*peercqv1.EventFilter, error) {
-	f := &peercqv1.EventFilter{}
-	var errs [5]error
-	f.Name, errs[0] = row.Required("name")
-	f.Filter, errs[1] = row.Required("filter")
-	f.Inbox, errs[2] = row.Optional("inbox")
-	f.WebhookSecret, errs[3] = row.Optional("webhook_secret")
-	if f.Notify, errs[4] = row.List("notify"); len(f.Notify) == 0 {
-		f.Notify = to.Notify
-	}
-	f.Inbox, f.WebhookSecret = cmp.Or(f.Inbox, to.Inbox), cmp.Or(f.WebhookSecret, to.WebhookSecret)
-	return f, cmp.Or(row.Finish("name", "filter", "inbox", "notify", "webhook_secret"), cmp.Or(errs[:]...))
+func eventFilterFromRow(row *bulk.Row, flags *notifyflags.Flags) (*peercqv1.EventFilter, error) {
+	name, text, to, err := subscriptionFromRow(row, "filter", flags)
+	return &peercqv1.EventFilter{Name: name, Filter: text, Inbox: to.Inbox, Notify: to.Notify, WebhookSecret: to.WebhookSecret}, err
 }
 
 func (a *app) eventListCommand() *cobra.Command {
@@ -88,24 +77,13 @@ func (a *app) eventListCommand() *cobra.Command {
 		Example: "  peerctl event list -o json",
 		Args:    cobra.NoArgs,
 		RunE: func(cmd *cobra.Command, _ []string) error {
-			client, err := a.client()
-			if err != nil {
-				return err
-			}
 			table := a.newTable("NAME", "INBOX", "FILTER")
-			for token, more := "", true; more; more = token != "" {
-				page, err := client.ListFilters(cmd.Context(), &peercqv1.ListFiltersRequest{PageSize: 1000, PageToken: token})
-				if err != nil {
-					return err
-				}
-				for _, f := range page.Filters {
-					if err := table.add(f, f.Name, f.Inbox, clip(f.Filter, 100)); err != nil {
-						return err
-					}
-				}
-				token = page.NextPageToken
-			}
-			return table.finish("No filters yet. Add one with: peerctl event subscribe NAME FILTER")
+			err := eachItem(a, func(client peercqv1.PeerCQServiceClient, token string) (*peercqv1.ListFiltersResponse, error) {
+				return client.ListFilters(cmd.Context(), &peercqv1.ListFiltersRequest{PageSize: pageSize, PageToken: token})
+			}, (*peercqv1.ListFiltersResponse).GetFilters, func(f *peercqv1.EventFilter) error {
+				return table.add(f, f.Name, f.Inbox, clip(f.Filter, 100))
+			})
+			return table.finishAfter(err, "No filters yet. Add one with: peerctl event subscribe NAME FILTER")
 		},
 	}
 }

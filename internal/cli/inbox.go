@@ -1,8 +1,10 @@
 package cli
 
 import (
+	"cmp"
 	"context"
 	"fmt"
+	"io"
 	"strconv"
 	"time"
 
@@ -11,9 +13,6 @@ import (
 	"github.com/peercq/peercq/internal/inbox/render"
 	peercqv1 "github.com/peercq/peercq/proto/peercq/v1"
 )
-
-// inboxPage is the most that one request about an inbox takes or gives.
-const inboxPage = 1000
 
 func (a *app) inboxCommand() *cobra.Command {
 	return group("inbox", "Read notifications",
@@ -29,11 +28,11 @@ func (a *app) inboxListCommand() *cobra.Command {
 	var limit uint
 	var full bool
 	cmd := &cobra.Command{
-		Use: "list", Short: "Print the notifications that an inbox holds, read or not, and mark nothing", Args: cobra.NoArgs,
+		Use: "list", Aliases: []string{"ls"}, Short: "Print the notifications that an inbox holds, read or not, and mark nothing", Args: cobra.NoArgs,
 		Example: `  peerctl inbox list
   peerctl inbox list --name camera --newest-first --limit 5 --full
   peerctl inbox list --inbox purchasing --unread -o json`,
-		RunE: func(cmd *cobra.Command, _ []string) error { return a.listInbox(cmd.Context(), req, int(limit), full) },
+		RunE: func(cmd *cobra.Command, _ []string) error { return a.listInbox(cmd.Context(), req, limit, full) },
 	}
 	inboxFlag(cmd, &req.Inbox)
 	flags := cmd.Flags()
@@ -45,43 +44,33 @@ func (a *app) inboxListCommand() *cobra.Command {
 	return cmd
 }
 
-func (a *app) listInbox(ctx context.Context, req *peercqv1.ListNotificationsRequest, limit int, full bool) error {
-	client, err := a.client()
-	if err != nil {
-		return err
-	}
+func (a *app) listInbox(ctx context.Context, req *peercqv1.ListNotificationsRequest, limit uint, full bool) error {
+	var printed uint
+	var dropped uint32
 	table := a.newTable("TIME", "NAME", "KIND", "READ", "WHAT", "ID")
-	for printed := 0; ; {
-		if req.PageSize = inboxPage; limit > 0 {
-			req.PageSize = int32(min(limit-printed, inboxPage))
-		}
+	err := eachItem(a, func(client peercqv1.PeerCQServiceClient, token string) (*peercqv1.ListNotificationsResponse, error) {
+		req.PageSize, req.PageToken = int32(min(cmp.Or(limit, pageSize), pageSize)), token
 		page, err := client.ListNotifications(ctx, req)
-		if err != nil {
-			return err
+		dropped = page.GetDropped()
+		return page, err
+	}, (*peercqv1.ListNotificationsResponse).GetNotifications, func(n *peercqv1.Notification) (err error) {
+		if full {
+			err = a.printNotification(n, true)
+		} else {
+			err = table.add(cqRecord{n}, notificationTime(n), n.Name, n.Kind, yesOrNo(n.Read), clip(render.Summary(n), 60), n.Id)
 		}
-		for _, n := range page.Notifications {
-			if full {
-				err = a.printNotification(n, true)
-			} else {
-				read := map[bool]string{true: "yes", false: "no"}[n.Read]
-				err = table.add(n, notificationTime(n), n.Name, n.Kind, read, clip(render.Summary(n), 60), n.Id)
-			}
-			if err != nil {
-				return err
-			}
-		}
-		printed += len(page.Notifications)
-		if req.PageToken = page.NextPageToken; req.PageToken != "" && (limit == 0 || printed < limit) {
-			continue
-		}
-		if !full || printed == 0 {
-			err = table.finish("No notifications. They come from 'peerctl cq add', 'doc subscribe' and 'event subscribe'.")
-		}
-		if page.Dropped > 0 {
-			a.notef("The inbox was full and dropped %d older notifications; see 'peerctl inbox status'.", page.Dropped)
+		if printed++; err == nil && printed == limit {
+			return io.EOF
 		}
 		return err
+	})
+	if !full || printed == 0 {
+		err = table.finishAfter(err, "No notifications. They come from 'peerctl cq add', 'doc subscribe' and 'event subscribe'.")
 	}
+	if dropped > 0 {
+		a.notef("The inbox was full and dropped %d older notifications; see 'peerctl inbox status'.", dropped)
+	}
+	return err
 }
 
 func notificationTime(n *peercqv1.Notification) string {
@@ -91,7 +80,7 @@ func notificationTime(n *peercqv1.Notification) string {
 // printNotification gives people one line, or with full all that there is.
 func (a *app) printNotification(n *peercqv1.Notification, full bool) error {
 	if a.wantsJSON() {
-		return a.printJSON(n)
+		return a.printJSON(cqRecord{n})
 	}
 	text := notificationTime(n) + "  " + render.Title(n)
 	if full {

@@ -43,9 +43,9 @@ func (a *app) notifyTestCommand() *cobra.Command {
 }
 
 func (a *app) notifyListCommand() *cobra.Command {
-	req := &peercqv1.ListDeliveriesRequest{PageSize: inboxPage}
+	req := &peercqv1.ListDeliveriesRequest{PageSize: pageSize}
 	cmd := &cobra.Command{
-		Use: "list [ID...]", Short: "Show how far an inbox's notifications got towards their targets",
+		Use: "list [ID...]", Aliases: []string{"ls"}, Short: "Show how far an inbox's notifications got towards their targets",
 		Example: `  peerctl notify list
   peerctl notify list --state failed --inbox purchasing`,
 		RunE: func(cmd *cobra.Command, args []string) error {
@@ -60,26 +60,15 @@ func (a *app) notifyListCommand() *cobra.Command {
 }
 
 func (a *app) listDeliveries(ctx context.Context, req *peercqv1.ListDeliveriesRequest) error {
-	client, err := a.client()
-	if err != nil {
-		return err
-	}
 	table := a.newTable("ID", "NAME", "TARGET", "STATE", "ATTEMPTS", "LAST", "NEXT", "ERROR")
-	for {
-		page, err := client.ListDeliveries(ctx, req)
-		if err != nil {
-			return err
-		}
-		for _, d := range page.Deliveries {
-			if err := table.add(d, d.NotificationId, d.Name, d.Target, d.State, strconv.Itoa(int(d.Attempts)),
-				relative(d.LastAttempt.AsTime()), relative(d.NextAttempt.AsTime()), d.Error); err != nil {
-				return err
-			}
-		}
-		if req.PageToken = page.NextPageToken; req.PageToken == "" {
-			return table.finish("No such deliveries. A query or a subscription gets targets with --notify.")
-		}
-	}
+	err := eachItem(a, func(client peercqv1.PeerCQServiceClient, token string) (*peercqv1.ListDeliveriesResponse, error) {
+		req.PageToken = token
+		return client.ListDeliveries(ctx, req)
+	}, (*peercqv1.ListDeliveriesResponse).GetDeliveries, func(d *peercqv1.Delivery) error {
+		return table.add(cqRecord{d}, d.NotificationId, d.Name, d.Target, d.State, strconv.Itoa(int(d.Attempts)),
+			relative(d.LastAttempt.AsTime()), relative(d.NextAttempt.AsTime()), d.Error)
+	})
+	return table.finishAfter(err, "No such deliveries. A query or a subscription gets targets with --notify.")
 }
 
 func (a *app) notifyRetryCommand() *cobra.Command {

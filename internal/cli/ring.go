@@ -60,27 +60,14 @@ func (a *app) showStatus(cmd *cobra.Command, _ []string) error {
 }
 
 func (a *app) listRing(cmd *cobra.Command, _ []string) error {
-	client, err := a.client()
-	if err != nil {
-		return err
-	}
 	table := a.newTable("ADDRESS", "ID", "READY", "DONATION", "SHARE", "OWNED", "EXECUTING", "UNDER-REPLICATED")
-	for req := (&peercqv1.ListPeersRequest{PageSize: 1000}); ; {
-		page, err := client.ListPeers(cmd.Context(), req)
-		if err != nil {
-			return err
-		}
-		for _, p := range page.Peers {
-			err := table.add(p, p.Address, fmt.Sprintf("%.8s", p.Id), yesOrNo(p.Ready), fmt.Sprint(p.Donation), percent(p.Share),
-				fmt.Sprint(p.Owned), fmt.Sprint(p.Executing), fmt.Sprint(p.UnderReplicated))
-			if err != nil {
-				return err
-			}
-		}
-		if req.PageToken = page.NextPageToken; req.PageToken == "" {
-			return table.flush()
-		}
-	}
+	err := eachItem(a, func(client peercqv1.PeerCQServiceClient, token string) (*peercqv1.ListPeersResponse, error) {
+		return client.ListPeers(cmd.Context(), &peercqv1.ListPeersRequest{PageSize: pageSize, PageToken: token})
+	}, (*peercqv1.ListPeersResponse).GetPeers, func(p *peercqv1.PeerStatus) error {
+		return table.add(p, p.Address, fmt.Sprintf("%.8s", p.Id), yesOrNo(p.Ready), fmt.Sprint(p.Donation), percent(p.Share),
+			fmt.Sprint(p.Owned), fmt.Sprint(p.Executing), fmt.Sprint(p.UnderReplicated))
+	})
+	return table.finishAfter(err, "No peer answered.")
 }
 
 func (a *app) lookUpKey(cmd *cobra.Command, args []string) error {
