@@ -110,7 +110,10 @@ func (a *app) prepare(cmd *cobra.Command, _ []string) error {
 	if a.output != "table" && a.output != "json" {
 		return fmt.Errorf("--output must be table or json, not %q", a.output)
 	}
-	a.token = strings.TrimSpace(cmp.Or(a.token, os.Getenv("PEERCTL_TOKEN")))
+	if !cmd.Flags().Changed("token") {
+		a.token = os.Getenv("PEERCTL_TOKEN")
+	}
+	a.token = strings.TrimSpace(a.token)
 	if len(a.peers) == 0 {
 		a.peers = strings.Split(cmp.Or(os.Getenv("PEERCTL_PEER"), defaultPeer), ",")
 	}

@@ -16,6 +16,8 @@ import (
 	"github.com/peercq/peercq/internal/duration"
 )
 
+const anyPort = "127.0.0.1:0"
+
 // donations differ, to show that shares follow them.
 var donations = [...]int{2, 2, 2, 4, 4}
 
@@ -67,7 +69,7 @@ func Run(ctx context.Context, out io.Writer) error {
 	}()
 	for i, donation := range donations {
 		p := &peer{number: i + 1, options: daemon.DefaultOptions()}
-		p.options.Listen, p.options.HTTP, p.options.LogLevel = "127.0.0.1:0", "127.0.0.1:0", "off"
+		p.options.Listen, p.options.HTTP, p.options.LogLevel = anyPort, anyPort, "off"
 		p.options.DataDir, p.options.Donation, p.options.Queries.HostRate = filepath.Join(folder, fmt.Sprint(p.number)), donation, 0
 		if i > 0 {
 			p.options.Join = []string{d.peers[0].Address()}
@@ -92,6 +94,11 @@ func (d *demo) start(p *peer) {
 		return
 	}
 	started, err := daemon.Start(p.options)
+	if err != nil && p.Daemon != nil {
+		// Another program may have taken its ports while it was down.
+		p.options.Listen, p.options.HTTP = anyPort, anyPort
+		started, err = daemon.Start(p.options)
+	}
 	if err == nil {
 		p.Daemon, p.options.Listen, p.options.HTTP = started, started.Address(), started.HTTPAddress()
 		err = p.WaitReady(d.ctx)

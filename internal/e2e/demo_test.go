@@ -23,7 +23,7 @@ func TestTheDemoPlaysEverySceneAndCleansUp(t *testing.T) {
 	} {
 		t.Run(name, func(t *testing.T) {
 			scratch := t.TempDir()
-			demo := testring.Command{Path: testring.Binary(t, "peerd"), Args: append([]string{"demo"}, c.args...), Env: []string{"TMPDIR=" + scratch}}.Start(t)
+			demo := testring.Command{Path: testring.Binary(t, "peerd"), Args: append([]string{"demo"}, c.args...), Env: []string{"TMPDIR=" + scratch, "PEERCTL_TOKEN=of-another-ring"}}.Start(t)
 			for _, line := range c.want {
 				awaitOutput(t, demo, demo.Stdout, line)
 			}
