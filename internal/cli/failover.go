@@ -18,7 +18,11 @@ import (
 )
 
 const (
-	connectTimeout = 2500 * time.Millisecond
+	// A silent peer is passed over soon, unless there is no other left to try.
+	connectTimeout     = 2500 * time.Millisecond
+	lastConnectTimeout = 10 * time.Second
+	// A peer that was started just before the command gets this long to listen.
+	startGrace = time.Second
 	// Once a peer has been reached, a command outlasts its restart.
 	patience   = 20 * time.Second
 	retryPause = 250 * time.Millisecond
@@ -108,7 +112,7 @@ func follow[T any](ctx context.Context, a *app,
 // retry runs attempt on one peer after another while they are unavailable.
 func (f *failover) retry(ctx context.Context, attempt func(conn *grpc.ClientConn, progressed func()) error) error {
 	var failingSince time.Time
-	for {
+	for began := time.Now(); ; {
 		conn, reached, err := f.connect(ctx)
 		if err == nil {
 			if err = attempt(conn, func() { failingSince = time.Time{} }); status.Code(err) != codes.Unavailable {
@@ -119,7 +123,7 @@ func (f *failover) retry(ctx context.Context, attempt func(conn *grpc.ClientConn
 		if failingSince.IsZero() {
 			failingSince = time.Now()
 		}
-		if !reached || time.Since(failingSince) > patience {
+		if !reached && time.Since(began) > startGrace || time.Since(failingSince) > patience {
 			return err
 		}
 		select {
@@ -141,7 +145,11 @@ func (f *failover) connect(ctx context.Context) (*grpc.ClientConn, bool, error) 
 			return nil, f.reached, withHint(fmt.Errorf("no peer answers at %s", strings.Join(causes, ", ")),
 				"Start one with 'peerd', or name a running one with --peer HOST:PORT. A ring with a key also needs its --token.")
 		}
-		conn, err := transport.Connect(ctx, f.addresses[f.current], connectTimeout, f.options...)
+		timeout := connectTimeout
+		if len(causes) == len(f.addresses)-1 {
+			timeout = lastConnectTimeout
+		}
+		conn, err := transport.Connect(ctx, f.addresses[f.current], timeout, f.options...)
 		if err != nil {
 			causes = append(causes, fmt.Sprintf("%s (%v)", f.addresses[f.current], err))
 			f.current = (f.current + 1) % len(f.addresses)

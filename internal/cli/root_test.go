@@ -9,11 +9,16 @@ import (
 	"strings"
 	"sync"
 	"sync/atomic"
+	"syscall"
 	"testing"
+	"testing/synctest"
+	"time"
 
 	"google.golang.org/grpc"
 	"google.golang.org/grpc/codes"
+	"google.golang.org/grpc/credentials/insecure"
 	"google.golang.org/grpc/status"
+	"google.golang.org/grpc/test/bufconn"
 
 	"github.com/peercq/peercq/internal/bulk"
 	"github.com/peercq/peercq/internal/testring"
@@ -102,6 +107,28 @@ func TestACallMovesOnPastPeersThatAreDownOrUnready(t *testing.T) {
 	if want := `{"position":"","id":"","address":"` + good.address + `","hops":0}` + "\n"; got.Stdout != want || unready.calls.Load() != 1 {
 		t.Errorf("got %+v", got)
 	}
+}
+
+func TestACallWaitsForAPeerThatIsJustStarting(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		listener, listening := bufconn.Listen(1<<16), time.Now().Add(startGrace/2)
+		server := grpc.NewServer()
+		peercqv1.RegisterPeerCQServiceServer(server, &scriptedPeer{})
+		go func() { _ = server.Serve(listener) }()
+		defer server.Stop()
+		conn := &failover{addresses: []string{"starting"}, options: []grpc.DialOption{
+			grpc.WithTransportCredentials(insecure.NewCredentials()),
+			grpc.WithContextDialer(func(ctx context.Context, _ string) (net.Conn, error) {
+				if time.Now().Before(listening) {
+					return nil, syscall.ECONNREFUSED
+				}
+				return listener.DialContext(ctx)
+			}),
+		}}
+		defer conn.close()
+		_, err := peercqv1.NewPeerCQServiceClient(conn).Lookup(t.Context(), &peercqv1.LookupRequest{})
+		testring.Must(t, err)
+	})
 }
 
 func TestAStreamCarriesOnAtTheNextPeer(t *testing.T) {
