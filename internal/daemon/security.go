@@ -57,15 +57,15 @@ func setUpSecurity(s *setup) (*security, error) {
 	for _, text := range o.AllowNet {
 		network, err := netguard.ParseNetwork(text)
 		if err != nil {
-			return nil, fmt.Errorf("--allow-net: %w", err)
+			return nil, usageError{fmt.Errorf("--allow-net: %w", err)}
 		}
 		policy.Allow = append(policy.Allow, network)
 	}
 	if o.RateLimit < 0 || o.RateLimit > 1e9 {
-		return nil, fmt.Errorf("--rate-limit must be a number of calls up to a billion, or 0 for no limit, not %d", o.RateLimit)
+		return nil, usageError{fmt.Errorf("--rate-limit must be a number of calls up to a billion, or 0 for no limit, not %d", o.RateLimit)}
 	}
 	if (o.HTTPCert == "") != (o.HTTPKey == "") {
-		return nil, errors.New("--http-tls-cert and --http-tls-key go together")
+		return nil, usageError{errors.New("--http-tls-cert and --http-tls-key go together")}
 	}
 
 	sec := &security{setup: s, guard: netguard.New(policy), blocklist: auth.NewBlocklist()}

@@ -13,7 +13,7 @@ import (
 // setup is a peer under construction. Each subsystem's hook fills in its part
 // of the two configurations, before the node exists.
 type setup struct {
-	// options has its defaults resolved: DataDir exists and is locked.
+	// options has its defaults resolved.
 	options Options
 	log     hclog.Logger
 	// loop brings the results of real-world work back: loop.Post(fn).
@@ -39,11 +39,12 @@ func (s *setup) onScrape(report func(meter.Meter)) { s.reporters = append(s.repo
 // onClose runs fn when the peer has stopped or failed to start, last first.
 func (s *setup) onClose(fn func()) { s.cleanUps = append(s.cleanUps, fn) }
 
+// setUpSubsystems checks their settings before anything is bound or written.
 func (s *setup) setUpSubsystems() error {
 	for _, setUp := range []func(*setup) error{setUpQueries, setUpInbox, setUpContent} {
 		if err := setUp(s); err != nil {
 			return err
 		}
 	}
-	return nil
+	return s.node.Ring.Validate()
 }

@@ -61,6 +61,9 @@ func (d *Daemon) start() (err error) {
 	if d.security, err = setUpSecurity(d.setup); err != nil {
 		return err
 	}
+	if err := d.setUpSubsystems(); err != nil {
+		return usageError{err}
+	}
 	rpcListener, err := d.listen("--listen", o.Listen)
 	if err != nil {
 		return err
@@ -75,7 +78,7 @@ func (d *Daemon) start() (err error) {
 		}
 		d.httpAddress = httpListener.Addr().String()
 	}
-	for _, step := range []func() error{d.findSeeds, d.openStore, d.setUpSubsystems, d.serveDNS} {
+	for _, step := range []func() error{d.findSeeds, d.openStore, d.serveDNS} {
 		if err := step(); err != nil {
 			return err
 		}
