@@ -15,9 +15,13 @@ import (
 // composeWebhook follows https://www.standardwebhooks.com. The id is the
 // notification's, while the timestamp and signature are this attempt's.
 func composeWebhook(to url.URL, p inbox.Parcel) (request, error) {
-	body, err := protojson.MarshalOptions{UseProtoNames: true}.Marshal(p.Notification)
+	body, err := protojson.MarshalOptions{UseProtoNames: true, EmitDefaultValues: true}.Marshal(p.Notification)
 	if err != nil {
 		return request{}, err
+	}
+	// A receiver can count on every key, and protojson leaves this one out.
+	if p.Notification.Value == nil {
+		body = append(body[:len(body)-1], `,"value":null}`...)
 	}
 	req, err := jsonRequest(to, json.RawMessage(body))
 	if err != nil {

@@ -2,6 +2,7 @@ package sink
 
 import (
 	"net/url"
+	"strings"
 	"testing"
 	"testing/synctest"
 	"time"
@@ -30,9 +31,19 @@ func TestWebhookPassesTheStandardVerifier(t *testing.T) {
 		t.Error("another secret verifies it too")
 	}
 	const want = `{"id":"0123abcd","name":"camera","kind":"change","time":"2001-09-09T01:46:40Z","url":"https://shop.example/x100?a=1&b=2",` +
-		`"text":"95 €","previous":"120 €","value":95,"diff":"--- previous\n+++ current\n@@ -1 +1 @@\n-120 €\n+95 €\n"}`
+		`"text":"95 €","previous":"120 €","value":95,"diff":"--- previous\n+++ current\n@@ -1 +1 @@\n-120 €\n+95 €\n",` +
+		`"report":"","reason":"","labels":{},"item_id":"","fields":{},"truncated":false,"read":false}`
 	if string(got.body) != want || got.RequestURI != "/hook?k=v" || got.Header.Get("Content-Type") != "application/json" {
 		t.Errorf("%s got %s with %v", got.RequestURI, got.body, got.Header)
+	}
+}
+
+func TestAChangeToNoTextStillHasEveryKey(t *testing.T) {
+	n := saying("")
+	n.Value = nil
+	req, err := composeWebhook(url.URL{}, inbox.Parcel{Notification: n})
+	if want := `"text":"","previous":"","diff":""`; err != nil || !strings.Contains(string(req.body), want) || !strings.HasSuffix(string(req.body), `"value":null}`) {
+		t.Errorf("got %s, %v", req.body, err)
 	}
 }
 
