@@ -26,7 +26,7 @@ func (s *Server) GetStatus(ctx context.Context, _ *peercqv1.GetStatusRequest) (*
 
 func peerStatus(p node.Status) *peercqv1.PeerStatus {
 	return &peercqv1.PeerStatus{
-		Id: p.ID.String(), Address: p.Address, Ready: p.Ready, Donation: uint32(p.Donation), Share: p.Share,
+		Id: p.ID.String(), Address: p.Address, Ready: p.Ready, Donation: uint32(p.Donation), Share: min(p.Share, 1),
 		Owned: uint32(p.Owned), Executing: uint32(p.Executing), UnderReplicated: uint32(p.UnderReplicated),
 	}
 }

@@ -18,9 +18,9 @@ export function forgetToken() {
 /** A template tag that escapes the names put into a path. */
 export const path = (parts, ...names) => String.raw(parts, ...names.map(encodeURIComponent));
 
-/** Query parameters, from an object or a list of pairs, without the empty ones. */
+/** Query parameters, without the empty ones. A list repeats its name. */
 export const search = (params) =>
-  new URLSearchParams((Array.isArray(params) ? params : Object.entries(params)).filter(([, value]) => value)).toString();
+  new URLSearchParams(Object.entries(params).flatMap(([name, values]) => [values].flat().filter(Boolean).map((value) => [name, value]))).toString();
 
 async function send(method, route, { body, signal, bearer = token() }) {
   let response;

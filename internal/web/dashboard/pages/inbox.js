@@ -20,8 +20,8 @@ export function inboxPage(params, signal) {
       get(route(), {}, { signal }),
       page(`${route()}/notifications`, "notifications", filter, PAGE_SIZE, signal),
     ]);
-    const ids = listing.items.slice(0, MAX_PAGE_SIZE).map(({ id }) => ["notification_ids", id]);
-    const { deliveries } = ids.length ? await get(`${route()}/deliveries`, ids, { signal }) : { deliveries: [] };
+    const ids = listing.items.slice(0, MAX_PAGE_SIZE).map(({ id }) => id);
+    const deliveries = ids.length ? (await page(`${route()}/deliveries`, "deliveries", { notification_ids: ids }, Infinity, signal)).items : [];
     return { ...listing, counts, deliveries };
   }
 

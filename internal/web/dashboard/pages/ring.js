@@ -37,7 +37,7 @@ function render({ status, peers, more }) {
   ];
   return [
     h("div.stats", {},
-      stat("Peers", more ? `about ${number(status.peer.ring_size)}` : number(peers.length), unready ? `${unready} not ready` : "all ready"),
+      stat("Peers", more ? `about ${number(status.ring_size)}` : number(peers.length), unready ? `${unready} not ready` : "all ready"),
       stat("Queries checked", number(sum(peers, "executing")), "for all users"),
       stat("Records short of copies", number(missing), missing ? "being repaired" : peers.length < 3 ? "three peers give three copies" : "each is on three peers"),
       stat("This peer started", moment(status.start_time), `ring ${status.ring} · ${status.version}`)),
