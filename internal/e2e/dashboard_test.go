@@ -231,6 +231,8 @@ func (d dashboardTour) manageQueries() {
 	d.review("queries")
 	d.press(`[aria-label="Delete: old-listing"]`, "")
 	d.press("dialog button", "Cancel")
+	// Until the dialog's close event, which waits for a frame, the button is busy.
+	d.until("!document.querySelector('dialog')")
 	d.peer.Ctl("cq", "get", "old-listing")
 	d.press(`[aria-label="Delete: old-listing"]`, "")
 	d.press("dialog button", "Delete")
