@@ -1,6 +1,7 @@
 package auth
 
 import (
+	"errors"
 	"io"
 	"net"
 	"testing"
@@ -32,7 +33,7 @@ func TestIdleStrangersMakeRoomAndDisturbNobody(t *testing.T) {
 	if closed := s.gate.lobby.closed.Load(); closed != testStrangers+1 {
 		t.Fatalf("%d connections were closed, want all that the lobby has no room for", closed)
 	}
-	if _, err := strangers[0].Read(make([]byte, 1)); err != io.EOF {
+	if _, err := strangers[0].Read(make([]byte, 1)); !errors.Is(err, io.EOF) {
 		t.Errorf("the oldest stranger reads %v", err)
 	}
 	for _, conn := range []*grpc.ClientConn{client, peer} {
