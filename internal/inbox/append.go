@@ -1,6 +1,8 @@
 package inbox
 
 import (
+	"cmp"
+
 	"google.golang.org/grpc/codes"
 	"google.golang.org/grpc/status"
 
@@ -120,10 +122,10 @@ func (s *Service) serveAppend(from rpc.Caller, req *inboxpb.AppendRequest, reply
 		reply(nil, err)
 		return
 	}
-	b, tx, resp, size := s.peek(from.Key), s.records.Begin(), new(inboxpb.AppendResponse), 0
+	b, tx, resp, size := s.box(from.Key), s.records.Begin(), new(inboxpb.AppendResponse), 0
 	var repeated uint32
 	// Arrivals rise even if this clock is behind the last owner's.
-	note := &inboxpb.Note{Arrival: max(s.env.Now().UnixMicro(), b.lastArrival+1)}
+	note := &inboxpb.Note{Arrival: max(s.env.Now().UnixMicro(), b.lastArrival+1, b.lastAdded+1), Series: b.series}
 	for _, entry := range req.Entries {
 		if size >= batchBytes {
 			break
@@ -132,6 +134,7 @@ func (s *Service) serveAppend(from rpc.Caller, req *inboxpb.AppendRequest, reply
 		id, _ := parseID(entry.Id)
 		to := destinationOf(req, entry)
 		note.Name, note.Content, note.Targets = entry.Name, req.Contents[entry.Content], uint32(len(to.GetTargets()))
+		note.Interval = note.Arrival - cmp.Or(b.lastAdded, note.Arrival-1)
 		if !tx.Insert(replica.Key{Position: b.at, Space: noteSpace, Name: entry.Id}, encode(note), never) {
 			repeated++
 			size += s.confirm(tx, b, id)
@@ -139,13 +142,15 @@ func (s *Service) serveAppend(from rpc.Caller, req *inboxpb.AppendRequest, reply
 		}
 		for slot, target := range to.GetTargets() {
 			tx.Insert(b.deliveryKey(ref{id: id, slot: uint8(slot)}), encode(&inboxpb.Delivery{
-				Arrival: note.Arrival, State: pending, Target: target, WebhookSecret: to.WebhookSecret,
+				Arrival: note.Arrival, Series: note.Series, State: pending, Target: target, WebhookSecret: to.WebhookSecret,
 				User: to.User, Inbox: to.Inbox, Name: entry.Name,
 			}), never)
 		}
 		size += storedSize(entry.Name, note.Content, to)
+		b.lastAdded = note.Arrival
 		note.Arrival++
 	}
+	s.tend(b)
 	tx.Commit(func(err error) {
 		if err == nil {
 			s.stats.appended += uint64(resp.Taken - repeated)

@@ -5,23 +5,29 @@ import (
 	"github.com/peercq/peercq/internal/replica"
 )
 
-// box is the index of one inbox. Its sets and its tally change only when
+// box is the index of one inbox. Its sets, gaps and tally change only when
 // replica reports a change of the records.
 type box struct {
 	at                         keyspace.ID
 	unread, read               refs
 	pending, delivered, failed refs
 	tally                      tally
+	gaps                       gaps
+	suspects                   suspects
 	// lastArrival is the latest that any note has had.
 	lastArrival int64
+	// series marks the notes added through this box, the last at lastAdded.
+	series    uint64
+	lastAdded int64
 
 	// served is the furthest cursor that a watcher was given. When a note turns
 	// up before it, as after a partition, generation changes and voids them all.
 	served     ref
 	generation uint64
 	watchers   []*watcher
-	// tending is set while a turn of waking watchers and trimming is due.
-	tending, trimming bool
+	// tending is set while a turn of waking watchers and trimming is due, and
+	// postponed while one is due after a failure.
+	tending, postponed, awaitingTrim bool
 }
 
 func (s *Service) box(at keyspace.ID) *box {
@@ -31,6 +37,7 @@ func (s *Service) box(at keyspace.ID) *box {
 			s.boxes = map[keyspace.ID]*box{}
 		}
 		b = &box{at: at, generation: s.env.Rand().Uint64()}
+		b.series = b.generation
 		s.boxes[at] = b
 	}
 	return b
@@ -47,6 +54,10 @@ func (s *Service) peek(at keyspace.ID) *box {
 func (b *box) size() int { return b.unread.len() + b.read.len() }
 
 func (b *box) deliveries() int { return b.pending.len() + b.delivered.len() + b.failed.len() }
+
+func (b *box) sets() []*refs {
+	return []*refs{&b.unread, &b.read, &b.pending, &b.delivered, &b.failed}
+}
 
 func (b *box) notes(read bool) *refs {
 	if read {
@@ -76,7 +87,9 @@ func (s *Service) noteChanged(c replica.Change) {
 		r := ref{arrival: head.Arrival, id: id}
 		b.notes(head.Read).add(r)
 		b.lastArrival = max(b.lastArrival, r.arrival)
-		if !head.Read && !b.served.before(r) {
+		if b.gaps.covers(head.Series, r.arrival) {
+			b.suspect(r.arrival, r.arrival)
+		} else if !head.Read && !b.served.before(r) {
 			b.served, b.generation = ref{}, s.env.Rand().Uint64()
 		}
 		s.setSweep()
@@ -94,7 +107,7 @@ func (s *Service) tend(b *box) {
 		b.tending = false
 		s.trim(b)
 		s.wakeWatchers(b)
-		if b.size()+b.deliveries()+len(b.watchers) == 0 && b.tally == (tally{}) && !b.tending && s.boxes[b.at] == b {
+		if b.size()+b.deliveries()+b.gaps.len()+len(b.watchers) == 0 && b.tally == (tally{}) && !b.tending && s.boxes[b.at] == b {
 			delete(s.boxes, b.at)
 		}
 	})

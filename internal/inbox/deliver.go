@@ -55,7 +55,9 @@ func (s *Service) deliveryChanged(c replica.Change) {
 	}
 	if d := decode[inboxpb.Delivery](valueOf(c.After)); d != nil {
 		r.arrival = d.Arrival
-		if b.inState(d.State).add(r); d.State == pending && s.config.Sender != nil {
+		if b.inState(d.State).add(r); b.gaps.covers(d.Series, d.Arrival) {
+			b.suspect(d.Arrival, d.Arrival)
+		} else if d.State == pending && s.config.Sender != nil {
 			s.dispatcher.Add(d.Target, jobOf(b.at, r, d))
 			if d.RequestedPause {
 				s.dispatcher.Pause(d.Target, d.NextAttempt)
@@ -87,7 +89,7 @@ func (s *Service) attempt(job dispatch.Job, done func(dispatch.Outcome)) {
 	s.whilePending(key, r, func(d *inboxpb.Delivery) {
 		// A record that changes while it is being sent is scheduled again, and
 		// that attempt's result settles both.
-		if _, busy := s.sending[key]; busy || d == nil {
+		if _, busy := s.sending[key]; busy || d == nil || s.peek(job.Inbox).gaps.covers(d.Series, d.Arrival) {
 			done(dispatch.Skipped)
 			return
 		}

@@ -62,7 +62,7 @@ func (s *Service) load(b *box, notes []ref, limit int, name string) (page *inbox
 		key := b.noteKey(notes[examined])
 		value := s.get(key)
 		size += len(value)
-		if value != nil && (name == "" || decode[inboxpb.Note](value).GetName() == name) {
+		if value != nil && !b.cameBack(value) && (name == "" || decode[inboxpb.Note](value).GetName() == name) {
 			page.Notes = append(page.Notes, &inboxpb.Page_Entry{Id: key.Name, Note: value})
 		}
 	}

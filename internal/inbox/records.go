@@ -14,6 +14,7 @@ const (
 	noteSpace = replica.InboxSpaces + iota
 	deliverySpace
 	tallySpace
+	gapSpace
 )
 
 // never is the expiry of a record that has none.

@@ -15,6 +15,9 @@ import (
 // replica's expiry, since nobody needs to be told of them.
 const sweepPeriod = time.Hour
 
+// trimBytes bounds the notes that one turn of trimming reads.
+const trimBytes = 8 << 20
+
 // tally mirrors inboxpb.Tally as a plain value.
 type tally struct{ dropped, droppedUnread, expiredUnread, droppedDeliveries uint64 }
 
@@ -33,6 +36,18 @@ func (t tally) plus(u tally) tally {
 
 func (t tally) minus(u tally) tally {
 	return t.plus(tally{-u.dropped, -u.droppedUnread, -u.expiredUnread, -u.droppedDeliveries})
+}
+
+func (t *tally) count(note *inboxpb.NoteHead, expired bool) {
+	switch {
+	case expired:
+		t.expiredUnread++
+	case note.Read:
+		t.dropped++
+	default:
+		t.dropped++
+		t.droppedUnread++
+	}
 }
 
 func (s *Service) tallyChanged(c replica.Change) {
@@ -57,51 +72,89 @@ func (s *Service) setSweep() {
 
 // excess picks the next notes to remove: the unread ones past their time, or
 // else those over the capacity, the read before the unread and the oldest first.
-func (s *Service) excess(b *box, limit int) (notes []ref, counts tally) {
+func (s *Service) excess(b *box, limit int) (notes []ref, expired bool) {
 	oldest := s.env.Now().Add(-s.config.KeepUnread).UnixMicro()
 	if first := following(ref{}, false, 1, &b.unread); len(first) > 0 && first[0].arrival < oldest {
-		notes = slices.DeleteFunc(following(ref{}, false, limit, &b.unread), func(r ref) bool { return r.arrival >= oldest })
-		return notes, tally{expiredUnread: uint64(len(notes))}
+		return slices.DeleteFunc(following(ref{}, false, limit, &b.unread), func(r ref) bool { return r.arrival >= oldest }), true
 	}
 	over := min(max(b.size()-s.config.Capacity, 0), limit)
 	notes = following(ref{}, false, over, &b.read)
-	unread := following(ref{}, false, over-len(notes), &b.unread)
-	return append(notes, unread...), tally{dropped: uint64(over), droppedUnread: uint64(len(unread))}
+	return append(notes, following(ref{}, false, over-len(notes), &b.unread)...), false
 }
 
-// trim removes an inbox's excess. Its commit brings on the next.
+// trim removes what has come back to an inbox, and then its excess. Each commit
+// brings on the next.
 func (s *Service) trim(b *box) {
-	if notes, _ := s.excess(b, 1); len(notes) == 0 || b.trimming {
+	if notes, _ := s.excess(b, 1); len(notes) == 0 && b.suspects.through == 0 || b.awaitingTrim {
 		return
 	}
-	b.trimming = true
+	b.awaitingTrim = true
 	s.records.WhenCurrent(b.at, func(err error) {
-		b.trimming = false
-		if err == nil {
+		switch b.awaitingTrim = false; {
+		case err != nil:
+			s.tendLater(b)
+		case b.suspects.through != 0:
+			s.clearSuspects(b)
+		default:
 			s.removeExcess(b)
 		}
 	})
 }
 
+func (s *Service) tendLater(b *box) {
+	if b.postponed || s.boxes[b.at] != b {
+		return
+	}
+	b.postponed = true
+	s.env.After(4*s.env.Beat(), func() {
+		b.postponed = false
+		s.tend(b)
+	})
+}
+
 func (s *Service) removeExcess(b *box) {
-	notes, counts := s.excess(b, batchNotes)
+	notes, expired := s.excess(b, batchNotes)
 	if len(notes) == 0 {
 		return
 	}
 	tx := s.records.Begin()
-	for _, r := range notes {
+	var removed []gap
+	var counts tally
+	for i, size := 0, 0; i < len(notes) && size < trimBytes; i++ {
+		r := notes[i]
 		if b.deliveries() > 0 {
 			counts.droppedDeliveries += s.removeDeliveries(tx, b, r)
 		}
-		tx.Delete(b.noteKey(r))
+		value := s.discard(tx, b.noteKey(r))
+		if note := decodeHead(value); note != nil {
+			removed, size = append(removed, gapOf(note)), size+len(value)
+			counts.count(note, expired)
+		}
 	}
+	s.writeGaps(tx, b, removed)
 	key := replica.Key{Position: b.at, Space: tallySpace, Name: s.endpoint.Self().ID.String()}
 	tx.Put(key, encode(decodeTally(s.get(key)).plus(counts).proto()), never)
-	tx.Commit(func(err error) {
+	s.commitRemoval(b, tx, func(err error) {
 		if err == nil {
 			s.reportRemoval(counts)
 		}
 	})
+}
+
+func (s *Service) discard(tx *replica.Batch, key replica.Key) []byte {
+	return tx.Discard(key, s.env.Now().Add(s.config.KeepDropped))
+}
+
+func (s *Service) commitRemoval(b *box, tx *replica.Batch, done func(error)) {
+	s.trimming = true
+	tx.Commit(func(err error) {
+		if done(err); err != nil {
+			s.tendLater(b)
+		} else {
+			s.tend(b)
+		}
+	})
+	s.trimming = false
 }
 
 // removeDeliveries deletes a note's deliveries, and counts those not made.
@@ -110,7 +163,7 @@ func (s *Service) removeDeliveries(tx *replica.Batch, b *box, note ref) (undone 
 		if !b.delivered.has(r) {
 			undone++
 		}
-		tx.Delete(b.deliveryKey(r))
+		s.discard(tx, b.deliveryKey(r))
 	}
 	return undone
 }

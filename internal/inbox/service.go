@@ -3,7 +3,8 @@
 // All that one inbox holds lies at one position of the ring, as records: a
 // Note for each notification, named by its id and only ever inserted, so that
 // an id is held once; a Delivery for each of its targets, written in the same
-// commit; and a Tally of what was dropped.
+// commit; a Tally of what was dropped; and the gaps that dropping has left, so
+// that a full inbox needs no lasting tombstone for each note.
 //
 // Whichever peer owns the position derives an index from those records, answers
 // readers and attempts the pending deliveries. Nothing is handed over when that
@@ -36,6 +37,9 @@ type Config struct {
 	Capacity int
 	// KeepUnread counts from a notification's arrival, KeepRead from its reading.
 	KeepUnread, KeepRead time.Duration
+	// KeepDropped is how long the id of a removed note is still known, so that a
+	// repeated append is not told again. Each costs about 60 bytes on disk.
+	KeepDropped time.Duration
 	// Backoff spaces a delivery's attempts, which go on for RetryFor.
 	Backoff  env.Backoff
 	RetryFor time.Duration
@@ -47,7 +51,7 @@ type Config struct {
 func DefaultConfig() Config {
 	const day = 24 * time.Hour
 	return Config{
-		Capacity: 1_000_000, KeepUnread: 30 * day, KeepRead: 7 * day,
+		Capacity: 1_000_000, KeepUnread: 30 * day, KeepRead: 7 * day, KeepDropped: 5 * time.Minute,
 		Backoff: env.Backoff{First: time.Second, Max: 10 * time.Minute}, RetryFor: day,
 	}
 }
@@ -65,7 +69,9 @@ type Service struct {
 	dispatcher *dispatch.Dispatcher
 	sending    map[replica.Key]struct{}
 	sweepSet   bool
-	stats      stats
+	// trimming is set while a removal commits, whose gaps hold nothing.
+	trimming bool
+	stats    stats
 }
 
 // New makes the service, and has it watch its records and serve its messages.
@@ -75,6 +81,7 @@ func New(endpoint *rpc.Endpoint, records *replica.Records, config Config) *Servi
 	records.Watch(noteSpace, s.noteChanged)
 	records.Watch(deliverySpace, s.deliveryChanged)
 	records.Watch(tallySpace, s.tallyChanged)
+	records.Watch(gapSpace, s.gapChanged)
 	replica.Serve(records, s.serveAppend)
 	replica.Serve(records, s.serveList)
 	replica.Serve(records, s.serveAwait)

@@ -96,6 +96,20 @@ func (b *Batch) Delete(key Key) bool {
 	return visible
 }
 
+// Discard deletes the stored version of a record, with a tombstone that lasts
+// only until the given time. After that a peer that was away can bring the
+// record back, so the caller must have its own way to know such a one. It
+// returns the value that was there, even if it had expired.
+func (b *Batch) Discard(key Key, until time.Time) []byte {
+	u := b.at(key)
+	if u.after == nil || u.after.Deleted {
+		return nil
+	}
+	value := u.after.Value
+	b.write(u, Record{Key: key, Deleted: true, Version: u.after.Version, Expires: until})
+	return value
+}
+
 // Merge writes a record whose version the caller has chosen, unless the stored
 // one supersedes it. It returns the record that stands.
 func (b *Batch) Merge(record Record) Record {
@@ -176,6 +190,9 @@ func (r *Records) apply(updates []*update, entries []*replicapb.Entry, counter *
 			writes = append(writes, env.Write{Key: u.key})
 		default:
 			writes = append(writes, env.Write{Key: u.key, Value: entries[i].Data})
+			if u.after.brief() {
+				r.sweepSoon()
+			}
 		}
 	}
 	if len(writes) == 0 {

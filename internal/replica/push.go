@@ -198,7 +198,7 @@ func (r *Records) merge(from rpc.Peer, entries []*replicapb.Entry) (news []*repl
 		if u.before == nil {
 			u = r.loadUpdate(entry.Key)
 		}
-		if u.before == nil && r.forgettable(&record) || u.before != nil && !record.supersedes(u.before) {
+		if u.before == nil && record.forgettable(r.env.Now(), r.cfg.Keep) || u.before != nil && !record.supersedes(u.before) {
 			continue
 		}
 		u.after, latest[string(entry.Key)] = &record, &record

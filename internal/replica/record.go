@@ -97,7 +97,8 @@ type Record struct {
 	// Revision counts the amendments to this version.
 	Revision uint64
 	Deleted  bool
-	// Expires hides the record from then on. Zero means never.
+	// Expires hides the record from then on. Zero means never. A deletion that
+	// has one is forgotten then: see Batch.Discard.
 	Expires time.Time
 	// written is when it last changed, in Unix seconds.
 	written int64

@@ -55,6 +55,7 @@ type Records struct {
 	outboxes       map[keyspace.ID]*outbox
 	strays         strays
 	tenure         tenure
+	sweeping       sweeping
 	// wake schedules whatever the sets above leave to be done.
 	wake func()
 }
@@ -75,7 +76,7 @@ func New(endpoint *rpc.Endpoint, overlay *ring.Ring, cfg Config) *Records {
 	Serve(r, r.serveRead)
 	if !overlay.Config().PauseUpkeep {
 		env.Every(e, r.beats(upkeepBeats), r.upkeep)
-		env.Every(e, cfg.Keep/sweepsPerKeep, func() { r.sweep(recordPrefix) })
+		env.Every(e, cfg.Keep/sweepsPerKeep, r.sweepAll)
 	}
 	return r
 }

@@ -1,7 +1,6 @@
 package replica
 
 import (
-	"bytes"
 	"errors"
 	"fmt"
 	"time"
@@ -20,11 +19,8 @@ import (
 // were last in step and how far the ring has forgotten.
 const (
 	tenureKey = "meta/replica/tenure"
-	// With a week to keep, the store is swept hourly, and the time in step is
-	// written down every ten minutes.
-	sweepsPerKeep = 168
-	notesPerKeep  = 1008
-	sweepChunk    = 4096
+	// With a week to keep, the time in step is written down every ten minutes.
+	notesPerKeep = 1008
 )
 
 // ErrStale is why a peer halts when it has been away for too long.
@@ -107,40 +103,4 @@ func (r *Records) saveTenure() {
 	if data, err := proto.Marshal(r.ownTenure()); err == nil && r.store.Apply([]env.Write{{Key: []byte(tenureKey), Value: data}}) == nil {
 		r.tenure.noted = r.tenure.inStep
 	}
-}
-
-// forgettable reports whether a record is hidden, and has been around for long
-// enough to have replaced its earlier versions everywhere.
-func (r *Records) forgettable(record *Record) bool {
-	return record.forgettable(r.env.Now(), r.cfg.Keep)
-}
-
-func (r *Record) forgettable(now time.Time, keep time.Duration) bool {
-	return !r.Visible(now) && now.Sub(time.Unix(r.written, 0)) > keep
-}
-
-// sweep purges the forgettable records from cursor on, a chunk at a time.
-func (r *Records) sweep(cursor string) {
-	var entries []*replicapb.Entry
-	var latest int64
-	next, store, now, keep := "", r.store, r.env.Now(), r.cfg.Keep
-	r.env.Offload(func() {
-		visited, size := 0, 0
-		store.Scan([]byte(cursor), []byte(recordsEnd), func(key, data []byte) bool {
-			if visited++; visited > sweepChunk || size > messageBytes {
-				next = string(key)
-				return false
-			}
-			if record, ok := decode(data); ok && record.forgettable(now, keep) {
-				entries = append(entries, &replicapb.Entry{Key: bytes.Clone(key), Data: bytes.Clone(data)})
-				latest, size = max(latest, record.written), size+len(data)
-			}
-			return true
-		})
-	}, func() {
-		r.forget(latest)
-		if r.drop(entries, &r.Stats.Purged) == nil && next != "" {
-			r.sweep(next)
-		}
-	})
 }

@@ -18,12 +18,16 @@ import (
 
 // inboxes checks promises 1 and 2 on notifications. An acknowledged one is in
 // its inbox once, stays read once marked, is shown to a watcher however long
-// that has been watching, and reaches each of its targets.
+// that has been watching, and reaches each of its targets. In some runs the
+// inboxes are small, and what is missing from them must have been counted.
 type inboxes struct {
 	boxes [3]modelInbox
 	// received holds the target and id of each accepted parcel.
 	received map[[2]string]bool
+	capacity int
 }
+
+const smallInbox = 20
 
 type modelInbox struct {
 	to                 *inboxpb.Destination
@@ -49,6 +53,10 @@ func newInboxes() Workload {
 
 func (w *inboxes) Configure(p *sim.Peer, cfg *node.Config) {
 	cfg.Inbox.Sender = flakySender{p.Env(), w.received}
+	if w.capacity == 0 {
+		w.capacity = []int{smallInbox, 1000, 1000}[p.Env().Rand().IntN(3)]
+	}
+	cfg.Inbox.Capacity, cfg.Inbox.KeepDropped = w.capacity, time.Second
 }
 
 // flakySender fails often, sometimes after the target has had the parcel.
@@ -147,7 +155,8 @@ func (w *inboxes) Check(r *Run) error {
 			return fmt.Errorf("%s: %w", b.to.Inbox, err)
 		}
 	}
-	return r.Eventually(2*time.Minute, r.CheckCopies)
+	// Each peer forgets a dropped note by its own clock.
+	return r.Eventually(15*time.Minute, r.CheckCopies)
 }
 
 func (b *modelInbox) checkDelivered(r *Run) error {
@@ -171,7 +180,7 @@ func (w *inboxes) checkHeld(r *Run, b *modelInbox) error {
 		switch {
 		case held[n.Id] || n.Id != inbox.ID(n.Kind, b.to.User, n.Name, n.ItemId):
 			return fmt.Errorf("%s is held twice, or under another's id", n.ItemId)
-		case b.read[n.Id] && !n.Read:
+		case b.read[n.Id] && !n.Read && page.Tally.Dropped == 0:
 			return fmt.Errorf("%s is unread again", n.ItemId)
 		case !n.Read && !b.watched[n.Id]:
 			return fmt.Errorf("the watcher at %s skipped %s", b.watcher.Address(), n.ItemId)
@@ -183,10 +192,9 @@ func (w *inboxes) checkHeld(r *Run, b *modelInbox) error {
 			}
 		}
 	}
-	for _, id := range slices.Sorted(maps.Keys(b.acknowledged)) {
-		if !held[id] {
-			return fmt.Errorf("%s was acknowledged, but is lost", id)
-		}
+	missing := slices.DeleteFunc(slices.Sorted(maps.Keys(b.acknowledged)), func(id string) bool { return held[id] })
+	if dropped := page.Tally.Dropped; len(missing) > int(dropped) || len(held) > w.capacity {
+		return fmt.Errorf("%d are held and %d were dropped, but these were acknowledged and are lost: %v", len(held), dropped, missing)
 	}
 	return err
 }

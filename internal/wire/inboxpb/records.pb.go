@@ -85,7 +85,11 @@ type Note struct {
 	// An encoded peercq.v1.Notification without id, name and read mark.
 	Content []byte `protobuf:"bytes,4,opt,name=content,proto3" json:"content,omitempty"`
 	// How many deliveries it has.
-	Targets       uint32 `protobuf:"varint,5,opt,name=targets,proto3" json:"targets,omitempty"`
+	Targets uint32 `protobuf:"varint,5,opt,name=targets,proto3" json:"targets,omitempty"`
+	// Shared by the notes that one owner has added to this inbox without a break.
+	Series uint64 `protobuf:"fixed64,6,opt,name=series,proto3" json:"series,omitempty"`
+	// Microseconds since the arrival of the note before it in the series.
+	Interval      int64 `protobuf:"varint,7,opt,name=interval,proto3" json:"interval,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -155,11 +159,27 @@ func (x *Note) GetTargets() uint32 {
 	return 0
 }
 
+func (x *Note) GetSeries() uint64 {
+	if x != nil {
+		return x.Series
+	}
+	return 0
+}
+
+func (x *Note) GetInterval() int64 {
+	if x != nil {
+		return x.Interval
+	}
+	return 0
+}
+
 // NoteHead decodes as much of a Note as the index needs, without copying the rest.
 type NoteHead struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
 	Arrival       int64                  `protobuf:"fixed64,1,opt,name=arrival,proto3" json:"arrival,omitempty"`
 	Read          bool                   `protobuf:"varint,2,opt,name=read,proto3" json:"read,omitempty"`
+	Series        uint64                 `protobuf:"fixed64,6,opt,name=series,proto3" json:"series,omitempty"`
+	Interval      int64                  `protobuf:"varint,7,opt,name=interval,proto3" json:"interval,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -208,6 +228,20 @@ func (x *NoteHead) GetRead() bool {
 	return false
 }
 
+func (x *NoteHead) GetSeries() uint64 {
+	if x != nil {
+		return x.Series
+	}
+	return 0
+}
+
+func (x *NoteHead) GetInterval() int64 {
+	if x != nil {
+		return x.Interval
+	}
+	return 0
+}
+
 // Delivery is the stored progress of a note towards one target. Its record is
 // named by the note's id and the target's number. Times are Unix microseconds.
 type Delivery struct {
@@ -229,8 +263,10 @@ type Delivery struct {
 	NextAttempt  int64  `protobuf:"varint,12,opt,name=next_attempt,json=nextAttempt,proto3" json:"next_attempt,omitempty"`
 	// The target asked to be left alone until next_attempt.
 	RequestedPause bool `protobuf:"varint,13,opt,name=requested_pause,json=requestedPause,proto3" json:"requested_pause,omitempty"`
-	unknownFields  protoimpl.UnknownFields
-	sizeCache      protoimpl.SizeCache
+	// The note's series.
+	Series        uint64 `protobuf:"fixed64,14,opt,name=series,proto3" json:"series,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
 }
 
 func (x *Delivery) Reset() {
@@ -354,6 +390,13 @@ func (x *Delivery) GetRequestedPause() bool {
 	return false
 }
 
+func (x *Delivery) GetSeries() uint64 {
+	if x != nil {
+		return x.Series
+	}
+	return 0
+}
+
 // Tally counts what one peer removed from an inbox. Each peer writes its own
 // record, so that the counts of both sides of a partition add up.
 type Tally struct {
@@ -429,16 +472,20 @@ var File_peercq_inbox_v1_records_proto protoreflect.FileDescriptor
 
 const file_peercq_inbox_v1_records_proto_rawDesc = "" +
 	"\n" +
-	"\x1dpeercq/inbox/v1/records.proto\x12\x0fpeercq.inbox.v1\"|\n" +
+	"\x1dpeercq/inbox/v1/records.proto\x12\x0fpeercq.inbox.v1\"\xb0\x01\n" +
 	"\x04Note\x12\x18\n" +
 	"\aarrival\x18\x01 \x01(\x10R\aarrival\x12\x12\n" +
 	"\x04read\x18\x02 \x01(\bR\x04read\x12\x12\n" +
 	"\x04name\x18\x03 \x01(\tR\x04name\x12\x18\n" +
 	"\acontent\x18\x04 \x01(\fR\acontent\x12\x18\n" +
-	"\atargets\x18\x05 \x01(\rR\atargets\"8\n" +
+	"\atargets\x18\x05 \x01(\rR\atargets\x12\x16\n" +
+	"\x06series\x18\x06 \x01(\x06R\x06series\x12\x1a\n" +
+	"\binterval\x18\a \x01(\x03R\binterval\"l\n" +
 	"\bNoteHead\x12\x18\n" +
 	"\aarrival\x18\x01 \x01(\x10R\aarrival\x12\x12\n" +
-	"\x04read\x18\x02 \x01(\bR\x04read\"\x95\x03\n" +
+	"\x04read\x18\x02 \x01(\bR\x04read\x12\x16\n" +
+	"\x06series\x18\x06 \x01(\x06R\x06series\x12\x1a\n" +
+	"\binterval\x18\a \x01(\x03R\binterval\"\xad\x03\n" +
 	"\bDelivery\x12\x18\n" +
 	"\aarrival\x18\x01 \x01(\x10R\aarrival\x12,\n" +
 	"\x05state\x18\x02 \x01(\x0e2\x16.peercq.inbox.v1.StateR\x05state\x12\x16\n" +
@@ -453,7 +500,8 @@ const file_peercq_inbox_v1_records_proto_rawDesc = "" +
 	" \x01(\x03R\ffirstAttempt\x12!\n" +
 	"\flast_attempt\x18\v \x01(\x03R\vlastAttempt\x12!\n" +
 	"\fnext_attempt\x18\f \x01(\x03R\vnextAttempt\x12'\n" +
-	"\x0frequested_pause\x18\r \x01(\bR\x0erequestedPause\"\x9e\x01\n" +
+	"\x0frequested_pause\x18\r \x01(\bR\x0erequestedPause\x12\x16\n" +
+	"\x06series\x18\x0e \x01(\x06R\x06series\"\x9e\x01\n" +
 	"\x05Tally\x12\x18\n" +
 	"\adropped\x18\x01 \x01(\x04R\adropped\x12%\n" +
 	"\x0edropped_unread\x18\x02 \x01(\x04R\rdroppedUnread\x12%\n" +
