@@ -74,7 +74,7 @@ func (r *Ring) Heard(from rpc.Peer) {
 	case !ok || from.Incarnation < known.Incarnation:
 	case from.Incarnation > known.Incarnation:
 		r.Stats.Departed++
-		r.remove(known, "restarted")
+		r.remove(known, "restarted", endLease)
 	case !r.cfg.PauseUpkeep:
 		r.link(from.ID).heard = r.env.Now()
 	}
@@ -111,11 +111,21 @@ func (r *Ring) dropUnneeded() {
 	}))
 }
 
-func (r *Ring) remove(p rpc.Peer, why string) {
+// leaseFate says what becomes of the lease that a removed machine holds here.
+type leaseFate bool
+
+const (
+	endLease  leaseFate = false
+	keepLease leaseFate = true
+)
+
+func (r *Ring) remove(p rpc.Peer, why string, fate leaseFate) {
 	r.env.Log().Info("peer gone", "address", p.Address, "id", p.ID, "reason", why)
 	shortened := r.adjoining(p)
 	delete(r.links, p.ID)
-	r.leases.releaseFor(p.ID)
+	if fate == endLease {
+		r.leases.releaseFor(p.ID)
+	}
 	r.contacts.lose(p)
 	r.setView(r.view.without(p.ID))
 	r.endpoint.Abandon(p)
@@ -170,8 +180,6 @@ func (r *Ring) hearGoodbye(from rpc.Caller, _ *ringpb.Goodbye) {
 	if r.member(from.Peer) {
 		r.Stats.Departed++
 		// A leave keeps its lease while it hands over its records.
-		lease := r.leases.granted
-		r.remove(from.Peer, "said goodbye")
-		r.leases.granted = lease
+		r.remove(from.Peer, "said goodbye", keepLease)
 	}
 }

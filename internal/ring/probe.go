@@ -180,7 +180,7 @@ func (r *Ring) missed(p rpc.Peer, l *link, witnessed bool) {
 		r.spreadSuspicion(p)
 	}
 	r.Stats.Evicted++
-	r.remove(p, "not answering")
+	r.remove(p, "not answering", endLease)
 }
 
 func (r *Ring) servePing(from rpc.Caller, ping *ringpb.Ping, reply func(*ringpb.Ping, error)) {
