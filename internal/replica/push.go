@@ -208,6 +208,7 @@ func (r *Records) merge(from rpc.Peer, entries []*replicapb.Entry) (news []*repl
 		}
 	}
 	if err := r.apply(updates, news, &r.Stats.Merged); err != nil {
+		r.tenure.refusing = true
 		return nil, err
 	}
 	if len(owned) > 0 {

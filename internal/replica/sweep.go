@@ -89,7 +89,7 @@ func (r *Records) sweep(pass sweep, done func(sweep)) {
 			return true
 		})
 	}, func() {
-		r.forget(latest)
+		r.notePurge(latest)
 		if r.drop(entries, &r.Stats.Purged) == nil && pass.cursor != "" {
 			r.sweep(pass, done)
 		} else {

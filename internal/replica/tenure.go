@@ -27,18 +27,24 @@ const (
 var ErrStale = errors.New("it would bring deleted records back; move the data folder away and start again with --join, and the other peers will refill it")
 
 type tenure struct {
-	inStep, forgotten int64
-	noted             int64     // the inStep on disk
-	companySince      time.Time // zero while alone
+	inStep, forgotten, forgottenInStep int64
+	noted                              int64     // the inStep on disk
+	companySince                       time.Time // zero while alone
+	// refusing is set from a record that could not be stored until there is room.
+	refusing bool
 }
 
 func (r *Records) ownTenure() *replicapb.Tenure {
-	return &replicapb.Tenure{InStep: r.tenure.inStep, Forgotten: r.tenure.forgotten, Clock: r.clock()}
+	t := &r.tenure
+	return &replicapb.Tenure{InStep: t.inStep, Forgotten: t.forgotten, ForgottenInStep: t.forgottenInStep, Clock: r.clock()}
 }
 
 // stale reports whether a may hold records whose deletion b's ring has forgotten.
 func stale(a, b *replicapb.Tenure) bool {
-	return a.GetInStep() != 0 && b.GetForgotten() > max(a.GetInStep(), a.GetForgotten())
+	// A last survivor is not behind those who join it and learn what it forgot.
+	// But what a cut-off peer forgets by itself does not excuse it to a ring.
+	return a.GetInStep() != 0 && (b.GetForgotten() > max(a.GetInStep(), a.GetForgotten()) ||
+		b.GetForgottenInStep() > a.GetInStep() && b.GetInStep() > a.GetForgotten())
 }
 
 // judgeTenure fails if records must not pass between this peer and another.
@@ -46,7 +52,7 @@ func (r *Records) judgeTenure(peer rpc.Peer, theirs *replicapb.Tenure) error {
 	ours := r.ownTenure()
 	if theirs.GetForgotten() > r.env.Now().Add(-r.cfg.Keep/2).Unix() {
 		// Nothing so recent can have been purged: that peer's clock is far off.
-		theirs.Forgotten = 0
+		theirs.Forgotten, theirs.ForgottenInStep = 0, 0
 	}
 	switch {
 	case stale(ours, theirs):
@@ -54,17 +60,31 @@ func (r *Records) judgeTenure(peer rpc.Peer, theirs *replicapb.Tenure) error {
 		r.env.Halt(fmt.Errorf("this peer has been away since %s, longer than the peer at %s remembers deletions: %w", away, peer.Address, ErrStale))
 	case stale(theirs, ours):
 	default:
-		r.forget(theirs.GetForgotten())
+		if r.tenure.inStep == 0 {
+			// From here on it may hold others' records, even if it never catches up.
+			r.tenure.inStep = r.env.Now().Unix()
+			r.saveTenure()
+		}
+		r.forget(theirs.GetForgotten(), theirs.GetForgottenInStep())
 		r.Observe(theirs.GetClock())
 		return nil
 	}
 	return status.Error(codes.Unavailable, "a peer has been away for longer than deletions are remembered")
 }
 
-func (r *Records) forget(through int64) {
-	if through > r.tenure.forgotten {
-		r.tenure.forgotten = through
+func (r *Records) forget(through, throughInStep int64) {
+	if t := &r.tenure; through > t.forgotten || throughInStep > t.forgottenInStep {
+		t.forgotten, t.forgottenInStep = max(t.forgotten, through), max(t.forgottenInStep, throughInStep)
 		r.saveTenure()
+	}
+}
+
+// notePurge takes the time of the latest deletion that is about to be purged.
+func (r *Records) notePurge(written int64) {
+	if written <= r.tenure.inStep {
+		r.forget(written, written)
+	} else {
+		r.forget(written, 0)
 	}
 }
 
@@ -73,6 +93,9 @@ func (r *Records) noteInStep() {
 	t, now := &r.tenure, r.env.Now()
 	if len(r.partners) == 0 {
 		t.companySince = time.Time{}
+		return
+	}
+	if t.refusing = t.refusing && !r.saveTenure(); t.refusing {
 		return
 	}
 	if t.companySince.IsZero() {
@@ -94,13 +117,15 @@ func (r *Records) loadTenure() {
 	if data, ok := r.store.Get([]byte(tenureKey)); ok && proto.Unmarshal(data, &stored) != nil {
 		r.env.Halt(fmt.Errorf("%s: %w", tenureKey, ErrDamaged))
 	}
-	r.tenure = tenure{inStep: stored.InStep, noted: stored.InStep, forgotten: stored.Forgotten}
+	r.tenure = tenure{inStep: stored.InStep, noted: stored.InStep, forgotten: stored.Forgotten, forgottenInStep: stored.ForgottenInStep}
 	r.Observe(stored.Clock)
 }
 
 // saveTenure needs no sync: the purges that depend on it are written after it.
-func (r *Records) saveTenure() {
-	if data, err := proto.Marshal(r.ownTenure()); err == nil && r.store.Apply([]env.Write{{Key: []byte(tenureKey), Value: data}}) == nil {
+func (r *Records) saveTenure() (saved bool) {
+	data, err := proto.Marshal(r.ownTenure())
+	if saved = err == nil && r.store.Apply([]env.Write{{Key: []byte(tenureKey), Value: data}}) == nil; saved {
 		r.tenure.noted = r.tenure.inStep
 	}
+	return saved
 }

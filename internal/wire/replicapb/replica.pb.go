@@ -83,9 +83,11 @@ type Tenure struct {
 	// The time of the latest deletion that its ring has forgotten.
 	Forgotten int64 `protobuf:"varint,2,opt,name=forgotten,proto3" json:"forgotten,omitempty"`
 	// The generation that the sender would stamp now.
-	Clock         uint64 `protobuf:"varint,3,opt,name=clock,proto3" json:"clock,omitempty"`
-	unknownFields protoimpl.UnknownFields
-	sizeCache     protoimpl.SizeCache
+	Clock uint64 `protobuf:"varint,3,opt,name=clock,proto3" json:"clock,omitempty"`
+	// As forgotten, but leaving out what a peer has deleted since it was last in step.
+	ForgottenInStep int64 `protobuf:"varint,4,opt,name=forgotten_in_step,json=forgottenInStep,proto3" json:"forgotten_in_step,omitempty"`
+	unknownFields   protoimpl.UnknownFields
+	sizeCache       protoimpl.SizeCache
 }
 
 func (x *Tenure) Reset() {
@@ -135,6 +137,13 @@ func (x *Tenure) GetForgotten() int64 {
 func (x *Tenure) GetClock() uint64 {
 	if x != nil {
 		return x.Clock
+	}
+	return 0
+}
+
+func (x *Tenure) GetForgottenInStep() int64 {
+	if x != nil {
+		return x.ForgottenInStep
 	}
 	return 0
 }
@@ -788,11 +797,12 @@ const file_peercq_replica_v1_replica_proto_rawDesc = "" +
 	"\x1fpeercq/replica/v1/replica.proto\x12\x11peercq.replica.v1\"-\n" +
 	"\x05Entry\x12\x10\n" +
 	"\x03key\x18\x01 \x01(\fR\x03key\x12\x12\n" +
-	"\x04data\x18\x02 \x01(\fR\x04data\"U\n" +
+	"\x04data\x18\x02 \x01(\fR\x04data\"\x81\x01\n" +
 	"\x06Tenure\x12\x17\n" +
 	"\ain_step\x18\x01 \x01(\x03R\x06inStep\x12\x1c\n" +
 	"\tforgotten\x18\x02 \x01(\x03R\tforgotten\x12\x14\n" +
-	"\x05clock\x18\x03 \x01(\x04R\x05clock\"m\n" +
+	"\x05clock\x18\x03 \x01(\x04R\x05clock\x12*\n" +
+	"\x11forgotten_in_step\x18\x04 \x01(\x03R\x0fforgottenInStep\"m\n" +
 	"\x04Push\x121\n" +
 	"\x06tenure\x18\x01 \x01(\v2\x19.peercq.replica.v1.TenureR\x06tenure\x122\n" +
 	"\aentries\x18\x02 \x03(\v2\x18.peercq.replica.v1.EntryR\aentries\"\b\n" +

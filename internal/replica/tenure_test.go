@@ -1,0 +1,91 @@
+package replica_test
+
+import (
+	"errors"
+	"testing"
+	"time"
+
+	"github.com/peercq/peercq/internal/node"
+	"github.com/peercq/peercq/internal/replica"
+	"github.com/peercq/peercq/internal/sim"
+)
+
+const shortKeep = 4 * time.Minute
+
+func startForgetful(t *testing.T, peers int) cluster {
+	t.Helper()
+	return start(t, sim.Options{Seed: 1, Peers: peers, Configure: func(_ *sim.Peer, cfg *node.Config) { cfg.Records.Keep = shortKeep }})
+}
+
+func (c cluster) remove(p *sim.Peer, k replica.Key) {
+	c.t.Helper()
+	c.must(c.Await(func(done func(error)) { p.Node.Records.Delete(k, done) }))
+}
+
+// expectRefused lets a peer that has missed the deletion of key(0) meet the ring.
+func (c cluster) expectRefused(p *sim.Peer) {
+	c.t.Helper()
+	c.RunFor(2 * time.Minute)
+	if !errors.Is(p.Halted, replica.ErrStale) {
+		c.t.Errorf("the peer came back with %v", p.Halted)
+	}
+	if c.read(c.Pick(), key(0)) != nil {
+		c.t.Error("the deleted record is back")
+	}
+}
+
+func TestAPeerThatRanAloneAndForgotItsOwnDeletionsMayNotPush(t *testing.T) {
+	c := startForgetful(t, 3)
+	c.fill(1, 10)
+	alone := c.Peers[2]
+	c.Partition([]string{alone.Address()}, []string{c.Peers[0].Address(), c.Peers[1].Address()})
+	c.RunFor(20 * time.Second)
+	c.remove(c.Peers[0], key(0))
+	c.RunFor(5 * time.Second)
+	c.remove(alone, key(1))
+	c.RunFor(shortKeep + 10*time.Second)
+	c.Heal()
+	c.expectRefused(alone)
+}
+
+func TestAPeerThatNeverFinishedJoiningMayNotPushLongAfter(t *testing.T) {
+	c := startForgetful(t, 2)
+	c.fill(1, 10)
+	late := c.Add()
+	for held := false; !held; _, held = late.Disk.Get(key(0).Encode()) {
+		c.RunFor(100 * time.Microsecond)
+	}
+	late.Exit()
+	c.remove(c.Peers[0], key(0))
+	c.RunFor(shortKeep + time.Minute)
+	late.Start()
+	c.expectRefused(late)
+}
+
+func TestAPeerWhoseDiskWasFullForTooLongMayNotPush(t *testing.T) {
+	c := startForgetful(t, 3)
+	c.fill(1, 10)
+	owner := c.owner(key(0))
+	full := c.Peers[(owner.Index+1)%3]
+	full.Disk.Full = true
+	c.RunFor(20 * time.Second)
+	c.remove(owner, key(0))
+	c.RunFor(shortKeep + time.Minute)
+	full.Disk.Full = false
+	c.expectRefused(full)
+}
+
+func TestPeersJoinASurvivorThatHasForgottenDeletions(t *testing.T) {
+	c := startForgetful(t, 2)
+	c.fill(2, 10)
+	c.Peers[1].Exit()
+	c.Peers[1].Wipe()
+	c.RunFor(20 * time.Second)
+	c.remove(c.Peers[0], key(1))
+	c.RunFor(shortKeep + time.Minute)
+	c.Peers[1].Start()
+	c.Add()
+	if c.expect(1); len(c.Live()) != 3 {
+		t.Errorf("the survivor stopped with %v", c.Peers[0].Halted)
+	}
+}
