@@ -43,6 +43,9 @@ func TestAFullInboxStoresNoMoreAsNotesPassThrough(t *testing.T) {
 		r.append(events(n, n+3, "https://a.example"))
 		r.markRead(id(n), id(n+2))
 	}
+	r.RunFor(time.Second)
+	r.Peers[0].Crash()
+	r.Peers[0].Start()
 	r.forgetDropped()
 	for _, p := range r.Peers {
 		// Each note has a delivery and a gap before it; one more gap, and the tally.

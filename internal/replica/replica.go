@@ -77,6 +77,7 @@ func New(endpoint *rpc.Endpoint, overlay *ring.Ring, cfg Config) *Records {
 	if !overlay.Config().PauseUpkeep {
 		env.Every(e, r.beats(upkeepBeats), r.upkeep)
 		env.Every(e, cfg.Keep/sweepsPerKeep, r.sweepAll)
+		r.sweepSoon()
 	}
 	return r
 }
