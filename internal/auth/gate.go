@@ -118,7 +118,7 @@ func (g *Gate) count(err error) error {
 		g.unauthenticated.Add(1)
 	case codes.PermissionDenied:
 		g.forbidden.Add(1)
-	case codes.ResourceExhausted, codes.InvalidArgument:
+	case codes.ResourceExhausted:
 		g.limited.Add(1)
 	}
 	return err

@@ -182,6 +182,4 @@ func TestSizeLimits(t *testing.T) {
 	client := peercqv1.NewPeerCQServiceClient(startGated(t).dialWith(t, ""))
 	_, err := client.MarkRead(t.Context(), &peercqv1.MarkReadRequest{Inbox: strings.Repeat("x", MaxRequestBytes)})
 	expect(t, "bytes", err, codes.ResourceExhausted, "larger than max")
-	_, err = client.MarkRead(t.Context(), &peercqv1.MarkReadRequest{Ids: make([]string, MaxItems+1)})
-	expect(t, "items", err, codes.InvalidArgument, "at most 10000")
 }

@@ -21,8 +21,6 @@ const (
 	DefaultRate = 10_000
 	// MaxRequestBytes bounds one request, as protobuf or as JSON.
 	MaxRequestBytes = 4 << 20
-	// MaxItems bounds the entries of a request's lists, taken together.
-	MaxItems = 10_000
 	// MaxOpenCalls bounds calls under way, streams included.
 	MaxOpenCalls = 1024
 
@@ -89,16 +87,12 @@ func (a *allowance) leave() { a.open.Add(-1) }
 
 // charge takes a request's cost, waiting for it if need be.
 func (a *allowance) charge(ctx context.Context, method string, req proto.Message) error {
-	items := countItems(req)
-	if items > MaxItems {
-		return status.Errorf(codes.InvalidArgument, "the request lists %d items; send at most %d at a time", items, MaxItems)
-	}
 	if outbound[method] {
 		if err := take(ctx, a.outbound, 1); err != nil {
 			return err
 		}
 	}
-	return take(ctx, a.work, max(1, items/itemsPerCall, proto.Size(req)/bytesPerCall))
+	return take(ctx, a.work, max(1, countItems(req)/itemsPerCall, proto.Size(req)/bytesPerCall))
 }
 
 func take(ctx context.Context, bucket *rate.Limiter, cost int) error {

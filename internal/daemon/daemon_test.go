@@ -6,16 +6,22 @@ import (
 	"io"
 	"net"
 	"net/http"
+	"slices"
 	"strings"
 	"testing"
 
 	"github.com/prometheus/client_golang/prometheus/testutil"
 	"go.uber.org/goleak"
 	"google.golang.org/grpc"
+	"google.golang.org/grpc/codes"
 	"google.golang.org/grpc/credentials/insecure"
 	healthpb "google.golang.org/grpc/health/grpc_health_v1"
 	reflectionpb "google.golang.org/grpc/reflection/grpc_reflection_v1"
+	"google.golang.org/grpc/status"
+	"google.golang.org/protobuf/proto"
+	"google.golang.org/protobuf/types/known/emptypb"
 
+	"github.com/peercq/peercq/internal/api"
 	"github.com/peercq/peercq/internal/testring"
 	"github.com/peercq/peercq/internal/transport"
 	peercqv1 "github.com/peercq/peercq/proto/peercq/v1"
@@ -114,6 +120,25 @@ func TestOperatorsSeeHealthMetricsAndTheSchema(t *testing.T) {
 	d.health.Shutdown()
 	if status := Main(t.Context(), check, io.Discard, io.Discard); status != 1 {
 		t.Errorf("peerd health of a draining peer exits with %d", status)
+	}
+}
+
+func TestEveryBatchIsBounded(t *testing.T) {
+	_, conn := startPeer(t, func(*Options) {})
+	const n = 20 * api.MaxBatch
+	for method, req := range map[string]proto.Message{
+		"ApplyQueries":      &peercqv1.ApplyQueriesRequest{Queries: make([]*peercqv1.QuerySpec, n)},
+		"RegisterContent":   &peercqv1.RegisterContentRequest{Registrations: make([]*peercqv1.Registration, n)},
+		"SubscribeSearches": &peercqv1.SubscribeSearchesRequest{Searches: make([]*peercqv1.SavedSearch, n)},
+		"PublishDocuments":  &peercqv1.PublishDocumentsRequest{Documents: make([]*peercqv1.Document, n)},
+		"SubscribeFilters":  &peercqv1.SubscribeFiltersRequest{Filters: make([]*peercqv1.EventFilter, n)},
+		"PublishEvents":     &peercqv1.PublishEventsRequest{Events: make([]*peercqv1.Event, n)},
+		"MarkRead":          &peercqv1.MarkReadRequest{Ids: slices.Repeat([]string{strings.Repeat("0", 32)}, n)},
+	} {
+		err := conn.Invoke(t.Context(), "/peercq.v1.PeerCQService/"+method, req, new(emptypb.Empty))
+		if status.Code(err) != codes.InvalidArgument || !strings.Contains(err.Error(), "at most 1000 ") {
+			t.Errorf("%s: %v", method, err)
+		}
 	}
 }
 
