@@ -170,8 +170,12 @@ func (d *draft) setLabel(name, value string) {
 	if d.query.Labels == nil {
 		d.query.Labels = map[string]string{}
 	}
-	if name = spec.SuggestName(name); name != "" {
-		d.query.Labels[name] = spec.SuggestName(value)
+	switch label := spec.SuggestLabelName(name); {
+	case strings.TrimSpace(name) == "":
+	case label == "" || len(d.query.Labels) == spec.MaxLabels:
+		d.note("the tag %.40q is left out: a query has up to %d labels, named by letters and digits", strings.TrimSpace(name), spec.MaxLabels)
+	default:
+		d.query.Labels[label] = spec.SuggestName(value)
 	}
 }
 

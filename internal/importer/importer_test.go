@@ -90,6 +90,49 @@ func TestOldBackups(t *testing.T) {
 	}
 }
 
+func TestOneSettingDoesNotCostAJob(t *testing.T) {
+	watch := func(keys string) string {
+		return `{"watching": {"1": {"url": "https://shop.example/a", ` + keys + `}}}`
+	}
+	const job = "url: https://shop.example/a\n"
+	for data, want := range map[string]string{
+		watch(`"tag": "Tech news, R&D (EU), ⭐, समाचार"`):                       "labels:\n  R-D-EU: \"true\"\n  Tech-news: \"true\"\n  समाचार: \"true\"\n",
+		watch(`"tag": "` + strings.Repeat("long ", 30) + `"`):                  strings.Repeat("long-", 12) + `long: "true"`,
+		watch(`"time_between_check": {"hours": "2", "days": ""}`):              "every: 2h",
+		watch(`"include_filters": ["td:-soup-contains('Price') + td"]`):        "css: td:contains('Price') + td",
+		job + "tags: [" + strings.Join(strings.Split(alphabet, ""), ",") + "]": "the tag \"6\" is left out",
+		job + "encoding: euc_jp":    "charset: euc-jp",
+		job + "encoding: shift_jis": "charset: shift_jis",
+		job + "encoding: latin_1":   "charset: latin1",
+		job + "encoding: cp437":     `the encoding "cp437" is left out`,
+	} {
+		file := mustRead(t, data, Options{})
+		if got := describe(t, file); file.Jobs[0].Outcome != Imported || !strings.Contains(got, want) {
+			t.Errorf("%s: want %q in\n%s", data, want, got)
+		}
+	}
+}
+
+const alphabet = "abcdefghijklmnopqrstuvwxyz0123456"
+
+// A line filter would keep or drop all of a source that is now one line.
+func TestLineFiltersOnALostLayoutPause(t *testing.T) {
+	const job = "url: https://shop.example/a\nfilter: "
+	for data, want := range map[string]Outcome{
+		job + "[jq: .shop, format-json, grepi: time]": Paused,
+		job + "[format-json, jq: '.[].n', grep: tea]": Imported,
+		job + "[pretty-xml, grepi: lastBuildDate]":    Paused,
+		job + "[beautify, grepi: nonce]":              Paused,
+		job + "[beautify, html2text, grepi: today]":   Imported,
+		job + "[ical2text, grep: Standup]":            Paused,
+		`{"watching": {"1": {"url": "https://shop.example/a", "include_filters": ["json:$.shop"], "ignore_text": ["time"]}}}`: Paused,
+	} {
+		if got := mustRead(t, data, Options{}).Jobs[0]; got.Outcome != want {
+			t.Errorf("%s was %s: %q", data, got.Outcome, got.Notes)
+		}
+	}
+}
+
 func TestFilesAsPeopleSaveThem(t *testing.T) {
 	for _, clean := range []string{testdata(t, "urls.yaml"), testdata(t, "feeds.opml"), "# mine\nhttps://shop.example/é\n\nhttps://club.example ['1']\n"} {
 		wide := []byte{0xff, 0xfe}

@@ -94,6 +94,9 @@ func jsonPathToJQ(path string) (string, bool) {
 	return strings.TrimSuffix(plainKey.ReplaceAllString("."+program, ".$1"), " | ."), ok
 }
 
+// fromSoupSieve respells the pseudo-classes of the library that changedetection.io selects with.
+var fromSoupSieve = strings.NewReplacer(":-soup-contains(", ":contains(", ":-soup-contains-own(", ":containsOwn(").Replace
+
 func attributeSelector(name, value string) string {
 	return "[" + name + `="` + strings.NewReplacer(`\`, `\\`, `"`, `\"`).Replace(value) + `"]`
 }

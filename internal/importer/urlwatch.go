@@ -15,6 +15,7 @@ import (
 
 	"go.yaml.in/yaml/v3"
 
+	"github.com/peercq/peercq/internal/extract/charset"
 	"github.com/peercq/peercq/internal/fetch"
 	"github.com/peercq/peercq/internal/textfile"
 )
@@ -180,11 +181,22 @@ var urlwatchReasons = map[string]string{
 	"ignore_http_error_codes":   errorsAreNoChange,
 }
 
+// charsetFromPython allows for Python, which takes "-", "_" and nothing alike.
+func (d *draft) charsetFromPython(codec string) {
+	dashed := strings.TrimSuffix(strings.ReplaceAll(codec, "_", "-"), "-sig")
+	spellings := []string{codec, dashed, strings.ReplaceAll(dashed, "-", "")}
+	if i := slices.IndexFunc(spellings, charset.Known); i >= 0 {
+		d.query.Charset = spellings[i]
+	} else if codec != "" {
+		d.note("the encoding %.40q is left out: browsers know none of that name", codec)
+	}
+}
+
 func (d *draft) requestFromURLWatch(job mapping) {
 	q := d.query
 	// Fragments were there only to make urlwatch's URLs distinct.
 	q.Url, _, _ = strings.Cut(q.Url, "#")
-	q.Charset = strings.NewReplacer("latin-1", "latin1", "utf-8-sig", "utf-8", "utf_8", "utf-8").Replace(strings.ToLower(job.text("encoding")))
+	d.charsetFromPython(strings.ToLower(job.text("encoding")))
 
 	data := job.take("data")
 	form := url.Values{}

@@ -50,6 +50,8 @@ type chain struct {
 	*draft
 	// markup says that urlwatch would still have the source's tags at this point.
 	markup bool
+	// layout names a filter that is left out, and whose lines urlwatch would have at this point.
+	layout string
 }
 
 func (d *draft) filtersFromURLWatch(filters []filter) {
@@ -97,15 +99,16 @@ func (c *chain) apply(f filter) {
 		} else {
 			q.Raw = false
 		}
-		c.markup = false
+		c.markup, c.layout = false, ""
 	case "jq":
 		c.selectJSON(f.main("query"))
+		c.layout = ""
 	case "format-json":
-		// Its line breaks are gone, so line filters after it are not carried over.
 		clear(f.options)
 		if q.Jq == "" {
 			c.selectJSON(".")
 		}
+		c.layout = f.name
 	case "grep", "keep_lines_containing":
 		if pattern, ok := c.pattern(f, lineTest(f), true); ok {
 			c.keepLines(pattern)
@@ -137,6 +140,9 @@ func (c *chain) apply(f filter) {
 		if f.name == "sha1sum" || f.name == "hexdump" {
 			q.Raw = q.Raw && c.hasLineSteps()
 		}
+		if f.name != "reverse" {
+			c.layout = f.name
+		}
 	case "shellpipe", "execute":
 		c.skip("its filter %s runs a command, and peers run none", f.name)
 	case "pdf2text", "pypdf", "ocr":
@@ -164,8 +170,10 @@ func (c *chain) pattern(f filter, python string, byLine bool) (string, bool) {
 		c.pause("%s has no pattern", f.name)
 	case c.selectsElements() && strings.ContainsAny(python, `<>="`):
 		c.pause("%s %q is left out: it was matched against markup, and patterns see only text", f.name, python)
-	case c.query.Jq == ".":
+	case c.layout == "format-json" || c.query.Jq == ".":
 		c.pause("%s %q is left out: it was matched against indented JSON; select with jq instead", f.name, python)
+	case c.layout != "":
+		c.pause("%s %q is left out: it was matched against the lines that %s made", f.name, python, c.layout)
 	default:
 		return pattern, true
 	}
@@ -188,6 +196,7 @@ var cssNamespace = regexp.MustCompile(`\b[\w-]+\|([a-zA-Z])`)
 // selectBy takes a CSS selector or an XPath.
 func (c *chain) selectBy(f filter, css, path string) {
 	q := c.query
+	c.layout = ""
 	// The format and the namespaces are told from the document.
 	f.options.take("method")
 	if isSet(f.options.take("namespaces")) {

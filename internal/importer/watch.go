@@ -2,7 +2,6 @@ package importer
 
 import (
 	"cmp"
-	"encoding/json"
 	"maps"
 	"net/http"
 	"regexp"
@@ -81,11 +80,11 @@ type schedule struct {
 	Enabled bool `json:"enabled"`
 }
 
-type interval map[string]json.Number
+type interval map[string]looseText
 
 func (i interval) length() (total time.Duration) {
 	for unit, seconds := range map[string]float64{"weeks": 7 * 86400, "days": 86400, "hours": 3600, "minutes": 60, "seconds": 1} {
-		count, _ := i[unit].Float64()
+		count, _ := strconv.ParseFloat(string(i[unit]), 64)
 		total += time.Duration(count*seconds) * time.Second
 	}
 	return total
@@ -154,7 +153,7 @@ func (d *draft) fromWatch(w watch, global settings) {
 	}
 	d.requestFromWatch(w, global)
 
-	minutes := func(text looseText) time.Duration { return interval{"minutes": json.Number(text)}.length() }
+	minutes := func(text looseText) time.Duration { return interval{"minutes": text}.length() }
 	if every := cmp.Or(w.Interval.length(), minutes(w.OldMinutes), global.Requests.Interval.length(), minutes(global.Requests.Minutes)); every > 0 {
 		q.Every = duration.Format(every)
 	}
@@ -163,6 +162,8 @@ func (d *draft) fromWatch(w watch, global settings) {
 	}
 	if !w.Muted {
 		d.notifyFromApprise(w.NotificationURLs)
+	} else if len(w.NotificationURLs) > 0 {
+		d.note("it was muted, so its notification URLs are left out")
 	}
 	if w.NotificationTitle+w.NotificationBody != "" {
 		d.note("its notification template is left out")

@@ -29,7 +29,7 @@ func (d *draft) itemFromWatch(w watch) {
 				d.pause("the JSONPath %q is left out: write it in jq", rest)
 			}
 		default:
-			selectors = append(selectors, filter)
+			selectors = append(selectors, fromSoupSieve(filter))
 		}
 	}
 	switch {
@@ -63,7 +63,7 @@ func (d *draft) itemFromWatch(w watch) {
 			d.pause("subtractive_selectors are left out: nothing can be removed from the raw source")
 		} else if q.Jq == "" && !q.Price {
 			path := strings.TrimPrefix(strings.TrimPrefix(selector, "xpath:"), "xpath1:")
-			d.remove(path, path != selector || path[0] == '/')
+			d.remove(fromSoupSieve(path), path != selector || path[0] == '/')
 		}
 	}
 
@@ -80,6 +80,9 @@ func (d *draft) itemFromWatch(w watch) {
 		d.keepMatches(anyOf(patterns), template)
 	}
 	d.dropLines(d.textRules("ignore_text", w.IgnoreText, true)...)
+	if q.Jq != "" && len(distinct(slices.Concat(w.KeepLines, w.IgnoreText))) > 0 {
+		d.pause("its rules for lines saw indented JSON, and each result is one line now; check it with 'peerctl cq check', or select with jq instead")
+	}
 	q.Sort, q.Unique = w.Sort, w.Unique
 }
 

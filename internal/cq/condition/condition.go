@@ -54,6 +54,7 @@ type variables struct {
 type Condition struct {
 	program *vm.Program
 	scope   Scope
+	numeric bool
 }
 
 // Compile checks an expression's syntax, names and types.
@@ -74,11 +75,14 @@ func Compile(source string) (*Condition, error) {
 	if err != nil {
 		return nil, explain(source, err)
 	}
-	return &Condition{program: program, scope: survey.scope}, nil
+	return &Condition{program: program, scope: survey.scope, numeric: survey.numeric}, nil
 }
 
 // Scope says which variables the condition uses.
 func (c *Condition) Scope() Scope { return c.scope }
+
+// UsesNumbers reports whether the condition names value, base, change or change_pct.
+func (c *Condition) UsesNumbers() bool { return c.numeric }
 
 // Holds evaluates the condition. It fails if it comes to a number that the text
 // does not have, or runs out of steps.
@@ -100,14 +104,16 @@ func (c *Condition) Holds(facts Facts) (bool, error) {
 
 // survey finds a condition's scope, and whatever it may not use.
 type survey struct {
-	scope Scope
-	err   error
+	scope   Scope
+	numeric bool
+	err     error
 }
 
 func (s *survey) Visit(node *ast.Node) {
 	switch n := (*node).(type) {
 	case *ast.IdentifierNode:
 		s.scope = max(s.scope, scopes[n.Value])
+		s.numeric = s.numeric || n.Value == "value" || scopes[n.Value] == SinceBase
 		if strings.HasPrefix(n.Value, "$") {
 			s.err = fmt.Errorf("%s is not available in a condition", n.Value)
 		}

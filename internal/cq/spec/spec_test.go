@@ -42,6 +42,7 @@ func TestEachMistakeNamesItsFieldWithAnExample(t *testing.T) {
 		`timezone: "Local"`:                 "timezone",
 		`confirm: -1`:                       "confirm",
 		`confirm: 2 feed: true`:             "confirm",
+		`when: "value < 9" feed: true`:      "when",
 		`stop: {after: "0s"}`:               "stop.after",
 		`stop: {at: "tomorrow"}`:            "stop.at",
 		`stop: {count: -1}`:                 "stop.count",

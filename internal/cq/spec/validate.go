@@ -45,7 +45,7 @@ const (
 // DefaultWhen is the condition of a query that names none.
 const DefaultWhen = "changed"
 
-var labelName = regexp.MustCompile(`^[\pL\pN_./-]+$`)
+var notInLabelName = regexp.MustCompile(`[^\pL\pM\pN_./-]+`)
 
 // Validate finds the first mistake in a spec. Its error is a *field.Error, and
 // repeats no secret.
@@ -87,6 +87,12 @@ func SuggestName(text string) string {
 	return strings.TrimSpace(Clip(CanonicalName(name), MaxNameBytes))
 }
 
+// SuggestLabelName makes a label's name of any text that has a letter or a digit.
+func SuggestLabelName(text string) string {
+	name := notInLabelName.ReplaceAllString(CanonicalName(text), "-")
+	return strings.TrimRight(Clip(strings.TrimLeft(name, "-"), MaxLabelNameBytes), "-")
+}
+
 // Clip cuts text to at most limit bytes, between two characters.
 func Clip(text string, limit int) string {
 	if len(text) <= limit {
@@ -113,11 +119,17 @@ func validateItems(q *peercqv1.QuerySpec) error {
 }
 
 func validateRules(q *peercqv1.QuerySpec) error {
-	if _, err := condition.Compile(cmp.Or(q.When, DefaultWhen)); err != nil {
-		return field.Errorf("when", "value < 100", "%v", err)
-	}
-	if _, err := condition.Compile(cmp.Or(q.Stop.GetWhen(), DefaultWhen)); err != nil {
-		return field.Errorf("stop.when", `text contains "discontinued"`, "%v", err)
+	for _, rule := range []struct{ key, source, example string }{
+		{"when", q.When, "value < 100"},
+		{"stop.when", q.Stop.GetWhen(), `text contains "discontinued"`},
+	} {
+		compiled, err := condition.Compile(cmp.Or(rule.source, DefaultWhen))
+		if err != nil {
+			return field.Errorf(rule.key, rule.example, "%v", err)
+		}
+		if q.Feed && compiled.UsesNumbers() {
+			return field.Errorf(rule.key, `text contains "Oslo"`, "a feed's entries have a text, but no value")
+		}
 	}
 	switch {
 	case q.Confirm < 0 || q.Confirm > MaxConfirm:
@@ -161,7 +173,7 @@ func validateOutputs(q *peercqv1.QuerySpec) error {
 		return field.Errorf("labels", labelsExample, "there are %d; the limit is %d", len(q.Labels), MaxLabels)
 	}
 	for _, name := range slices.Sorted(maps.Keys(q.Labels)) {
-		if !labelName.MatchString(name) || len(name) > MaxLabelNameBytes {
+		if name == "" || notInLabelName.MatchString(name) || len(name) > MaxLabelNameBytes {
 			return field.Errorf("labels", labelsExample, "the name %.70q must be letters, digits and _ . / -, of at most %d bytes", name, MaxLabelNameBytes)
 		}
 		if len(q.Labels[name]) > MaxLabelBytes {
