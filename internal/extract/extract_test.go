@@ -76,7 +76,8 @@ func TestVisibleText(t *testing.T) {
 		{name: "binary", body: "%PDF-", text: "binary file, 5 bytes, SHA-256 38523c087796e5d5dd1cf9bad1fb026781a838dd9dd2cf8af58b9f6502a46778", number: math.NaN()},
 		{name: "blank page", contentType: htmlType, body: "<html><body> </body></html>", err: "no visible text"},
 		{name: "raw", item: Item{Raw: true}, body: "<p  id=a>\n b", text: "<p id=a>\nb"},
-		{name: "raw and empty", item: Item{Raw: true}},
+		{name: "raw and an empty file", item: Item{Raw: true}, contentType: "text/plain"},
+		{name: "raw and a blank page", item: Item{Raw: true}, contentType: htmlType, body: "\n", err: "the source is empty"},
 	})
 }
 
@@ -91,7 +92,6 @@ func TestCSSAndXPath(t *testing.T) {
 		{name: "meta", item: Item{CSS: "meta[name=rev]"}, body: shop, text: "r7"},
 		{name: "no match", item: Item{CSS: ".q"}, body: shop, err: "css matches nothing"},
 		{name: "css on JSON", item: Item{CSS: ".q"}, body: "{}", err: "the source is JSON"},
-		{name: "raised cents", item: Item{CSS: "p"}, body: "<p>$1,219<sup>95</sup>", text: "$1,219.95", number: 1219.95},
 		{name: "script asked for", item: Item{CSS: "script", Regex: `n=(\d+)`}, body: "<script>n=4</script>", text: "4"},
 		{name: "attribute", item: Item{XPath: "//a/@href"}, body: shop, text: "/b"},
 		{name: "union in document order", item: Item{XPath: "//i | //a | //li/a"}, body: shop, text: "2,50 €\nAd"},
@@ -111,6 +111,27 @@ func TestCSSAndXPath(t *testing.T) {
 	})
 }
 
+func TestDigitsThatOnlyStyleKeepsApart(t *testing.T) {
+	gives := func(markup, text string, number float64) example {
+		return example{name: markup, item: Item{CSS: "p"}, body: "<p>" + markup, text: text, number: number}
+	}
+	check(t, []example{
+		gives("$1,219<sup>95</sup>", "$1,219.95", 1219.95),
+		gives("19<sup><b>99 €</b></sup>", "19.99 €", 19.99),
+		gives("<span>19</span><span class='price-cents'>99</span>", "19.99", 19.99),
+		gives("19\n <sup class='price__fraction'> 99 </sup>", "19.99", 19.99),
+		gives("19<i class=priceDecimal>99</i>", "19.99", 19.99),
+		gives("19,<span class=cents>99</span>", "19,99", 19.99),
+		gives("19<span class=recent>99</span>", "1999", 1999),
+		gives("$199<sup>1</sup>", "$199^1", 199),
+		gives("5 m<sup>2</sup> on the 3<sup>rd</sup>", "5 m2 on the 3rd", 5),
+		gives("<del>129</del><ins>99</ins>", "129\n99", 129),
+		gives("<s>129</s> <b>100</b>", "129\n100", 129),
+		gives("99 <s>129</s> kr", "99\n129 kr", 99),
+		gives("<del>$129</del> now $99", "$129 now $99", 129),
+	})
+}
+
 func TestJQ(t *testing.T) {
 	const depot = `{"open": false, "id": 9007199254740993, "rate": 1.250, "bays": [{"n": "A", "t": 120}, {"n": "B  2", "t": 345}]}`
 	t.Setenv("DEPOT_KEY", "secret")
@@ -121,6 +142,8 @@ func TestJQ(t *testing.T) {
 		{name: "a number is never grouped", item: Item{JQ: ".", Decimal: ","}, body: "1.299", text: "1.299", number: 1.299},
 		{name: "a string may be", item: Item{JQ: ".", Decimal: ","}, body: `"1.299"`, text: "1.299", number: 1299},
 		{name: "commas separate", item: Item{JQ: "[.bays[].t]"}, body: depot, text: "[120,345]", number: 120},
+		{name: "but not in a string", item: Item{JQ: "{price}"}, body: `{"price": "1.299,50 €"}`, text: `{"price":"1.299,50 €"}`, number: 1299.5},
+		{name: "nor after a regex", item: Item{JQ: ".", Regex: `"p":"(.*)"`}, body: `{"n": 1, "p": "19,99"}`, text: "19,99", number: 19.99},
 		{name: "one a line", item: Item{JQ: ".bays[].n"}, body: depot, text: "A\nB 2"},
 		{name: "a program", item: Item{JQ: `.bays | map(.t) | add * 2 | "\(.) t"`}, body: depot, text: "930 t"},
 		{name: "missing key", item: Item{JQ: ".gone"}, body: depot, err: "matches nothing"},

@@ -3,7 +3,6 @@ package extract
 import (
 	"errors"
 	"fmt"
-	"strings"
 
 	"github.com/peercq/peercq/internal/extract/number"
 	"github.com/peercq/peercq/internal/extract/sandbox"
@@ -48,7 +47,7 @@ const (
 	asPeopleWrite notation = iota
 	// withPoint is for numbers that were typed as such in the source, or computed.
 	withPoint
-	// inJSON is withPoint where a comma only ever separates values.
+	// inJSON is withPoint where, outside strings, a comma only ever separates values.
 	inJSON
 	// asStock has no digits, and stands for 1 or 0.
 	asStock
@@ -112,7 +111,7 @@ func (e *Extractor) runOn(v *view, allowance *sandbox.Allowance) (result Result,
 	case withPoint:
 		result.Number, result.HasNumber = number.First(result.Text, point)
 	case inJSON:
-		result.Number, result.HasNumber = number.First(strings.ReplaceAll(result.Text, ",", ";"), point)
+		result.Number, result.HasNumber = number.First(separateJSON(result.Text), point)
 	case asStock:
 		result.Number, result.HasNumber = stockNumber(found.text), true
 	}

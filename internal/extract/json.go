@@ -139,6 +139,15 @@ func (l *jsonLines) separate(index int) {
 	}
 }
 
+// separateJSON keeps [120,345] from reading as one number, and lets "19,99" be one.
+func separateJSON(text string) string {
+	before := strings.TrimSuffix(text[:max(strings.IndexAny(text, "0123456789"), 0)], "-")
+	if before != "" && strings.ContainsAny(before[len(before)-1:], "[:,") {
+		return strings.ReplaceAll(text, ",", ";")
+	}
+	return text
+}
+
 func canonicalNumber(text string) string {
 	const maxDigits = 100
 	if len(text) > maxDigits || !strings.ContainsAny(text, ".eE-") {

@@ -16,6 +16,10 @@ func (priceSelector) find(v *view, j job) (selection, error) {
 	if err == nil && !found.HasPrice {
 		err = fmt.Errorf("price %w: the page states none in JSON-LD, microdata or OpenGraph; select it with css", ErrNoMatch)
 	}
+	// Shops write 0 for what they cannot sell, which is no fall in price.
+	if err == nil && found.Price == 0 && found.Stock != offer.InStock && found.Stock != offer.Unknown {
+		err = fmt.Errorf("price %w: the page states 0, for a product that is not in stock", ErrNoMatch)
+	}
 	text := strconv.FormatFloat(found.Price, 'f', -1, 64)
 	if _, cents, _ := strings.Cut(text, "."); len(cents) == 1 {
 		text += "0"

@@ -66,6 +66,11 @@ func (s wholeSelector) visibleText(v *view, j job) (string, error) {
 type rawSelector struct{}
 
 func (rawSelector) find(v *view, _ job) (selection, error) {
+	// A text file may well be empty. A page or an API that sends nothing is broken.
+	label := strings.ToLower(v.doc.source.ContentType)
+	if v.plainText() == "" && !strings.HasPrefix(label, "text/plain") {
+		return selection{}, fmt.Errorf("raw %w: the source is empty", ErrNoMatch)
+	}
 	return selection{text: v.plainText()}, nil
 }
 

@@ -11,7 +11,7 @@ import (
 // lines are trimmed, none is empty, and characters that leave no mark are dropped.
 type Lines struct {
 	text []byte
-	// gap is the space or line break that is owed before the next character.
+	// gap is the space, line break or mark that is owed before the next character.
 	gap byte
 }
 

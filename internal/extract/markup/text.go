@@ -47,24 +47,12 @@ func (l *Lines) writeChildren(parent *html.Node, preformatted bool) {
 			l.writeChildren(node, preformatted)
 			l.space()
 		default:
-			if l.gap == 0 && l.Len() > 0 && isDigit(l.text[l.Len()-1]) && raisedCents(node) {
-				l.Write(".")
-			}
+			l.startInline(node)
 			l.writeChildren(node, preformatted)
+			l.endInline(node)
 		}
 	}
 }
-
-// raisedCents finds the end of 19<sup>99</sup>, which must not read as 1999.
-func raisedCents(node *html.Node) bool {
-	if node.DataAtom != atom.Sup || node.FirstChild == nil || node.FirstChild.Type != html.TextNode {
-		return false
-	}
-	cents := node.FirstChild.Data
-	return len(cents) == 2 && isDigit(cents[0]) && isDigit(cents[1])
-}
-
-func isDigit(c byte) bool { return '0' <= c && c <= '9' }
 
 // mixedContent reports whether an XML element stands inside a sentence.
 func mixedContent(node *html.Node) bool {

@@ -107,6 +107,9 @@ func readGroups(text string) []group {
 		if len(digits) == 0 {
 			break
 		}
+		if mark == euro && r == euro {
+			break // 99€79€ is two prices
+		}
 		groups = append(groups, group{mark, string(digits), at})
 		if mark = markFor(r); mark == 0 {
 			break

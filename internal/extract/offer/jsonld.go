@@ -87,8 +87,7 @@ func (o *Offer) addThing(thing any, byID map[string]map[string]any, depth int) {
 		o.addPrice(price, currency, machineMark)
 	} else {
 		for _, specification := range each(object["priceSpecification"]) {
-			// Typed prices are those struck through or suggested, unless on sale.
-			if kind := lastSegment(text(specification, "priceType")); kind == "" || kind == "SalePrice" {
+			if isAskingPrice(specification) {
 				o.addPrice(text(specification, "price"), cmp.Or(text(specification, "priceCurrency"), currency), machineMark)
 			}
 		}
@@ -98,6 +97,14 @@ func (o *Offer) addThing(thing any, byID map[string]map[string]any, depth int) {
 			o.addThing(inner, byID, depth+1)
 		}
 	}
+}
+
+// isAskingPrice is false for a price that is struck through or suggested, one
+// for members only, and a charge for delivery or payment.
+func isAskingPrice(specification any) bool {
+	object, _ := specification.(map[string]any)
+	kind := lastSegment(text(object, "priceType"))
+	return (kind == "" || kind == "SalePrice") && object["validForMemberTier"] == nil && !hasType(object, "Charge")
 }
 
 // each lists a property's values: JSON-LD writes a single one without its array.

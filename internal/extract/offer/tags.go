@@ -74,7 +74,8 @@ func (m *microdata) read(node *html.Node, property string, product *html.Node) {
 	default:
 		m.offer.addPrice(value, "", mark)
 	}
-	if m.offer != (Offer{}) {
+	// The total of an empty basket, above the product, settles nothing.
+	if m.offer.Price > 0 || m.offer.Stock != Unknown {
 		m.product, m.found = product, true
 	}
 }
