@@ -2,6 +2,7 @@ package queryfile
 
 import (
 	"regexp"
+	"slices"
 	"strconv"
 	"strings"
 
@@ -74,7 +75,7 @@ func (d *decoder) message(node *yaml.Node, m protoreflect.Message, path string) 
 			return unknownKey(p.key, fields, path)
 		}
 		d.lines[path+p.key.Value] = p.key.Line
-		if err := checkComment(p, path); err != nil {
+		if err := checkComments(p, path); err != nil {
 			return err
 		}
 		if isNull(p.value) {
@@ -147,13 +148,21 @@ func scalar(node *yaml.Node, kind protoreflect.Kind, path string) (protoreflect.
 	return protoreflect.ValueOfString(node.Value), nil
 }
 
-var idSelector = regexp.MustCompile(`^#[^\s#]`)
+// Selectors and patterns often hold a #, and are still valid when cut off there.
+var (
+	keysWithHashes = []string{"css", "remove", "regex", "keep", "drop", "pattern", "with"}
+	unspacedHash   = regexp.MustCompile(`^#[^\s#]`)
+)
 
-// checkComment catches `css: #price`, which to YAML is a key and a comment.
-func checkComment(p pair, path string) error {
-	selector := p.key.Value == "css" || p.key.Value == "remove"
-	if selector && p.value.Style == 0 && idSelector.MatchString(p.key.LineComment+p.value.LineComment) {
-		return errorAt(p.key, `%s%s: YAML takes # for the start of a comment; put the selector in quotes, as in "#price"`, path, p.key.Value)
+// checkComments catches `css: #price` and `regex: Order #\d+`, which to YAML end in comments.
+func checkComments(p pair, path string) error {
+	if !slices.Contains(keysWithHashes, p.key.Value) {
+		return nil
+	}
+	for _, value := range listOf(p.value) {
+		if value.Style == 0 && p.value.Style == 0 && unspacedHash.MatchString(p.key.LineComment+value.LineComment) {
+			return errorAt(value, `%s%s: YAML takes # for the start of a comment; put the value in quotes, as in '#price'`, path, p.key.Value)
+		}
 	}
 	return nil
 }
