@@ -22,6 +22,7 @@ func readCSV(in *input, yield func(Row, error) bool) error {
 	var delimiter byte
 	// lonely is the header's line until a row follows it.
 	lonely := 0
+	var sums columnSums
 	for {
 		row := Row{Line: in.line}
 		line, err := in.readLine()
@@ -62,6 +63,11 @@ func readCSV(in *input, yield func(Row, error) bool) error {
 			header, lonely = cells, row.Line
 			continue
 		case err == nil:
+			if sums.isTotal(cells, delimiter) && in.atEnd() {
+				err = errTotals
+				break
+			}
+			sums.add(cells, delimiter)
 			row.Fields, err = nameCells(header, cells, delimiter)
 		}
 		if lonely = 0; !yield(row, err) {

@@ -62,6 +62,9 @@ func TestRead(t *testing.T) {
 		"a title":          {"Stock list\n\na;b\n1;2\n", []string{"1! this line was taken for the header"}},
 		"pasted CSV":       {"```csv\na,b\n1,2\n```\n", []string{"3: a=1 b=2"}},
 		"comments":         {"# made by hand\n{\"a\":1}\n// and\n{\"a\":2}", []string{"2: a=1", "4: a=2"}},
+		"totals":           {"id;n;p\na;1;0,1\nb;2;0,2\nTotal;3;0,3\n;;\n", []string{"2: id=a n=1 p=0,1", "3: id=b n=2 p=0,2", "4! this last row looks like"}},
+		"no sum":           {"id,n\nShell,1\nTotal,3", []string{"2: id=Shell n=1", "3: id=Total n=3"}},
+		"a sum, not last":  {"id,n\nShell,1\nTotal,1\nEni,2", []string{"2: id=Shell n=1", "3: id=Total n=1", "4: id=Eni n=2"}},
 		"only a header":    {"a,b\n", []string{"1! there is only one line"}},
 		"a spreadsheet":    {"PK\x03\x04\x14\x00\x00\n", []string{"1! the file is not text"}},
 	} {
