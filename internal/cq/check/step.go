@@ -105,13 +105,16 @@ func (s *step) observeText(seen *cqpb.Observation) {
 	s.recover()
 
 	// A condition that compares texts waits for the text to stay. Any other, or
-	// a stop condition, waits for itself to go on holding.
+	// a stop condition, waits for itself to go on holding: neither confirms the other.
+	const awaitWhen, awaitStop = 1, 2
 	var awaited uint64
 	switch {
 	case scope == condition.SincePrevious && !first && seen.Text != state.Text:
 		awaited = Digest(seen)
-	case scope != condition.SincePrevious && holds && !state.Holding || stops:
-		awaited = 1
+	case stops:
+		awaited = awaitStop
+	case scope != condition.SincePrevious && holds && !state.Holding:
+		awaited = awaitWhen
 	}
 	if !s.confirmed(awaited) {
 		if first {

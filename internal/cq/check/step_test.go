@@ -111,6 +111,7 @@ var scenarios = []struct{ name, spec, checks, want string }{
 	{"stop on a condition", `stop: {when: "text == 'gone'"}`, "a gone b", ". a>gone+stopped ."},
 	{"a stop needs no number", `when: "value < 1" stop: {when: "text == 'gone'"}`, "5 gone", ". stopped"},
 	{"a stop is confirmed too", `when: "false" confirm: 2 stop: {when: "text == 'gone'"}`, "a gone a gone gone", ". . . . stopped"},
+	{"a level confirms no stop", `when: "value < 100" confirm: 2 stop: {when: "text == 'gone'"}`, "120 90 gone 80 80", ". . . . 120>80"},
 	{"new entries, oldest first", `feed: true`, "b,a a,b d,c,b c a,b", ". . >c+>d . ."},
 	{"entries by condition", `feed: true when: "text != 'c'"`, "a d,c,b,a d,c", ". >b+>d ."},
 	{"entries up to the count", `feed: true stop: {count: 1}`, "a c,b,a", ". >b+stopped"},
