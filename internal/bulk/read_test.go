@@ -98,8 +98,12 @@ func TestKindsAndTaking(t *testing.T) {
 	}
 }
 
-func TestACommaIsDecimalOnlyBetweenSemicolons(t *testing.T) {
-	for file, want := range map[string]string{"a;b\n-1,50;": "-1.50", "a;b\n1,2,3;": "1,2,3", "a,b\n\"1,500\",": "1,500", `{"a":"1,5"}`: "1,5"} {
+func TestNumeralsAsSpreadsheetsWriteThem(t *testing.T) {
+	for file, want := range map[string]string{
+		"a;b\n-1,50;": "-1.50", "a;b\n1,2,3;": "1,2,3", "a,b\n\"1,500\",": "1,500", `{"a":"1,5"}`: "1,5",
+		"a,b\n\"1,234.25\",": "1234.25", "a;b\n-1.234,5;": "-1234.5", "a;b\n1\u00a0234\u00a0567,5;": "1234567.5",
+		"a,b\n10.100.100.200,": "10.100.100.200", "a,b\n555 123 456,": "555 123 456", `{"a":"1,234.5"}`: "1,234.5",
+	} {
 		for row, err := range Read(strings.NewReader(file)) {
 			if err != nil || row.Fields[0].Numeral() != want {
 				t.Errorf("%q gives %v, %v", file, row, err)

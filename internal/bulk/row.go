@@ -33,13 +33,26 @@ type Field struct {
 	decimalComma bool
 }
 
-var commaNumeral = regexp.MustCompile(`^[-+]?\d+,\d+([eE][-+]?\d+)?$`)
+var (
+	commaNumeral = regexp.MustCompile(`^[-+]?\d+,\d+([eE][-+]?\d+)?$`)
+	// Only a fraction shows that groups of digits are an amount, and not a list,
+	// an address or a telephone number.
+	groupedNumeral = regexp.MustCompile(`^([-+]?[1-9]\d{0,2}(?:[,'’\p{Zs}]\d{3})+)\.(\d+)$|^([-+]?[1-9]\d{0,2}(?:[.'’\p{Zs}]\d{3})+),(\d+)$`)
+	groupMark      = regexp.MustCompile(`[^-+\d]`)
+)
 
-// Numeral is Text, with a point in place of a decimal comma. Spreadsheets
-// separate cells by semicolons just where the comma is their decimal mark.
+// Numeral is Text, with a cell's number spelled plainly: 1.234,5 is 1234.5. So is
+// 1234,5 between semicolons, which spreadsheets use just where the comma is
+// their decimal mark.
 func (f Field) Numeral() string {
+	if f.Kind != Cell || !strings.ContainsAny(f.Text, ",.") {
+		return f.Text
+	}
 	if f.decimalComma && commaNumeral.MatchString(f.Text) {
 		return strings.Replace(f.Text, ",", ".", 1)
+	}
+	if parts := groupedNumeral.FindStringSubmatch(f.Text); parts != nil {
+		return groupMark.ReplaceAllString(parts[1]+parts[3], "") + "." + parts[2] + parts[4]
 	}
 	return f.Text
 }

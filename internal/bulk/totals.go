@@ -48,7 +48,7 @@ func numberIn(cell string, delimiter byte) (float64, bool) {
 	if cell == "" || cell[0] > '9' {
 		return 0, false
 	}
-	value, err := strconv.ParseFloat(Field{Text: cell, decimalComma: delimiter == ';'}.Numeral(), 64)
+	value, err := strconv.ParseFloat(Field{Kind: Cell, Text: cell, decimalComma: delimiter == ';'}.Numeral(), 64)
 	return value, err == nil
 }
 
