@@ -152,6 +152,7 @@ func TestOtherFilesAreRefused(t *testing.T) {
 	for data, want := range map[string]string{
 		"": "not a urlwatch job file", "hello": "not a urlwatch job file", "<html></html>": "not a urlwatch job file",
 		"name: a\nurl: https://shop.example\ncss: b": "cq apply", "url: a\n filter: [": "line 2", "<opml><body>": "ends before",
+		"```yaml\nurl: a": "line 1: is a Markdown code fence", "{\n\"watching\": {},}": "line 2: invalid character",
 		"PK\x03\x04cut": "damaged", zipped(t, fstest.MapFS{"a.txt": {}}): "not a changedetection.io backup",
 	} {
 		if _, err := Read([]byte(data), Options{}); err == nil || !strings.Contains(err.Error(), want) {

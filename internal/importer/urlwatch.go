@@ -15,6 +15,7 @@ import (
 
 	"go.yaml.in/yaml/v3"
 
+	"github.com/peercq/peercq/internal/cq/queryfile"
 	"github.com/peercq/peercq/internal/extract/charset"
 	"github.com/peercq/peercq/internal/fetch"
 	"github.com/peercq/peercq/internal/textfile"
@@ -89,7 +90,7 @@ func readURLWatch(text, config []byte) (drafts []*draft, err error) {
 		if err := decoder.Decode(&document); errors.Is(err, io.EOF) {
 			break
 		} else if err != nil {
-			return nil, fmt.Errorf("read as a urlwatch job file: %w", err)
+			return nil, fmt.Errorf("read as a urlwatch job file: %w", queryfile.ExplainSyntax(text, err))
 		}
 		for _, node := range list(document.Content[0]) {
 			job := asMapping(node)

@@ -76,7 +76,7 @@ func yamlDocuments(text []byte) ([]*yaml.Node, error) {
 			return documents, nil
 		}
 		if err != nil {
-			return nil, explainSyntax(text, err)
+			return nil, ExplainSyntax(text, err)
 		}
 		documents = append(documents, document.Content...)
 	}
@@ -93,7 +93,8 @@ var slips = []struct {
 	{regexp.MustCompile(`(?m)^ *\t+[^\s#"{}\[\]]`), "is indented with a tab; YAML takes spaces only"},
 }
 
-func explainSyntax(text []byte, err error) error {
+// ExplainSyntax gives a YAML parser's error about text a line and a cause.
+func ExplainSyntax(text []byte, err error) error {
 	for _, slip := range slips {
 		if at := slip.pattern.FindIndex(text); at != nil {
 			return fmt.Errorf("line %d: %s", lineAt(text, at[1]), slip.problem)

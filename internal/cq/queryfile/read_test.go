@@ -34,17 +34,18 @@ func TestFilesAsPeopleSaveThem(t *testing.T) {
 	const asJSON = `{"name": "camera \ud83d\udcf7", "url": "https:\/\/shop.example\/x100", "css": "#price", "remove": ".ad", "every": "5 min",` +
 		` "confirm": 2, "sort": true, "stop": {"at": "2027-03-01", "count": 1}, "labels": {"floor": 3}, "when": null}`
 	for name, text := range map[string]string{
-		"clean":           clean,
-		"byte order mark": "\ufeff" + clean,
-		"UTF-16":          utf16,
-		"CRLF":            strings.ReplaceAll(clean, "\n", "\r\n"),
-		"a padded name":   strings.Replace(clean, "camera 📷", `" camera 📷 "`, 1),
-		"empty documents": "# mine\n---\n---\n" + clean + "---\n",
-		"a list":          "- " + strings.ReplaceAll(clean, "\n", "\n  "),
-		"loose values":    strings.NewReplacer("true", "Yes", "[.ad]", ".ad # adverts", "2\n", "'2'\n").Replace(clean),
-		"a merge key":     "<<: {every: 1h, confirm: 2}\n" + strings.Replace(clean, "confirm: 2\n", "", 1),
-		"JSON":            asJSON,
-		"a JSON array":    "[\n\t" + asJSON + "\n]",
+		"clean":            clean,
+		"byte order mark":  "\ufeff" + clean,
+		"UTF-16":           utf16,
+		"CRLF":             strings.ReplaceAll(clean, "\n", "\r\n"),
+		"a padded name":    strings.Replace(clean, "camera 📷", `" camera 📷 "`, 1),
+		"a no-break space": strings.Replace(clean, "camera ", "camera\u00a0", 1),
+		"empty documents":  "# mine\n---\n---\n" + clean + "---\n",
+		"a list":           "- " + strings.ReplaceAll(clean, "\n", "\n  "),
+		"loose values":     strings.NewReplacer("true", "Yes", "[.ad]", ".ad # adverts", "2\n", "'2'\n").Replace(clean),
+		"a merge key":      "<<: {every: 1h, confirm: 2}\n" + strings.Replace(clean, "confirm: 2\n", "", 1),
+		"JSON":             asJSON,
+		"a JSON array":     "[\n\t" + asJSON + "\n]",
 	} {
 		entries, err := Read([]byte(text))
 		if err != nil || len(entries) != 1 || !proto.Equal(entries[0].Spec, camera) {

@@ -74,7 +74,15 @@ func ValidateUnnamed(q *peercqv1.QuerySpec) error {
 
 // CanonicalName gives one spelling to names that look the same, so that a file
 // saved by another editor does not post its queries twice.
-func CanonicalName(name string) string { return norm.NFC.String(strings.TrimSpace(name)) }
+func CanonicalName(name string) string {
+	plainSpace := func(r rune) rune {
+		if unicode.Is(unicode.Zs, r) {
+			return ' '
+		}
+		return r
+	}
+	return norm.NFC.String(strings.TrimSpace(strings.Map(plainSpace, name)))
+}
 
 // SuggestName makes a valid name of any text that is not blank.
 func SuggestName(text string) string {
