@@ -6,6 +6,7 @@
 package condition
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"regexp"
@@ -65,10 +66,7 @@ func Compile(source string) (*Condition, error) {
 	// Metering erases types, so they are checked on the expression as written.
 	var survey survey
 	_, err := expr.Compile(source, expr.Env(variables{}), expr.AsBool(), expr.Optimize(false), expr.Patch(&survey))
-	if survey.err != nil {
-		return nil, survey.err
-	}
-	if err != nil {
+	if err = cmp.Or(survey.err, err); err != nil {
 		return nil, explain(source, err)
 	}
 	program, err := expr.Compile(source, expr.Optimize(false), expr.Patch(metering{}))
@@ -132,10 +130,25 @@ func (s *survey) Visit(node *ast.Node) {
 	}
 }
 
-var loneEquals = regexp.MustCompile(`[^=!<>]=[^=]`)
+// slips are what people write for a condition, and the compiler describes poorly.
+var slips = []struct {
+	pattern *regexp.Regexp
+	advice  string
+}{
+	{regexp.MustCompile(`[^=!<>]=[^=]`), "write == to compare"},
+	{regexp.MustCompile(`[<>=]\s*-?(\p{Sc}\s*\d|\d+,\d|[\d.]+\s*(\p{Sc}|%\s*($|[&|)])))`), "write a number plainly, as in 1299.5: no currency, comma or percent sign"},
+	{regexp.MustCompile(`\b(in|not)\s+(text|added|removed)\b`), `write text contains "a", or text not contains "a"`},
+}
+
+var quoted = regexp.MustCompile(`"(?:\\.|[^"\\])*"|'(?:\\.|[^'\\])*'`)
 
 // explain puts a compiler's error on one line, with a hint for common slips.
 func explain(source string, err error) error {
+	for _, slip := range slips {
+		if slip.pattern.MatchString(quoted.ReplaceAllString(source, `""`)) && !strings.Contains(source, "let ") {
+			return errors.New(slip.advice)
+		}
+	}
 	located, ok := errors.AsType[*file.Error](err)
 	switch {
 	case !ok && strings.HasPrefix(err.Error(), "expected bool"):
@@ -144,8 +157,6 @@ func explain(source string, err error) error {
 		return err
 	case strings.HasPrefix(located.Message, "unknown name"):
 		return fmt.Errorf("%s; the variables are text, value, changed, added, removed, base, change and change_pct, and text goes in quotes", located.Message)
-	case loneEquals.MatchString(source) && strings.Contains(located.Message, `"="`):
-		return errors.New("write == to compare")
 	}
 	return fmt.Errorf("%s at column %d", located.Message, located.Column+1)
 }

@@ -49,6 +49,13 @@ func TestMistakesAreExplained(t *testing.T) {
 	for source, want := range map[string]string{
 		`price < 100`:               "the variables are",
 		`value = 100`:               "write ==",
+		`value < $100`:              "plainly",
+		`value < 19,99`:             "plainly",
+		`value < 100 €`:             "plainly",
+		`change_pct < -10%`:         "plainly",
+		`"Sold" in text`:            "text contains",
+		`not text contains "Sold"`:  "text not contains",
+		`txt contains "a=b"`:        "the variables are",
 		`value`:                     "true or false",
 		`value < "100"`:             "mismatched types",
 		`value <`:                   "column",
