@@ -188,3 +188,16 @@ func TestCronAndStopNeedNoCheck(t *testing.T) {
 		t.Errorf("%d and then %d checks; %v", checks, len(page.Visits), q)
 	}
 }
+
+func TestEntriesThatComeToShareALinkAreToldOnce(t *testing.T) {
+	r := threePeers(t)
+	feed := func(titles ...string) string {
+		const link = "<link>/status</link>"
+		return "<rss><item>" + link + "<title>" + strings.Join(titles, "</title></item><item>"+link+"<title>") + "</title></item></rss>"
+	}
+	page := r.Page(shop)
+	page.Body = feed("Down")
+	r.apply(&pb.QuerySpec{Name: "status", Url: shop, Feed: true, Every: "1s"})
+	r.show(page, feed("Down"), feed("Up", "Down"), feed("Up"))
+	r.expect(">Up,http://shop.example/status")
+}

@@ -128,7 +128,7 @@ func (b *body) observe(it item) *cqpb.Observation {
 	}
 	for _, e := range result.Entries {
 		seen.Entries = append(seen.Entries, &cqpb.FeedEntry{
-			Id: e.ID, Title: spec.Clip(validText(e.Title), maxTitleBytes), Link: spec.Clip(validText(e.Link), maxLinkBytes),
+			Id: e.ID, Alias: e.Alias, Title: spec.Clip(validText(e.Title), maxTitleBytes), Link: spec.Clip(validText(e.Link), maxLinkBytes),
 			Text: spec.Clip(validText(e.Text), min(maxEntryBytes, maxAllEntryBytes/len(result.Entries))),
 		})
 	}

@@ -12,8 +12,8 @@ import (
 )
 
 const (
-	// MaxSeenEntries bounds the feed entries that a query remembers.
-	MaxSeenEntries = 5000
+	// maxSeen bounds what a query remembers: the ids and aliases of 5,000 entries.
+	maxSeen = 10_000
 	// One step takes up at most so many new entries, or bytes of them. The next
 	// check takes up the rest.
 	maxNewEntries = 200
@@ -33,8 +33,9 @@ func (s *step) observeFeed(seen *cqpb.Observation) {
 	var toTell []*cqpb.FeedEntry
 	fresh, size, stops := 0, 0, false
 	for _, entry := range slices.Backward(seen.Entries) {
-		id := hash(entry.Id)
-		if !first && !known[id] {
+		id, alias := hash(entry.Id), hash(entry.Alias)
+		isNew := !known[id] && !known[alias]
+		if isNew && !first {
 			if stops || fresh == maxNewEntries || size > maxNewBytes {
 				continue
 			}
@@ -48,7 +49,10 @@ func (s *step) observeFeed(seen *cqpb.Observation) {
 				toTell, size = append(toTell, entry), size+len(text)+s.overhead()
 			}
 		}
-		present = append(present, id)
+		// An alias is taken once, or each edit of a title would crowd out an older entry.
+		if present = append(present, id); entry.Alias != "" && (isNew || known[alias]) {
+			present = append(present, alias)
+		}
 	}
 
 	s.recover()
@@ -96,7 +100,7 @@ func moveToEnd(seen, present []uint64) []uint64 {
 		return found
 	})
 	seen = append(seen, present...)
-	return seen[max(len(seen)-MaxSeenEntries, 0):]
+	return seen[max(len(seen)-maxSeen, 0):]
 }
 
 func joinLines(lines ...string) string {

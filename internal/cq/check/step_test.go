@@ -220,7 +220,7 @@ func TestAFloodOfEntriesIsToldInFullAndRememberedWithinBounds(t *testing.T) {
 	m := newMachine(t, `feed: true`)
 	m.run("pinned")
 	told := 0
-	for page := range 7 {
+	for page := range 12 {
 		entries := []string{"pinned"}
 		for i := range 900 {
 			entries = append(entries, fmt.Sprint(page, "-", i))
@@ -229,7 +229,7 @@ func TestAFloodOfEntriesIsToldInFullAndRememberedWithinBounds(t *testing.T) {
 			told += len(m.step(seen).Notifications)
 		}
 	}
-	if told != 6300 || len(m.state.Seen) != MaxSeenEntries {
+	if told != 10800 || len(m.state.Seen) != maxSeen {
 		t.Errorf("told %d entries and remembers %d", told, len(m.state.Seen))
 	}
 }

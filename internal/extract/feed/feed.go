@@ -32,7 +32,10 @@ var ErrNotFeed = errors.New("the source is not an RSS, Atom or JSON feed")
 // Entry is one entry of a feed.
 type Entry struct {
 	// ID is short, and stays the same when the entry is redated or moved.
-	ID    string
+	ID string
+	// Alias is the ID that it has whenever another entry shares its guid or link.
+	// It is empty while one does.
+	Alias string
 	Title string
 	Link  string
 	Text  string
@@ -43,16 +46,17 @@ func finish(entries []Entry, base string) ([]Entry, error) {
 	if len(entries) > MaxEntries {
 		return nil, fmt.Errorf("the feed has %d entries, more than the limit of %d", len(entries), MaxEntries)
 	}
-	identities := identify(entries)
+	identify(entries)
 	seen := map[string]bool{}
 	finished := make([]Entry, 0, len(entries))
-	for i, entry := range entries {
-		if identities[i] == "" || seen[identities[i]] {
+	for _, entry := range entries {
+		if entry.ID == "" || seen[entry.ID] {
 			continue
 		}
-		seen[identities[i]] = true
+		seen[entry.ID] = true
 		finished = append(finished, Entry{
-			ID:    fmt.Sprintf("%016x", xxhash.Sum64String(identities[i])),
+			ID:    shorten(entry.ID),
+			Alias: shorten(entry.Alias),
 			Title: clip(strings.ReplaceAll(entry.Title, "\n", " "), maxTitleBytes),
 			Link:  resolve(base, entry.Link),
 			Text:  clip(entry.Text, maxTextBytes),
@@ -63,7 +67,7 @@ func finish(entries []Entry, base string) ([]Entry, error) {
 
 // identify names each entry by its own id, else its link, else its words. Some
 // feeds give many entries one id or link, and these are told apart by the rest.
-func identify(entries []Entry) []string {
+func identify(entries []Entry) {
 	names, details := make([]string, len(entries)), make([]string, len(entries))
 	firstDetail, shared := map[string]string{}, map[string]bool{}
 	for i, entry := range entries {
@@ -80,11 +84,19 @@ func identify(entries []Entry) []string {
 		}
 	}
 	for i, name := range names {
-		if shared[name] {
-			names[i] = name + "\n" + details[i]
+		if inDetail := name + "\n" + details[i]; shared[name] {
+			entries[i].ID = inDetail
+		} else {
+			entries[i].ID, entries[i].Alias = name, inDetail
 		}
 	}
-	return names
+}
+
+func shorten(name string) string {
+	if name == "" {
+		return ""
+	}
+	return fmt.Sprintf("%016x", xxhash.Sum64String(name))
 }
 
 var volatileLinkParts = regexp.MustCompile(`^https?://|[?&](utm_[a-z]+|fbclid|gclid)=[^&#]*`)

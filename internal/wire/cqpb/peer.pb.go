@@ -484,11 +484,13 @@ func (x *Observation) GetReport() *Observation {
 
 // FeedEntry is one entry of a feed.
 type FeedEntry struct {
-	state         protoimpl.MessageState `protogen:"open.v1"`
-	Id            string                 `protobuf:"bytes,1,opt,name=id,proto3" json:"id,omitempty"`
-	Title         string                 `protobuf:"bytes,2,opt,name=title,proto3" json:"title,omitempty"`
-	Link          string                 `protobuf:"bytes,3,opt,name=link,proto3" json:"link,omitempty"`
-	Text          string                 `protobuf:"bytes,4,opt,name=text,proto3" json:"text,omitempty"`
+	state protoimpl.MessageState `protogen:"open.v1"`
+	Id    string                 `protobuf:"bytes,1,opt,name=id,proto3" json:"id,omitempty"`
+	Title string                 `protobuf:"bytes,2,opt,name=title,proto3" json:"title,omitempty"`
+	Link  string                 `protobuf:"bytes,3,opt,name=link,proto3" json:"link,omitempty"`
+	Text  string                 `protobuf:"bytes,4,opt,name=text,proto3" json:"text,omitempty"`
+	// The id that it would have if another entry shared its own. Empty if one does.
+	Alias         string `protobuf:"bytes,5,opt,name=alias,proto3" json:"alias,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -547,6 +549,13 @@ func (x *FeedEntry) GetLink() string {
 func (x *FeedEntry) GetText() string {
 	if x != nil {
 		return x.Text
+	}
+	return ""
+}
+
+func (x *FeedEntry) GetAlias() string {
+	if x != nil {
+		return x.Alias
 	}
 	return ""
 }
@@ -1049,12 +1058,13 @@ const file_peercq_cq_v1_peer_proto_rawDesc = "" +
 	"\x05value\x18\x03 \x01(\x01H\x00R\x05value\x88\x01\x01\x121\n" +
 	"\aentries\x18\x04 \x03(\v2\x17.peercq.cq.v1.FeedEntryR\aentries\x121\n" +
 	"\x06report\x18\x05 \x01(\v2\x19.peercq.cq.v1.ObservationR\x06reportB\b\n" +
-	"\x06_value\"Y\n" +
+	"\x06_value\"o\n" +
 	"\tFeedEntry\x12\x0e\n" +
 	"\x02id\x18\x01 \x01(\tR\x02id\x12\x14\n" +
 	"\x05title\x18\x02 \x01(\tR\x05title\x12\x12\n" +
 	"\x04link\x18\x03 \x01(\tR\x04link\x12\x12\n" +
-	"\x04text\x18\x04 \x01(\tR\x04text\"\x7f\n" +
+	"\x04text\x18\x04 \x01(\tR\x04text\x12\x14\n" +
+	"\x05alias\x18\x05 \x01(\tR\x05alias\"\x7f\n" +
 	"\x0eObserveRequest\x12\x14\n" +
 	"\x05epoch\x18\x01 \x01(\x04R\x05epoch\x12\x1a\n" +
 	"\bsequence\x18\x02 \x01(\x04R\bsequence\x12;\n" +

@@ -113,7 +113,7 @@ type State struct {
 	Base *float64 `protobuf:"fixed64,9,opt,name=base,proto3,oneof" json:"base,omitempty"`
 	// The result of the report's last run.
 	Report string `protobuf:"bytes,10,opt,name=report,proto3" json:"report,omitempty"`
-	// Hashes of the feed entries seen, the most recently seen last.
+	// Hashes of the ids and aliases of the feed entries seen, the most recently seen last.
 	Seen []uint64 `protobuf:"fixed64,11,rep,packed,name=seen,proto3" json:"seen,omitempty"`
 	// Whether a condition on text and value alone has fired and not been false since.
 	Holding bool `protobuf:"varint,12,opt,name=holding,proto3" json:"holding,omitempty"`
