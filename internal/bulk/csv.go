@@ -47,7 +47,7 @@ func readCSV(in *input, yield func(Row, error) bool) error {
 		if delimiter == 0 {
 			delimiter = guessDelimiter(line)
 		}
-		if len(header) == 1 && lonely > 0 && !bytes.HasPrefix(line, []byte(`"`)) && bytes.ContainsAny(line, delimiters) {
+		if len(header) == 1 && lonely > 0 && !bytes.HasPrefix(line, []byte(`"`)) && bytes.ContainsAny(bytes.TrimRight(line, delimiters), delimiters) {
 			yield(Row{Line: lonely}, errors.New("this line was taken for the header, but the next has more columns; remove any title above the header"))
 			return nil
 		}
@@ -60,6 +60,10 @@ func readCSV(in *input, yield func(Row, error) bool) error {
 			yield(row, fmt.Errorf("the header: %w", err))
 			return nil
 		case header == nil:
+			// Spreadsheets pad a title, and a header, to the width of the sheet.
+			for len(cells) > 1 && cells[len(cells)-1] == "" {
+				cells = cells[:len(cells)-1]
+			}
 			header, lonely = cells, row.Line
 			continue
 		case err == nil:

@@ -60,6 +60,8 @@ func TestRead(t *testing.T) {
 		"too long a line":  {"a\n" + long + "\n1", []string{"2! the item is longer", "3: a=1"}},
 		"legacy CSV":       {"a\n\xe3\n1", []string{"2! the text is not UTF-8", "3: a=1"}},
 		"a title":          {"Stock list\n\na;b\n1;2\n", []string{"1! this line was taken for the header"}},
+		"a padded title":   {"Stock list,\na,b\n1,2\n", []string{"1! this line was taken for the header"}},
+		"a padded column":  {"a,\n1,\n", []string{"2: a=1"}},
 		"pasted CSV":       {"```csv\na,b\n1,2\n```\n", []string{"3: a=1 b=2"}},
 		"comments":         {"# made by hand\n{\"a\":1}\n// and\n{\"a\":2}", []string{"2: a=1", "4: a=2"}},
 		"totals":           {"id;n;p\na;1;0,1\nb;2;0,2\nTotal;3;0,3\n;;\n", []string{"2: id=a n=1 p=0,1", "3: id=b n=2 p=0,2", "4! this last row looks like"}},
