@@ -21,15 +21,17 @@ func (a *app) cqCommand() *cobra.Command {
 		a.cqRemoveCommand(), a.cqExportCommand(), a.cqImportCommand())
 }
 
-// cqOnName completes a command whose one argument is a query's name.
+// cqOnName completes a command whose arguments are names of queries: one, unless it says otherwise.
 func (a *app) cqOnName(cmd *cobra.Command, run func(ctx context.Context, client peercqv1.PeerCQServiceClient, name string) error) *cobra.Command {
-	cmd.Args, cmd.ValidArgsFunction = cobra.ExactArgs(1), a.cqCompleteName
+	if cmd.ValidArgsFunction = a.cqCompleteName; cmd.Args == nil {
+		cmd.Args = cobra.ExactArgs(1)
+	}
 	cmd.RunE = func(cmd *cobra.Command, args []string) error {
 		client, err := a.client()
-		if err != nil {
-			return err
+		for i := 0; i < len(args) && err == nil; i++ {
+			err = run(cmd.Context(), client, args[i])
 		}
-		return cqHint(run(cmd.Context(), client, args[0]))
+		return cqHint(err)
 	}
 	return cmd
 }

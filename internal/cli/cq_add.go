@@ -1,12 +1,16 @@
 package cli
 
 import (
+	"context"
+	"time"
+
 	"github.com/spf13/cobra"
 	"google.golang.org/grpc/codes"
 	"google.golang.org/grpc/status"
 	"google.golang.org/protobuf/proto"
 
 	"github.com/peercq/peercq/internal/cli/notifyflags"
+	"github.com/peercq/peercq/internal/cq/check"
 	"github.com/peercq/peercq/internal/cq/spec"
 	peercqv1 "github.com/peercq/peercq/proto/peercq/v1"
 )
@@ -79,8 +83,32 @@ func (a *app) cqAddCommand() *cobra.Command {
 				return a.printJSON(outcome)
 			}
 			a.notef("%s %s; 'peerctl inbox watch' prints its notifications", outcome.Name, outcome.Action)
+			if isTerminal(a.stderr) {
+				a.cqShowFirstCheck(cmd.Context(), client, outcome.Name)
+			}
 		}
 		return nil
 	}
 	return cmd
+}
+
+const firstCheckWait = 3 * time.Second
+
+// cqShowFirstCheck shows a wrong URL or selector at once, where a notification
+// would take three intervals. A slow source is not waited for.
+func (a *app) cqShowFirstCheck(ctx context.Context, client peercqv1.PeerCQServiceClient, name string) {
+	ctx, cancel := context.WithTimeout(ctx, firstCheckWait)
+	defer cancel()
+	for ; ; time.Sleep(firstCheckWait / 30) {
+		resp, err := client.GetQuery(ctx, &peercqv1.GetQueryRequest{Name: name})
+		switch q := resp.GetQuery(); {
+		case q.GetError() != "":
+			a.notef("Its check failed: %s", q.Error)
+		case q.GetLastChange() != nil:
+			a.notef("It reads: %s", clip(q.Text, 70))
+		case err == nil && q.GetState() == check.Pending:
+			continue
+		}
+		return
+	}
 }

@@ -108,7 +108,7 @@ func (a *app) applyQueries(ctx context.Context, queries []*peercqv1.QuerySpec, o
 	// What only the peer can refuse is found before the first batch is stored.
 	if batches := cqBatches(queries); len(batches) > 1 && !options.dryRun {
 		for _, batch := range batches {
-			if options.createOnly || slices.ContainsFunc(batch, spec.HasHidden) {
+			if options.createOnly || slices.ContainsFunc(batch, onlyAPeerCanJudge) {
 				if _, err := client.ApplyQueries(ctx, &peercqv1.ApplyQueriesRequest{Queries: batch, DryRun: true, CreateOnly: options.createOnly}); err != nil {
 					return withHint(err, "Nothing was changed.")
 				}
@@ -140,6 +140,11 @@ func (a *app) applyQueries(ctx context.Context, queries []*peercqv1.QuerySpec, o
 	outcomes.progress.close()
 	a.notef("%s", outcomes.summary(options))
 	return nil
+}
+
+func onlyAPeerCanJudge(q *peercqv1.QuerySpec) bool {
+	_, onRing := spec.RingSource(q.Url)
+	return onRing || spec.HasHidden(q)
 }
 
 func cqBatches(queries []*peercqv1.QuerySpec) [][]*peercqv1.QuerySpec {

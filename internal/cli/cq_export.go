@@ -1,6 +1,7 @@
 package cli
 
 import (
+	"context"
 	"encoding/json"
 	"maps"
 	"slices"
@@ -8,6 +9,7 @@ import (
 	"github.com/spf13/cobra"
 	"google.golang.org/protobuf/encoding/protojson"
 
+	"github.com/peercq/peercq/internal/cq/check"
 	"github.com/peercq/peercq/internal/cq/queryfile"
 	"github.com/peercq/peercq/internal/cq/spec"
 	peercqv1 "github.com/peercq/peercq/proto/peercq/v1"
@@ -30,7 +32,7 @@ the stored secrets. For a backup, or to move to another ring, pass --with-secret
 			queries := map[string]*peercqv1.QuerySpec{}
 			err := a.cqEach(cmd.Context(), req, func(q *peercqv1.Query) error {
 				queries[q.Name] = q.Spec
-				return nil
+				return a.cqForgetLiftedPause(cmd.Context(), q.Spec)
 			})
 			if err != nil {
 				return err
@@ -52,6 +54,18 @@ the stored secrets. For a backup, or to move to another ring, pass --with-secret
 	}
 	cmd.Flags().BoolVar(&req.RevealSecrets, "with-secrets", false, "include secrets, so that the file restores the queries anywhere")
 	return cmd
+}
+
+// cqForgetLiftedPause keeps a query that was posted paused and has been resumed,
+// as after an import, from falling silent when it is restored.
+func (a *app) cqForgetLiftedPause(ctx context.Context, q *peercqv1.QuerySpec) error {
+	client, err := a.client()
+	if err != nil || !q.Paused {
+		return err
+	}
+	resp, err := client.GetQuery(ctx, &peercqv1.GetQueryRequest{Name: q.Name})
+	q.Paused = resp.GetQuery().GetState() == check.Paused
+	return err
 }
 
 // cqPrintSpec prints the keys that were given, and no others.

@@ -20,10 +20,11 @@ func (a *app) cqHistoryCommand() *cobra.Command {
 	withDiffs := cmd.Flags().Bool("diff", false, "print each change as a diff")
 	limit := cmd.Flags().Uint16("limit", 0, "show at most this `number` of entries")
 	return a.cqOnName(cmd, func(ctx context.Context, client peercqv1.PeerCQServiceClient, name string) error {
-		req := &peercqv1.ListQueryHistoryRequest{Name: name, PageSize: int32(*limit)}
+		req := &peercqv1.ListQueryHistoryRequest{Name: name}
 		table := a.newTable("TIME", "KIND", "TOLD", "VALUE", "TEXT")
 		shown := 0
 		for more := true; more; more = req.PageToken != "" && (*limit == 0 || shown < int(*limit)) {
+			req.PageSize = int32(max(int(*limit)-shown, 0))
 			page, err := client.ListQueryHistory(ctx, req)
 			if err != nil {
 				return err

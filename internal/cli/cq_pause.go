@@ -10,9 +10,10 @@ import (
 
 func (a *app) cqPauseCommand() *cobra.Command {
 	return a.cqOnName(&cobra.Command{
-		Use:     "pause NAME",
+		Use:     "pause NAME...",
 		Short:   "Suspend a query's checks, and keep its value",
 		Example: "  peerctl cq pause camera",
+		Args:    cobra.MinimumNArgs(1),
 	}, func(ctx context.Context, client peercqv1.PeerCQServiceClient, name string) error {
 		resp, err := client.PauseQuery(ctx, &peercqv1.PauseQueryRequest{Name: name})
 		if err != nil {

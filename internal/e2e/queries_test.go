@@ -94,6 +94,12 @@ func TestQueryCommands(t *testing.T) {
 	if backup := p.Ctl("cq", "export", "--with-secrets"); !strings.Contains(backup, "hunter2") {
 		t.Errorf("the backup is %s", backup)
 	}
+	p.Ctl("cq", "add", "held", site.Set("/held", "1"), "--paused")
+	expect(p.TryCtl("cq", "export"), 0, "paused: true")
+	p.Ctl("cq", "resume", "a", "held")
+	if backup := p.Ctl("cq", "export"); strings.Contains(backup, "paused") {
+		t.Errorf("a resumed query would be restored paused:\n%s", backup)
+	}
 	expect(p.TryCtl("cq", "rm", "a"), 0, "a removed")
 	expect(p.TryCtl("cq", "value", "a"), 1, "not found")
 	expect(p.PipeCtl(exported, "cq", "apply", "-f", "-"), 1, "--with-secrets")
