@@ -7,6 +7,7 @@ import (
 	"testing"
 	"time"
 
+	"github.com/peercq/peercq/internal/sim"
 	"github.com/peercq/peercq/internal/sim/sources"
 	pb "github.com/peercq/peercq/proto/peercq/v1"
 )
@@ -200,4 +201,32 @@ func TestEntriesThatComeToShareALinkAreToldOnce(t *testing.T) {
 	r.apply(&pb.QuerySpec{Name: "status", Url: shop, Feed: true, Every: "1s"})
 	r.show(page, feed("Down"), feed("Up", "Down"), feed("Up"))
 	r.expect(">Up,http://shop.example/status")
+}
+
+func TestFirstChecksWaitForASlowDisk(t *testing.T) {
+	r := newRing(t, sim.Options{Seed: 1, Peers: 1})
+	r.applyDistinct(1500, "1d")
+	r.Peers[0].Disk.SyncTime = 3 * time.Second
+	r.RunFor(3 * time.Second)
+	active := func() float64 { return r.metric("queries_owned/state/active") }
+	if held := r.metric("query_checks_total/result/reported") - active(); held > 300 {
+		t.Errorf("the texts of %v checks are held in memory", held)
+	}
+	if r.RunFor(30 * time.Second); active() != 1500 {
+		t.Errorf("%v queries have had their first check", active())
+	}
+}
+
+func TestAFeedTooLargeToReportFails(t *testing.T) {
+	r := threePeers(t)
+	var feed strings.Builder
+	for i := range 3300 {
+		fmt.Fprintf(&feed, `,{"id":%d,"url":"%s"}`, i, strings.Repeat("a", 990))
+	}
+	r.Page(shop).Body = `{"items":[` + feed.String()[1:] + `]}`
+	r.apply(&pb.QuerySpec{Name: "q", Url: shop, Feed: true, Every: "1d"})
+	r.RunFor(time.Second)
+	if q := r.get("q"); q.Failures != 1 || !strings.Contains(q.Error, "choose fewer") {
+		t.Errorf("got %v", q)
+	}
 }

@@ -1,7 +1,9 @@
 package cq
 
 import (
+	"cmp"
 	"time"
+	"unique"
 
 	"github.com/peercq/peercq/internal/cq/placement"
 	"github.com/peercq/peercq/internal/cq/schedule"
@@ -17,6 +19,8 @@ const (
 	// second, and a group no more than once a second.
 	firstCheckSpacing = 2 * time.Millisecond
 	firstCheckPause   = time.Second
+	// Each is news, so they wait while this many reports do, with their texts.
+	maxWaitingReports = 256
 )
 
 // moment is a time in Unix milliseconds, a third of the size of a time.Time.
@@ -26,7 +30,14 @@ func momentOf(t time.Time) moment { return moment(t.UnixMilli()) }
 
 func (m moment) time() time.Time { return time.UnixMilli(int64(m)) }
 
-// job is one leased query.
+// task is what a job does, and when. Many have the same, and share it.
+type task struct {
+	watched, report item
+	schedule        schedule.Schedule
+	timeout         time.Duration
+}
+
+// job is one leased query. A peer may have 100,000, so its fields are packed.
 type job struct {
 	tenancy *tenancy
 	epoch   uint64
@@ -35,21 +46,24 @@ type job struct {
 	index int32
 	// reporting is set while the owner has yet to answer; no check is made meanwhile.
 	reporting bool
+	// sequence numbers its reports.
+	sequence, failures uint32
 
-	watched, report item
-	schedule        schedule.Schedule
-	timeout         time.Duration
-	next, last      moment
+	task       unique.Handle[task]
+	next, last moment
 
 	// settled is the digest of an observation that the owner need not hear of, and
 	// body that of a response which is known to give it. Either may be zero.
 	settled, body uint64
-	sequence      uint64
-	failures      uint32
 	problem       string
 }
 
-func (j *job) rate() float64 { return placement.Rate(j.schedule.Interval()) }
+func (j *job) schedule() schedule.Schedule { return j.task.Value().schedule }
+
+func (j *job) rate() float64 { return placement.Rate(j.schedule().Interval()) }
+
+// understood is false for a query that only a later version can run.
+func (j *job) understood() bool { return j.task.Value().watched.extractor != nil }
 
 // group is the jobs that share a request: the paper's cache entry.
 type group struct {
@@ -89,19 +103,21 @@ func (e *executor) addJob(t *tenancy, grant *cqpb.Grant) {
 		_ = e.Endpoint.Malformed("a grant without a query of its own")
 		return
 	}
-	j := &job{tenancy: t, epoch: grant.Epoch, settled: grant.Settled, timeout: spec.Request(q).Timeout}
+	j := &job{tenancy: t, epoch: grant.Epoch, settled: grant.Settled}
+	todo := task{timeout: cmp.Or(spec.Request(q).Timeout, fetch.DefaultTimeout)}
 	var err error
-	if j.schedule, err = spec.Schedule(q); err == nil {
-		j.watched, j.report, err = compileItems(q)
+	if todo.schedule, err = spec.Schedule(q); err == nil {
+		todo.watched, todo.report, err = compileItems(q)
 	}
 	if err != nil {
 		// Only a later version understands the query. It fails rather than fall silent.
-		j.schedule, j.watched, j.problem = schedule.Every(spec.DefaultEvery), item{}, failure(err).Error
+		todo.schedule, todo.watched, j.problem = schedule.Every(spec.DefaultEvery), item{}, failure(err).Error
 	}
+	j.task = unique.Make(todo)
 	id := spec.Group(q)
 	g, known := e.groups[id]
 	if !known {
-		g = &group{id: id, source: sourceOf(q)}
+		g = &group{id: id, source: sourceOf(spec.Request(q))}
 		e.groups[id] = g
 	}
 	j.group, j.index, g.jobs = g, int32(len(g.jobs)), append(g.jobs, j)
@@ -109,7 +125,7 @@ func (e *executor) addJob(t *tenancy, grant *cqpb.Grant) {
 	e.jobCount++
 	e.setRates(g, max(g.fastest, j.rate()), g.rates+j.rate())
 
-	j.next = momentOf(schedule.Resume(j.schedule, e.env.Now(), g.phase(), time.Duration(grant.GapSeconds)*time.Second))
+	j.next = momentOf(schedule.Resume(todo.schedule, e.env.Now(), g.phase(), time.Duration(grant.GapSeconds)*time.Second))
 	if grant.Pending {
 		j.next = min(j.next, e.firstCheck(g))
 	}
@@ -121,7 +137,7 @@ func (e *executor) addJob(t *tenancy, grant *cqpb.Grant) {
 // firstCheck is the group's next early turn.
 func (e *executor) firstCheck(g *group) moment {
 	now := e.env.Now()
-	if g.notBefore < momentOf(now) {
+	if g.notBefore <= momentOf(now) {
 		if e.nextFirstCheck = e.nextFirstCheck.Add(firstCheckSpacing); e.nextFirstCheck.Before(now) {
 			e.nextFirstCheck = now.Add(firstCheckSpacing)
 		}

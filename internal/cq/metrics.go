@@ -48,7 +48,7 @@ type gauge struct {
 // would keep an alert quiet.
 func (o *owner) setGauge(q *owned, def *cqpb.Definition, state *cqpb.State) {
 	o.dropGauge(q)
-	if def.Spec.Gauge && state.Value != nil && q.phase == check.Active && len(o.gauges) < MaxGauges {
+	if def.Spec.Gauge && state.Value != nil && q.phase.Value() == check.Active && len(o.gauges) < MaxGauges {
 		o.gauges[q.key.name] = gauge{q, def.User, def.Spec.Name, *state.Value}
 	}
 }
@@ -68,7 +68,7 @@ func (s *Service) Report(m meter.Meter) {
 func (o *owner) report(m meter.Meter) {
 	phases, waiting := map[string]int{}, 0
 	for _, q := range o.queries {
-		phases[q.phase]++
+		phases[q.phase.Value()]++
 	}
 	for _, phase := range check.Phases {
 		m.Gauge("queries_owned", "Continual queries that this peer owns.", float64(phases[phase]), "state", phase)

@@ -3,6 +3,7 @@ package cq
 import (
 	"bytes"
 	"strings"
+	"unique"
 
 	"google.golang.org/protobuf/proto"
 
@@ -25,7 +26,9 @@ type owner struct {
 	stale   []queryKey
 	isStale map[queryKey]bool
 	refresh func()
-	writing bool
+	// stopTimers are for the queries that time alone will stop.
+	stopTimers map[*owned]env.Timer
+	writing    bool
 
 	groups  map[keyspace.ID]*ownedGroup
 	placing placing
@@ -47,13 +50,11 @@ type owner struct {
 // owned is one query of the owned set.
 type owned struct {
 	key   queryKey
-	phase string
+	phase unique.Handle[string]
 	// version counts the changes to its records.
 	version uint32
 	// busy is set while an observation is being taken into account.
 	busy bool
-	// stopTimer is nil unless time alone will stop the query.
-	stopTimer env.Timer
 
 	// group is nil unless the query is to be checked; it is member number index.
 	group *ownedGroup
@@ -66,7 +67,7 @@ type owned struct {
 
 func newOwner(p *peer) *owner {
 	o := &owner{
-		peer: p, queries: map[queryKey]*owned{}, isStale: map[queryKey]bool{},
+		peer: p, queries: map[queryKey]*owned{}, isStale: map[queryKey]bool{}, stopTimers: map[*owned]env.Timer{},
 		groups: map[keyspace.ID]*ownedGroup{}, sessions: map[keyspace.ID]*session{},
 		lanes: map[queryKey]*lane{}, gauges: map[string]gauge{},
 		steps: window{free: 16}, forwards: window{free: 512},
@@ -94,7 +95,7 @@ func (o *owner) definitionChanged(change replica.Change) {
 	q := o.queries[key]
 	switch {
 	case change.After != nil && q == nil:
-		o.queries[key] = &owned{key: key, phase: check.Pending}
+		o.queries[key] = &owned{key: key, phase: unique.Make(check.Pending)}
 	case change.After == nil && q != nil:
 		o.stopChecking(q)
 		o.clearTimer(q)
@@ -181,7 +182,7 @@ func (o *owner) reconcile(key queryKey, written func(error)) {
 
 // follow makes the query's memory agree with a state, and starts or stops its checks.
 func (o *owner) follow(q *owned, def *cqpb.Definition, state *cqpb.State, newLease bool) {
-	q.phase = check.Phase(state)
+	q.phase = unique.Make(check.Phase(state))
 	o.setGauge(q, def, state)
 	switch {
 	case !check.Runs(state):
@@ -189,17 +190,18 @@ func (o *owner) follow(q *owned, def *cqpb.Definition, state *cqpb.State, newLea
 	case newLease || q.group == nil:
 		o.startChecking(q, def)
 	}
-	if newLease || q.phase == check.Stopped {
+	stopped := q.phase.Value() == check.Stopped
+	if newLease || stopped {
 		o.clearTimer(q)
 	}
-	if deadline := check.Deadline(def); q.stopTimer == nil && q.phase != check.Stopped && !deadline.IsZero() {
-		q.stopTimer = o.env.After(deadline.Sub(o.env.Now()), func() { o.markStale(q.key) })
+	if deadline := check.Deadline(def); o.stopTimers[q] == nil && !stopped && !deadline.IsZero() {
+		o.stopTimers[q] = o.env.After(deadline.Sub(o.env.Now()), func() { o.markStale(q.key) })
 	}
 }
 
 func (o *owner) clearTimer(q *owned) {
-	if q.stopTimer != nil {
-		q.stopTimer.Stop()
-		q.stopTimer = nil
+	if timer := o.stopTimers[q]; timer != nil {
+		timer.Stop()
+		delete(o.stopTimers, q)
 	}
 }

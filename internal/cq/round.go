@@ -1,7 +1,6 @@
 package cq
 
 import (
-	"cmp"
 	"errors"
 	"math"
 	"time"
@@ -38,18 +37,19 @@ func newFinding(seen *cqpb.Observation) finding { return finding{seen, check.Dig
 func (e *executor) startRound(g *group) {
 	r := round{group: g, started: e.env.Now()}
 	g.timer = nil
-	from, seen := g.source, g.validators
-	from.request.Timeout = 0
+	seen, timeout := g.validators, time.Duration(0)
 	for _, j := range g.jobs {
 		switch {
 		case j.next > momentOf(r.started):
 		case j.reporting:
 			e.stats.skipped++
-			j.next = momentOf(j.schedule.Next(r.started, g.phase()))
+			j.next = momentOf(j.schedule().Next(r.started, g.phase()))
+		case j.last == 0 && j.settled == 0 && len(e.reports.waiting) >= maxWaitingReports:
+			j.next = min(momentOf(j.schedule().Next(r.started, g.phase())), e.firstCheck(g))
 		default:
 			r.jobs = append(r.jobs, j)
 			e.stats.delay.Observe(r.started.Sub(j.next.time()).Seconds())
-			from.request.Timeout = max(from.request.Timeout, cmp.Or(j.timeout, fetch.DefaultTimeout))
+			timeout = max(timeout, j.task.Value().timeout)
 			// A 304 helps only if every job has digested the response that it confirms.
 			if j.body == 0 || j.body != g.body {
 				seen = fetch.Validators{}
@@ -61,7 +61,7 @@ func (e *executor) startRound(g *group) {
 		return
 	}
 	g.notBefore = max(g.notBefore, momentOf(r.started.Add(firstCheckPause)))
-	e.get(from, seen, func(b *body, err error) {
+	e.get(g.source.request(timeout), seen, func(b *body, err error) {
 		if _, busy := errors.AsType[*fetch.BusyError](err); busy {
 			e.postpone(r, err)
 		} else if err != nil {
@@ -74,10 +74,10 @@ func (e *executor) startRound(g *group) {
 
 func (e *executor) postpone(r round, cause error) {
 	e.stats.postponed++
-	wait := env.Jitter(e.env, min(r.jobs[0].schedule.Interval(), maxBusyWait)) + fetch.RetryAfter(cause)
+	wait := env.Jitter(e.env, min(r.jobs[0].schedule().Interval(), maxBusyWait)) + fetch.RetryAfter(cause)
 	for _, j := range r.jobs {
 		j.next = momentOf(e.env.Now().Add(wait))
-		if j.watched.extractor != nil {
+		if j.understood() {
 			j.problem = cause.Error()
 		}
 	}
@@ -97,14 +97,14 @@ func (e *executor) fetchFailed(r round, err error) {
 func (e *executor) fetched(r round, b *body) {
 	g := r.group
 	g.failures = 0
-	e.noteConnect(g.source.host, b.ConnectTime)
+	e.noteConnect(g.source.host(), b.ConnectTime)
 	if !b.NotModified {
 		g.validators, g.body = b.Validators, b.Digest
 	}
 	var todo []*job
 	for _, j := range r.jobs {
 		switch {
-		case j.watched.extractor == nil:
+		case !j.understood():
 			e.conclude(j, newFinding(&cqpb.Observation{Error: j.problem}), 0)
 		case j.body == g.body && j.body != 0:
 			j.problem = ""
@@ -128,7 +128,7 @@ func (e *executor) fetched(r round, b *body) {
 	}
 	wanted, findings := make([]wish, len(todo)), []finding(nil)
 	for i, j := range todo {
-		wanted[i] = wish{j.watched, j.report, j.settled}
+		wanted[i] = wish{j.task.Value(), j.settled}
 	}
 	e.work(func() {
 		findings = b.observeAll(wanted)
@@ -143,8 +143,8 @@ func (e *executor) fetched(r round, b *body) {
 
 // wish is a copy of what a worker needs of a job.
 type wish struct {
-	watched, report item
-	settled         uint64
+	task
+	settled uint64
 }
 
 // observeAll extracts each distinct item once, and a report only where there is news.
@@ -198,7 +198,7 @@ func (e *executor) conclude(j *job, f finding, response uint64) {
 			return
 		}
 		j.sequence++
-		req := &cqpb.ObserveRequest{Epoch: j.epoch, Sequence: j.sequence, Observation: f.seen}
+		req := &cqpb.ObserveRequest{Epoch: j.epoch, Sequence: uint64(j.sequence), Observation: f.seen}
 		rpc.Call(e.Endpoint, rpc.To(j.tenancy.owner), req, func(resp *cqpb.ObserveResponse, err error) {
 			release()
 			if j.reporting, j.settled = false, resp.GetSettled(); j.settled == f.digest {
@@ -229,12 +229,12 @@ func (e *executor) endRound(r round, pause time.Duration) {
 	g, now := r.group, e.env.Now()
 	e.stats.duration.Observe(now.Sub(r.started).Seconds())
 	for _, j := range r.jobs {
-		j.last, j.next = momentOf(r.started), momentOf(schedule.AfterFailures(j.schedule, now, g.phase(), g.failures))
+		j.last, j.next = momentOf(r.started), momentOf(schedule.AfterFailures(j.schedule(), now, g.phase(), g.failures))
 	}
 	if pause > 0 {
 		g.notBefore = momentOf(now.Add(pause))
 		for _, j := range g.jobs {
-			j.next = max(j.next, momentOf(j.schedule.Next(now.Add(pause), g.phase())))
+			j.next = max(j.next, momentOf(j.schedule().Next(now.Add(pause), g.phase())))
 		}
 	}
 	e.rearm(g)

@@ -126,6 +126,6 @@ func (s *Service) Executing() int { return s.executor.jobCount }
 // ExecutedGroups visits, in no fixed order, the groups that this peer fetches for.
 func (s *Service) ExecutedGroups(visit func(host string, size int)) {
 	for _, g := range s.executor.groups {
-		visit(g.source.host, len(g.jobs))
+		visit(g.source.host(), len(g.jobs))
 	}
 }

@@ -3,22 +3,27 @@ package cq
 import (
 	"encoding/json"
 	"errors"
+	"fmt"
 	"strings"
+	"time"
 	"unique"
 
 	"github.com/cespare/xxhash/v2"
 	"google.golang.org/grpc/codes"
 	"google.golang.org/grpc/status"
+	"google.golang.org/protobuf/proto"
 
 	"github.com/peercq/peercq/internal/cq/spec"
+	"github.com/peercq/peercq/internal/env"
 	"github.com/peercq/peercq/internal/extract"
 	"github.com/peercq/peercq/internal/fetch"
 	"github.com/peercq/peercq/internal/wire/cqpb"
 	peercqv1 "github.com/peercq/peercq/proto/peercq/v1"
 )
 
-// A feed's entries are cut so that the longest feed fits into one message.
+// A feed's entries are cut so that it fits into one message, beside its report.
 const (
+	maxFeedBytes      = env.MaxPayload - 2*extract.MaxTextBytes
 	maxTitleBytes     = 300
 	maxLinkBytes      = 1000
 	maxEntryBytes     = 16 << 10
@@ -26,14 +31,31 @@ const (
 	maxErrorTextBytes = 1 << 10
 )
 
-// source is where a group's bytes come from: a request, or a locate on the ring.
+// source is a request without its timeout, in the little room that a bare URL needs.
 type source struct {
-	request fetch.Request
-	// host is empty for a locate.
-	host string
+	url string
+	// full is nil for a request that is only its URL.
+	full *fetch.Request
 }
 
-func sourceOf(q *peercqv1.QuerySpec) source { return source{spec.Request(q), hostOf(q)} }
+func sourceOf(r fetch.Request) source {
+	if r.Method == "" && r.Body == "" && len(r.Headers) == 0 {
+		return source{url: r.URL}
+	}
+	return source{r.URL, new(r)}
+}
+
+func (s source) request(timeout time.Duration) fetch.Request {
+	r := fetch.Request{URL: s.url}
+	if s.full != nil {
+		r = *s.full
+	}
+	r.Timeout = timeout
+	return r
+}
+
+// host is empty for a locate.
+func (s source) host() string { return s.request(0).Host() }
 
 // hostOf shares the string among a host's many queries.
 func hostOf(q *peercqv1.QuerySpec) string { return unique.Make(spec.Request(q).Host()).Value() }
@@ -46,8 +68,9 @@ type body struct {
 	parsed, other *extract.Document
 }
 
-func (p *peer) get(from source, seen fetch.Validators, done func(*body, error)) {
-	pairs, onRing := spec.RingSource(from.request.URL)
+// get makes a request, or the locate on the ring that its URL names.
+func (p *peer) get(from fetch.Request, seen fetch.Validators, done func(*body, error)) {
+	pairs, onRing := spec.RingSource(from.URL)
 	switch {
 	case onRing:
 		p.Locator.Locate(pairs.Encode(), func(found []Located, err error) {
@@ -56,7 +79,7 @@ func (p *peer) get(from source, seen fetch.Validators, done func(*body, error)) 
 	case p.cfg.Fetcher == nil:
 		p.env.After(0, func() { done(nil, errors.New("this peer cannot fetch")) })
 	default:
-		p.cfg.Fetcher.Fetch(from.request, seen, func(resp *fetch.Response, err error) {
+		p.cfg.Fetcher.Fetch(from, seen, func(resp *fetch.Response, err error) {
 			if err == nil && resp.NotModified && seen == (fetch.Validators{}) {
 				err = errors.New("the source answered 304 Not Modified without being asked")
 			}
@@ -132,6 +155,9 @@ func (b *body) observe(it item) *cqpb.Observation {
 			Text: spec.Clip(validText(e.Text), min(maxEntryBytes, maxAllEntryBytes/len(result.Entries))),
 		})
 	}
+	if proto.Size(seen) > maxFeedBytes {
+		return failure(fmt.Errorf("the feed's %d entries take more than the limit of %d KB: choose fewer with keep or drop", len(seen.Entries), maxFeedBytes>>10))
+	}
 	return seen
 }
 
@@ -148,7 +174,7 @@ func (p *peer) observeOnce(q *peercqv1.QuerySpec, done func(*cqpb.Observation, e
 		done(failure(err), nil)
 		return
 	}
-	p.observeItems(sourceOf(q), watched, report, done)
+	p.observeItems(spec.Request(q), watched, report, done)
 }
 
 // observeReport runs a report that did not come with the observation.
@@ -158,9 +184,9 @@ func (p *peer) observeReport(q *peercqv1.QuerySpec, done func(*cqpb.Observation)
 		done(failure(err))
 		return
 	}
-	from := sourceOf(q)
+	from := spec.Request(q)
 	if q.Report.Url != "" {
-		from = source{request: spec.ReportRequest(q)}
+		from = spec.ReportRequest(q)
 	}
 	p.observeItems(from, report, item{}, func(seen *cqpb.Observation, err error) {
 		if err != nil {
@@ -170,7 +196,7 @@ func (p *peer) observeReport(q *peercqv1.QuerySpec, done func(*cqpb.Observation)
 	})
 }
 
-func (p *peer) observeItems(from source, watched, report item, done func(*cqpb.Observation, error)) {
+func (p *peer) observeItems(from fetch.Request, watched, report item, done func(*cqpb.Observation, error)) {
 	p.get(from, fetch.Validators{}, func(b *body, err error) {
 		if busy, ok := errors.AsType[*fetch.BusyError](err); ok {
 			done(nil, status.Error(codes.ResourceExhausted, busy.Error()))

@@ -22,30 +22,30 @@ type Cron struct {
 }
 
 // ParseCron reads five fields, or a name such as @daily.
-func ParseCron(line string, zone *time.Location) (*Cron, error) {
+func ParseCron(line string, zone *time.Location) (Cron, error) {
 	if strings.Contains(line, "TZ=") {
-		return nil, errors.New("give the time zone with the key timezone")
+		return Cron{}, errors.New("give the time zone with the key timezone")
 	}
 	parsed, err := cron.ParseStandard(sundayAsZero(line))
 	if err != nil {
-		return nil, err
+		return Cron{}, err
 	}
 	fields, ok := parsed.(*cron.SpecSchedule)
 	if !ok {
-		return nil, errors.New("give an interval with the key every")
+		return Cron{}, errors.New("give an interval with the key every")
 	}
 	fields.Location = time.UTC
 	// A leap year, so that 29 February comes.
 	first := fields.Next(time.Date(2024, time.January, 1, 0, 0, 0, 0, time.UTC))
 	if first.IsZero() {
-		return nil, errors.New("names a day that never comes")
+		return Cron{}, errors.New("names a day that never comes")
 	}
 	const sample = 4
 	last := first
 	for range sample {
 		last = fields.Next(last)
 	}
-	return &Cron{fields: *fields, zone: zone, interval: last.Sub(first) / sample}, nil
+	return Cron{fields: *fields, zone: zone, interval: last.Sub(first) / sample}, nil
 }
 
 var toSeven = regexp.MustCompile(`^(\d-)?7$`)
@@ -68,10 +68,10 @@ func sundayAsZero(line string) string {
 }
 
 // Interval implements Schedule.
-func (c *Cron) Interval() time.Duration { return c.interval }
+func (c Cron) Interval() time.Duration { return c.interval }
 
 // Next implements Schedule. It takes one stretch of constant offset at a time.
-func (c *Cron) Next(t time.Time, _ uint64) time.Time {
+func (c Cron) Next(t time.Time, _ uint64) time.Time {
 	fixedHours := c.fields.Hour&allHours != allHours
 	for stretch := t.In(c.zone); ; {
 		start, end := stretch.ZoneBounds()

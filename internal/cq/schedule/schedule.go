@@ -11,7 +11,7 @@ import (
 	"time"
 )
 
-// Schedule is a set of moments. Implementations are immutable.
+// Schedule is a set of moments. Implementations are values, and equal if they are written alike.
 type Schedule interface {
 	// Next is the first moment after t for the group with the given phase, a
 	// hash of its request.
