@@ -220,11 +220,12 @@ func TestFirstChecksWaitForASlowDisk(t *testing.T) {
 func TestAFeedTooLargeToReportFails(t *testing.T) {
 	r := threePeers(t)
 	var feed strings.Builder
-	for i := range 3300 {
-		fmt.Fprintf(&feed, `,{"id":%d,"url":"%s"}`, i, strings.Repeat("a", 990))
+	for i := range 2700 {
+		fmt.Fprintf(&feed, `,{"url":"#%d"}`, i)
 	}
-	r.Page(shop).Body = `{"items":[` + feed.String()[1:] + `]}`
-	r.apply(&pb.QuerySpec{Name: "q", Url: shop, Feed: true, Every: "1d"})
+	long := shop + strings.Repeat("a", 950) // which each link inherits
+	r.Page(long).Body = `{"items":[` + feed.String()[1:] + `]}`
+	r.apply(&pb.QuerySpec{Name: "q", Url: long, Feed: true, Every: "1d"})
 	r.RunFor(time.Second)
 	if q := r.get("q"); q.Failures != 1 || !strings.Contains(q.Error, "choose fewer") {
 		t.Errorf("got %v", q)
