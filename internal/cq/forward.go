@@ -152,7 +152,7 @@ func (o *owner) pass(records []replica.Record, done func(error)) {
 			published = append(published, out)
 		default:
 			for _, n := range out.Notifications {
-				items = append(items, inbox.Item{To: out.To, ID: n.Id, Name: n.Name, Content: n})
+				items = append(items, inbox.Item{To: out.To, ID: n.Id, Name: n.Name, Content: inbox.NewContent(n, o.env.Now())})
 			}
 		}
 	}

@@ -11,7 +11,6 @@ import (
 	"github.com/peercq/peercq/internal/replica"
 	"github.com/peercq/peercq/internal/rpc"
 	"github.com/peercq/peercq/internal/wire/inboxpb"
-	peercqv1 "github.com/peercq/peercq/proto/peercq/v1"
 )
 
 const (
@@ -30,7 +29,6 @@ func (s *Service) Append(items []Item, done func(error)) {
 	type address struct{ user, inbox string }
 	var groups [][]Item
 	groupOf := map[address]int{}
-	contents := map[*peercqv1.Notification][]byte{}
 	for _, item := range items {
 		to := address{item.To.GetUser(), item.To.GetInbox()}
 		group, ok := groupOf[to]
@@ -39,33 +37,30 @@ func (s *Service) Append(items []Item, done func(error)) {
 			groupOf[to] = group
 		}
 		groups[group] = append(groups[group], item)
-		if _, ok := contents[item.Content]; !ok {
-			contents[item.Content] = encodeContent(item.Content, s.env.Now())
-		}
 	}
 	env.Each(len(groups), appendWindow, func(i int, done func(error)) {
 		to := groups[i][0].To
-		s.appendInOrder(Position(to.GetUser(), to.GetInbox()), groups[i], contents, done)
+		s.appendInOrder(Position(to.GetUser(), to.GetInbox()), groups[i], done)
 	}, done)
 }
 
-func (s *Service) appendInOrder(at keyspace.ID, items []Item, contents map[*peercqv1.Notification][]byte, done func(error)) {
-	rpc.Call(s.endpoint, rpc.Owner(at), pack(items, contents), func(resp *inboxpb.AppendResponse, err error) {
+func (s *Service) appendInOrder(at keyspace.ID, items []Item, done func(error)) {
+	rpc.Call(s.endpoint, rpc.Owner(at), pack(items), func(resp *inboxpb.AppendResponse, err error) {
 		switch taken := int(resp.GetTaken()); {
 		case err != nil || taken >= len(items):
 			done(err)
 		case taken == 0:
 			done(s.endpoint.Malformed("an append took nothing"))
 		default:
-			s.appendInOrder(at, items[taken:], contents, done)
+			s.appendInOrder(at, items[taken:], done)
 		}
 	})
 }
 
 // pack takes as many of the first items as one commit can store.
-func pack(items []Item, contents map[*peercqv1.Notification][]byte) *inboxpb.AppendRequest {
+func pack(items []Item) *inboxpb.AppendRequest {
 	req := new(inboxpb.AppendRequest)
-	contentIndex := map[*peercqv1.Notification]uint32{}
+	contentIndex := map[*Content]uint32{}
 	destinationIndex := map[*inboxpb.Destination]*uint32{}
 	entries := make([]inboxpb.AppendRequest_Entry, min(len(items), batchNotes))
 	for i, size := 0, 0; i < len(entries) && size < batchBytes; i++ {
@@ -75,7 +70,7 @@ func pack(items []Item, contents map[*peercqv1.Notification][]byte) *inboxpb.App
 		if entry.Content, known = contentIndex[item.Content]; !known {
 			entry.Content = uint32(len(req.Contents))
 			contentIndex[item.Content] = entry.Content
-			req.Contents = append(req.Contents, contents[item.Content])
+			req.Contents = append(req.Contents, item.Content.encoded)
 		}
 		if entry.Destination, known = destinationIndex[item.To]; !known && len(item.To.GetTargets()) > 0 {
 			entry.Destination = new(uint32(len(req.Destinations)))

@@ -22,9 +22,15 @@ const MaxContent = 256 << 10
 // Deterministic, so that a seed replays byte for byte.
 var marshal = proto.MarshalOptions{Deterministic: true}.Marshal
 
-// encodeContent never fails: a notification that is too long, or not UTF-8, is
-// better told in part than not at all.
-func encodeContent(n *peercqv1.Notification, now time.Time) []byte {
+// Content is an encoded notification without its id and name.
+type Content struct {
+	Kind    string
+	encoded []byte
+}
+
+// NewContent gives a notification the time now unless it has one. It never
+// fails: one that is too long, or not UTF-8, is better told in part than not at all.
+func NewContent(n *peercqv1.Notification, now time.Time) *Content {
 	if n.GetTime() == nil || n.Id != "" || n.Name != "" || n.Read {
 		n = shorten(n, -1)
 		if n.Time == nil {
@@ -35,7 +41,7 @@ func encodeContent(n *peercqv1.Notification, now time.Time) []byte {
 	for limit := MaxContent; err != nil || len(encoded) > MaxContent; limit = limit * 3 / 4 {
 		encoded, err = marshal(shorten(n, limit))
 	}
-	return encoded
+	return &Content{n.Kind, encoded}
 }
 
 // shorten copies the content of n, with each text cut to limit bytes and each

@@ -7,12 +7,14 @@ import (
 	"testing"
 	"time"
 
+	"google.golang.org/protobuf/proto"
+
 	peercqv1 "github.com/peercq/peercq/proto/peercq/v1"
 )
 
 func stored(t *testing.T, n *peercqv1.Notification) *peercqv1.Notification {
 	t.Helper()
-	content := encodeContent(n, time.Unix(1e9, 0))
+	content := NewContent(n, time.Unix(1e9, 0)).encoded
 	got := decode[peercqv1.Notification](content)
 	if got == nil || len(content) > MaxContent {
 		t.Fatalf("%d bytes decode to %v", len(content), got != nil)
@@ -76,5 +78,18 @@ func TestDestinations(t *testing.T) {
 		if _, err := NewDestination("ada", c.inbox, c.targets, c.secret); err == nil || !strings.Contains(err.Error(), c.want) || strings.Contains(err.Error(), "SECRET") {
 			t.Errorf("got %v, want %q", err, c.want)
 		}
+	}
+}
+
+func TestEventContentIsWhatProtobufWouldWrite(t *testing.T) {
+	now := time.Unix(1e9, 987654321)
+	fields := map[string]string{"city": "São Paulo", "empty": "", "long": strings.Repeat("x", 20_000)}
+	content := NewEventContent("e1", now, 0, 0)
+	for name, value := range fields {
+		content.AddField(name, value)
+	}
+	got, want := decode[peercqv1.Notification](content.encoded), &peercqv1.Notification{Kind: KindEvent, ItemId: "e1", Fields: fields}
+	if !proto.Equal(got, decode[peercqv1.Notification](NewContent(want, now).encoded)) || !got.Time.AsTime().Equal(now) {
+		t.Errorf("got %.200v", got)
 	}
 }

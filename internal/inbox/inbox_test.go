@@ -69,7 +69,7 @@ func TestLargeAppendsAndMarksAreSplit(t *testing.T) {
 	r := newRing(t, 2)
 	items := events(0, 1200)
 	for _, item := range items[:14] {
-		item.Content.Text = strings.Repeat("x", 250_000)
+		item.Content.AddField("large", strings.Repeat("x", 250_000))
 	}
 	r.append(items)
 	// Small repeats of large notes must not overfill a commit either.

@@ -3,7 +3,6 @@ package inbox
 import (
 	"github.com/peercq/peercq/internal/keyspace"
 	"github.com/peercq/peercq/internal/wire/inboxpb"
-	peercqv1 "github.com/peercq/peercq/proto/peercq/v1"
 )
 
 // The kinds of notification.
@@ -22,10 +21,9 @@ type Item struct {
 	To *inboxpb.Destination
 	// ID comes from the function ID, and Name is the subscription's.
 	ID, Name string
-	// Content is the rest of the notification; its own id and name are ignored,
-	// and a missing time means now. Items that share the pointer, as the matches
-	// of one document should, share the work of encoding and sending it.
-	Content *peercqv1.Notification
+	// Items that share the pointer, as the matches of one document should, share
+	// the work of sending it.
+	Content *Content
 }
 
 // Appender is what the protocols that notify need of a Service.

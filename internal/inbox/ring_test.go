@@ -13,7 +13,6 @@ import (
 	"github.com/peercq/peercq/internal/node"
 	"github.com/peercq/peercq/internal/sim"
 	"github.com/peercq/peercq/internal/wire/inboxpb"
-	peercqv1 "github.com/peercq/peercq/proto/peercq/v1"
 )
 
 const day = 24 * time.Hour
@@ -88,7 +87,7 @@ func id(n int) string { return inbox.ID(inbox.KindEvent, "ada", "gales", fmt.Spr
 func events(first, end int, targets ...string) (items []inbox.Item) {
 	to := &inboxpb.Destination{User: "ada", Inbox: inbox.DefaultName, Targets: targets, WebhookSecret: "whsec_SECRET"}
 	for n := first; n < end; n++ {
-		items = append(items, inbox.Item{To: to, ID: id(n), Name: "gales", Content: &peercqv1.Notification{Kind: inbox.KindEvent, ItemId: fmt.Sprint(n)}})
+		items = append(items, inbox.Item{To: to, ID: id(n), Name: "gales", Content: inbox.NewEventContent(fmt.Sprint(n), time.Unix(1e9, 0), 0, 0)})
 	}
 	return items
 }

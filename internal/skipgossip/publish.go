@@ -2,6 +2,9 @@ package skipgossip
 
 import (
 	"cmp"
+	"slices"
+	"time"
+	"unicode/utf8"
 
 	"google.golang.org/grpc/codes"
 	"google.golang.org/grpc/status"
@@ -12,7 +15,6 @@ import (
 	"github.com/peercq/peercq/internal/skipgossip/match"
 	"github.com/peercq/peercq/internal/wire/inboxpb"
 	"github.com/peercq/peercq/internal/wire/skipgossippb"
-	peercqv1 "github.com/peercq/peercq/proto/peercq/v1"
 )
 
 const (
@@ -48,6 +50,7 @@ func (s *Service) PublishEach(user string, events []Event, done func([]error)) {
 	errs := make([]error, len(events))
 	finish := env.Gather(len(events)+1, func(error) { done(errs) })
 	s.env.After(0, func() { finish(nil) })
+	s.searches.tasks = slices.Grow(s.searches.tasks, len(events))
 	deadline := s.env.Now().Add(s.beats(publishBeats))
 	for i, published := range events {
 		end := func(hops uint32, err error) {
@@ -60,7 +63,7 @@ func (s *Service) PublishEach(user string, events []Event, done func([]error)) {
 			finish(nil)
 		}
 		switch {
-		case published.ID == "" || len(published.ID) > MaxID || len(published.Attrs) == 0:
+		case published.ID == "" || len(published.ID) > MaxID || !utf8.ValidString(published.ID) || len(published.Attrs) == 0:
 			end(0, status.Errorf(codes.InvalidArgument, "an event needs attributes and an id of at most %d bytes", MaxID))
 		case s.searches.open >= maxSearches:
 			end(0, errOverloaded)
@@ -75,7 +78,7 @@ type event struct {
 	Event
 	publisher string
 	wire      *skipgossippb.Event
-	content   *peercqv1.Notification
+	content   *inbox.Content
 }
 
 func (e *event) encoded() *skipgossippb.Event {
@@ -112,12 +115,12 @@ func decodeEvent(wire *skipgossippb.Event) (*event, bool) {
 
 // notification is the match of the event with one subscription. Its id has the
 // publisher in it, so that one user's event ids cannot suppress another's.
-func (e *event) notification(name string, to *inboxpb.Destination) inbox.Item {
+func (e *event) notification(name string, to *inboxpb.Destination, now time.Time) inbox.Item {
 	if e.content == nil {
-		e.content = &peercqv1.Notification{Kind: inbox.KindEvent, ItemId: e.ID, Fields: make(map[string]string, len(e.Attrs))}
+		e.content = inbox.NewEventContent(e.ID, now, len(e.Attrs), e.Attrs.Size())
 		for _, attr := range e.Attrs {
 			if attr.Name != filter.IDAttr || attr.Value.Text() != e.ID {
-				e.content.Fields[attr.Name] = attr.Value.Text()
+				e.content.AddField(attr.Name, attr.Value.Text())
 			}
 		}
 	}
@@ -131,9 +134,9 @@ type matches struct {
 	searches []*search
 }
 
-func (s *Service) notify(r *search, sub *subscriber) {
+func (s *Service) notify(r *search, sub *subscriber, now time.Time) {
 	m := &s.searches.matches
-	m.items, m.searches = append(m.items, r.event.notification(sub.name, sub.to)), append(m.searches, r)
+	m.items, m.searches = append(m.items, r.event.notification(sub.name, sub.to, now)), append(m.searches, r)
 	r.unfinished++
 	s.Stats.Matches++
 	s.Stats.MatchHops.Observe(float64(r.hops))

@@ -162,7 +162,7 @@ func (w *walk) visit(t task, e *element, at string) (settledTo string) {
 	w.steps -= len(e.subscribers)
 	for _, sub := range e.subscribers {
 		if sub.filter.Matches(t.search.event.Attrs) {
-			w.notify(t.search, sub)
+			w.notify(t.search, sub, w.now)
 		}
 	}
 	return end

@@ -21,7 +21,7 @@ func (s *Service) notify(doc *triepb.Publication, records []record, done func(er
 		done(nil)
 		return
 	}
-	content := &peercqv1.Notification{Kind: inbox.KindDocument, ItemId: doc.Id, Fields: doc.Fields}
+	content := inbox.NewContent(&peercqv1.Notification{Kind: inbox.KindDocument, ItemId: doc.Id, Fields: doc.Fields}, s.env.Now())
 	for _, r := range records {
 		var sub triepb.Subscription
 		_ = proto.Unmarshal(r.value, &sub) // it was read when it came to be held

@@ -13,7 +13,6 @@ import (
 	"github.com/peercq/peercq/internal/node"
 	"github.com/peercq/peercq/internal/sim"
 	"github.com/peercq/peercq/internal/wire/inboxpb"
-	peercqv1 "github.com/peercq/peercq/proto/peercq/v1"
 )
 
 // inboxes checks promises 1 and 2 on notifications. An acknowledged one is in
@@ -93,7 +92,7 @@ func (w *inboxes) Step(r *Run) {
 			cause := fmt.Sprint(b.to.Inbox, "-", len(b.items))
 			b.items = append(b.items, inbox.Item{
 				To: b.to, ID: inbox.ID(inbox.KindEvent, b.to.User, "model", cause), Name: "model",
-				Content: &peercqv1.Notification{Kind: inbox.KindEvent, ItemId: cause},
+				Content: inbox.NewEventContent(cause, r.Now(), 0, 0),
 			})
 		}
 		b.append(p, b.items[max(len(b.items)-3, 0):])
