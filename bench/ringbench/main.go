@@ -38,6 +38,8 @@ func main() {
 	body := all[i].define(flags)
 	_ = flags.Parse(os.Args[2:]) // It exits on an error.
 
+	// Measure what ships: without cgo, the store's cache is on the Go heap.
+	os.Setenv("CGO_ENABLED", "0")
 	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM)
 	context.AfterFunc(ctx, stop)
 	fmt.Printf("%s on %s/%s with %d cores\n", all[i].name, runtime.GOOS, runtime.GOARCH, runtime.NumCPU())

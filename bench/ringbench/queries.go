@@ -20,6 +20,7 @@ var queryBenchmarks = []benchmark{
 	{name: "query-sharing", summary: "fetches an interval for many queries on one URL", define: querySharing},
 	{name: "query-balance", summary: "each peer's queries against its donation", define: queryBalance},
 	{name: "query-apply", summary: "time to apply a large file on three peers", define: queryApply},
+	{name: "query-scaling", summary: "time and memory for ten times the queries on three peers", define: queryScaling},
 	{name: "query-capacity", summary: "memory and punctuality of one peer with very many queries", define: queryCapacity},
 	{name: "query-takeover", summary: "the gap in checks when a peer is killed, and in a rolling restart", define: queryTakeover},
 }
@@ -118,6 +119,30 @@ func queryApply(flags *flag.FlagSet) func(*run) {
 		began := time.Now()
 		listed := strings.Count(ring.Peers[1].Ctl("cq", "list", "-o", "json"), "\n")
 		r.report(fmt.Sprintf("list %d queries", listed), "%.1f s", time.Since(began).Seconds())
+	}
+}
+
+func queryScaling(flags *flag.FlagSet) func(*run) {
+	n := flags.Int("queries", 100_000, "queries in the larger of the two runs")
+	return func(r *run) {
+		measure := func(n int) (took, cpu time.Duration, memory int) {
+			ring, began := testring.Start(r, 3, "--host-rate", "0"), time.Now()
+			applyQueryFile(r, ring.Peers[0], n, pricePages(r))
+			awaitActiveQueries(r, ring, n)
+			took, cpu = time.Since(began), ring.CPU()
+			for _, p := range ring.Peers {
+				memory += p.Usage().RSS
+			}
+			for _, p := range ring.Peers {
+				p.Kill()
+			}
+			r.report(fmt.Sprintf("%d queries applied and checked", n), "%.1f s, %.1f CPU-s, %d MB in all", took.Seconds(), cpu.Seconds(), memory/1e6)
+			return took, cpu, memory
+		}
+		smallTime, smallCPU, smallMemory := measure(*n / 10)
+		took, cpu, memory := measure(*n)
+		r.report("ten times the queries", "%.1f times the time, %.1f the CPU, %.1f the memory",
+			took.Seconds()/smallTime.Seconds(), cpu.Seconds()/smallCPU.Seconds(), float64(memory)/float64(smallMemory))
 	}
 }
 
