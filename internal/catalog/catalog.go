@@ -16,7 +16,6 @@ import (
 	"slices"
 	"strconv"
 	"strings"
-	"time"
 
 	"google.golang.org/grpc/codes"
 	"google.golang.org/grpc/status"
@@ -70,8 +69,6 @@ type Entry struct {
 	Placements []Placement
 	// Author alone may change or delete the name.
 	Author string
-	// Expires, unless zero, ends the name and its derived records.
-	Expires time.Time
 	// Version is also that of the derived records. In Put, a version that is
 	// not zero is the one to replace: any other fails with Aborted.
 	Version replica.Version
@@ -106,7 +103,7 @@ func New(endpoint *rpc.Endpoint, records *replica.Records) *Catalog {
 // An unchanged definition is written too: it must overrule what the other side
 // of a partition wrote earlier.
 func (c *Catalog) Put(scope Scope, entry Entry, limit int, done func(error)) {
-	change := &catalogpb.Change{Name: entry.Name, Entry: entry.proto(), Expires: millis(entry.Expires)}
+	change := &catalogpb.Change{Name: entry.Name, Entry: entry.proto()}
 	if entry.Version != (replica.Version{}) {
 		change.Over = encodeVersion(entry.Version)
 	}

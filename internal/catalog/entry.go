@@ -2,7 +2,6 @@ package catalog
 
 import (
 	"strings"
-	"time"
 
 	"google.golang.org/grpc/codes"
 	"google.golang.org/grpc/status"
@@ -49,7 +48,7 @@ func decodeStored(record replica.Record) stored {
 	return stored{record, entry}
 }
 
-func (s *stored) defines(now time.Time) bool { return s != nil && s.Visible(now) && !s.entry.Removed }
+func (s *stored) defines() bool { return s != nil && !s.Deleted && !s.entry.Removed }
 
 // history is all that is stored of one name.
 type history struct {
@@ -106,7 +105,7 @@ func (e Entry) proto() *catalogpb.Entry {
 func decodeItem(item *catalogpb.Item) Entry {
 	e := Entry{
 		Name: item.Name, Definition: item.Entry.GetDefinition(), Author: item.Entry.GetAuthor(),
-		Version: decodeVersion(item.Version), Expires: fromMillis(item.Expires),
+		Version: decodeVersion(item.Version),
 	}
 	for _, p := range item.Entry.GetPlacements() {
 		if key, ok := replica.DecodeKey(p.Key); ok {
@@ -128,18 +127,4 @@ func encodeVersion(v replica.Version) *catalogpb.Version {
 
 func decodeVersion(pb *catalogpb.Version) replica.Version {
 	return replica.Version{Generation: pb.GetGeneration(), Origin: pb.GetOrigin()}
-}
-
-func millis(t time.Time) int64 {
-	if t.IsZero() {
-		return 0
-	}
-	return t.UnixMilli()
-}
-
-func fromMillis(ms int64) time.Time {
-	if ms <= 0 {
-		return time.Time{}
-	}
-	return time.UnixMilli(ms)
 }

@@ -99,7 +99,7 @@ func (c *Catalog) place(h *history, done func(error)) {
 			seen[string(p.Key)] = true
 			record := replica.Record{Key: key, Version: latest.Version, Deleted: i > 0 || s.entry.Removed}
 			if !record.Deleted {
-				if record.Value, record.Expires = p.Value, s.Expires; len(p.Value) == 0 {
+				if record.Value = p.Value; len(p.Value) == 0 {
 					record.Value = s.entry.Definition
 				}
 			}

@@ -19,7 +19,7 @@ const (
 )
 
 func (c *Catalog) serveChange(from rpc.Caller, change *catalogpb.Change, reply func(*catalogpb.Changed, error)) {
-	if g := change.Version.GetGeneration(); validate(change) != nil || g == 0 || g >= 1<<62 || change.Expires >= 1<<62 {
+	if g := change.Version.GetGeneration(); validate(change) != nil || g == 0 || g >= 1<<62 {
 		reply(nil, c.endpoint.Malformed("a change without a proper name, entry or version"))
 		return
 	}
@@ -41,7 +41,7 @@ func (c *Catalog) serveChange(from rpc.Caller, change *catalogpb.Change, reply f
 // the history.
 func (c *Catalog) stage(n shardName, change *catalogpb.Change, h *history, batch *replica.Batch) (*catalogpb.Changed, error) {
 	version, entry, latest := decodeVersion(change.Version), change.Entry, h.latest
-	exists := latest.defines(c.env.Now())
+	exists := latest.defines()
 	switch {
 	case latest != nil && latest.Version == version:
 		return &catalogpb.Changed{}, nil // a repeat
@@ -63,7 +63,7 @@ func (c *Catalog) stage(n shardName, change *catalogpb.Change, h *history, batch
 			entry.Placements = append(entry.Placements, &catalogpb.Placement{Key: p.Key})
 		}
 	}
-	record := replica.Record{Key: n.keyFor(entry), Value: marshal(entry), Version: version, Expires: fromMillis(change.Expires)}
+	record := replica.Record{Key: n.keyFor(entry), Value: marshal(entry), Version: version}
 	batch.Merge(record)
 	if latest != nil && latest.Key == record.Key {
 		h.latest = nil
@@ -84,8 +84,8 @@ func (c *Catalog) serveList(from rpc.Caller, req *catalogpb.List, reply func(*ca
 	var name string
 	var h history
 	emit := func() {
-		if s := h.latest; s.defines(c.env.Now()) {
-			listed.Items = append(listed.Items, &catalogpb.Item{Name: name, Entry: s.entry, Version: encodeVersion(s.Version), Expires: millis(s.Expires)})
+		if s := h.latest; s.defines() {
+			listed.Items = append(listed.Items, &catalogpb.Item{Name: name, Entry: s.entry, Version: encodeVersion(s.Version)})
 			size += len(s.Value)
 		}
 		h = history{}

@@ -215,12 +215,10 @@ type Change struct {
 	Name    string                 `protobuf:"bytes,1,opt,name=name,proto3" json:"name,omitempty"`
 	Entry   *Entry                 `protobuf:"bytes,2,opt,name=entry,proto3" json:"entry,omitempty"`
 	Version *Version               `protobuf:"bytes,3,opt,name=version,proto3" json:"version,omitempty"`
-	// Unix milliseconds; zero means never.
-	Expires int64 `protobuf:"varint,4,opt,name=expires,proto3" json:"expires,omitempty"`
 	// When set, the change applies only over this version.
-	Over *Version `protobuf:"bytes,5,opt,name=over,proto3" json:"over,omitempty"`
+	Over *Version `protobuf:"bytes,4,opt,name=over,proto3" json:"over,omitempty"`
 	// How many names the shard may hold; zero means any number.
-	ShardLimit    uint32 `protobuf:"varint,6,opt,name=shard_limit,json=shardLimit,proto3" json:"shard_limit,omitempty"`
+	ShardLimit    uint32 `protobuf:"varint,5,opt,name=shard_limit,json=shardLimit,proto3" json:"shard_limit,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -274,13 +272,6 @@ func (x *Change) GetVersion() *Version {
 		return x.Version
 	}
 	return nil
-}
-
-func (x *Change) GetExpires() int64 {
-	if x != nil {
-		return x.Expires
-	}
-	return 0
 }
 
 func (x *Change) GetOver() *Version {
@@ -411,7 +402,6 @@ type Item struct {
 	Name          string                 `protobuf:"bytes,1,opt,name=name,proto3" json:"name,omitempty"`
 	Entry         *Entry                 `protobuf:"bytes,2,opt,name=entry,proto3" json:"entry,omitempty"`
 	Version       *Version               `protobuf:"bytes,3,opt,name=version,proto3" json:"version,omitempty"`
-	Expires       int64                  `protobuf:"varint,4,opt,name=expires,proto3" json:"expires,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -465,13 +455,6 @@ func (x *Item) GetVersion() *Version {
 		return x.Version
 	}
 	return nil
-}
-
-func (x *Item) GetExpires() int64 {
-	if x != nil {
-		return x.Expires
-	}
-	return 0
 }
 
 // Listed answers List.
@@ -550,26 +533,24 @@ const file_peercq_catalog_v1_catalog_proto_rawDesc = "" +
 	"\n" +
 	"generation\x18\x01 \x01(\x04R\n" +
 	"generation\x12\x16\n" +
-	"\x06origin\x18\x02 \x01(\rR\x06origin\"\xed\x01\n" +
+	"\x06origin\x18\x02 \x01(\rR\x06origin\"\xd3\x01\n" +
 	"\x06Change\x12\x12\n" +
 	"\x04name\x18\x01 \x01(\tR\x04name\x12.\n" +
 	"\x05entry\x18\x02 \x01(\v2\x18.peercq.catalog.v1.EntryR\x05entry\x124\n" +
-	"\aversion\x18\x03 \x01(\v2\x1a.peercq.catalog.v1.VersionR\aversion\x12\x18\n" +
-	"\aexpires\x18\x04 \x01(\x03R\aexpires\x12.\n" +
-	"\x04over\x18\x05 \x01(\v2\x1a.peercq.catalog.v1.VersionR\x04over\x12\x1f\n" +
-	"\vshard_limit\x18\x06 \x01(\rR\n" +
+	"\aversion\x18\x03 \x01(\v2\x1a.peercq.catalog.v1.VersionR\aversion\x12.\n" +
+	"\x04over\x18\x04 \x01(\v2\x1a.peercq.catalog.v1.VersionR\x04over\x12\x1f\n" +
+	"\vshard_limit\x18\x05 \x01(\rR\n" +
 	"shardLimit\".\n" +
 	"\aChanged\x12#\n" +
 	"\rsuperseded_by\x18\x01 \x01(\x04R\fsupersededBy\"F\n" +
 	"\x04List\x12\x14\n" +
 	"\x05after\x18\x01 \x01(\tR\x05after\x12\x14\n" +
 	"\x05limit\x18\x02 \x01(\rR\x05limit\x12\x12\n" +
-	"\x04only\x18\x03 \x01(\tR\x04only\"\x9a\x01\n" +
+	"\x04only\x18\x03 \x01(\tR\x04only\"\x80\x01\n" +
 	"\x04Item\x12\x12\n" +
 	"\x04name\x18\x01 \x01(\tR\x04name\x12.\n" +
 	"\x05entry\x18\x02 \x01(\v2\x18.peercq.catalog.v1.EntryR\x05entry\x124\n" +
-	"\aversion\x18\x03 \x01(\v2\x1a.peercq.catalog.v1.VersionR\aversion\x12\x18\n" +
-	"\aexpires\x18\x04 \x01(\x03R\aexpires\"V\n" +
+	"\aversion\x18\x03 \x01(\v2\x1a.peercq.catalog.v1.VersionR\aversion\"V\n" +
 	"\x06Listed\x12-\n" +
 	"\x05items\x18\x01 \x03(\v2\x17.peercq.catalog.v1.ItemR\x05items\x12\x1d\n" +
 	"\n" +
