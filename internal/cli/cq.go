@@ -2,14 +2,11 @@ package cli
 
 import (
 	"context"
-	"fmt"
 	"strconv"
 
 	"github.com/spf13/cobra"
 	"google.golang.org/grpc/codes"
 	"google.golang.org/grpc/status"
-	"google.golang.org/protobuf/encoding/protojson"
-	"google.golang.org/protobuf/proto"
 
 	peercqv1 "github.com/peercq/peercq/proto/peercq/v1"
 )
@@ -46,7 +43,7 @@ func cqHint(err error) error {
 func (a *app) cqCompleteName(cmd *cobra.Command, _ []string, typed string) ([]string, cobra.ShellCompDirective) {
 	var names []string
 	if client, err := a.client(); err == nil {
-		page, _ := client.ListQueries(cmd.Context(), &peercqv1.ListQueriesRequest{Search: typed, SpecsOnly: true, PageSize: cqPageSize})
+		page, _ := client.ListQueries(cmd.Context(), &peercqv1.ListQueriesRequest{Search: typed, SpecsOnly: true, PageSize: pageSize})
 		for _, q := range page.GetQueries() {
 			names = append(names, q.Name)
 		}
@@ -54,47 +51,12 @@ func (a *app) cqCompleteName(cmd *cobra.Command, _ []string, typed string) ([]st
 	return names, cobra.ShellCompDirectiveNoFileComp
 }
 
-const cqPageSize = 1000
-
 // cqEach visits the queries of every page of a listing.
 func (a *app) cqEach(ctx context.Context, req *peercqv1.ListQueriesRequest, visit func(*peercqv1.Query) error) error {
-	client, err := a.client()
-	if err != nil {
-		return err
-	}
-	for req.PageSize = cqPageSize; ; {
-		page, err := client.ListQueries(ctx, req)
-		if err != nil {
-			return err
-		}
-		for _, q := range page.Queries {
-			if err := visit(q); err != nil {
-				return err
-			}
-		}
-		if req.PageToken = page.NextPageToken; req.PageToken == "" {
-			return nil
-		}
-	}
-}
-
-// cqRecord is a message whose JSON has a value key even when there is no number,
-// and null for each time that is not set.
-type cqRecord struct{ message proto.Message }
-
-func (r cqRecord) MarshalJSON() ([]byte, error) {
-	text, err := protojson.MarshalOptions{UseProtoNames: true, EmitDefaultValues: true}.Marshal(r.message)
-	if err != nil {
-		return nil, err
-	}
-	m := r.message.ProtoReflect()
-	text = text[:len(text)-1]
-	for i, fields := 0, m.Descriptor().Fields(); i < fields.Len(); i++ {
-		if f := fields.Get(i); f.HasPresence() && !m.Has(f) {
-			text = fmt.Appendf(text, ",%q:null", f.Name())
-		}
-	}
-	return append(text, '}'), nil
+	return eachItem(a, func(client peercqv1.PeerCQServiceClient, token string) (*peercqv1.ListQueriesResponse, error) {
+		req.PageSize, req.PageToken = pageSize, token
+		return client.ListQueries(ctx, req)
+	}, (*peercqv1.ListQueriesResponse).GetQueries, visit)
 }
 
 func cqNumber(value *float64) string {
@@ -107,7 +69,7 @@ func cqNumber(value *float64) string {
 // cqPrintState confirms a change of state: in a line for people, in full for scripts.
 func (a *app) cqPrintState(q *peercqv1.Query) error {
 	if a.wantsJSON() {
-		return a.printJSON(cqRecord{q})
+		return a.printJSON(withNulls{q})
 	}
 	a.notef("%s is %s", q.Name, q.State)
 	return nil

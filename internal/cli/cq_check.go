@@ -22,7 +22,7 @@ func (a *app) cqCheckCommand() *cobra.Command {
 		}
 		q := resp.Query
 		if q.Error == "" || a.wantsJSON() {
-			err = a.printText(cqRecord{q}, q.Text)
+			err = a.printText(withNulls{q}, q.Text)
 		}
 		if q.Error != "" {
 			return fmt.Errorf("the check failed: %s", q.Error)

@@ -34,7 +34,7 @@ func (a *app) cqPrintDetails(q *peercqv1.Query) error {
 	if q.Failures > 1 {
 		failure += fmt.Sprintf(" (%d times in a row)", q.Failures)
 	}
-	return a.printDetails(cqRecord{q},
+	return a.printDetails(withNulls{q},
 		"Name", q.Name, "URL", q.Url, "State", q.State, "Stopped by", q.StopReason, "Error", failure,
 		"Text", cqFirstLines(q.Text), "Value", cqNumber(q.Value),
 		"Last check", relative(q.LastCheck.AsTime()), "Next check", relative(q.NextCheck.AsTime()),

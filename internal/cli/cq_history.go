@@ -46,11 +46,11 @@ func (a *app) cqHistoryCommand() *cobra.Command {
 func (a *app) cqPrintHistoryEntry(table *table, entry *peercqv1.QueryHistoryEntry, withDiff bool) error {
 	when := entry.Time.AsTime().Local().Format(time.DateTime)
 	if withDiff {
-		return a.printText(cqRecord{entry}, when+" "+entry.Kind+"\n"+cmp.Or(entry.Diff, entry.Detail, entry.Text))
+		return a.printText(withNulls{entry}, when+" "+entry.Kind+"\n"+cmp.Or(entry.Diff, entry.Detail, entry.Text))
 	}
 	told := ""
 	if entry.Notified {
 		told = "yes"
 	}
-	return table.add(cqRecord{entry}, when, entry.Kind, told, cqNumber(entry.Value), clip(cmp.Or(entry.Detail, entry.Text), 70))
+	return table.add(withNulls{entry}, when, entry.Kind, told, cqNumber(entry.Value), clip(cmp.Or(entry.Detail, entry.Text), 70))
 }

@@ -28,7 +28,7 @@ func (a *app) cqListCommand() *cobra.Command {
 				if q.Error != "" {
 					text = "error: " + q.Error
 				}
-				return table.add(cqRecord{q}, q.Name, q.State, clip(text, 40), relative(q.LastCheck.AsTime()), q.Executor, clip(q.Url, 60))
+				return table.add(withNulls{q}, q.Name, q.State, clip(text, 40), relative(q.LastCheck.AsTime()), q.Executor, clip(q.Url, 60))
 			})
 			if err != nil {
 				return cmp.Or(table.flush(), err)

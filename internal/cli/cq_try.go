@@ -89,7 +89,7 @@ func (a *app) tryPrint(q *peercqv1.QuerySpec, result extract.Result) error {
 		remarks = append(remarks, "when: needs two checks")
 	}
 	if a.wantsJSON() {
-		return a.printJSON(cqRecord{tried})
+		return a.printJSON(withNulls{tried})
 	}
 	if err := a.printText(tried, tried.Text); err != nil {
 		return err

@@ -20,6 +20,6 @@ func (a *app) cqValueCommand() *cobra.Command {
 		if err != nil {
 			return err
 		}
-		return a.printText(cqRecord{resp}, resp.Text)
+		return a.printText(withNulls{resp}, resp.Text)
 	})
 }

@@ -57,7 +57,7 @@ func (a *app) listInbox(ctx context.Context, req *peercqv1.ListNotificationsRequ
 		if full {
 			err = a.printNotification(n, true)
 		} else {
-			err = table.add(cqRecord{n}, notificationTime(n), n.Name, n.Kind, yesOrNo(n.Read), clip(render.Summary(n), 60), n.Id)
+			err = table.add(withNulls{n}, notificationTime(n), n.Name, n.Kind, yesOrNo(n.Read), clip(render.Summary(n), 60), n.Id)
 		}
 		if printed++; err == nil && printed == limit {
 			return io.EOF
@@ -80,7 +80,7 @@ func notificationTime(n *peercqv1.Notification) string {
 // printNotification gives people one line, or with full all that there is.
 func (a *app) printNotification(n *peercqv1.Notification, full bool) error {
 	if a.wantsJSON() {
-		return a.printJSON(cqRecord{n})
+		return a.printJSON(withNulls{n})
 	}
 	text := notificationTime(n) + "  " + render.Title(n)
 	if full {

@@ -65,7 +65,7 @@ func (a *app) listDeliveries(ctx context.Context, req *peercqv1.ListDeliveriesRe
 		req.PageToken = token
 		return client.ListDeliveries(ctx, req)
 	}, (*peercqv1.ListDeliveriesResponse).GetDeliveries, func(d *peercqv1.Delivery) error {
-		return table.add(cqRecord{d}, d.NotificationId, d.Name, d.Target, d.State, strconv.Itoa(int(d.Attempts)),
+		return table.add(withNulls{d}, d.NotificationId, d.Name, d.Target, d.State, strconv.Itoa(int(d.Attempts)),
 			relative(d.LastAttempt.AsTime()), relative(d.NextAttempt.AsTime()), d.Error)
 	})
 	return table.finishAfter(err, "No such deliveries. A query or a subscription gets targets with --notify.")

@@ -40,6 +40,25 @@ func (m merged) MarshalJSON() ([]byte, error) {
 	return fmt.Appendf(nil, "{%s}", bytes.Join(members, []byte(","))), nil
 }
 
+// withNulls is a record that has null for each field that is not set, such as
+// a value when the text has no number.
+type withNulls struct{ message proto.Message }
+
+func (r withNulls) MarshalJSON() ([]byte, error) {
+	text, err := protojson.MarshalOptions{UseProtoNames: true, EmitDefaultValues: true}.Marshal(r.message)
+	if err != nil {
+		return nil, err
+	}
+	m := r.message.ProtoReflect()
+	text = text[:len(text)-1]
+	for i, fields := 0, m.Descriptor().Fields(); i < fields.Len(); i++ {
+		if f := fields.Get(i); f.HasPresence() && !m.Has(f) {
+			text = fmt.Appendf(text, ",%q:null", f.Name())
+		}
+	}
+	return append(text, '}'), nil
+}
+
 func (a *app) wantsJSON() bool { return a.output == "json" }
 
 func (a *app) printJSON(record any) error {
