@@ -54,7 +54,11 @@ func (r *Records) sweepSoon() {
 	})
 }
 
-func (r *Records) sweepAll() { r.sweep(sweep{cursor: recordPrefix}, func(sweep) {}) }
+func (r *Records) sweepAll() {
+	if r.mayForget() {
+		r.sweep(sweep{cursor: recordPrefix}, func(sweep) {})
+	}
+}
 
 // sweep is the progress of one pass over the store.
 type sweep struct {

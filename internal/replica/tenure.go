@@ -21,6 +21,8 @@ const (
 	tenureKey = "meta/replica/tenure"
 	// With a week to keep, the time in step is written down every ten minutes.
 	notesPerKeep = 1008
+	// A peer that has long been alone then has six hours to get back in step.
+	returnsPerKeep = 28
 )
 
 // ErrStale is why a peer halts when it has been away for too long.
@@ -30,6 +32,8 @@ type tenure struct {
 	inStep, forgotten, forgottenInStep int64
 	noted                              int64     // the inStep on disk
 	companySince                       time.Time // zero while alone
+	// metReturner is when this peer last accepted one that is not yet back in step.
+	metReturner time.Time
 	// refusing is set from a record that could not be stored until there is room.
 	refusing bool
 }
@@ -65,11 +69,24 @@ func (r *Records) judgeTenure(peer rpc.Peer, theirs *replicapb.Tenure) error {
 			r.tenure.inStep = r.env.Now().Unix()
 			r.saveTenure()
 		}
+		if r.longAway(theirs.GetInStep()) {
+			r.tenure.metReturner = r.env.Now()
+		}
 		r.forget(theirs.GetForgotten(), theirs.GetForgottenInStep())
 		r.Observe(theirs.GetClock())
 		return nil
 	}
 	return status.Error(codes.Unavailable, "a peer has been away for longer than deletions are remembered")
+}
+
+func (r *Records) longAway(inStep int64) bool {
+	return inStep != 0 && r.env.Now().Sub(time.Unix(inStep, 0)) > r.cfg.Keep/2
+}
+
+// mayForget is false for a while after meeting a peer that has long been alone.
+// Purging its tombstones before it is in step would make it seem to have missed them.
+func (r *Records) mayForget() bool {
+	return r.env.Now().Sub(r.tenure.metReturner) > r.cfg.Keep/returnsPerKeep
 }
 
 func (r *Records) forget(through, throughInStep int64) {
@@ -104,7 +121,7 @@ func (r *Records) noteInStep() {
 	// Peers back from a long absence must not vouch for each other before they
 	// have had time to meet the ring that went on without them.
 	interval := r.cfg.Keep / notesPerKeep
-	if t.inStep != 0 && now.Sub(time.Unix(t.inStep, 0)) > r.cfg.Keep/2 && now.Sub(t.companySince) < interval {
+	if r.longAway(t.inStep) && now.Sub(t.companySince) < interval {
 		return
 	}
 	if t.inStep = now.Unix(); now.Sub(time.Unix(t.noted, 0)) > interval {

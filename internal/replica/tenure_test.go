@@ -2,6 +2,7 @@ package replica_test
 
 import (
 	"errors"
+	"fmt"
 	"testing"
 	"time"
 
@@ -87,5 +88,44 @@ func TestPeersJoinASurvivorThatHasForgottenDeletions(t *testing.T) {
 	c.Add()
 	if c.expect(1); len(c.Live()) != 3 {
 		t.Errorf("the survivor stopped with %v", c.Peers[0].Halted)
+	}
+}
+
+// The newcomer is handed tombstones that are about to be purged, and must not
+// take the survivor for a peer that has missed them.
+func TestANewcomerForgetsNothingAheadOfTheSurvivorThatItJoins(t *testing.T) {
+	// The harm needs a sweep just after they meet.
+	for i := range 10 {
+		t.Run(fmt.Sprint(i), func(t *testing.T) { joinSurvivor(t, time.Duration(i)*700*time.Millisecond) })
+	}
+}
+
+func joinSurvivor(t *testing.T, delay time.Duration) {
+	c := startForgetful(t, 2)
+	const deletions = 60
+	c.fill(deletions+1, 10)
+	survivor := c.Peers[0]
+	c.Peers[1].Exit()
+	c.Peers[1].Wipe()
+	c.RunFor(20 * time.Second)
+	for i := range deletions {
+		c.remove(survivor, key(i+1))
+		c.RunFor(time.Second / 2)
+	}
+	c.Partition([]string{survivor.Address()}, []string{c.Peers[1].Address()})
+	c.Peers[1].Start()
+	c.RunFor(shortKeep - 28*time.Second + delay)
+	c.Heal()
+	for range 500 {
+		survivor.Node.Records.Put(key(deletions+1), []byte("traffic"), time.Time{}, func(error) {})
+		if c.RunFor(20 * time.Millisecond); survivor.Halted != nil {
+			break
+		}
+	}
+	if survivor.Halted != nil {
+		t.Fatalf("the survivor stopped with %v", survivor.Halted)
+	}
+	if len(survivor.Node.Ring.Peers()) != 2 || c.read(c.Peers[1], key(0)) == nil {
+		t.Error("the newcomer has not joined")
 	}
 }
