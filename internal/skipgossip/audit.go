@@ -166,7 +166,7 @@ func (s *Service) sweep() {
 // life. Former is what this peer held before, if anything.
 func (s *Service) inherit(e *element, former *ref) {
 	if e.proxied {
-		e.gapLender().strangersUntil = s.env.Now().Add(s.proxyTerm() + s.env.Beat())
+		e.gapLender().strangersUntil = s.loansEnd()
 	}
 	if former != nil && place(former.key) < e.end {
 		// Two histories have met, and the one that lost knew of more elements.

@@ -84,7 +84,7 @@ func (s *Service) open(d *delivery, bundle *skipgossippb.Letters) bool {
 func validKey(key []byte) bool { return len(key) <= match.MaxKey && string(key) < match.End }
 
 func (d *delivery) wellFormed(l *skipgossippb.Letter) bool {
-	validRef := func(r *skipgossippb.Ref) bool { return r != nil && validKey(r.Key) && int(r.Host) <= len(d.hosts) }
+	validRef := func(r *skipgossippb.Ref) bool { return r != nil && validKey(r.Key) && r.Host <= uint32(len(d.hosts)) }
 	// A bundle with events waits without a limit, which only searches may do.
 	if !validKey(l.To) || (l.GetSearch() == nil) != (len(d.events) == 0) {
 		return false
@@ -104,7 +104,7 @@ func (d *delivery) wellFormed(l *skipgossippb.Letter) bool {
 	case *skipgossippb.Letter_Nudge:
 		return body.Nudge.Level < maxLevel
 	case *skipgossippb.Letter_Search:
-		return int(body.Search.Event) < len(d.events)
+		return body.Search.Event < uint32(len(d.events))
 	}
 	return l.Body != nil
 }

@@ -54,6 +54,10 @@ type element struct {
 	proxied    bool
 	// stored is false for a head that has never had a neighbour.
 	stored bool
+	// durable says that this peer has seen the link reach two disks. One that it
+	// has inherited may be on its own alone, and is written again before another
+	// element or peer is made to depend on it.
+	durable bool
 	// ticket is drawn anew with each state. A letter that changes the state must
 	// quote it, which no duplicate from an earlier time can.
 	ticket uint64
@@ -99,6 +103,10 @@ func (s *Service) ensureHead() {
 	if s.elements[headKey] == nil && s.records.Current(headPosition) {
 		head := s.element(headKey, headPosition)
 		head.state, head.next, head.end = linked, head.self, match.End
+		if s.list.Len() > 0 {
+			// There was a head before, and all its copies are out of reach.
+			head.doubted = s.env.Now().Add(s.beats(doubtBeats))
+		}
 		s.list.Put(headKey, head)
 	}
 }
@@ -130,7 +138,7 @@ func (s *Service) linkChanged(change replica.Change) {
 }
 
 func (s *Service) applyLink(e *element, link *skipgossippb.Link) {
-	e.stored, e.proxied, e.owed = true, link.Proxied, nil
+	e.stored, e.durable, e.proxied, e.owed = true, false, link.Proxied, nil
 	if link.Owed != nil {
 		e.owed = s.refTo(string(link.Owed))
 	}
@@ -210,7 +218,7 @@ func (s *Service) commit(e *element, link *skipgossippb.Link, failures int, then
 				}
 			})
 		default:
-			e.busy, e.writing = false, false
+			e.busy, e.writing, e.durable = false, false, err == nil
 			if err == nil && then != nil {
 				then()
 			}

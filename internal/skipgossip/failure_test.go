@@ -3,6 +3,7 @@ package skipgossip_test
 import (
 	"flag"
 	"fmt"
+	"hash/fnv"
 	"maps"
 	"slices"
 	"strconv"
@@ -11,9 +12,13 @@ import (
 
 	"google.golang.org/grpc/codes"
 	"google.golang.org/grpc/status"
+	"google.golang.org/protobuf/proto"
 
+	"github.com/peercq/peercq/internal/keyspace"
 	"github.com/peercq/peercq/internal/sim"
 	"github.com/peercq/peercq/internal/skipgossip"
+	"github.com/peercq/peercq/internal/wire/peerpb"
+	"github.com/peercq/peercq/internal/wire/replicapb"
 )
 
 var mergeSeeds = flag.Int("merge-seeds", 6, "how many partitions TestTwoListsBecomeOneAfterAPartition tries")
@@ -41,6 +46,66 @@ func TestFiltersSurviveACrashAndAPowerCut(t *testing.T) {
 	c.must(c.Settle())
 	c.expectInbox(append(due, c.hitAll(40)...)...)
 	c.awaitPerfect(40)
+}
+
+// A peer admits an element, restarts with that link on its own disk alone, and
+// then fails for good.
+func TestAJoinDoesNotRestOnALinkThatOneDiskHas(t *testing.T) {
+	t.Parallel()
+	push := fnv.New32a()
+	push.Write([]byte(proto.MessageName(&replicapb.Push{})))
+	// The keys differ in which peers have their records.
+	for n := 1; n <= 12; n++ {
+		t.Run(fmt.Sprint("n = ", n), func(t *testing.T) {
+			c := start(t, live(4))
+			c.subscribe(c.Pick(), numbered(0, 100, 2))
+			c.awaitPerfect(2)
+			host := c.hostOf(1)
+			c.Network.Observe = func(from, _ string, msg *peerpb.Envelope) {
+				if c.Network.Loss = 0; from == host.Address() && msg.Kind == push.Sum32() {
+					c.Network.Loss = 1
+				}
+			}
+			subscribed := false
+			c.other(host).SubscribeFilters(numbered(n, 1, 1), func(err error) { subscribed = err == nil })
+			c.RunFor(c.Beat)
+			host.Exit()
+			host.Start()
+			c.RunUntil(12*c.Beat, func() bool { return subscribed })
+			host.Crash()
+			if !c.RunUntil(time.Minute, func() bool { return subscribed }) {
+				t.Fatal("the filter was never acknowledged")
+			}
+			due := c.hitAtOnce(n)
+			if len(due) != len(c.Live()) {
+				t.Fatalf("only %d events were acknowledged", len(due))
+			}
+			c.expectInbox(due...)
+		})
+	}
+}
+
+func TestAHeadThatIsMadeAnewHidesNoFilter(t *testing.T) {
+	c := start(t, sim.Options{Seed: 1, Peers: 7, Converged: true, IdentifiersPerDonation: 2})
+	c.subscribe(c.Pick(), numbered(0, 1, 60))
+	c.awaitPerfect(60)
+	before := c.SkipList()
+	for _, holder := range c.Truth().Neighbours(keyspace.Hash("filter", ""))[:3] {
+		c.PeerAt(holder.Address).Crash()
+	}
+	// These are the filters of the peers that are left.
+	var numbers []int
+	for n, e := range before[1:] {
+		if slices.ContainsFunc(c.SkipList(), func(other skipgossip.Element) bool { return other.Key == e.Key }) {
+			numbers = append(numbers, n)
+		}
+	}
+	due := c.hitAtOnce(numbers...)
+	got, err := c.EventMatches()
+	c.must(err)
+	if missed := slices.DeleteFunc(slices.Clone(due), func(m sim.EventMatch) bool { return got[m] }); len(due) == 0 || len(missed) > 0 {
+		t.Fatalf("%d of %d acknowledged events missed their filter", len(missed), len(due))
+	}
 }
 
 // Both sides add filters and remove some of the old, so that the merged links

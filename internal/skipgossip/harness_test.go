@@ -7,6 +7,7 @@ import (
 	"testing"
 	"time"
 
+	"github.com/peercq/peercq/internal/env"
 	"github.com/peercq/peercq/internal/node"
 	"github.com/peercq/peercq/internal/sim"
 	"github.com/peercq/peercq/internal/skipgossip"
@@ -61,18 +62,26 @@ func numbered(first, step, count int) map[string]string {
 	return filters
 }
 
-func (c *cluster) publish(p *sim.Peer, attrs filter.Attrs) (id string, err error) {
+func (c *cluster) newEvent(attrs filter.Attrs) skipgossip.Event {
 	c.events++
-	id = fmt.Sprint("e", c.events)
-	return id, c.Await(func(done func(error)) {
-		p.Node.Filters.Publish(sim.FilterUser, []skipgossip.Event{{ID: id, Attrs: attrs}}, done)
+	return skipgossip.Event{ID: fmt.Sprint("e", c.events), Attrs: attrs}
+}
+
+func (c *cluster) publish(p *sim.Peer, attrs filter.Attrs) (id string, err error) {
+	event := c.newEvent(attrs)
+	return event.ID, c.Await(func(done func(error)) {
+		p.Node.Filters.Publish(sim.FilterUser, []skipgossip.Event{event}, done)
 	})
 }
 
-func (c *cluster) publishNumber(p *sim.Peer, n int) (id string, err error) {
+func (c *cluster) number(n int) filter.Attrs {
 	attrs, err := filter.FromJSON(fmt.Sprintf(`{"n": %d}`, n))
 	c.must(err)
-	return c.publish(p, attrs)
+	return attrs
+}
+
+func (c *cluster) publishNumber(p *sim.Peer, n int) (id string, err error) {
+	return c.publish(p, c.number(n))
 }
 
 // hit publishes the event for a numbered filter, and returns the match due.
@@ -81,6 +90,27 @@ func (c *cluster) hit(p *sim.Peer, n int) sim.EventMatch {
 	id, err := c.publishNumber(p, n)
 	c.must(err)
 	return sim.EventMatch{Event: id, Filter: fmt.Sprint(n)}
+}
+
+// hitAtOnce publishes the events for numbered filters from every peer at the
+// same time, and returns the matches due for those that are acknowledged.
+func (c *cluster) hitAtOnce(numbers ...int) (due []sim.EventMatch) {
+	c.t.Helper()
+	c.must(c.Await(func(done func(error)) {
+		ended := env.Gather(len(c.Live())*len(numbers), done)
+		for _, p := range c.Live() {
+			for _, n := range numbers {
+				event := c.newEvent(c.number(n))
+				p.Node.Filters.Publish(sim.FilterUser, []skipgossip.Event{event}, func(err error) {
+					if err == nil {
+						due = append(due, sim.EventMatch{Event: event.ID, Filter: fmt.Sprint(n)})
+					}
+					ended(nil)
+				})
+			}
+		}
+	}))
+	return due
 }
 
 // expectInbox checks that the inbox holds exactly these.

@@ -63,7 +63,7 @@ func (s *Service) closeHole(e *element, beyond *ref) {
 	e.doubted = s.env.Now().Add(s.proxyTerm() + s.beats(doubtBeats))
 	s.rewrite(e, e.link(beyond), func() {
 		// The missing element may have lent its gap.
-		e.gapLender().strangersUntil = s.env.Now().Add(s.proxyTerm() + s.env.Beat())
+		e.gapLender().strangersUntil = s.loansEnd()
 	})
 }
 

@@ -30,6 +30,8 @@ type proxies struct {
 	held match.Table[proxy]
 	// withdrawals counts the Withdraw messages heard.
 	withdrawals uint64
+	// Until then, peers may rely on what an earlier life of this one lent on.
+	strangersUntil time.Time
 }
 
 // lender counts the unwanted events in one gap, and knows who has borrowed it.
@@ -48,6 +50,9 @@ type borrower struct {
 }
 
 func (s *Service) proxyTerm() time.Duration { return s.beats(s.cfg.ProxyBeats) }
+
+// loansEnd is when all that has been lent so far, by anyone, will have run out.
+func (s *Service) loansEnd() time.Time { return s.env.Now().Add(s.proxyTerm() + s.env.Beat()) }
 
 func (e *element) gapLender() *lender {
 	if e.lender == nil {
@@ -71,14 +76,16 @@ func (s *Service) lendGap(e *element, d *delivery, now time.Time) {
 	if d == nil || !s.flooded(e.gapLender(), now) || e.busy || e.owed != nil || !e.stored {
 		return
 	}
-	if e.proxied {
+	if e.proxied && e.durable {
 		s.lend(e.lender, d, e.end, now, s.proxyTerm())
 		return
 	}
 	// Whoever hosts the element after a crash must know to wait out the term.
 	link := e.link(e.next)
 	link.Proxied = true
-	s.rewrite(e, link, nil)
+	// The gap stays as it is, so there is nothing to recall.
+	e.busy, e.writing = true, true
+	s.commit(e, link, 0, nil)
 }
 
 // lendProxy is told of each unwanted event that p stops.
@@ -183,11 +190,12 @@ func (s *Service) recall(l *lender, done func()) {
 
 func (s *Service) serveWithdraw(_ rpc.Caller, req *skipgossippb.Withdraw, reply func(*skipgossippb.Withdrawn, error)) {
 	s.proxies.withdrawals++
-	var l *lender
+	l := &lender{}
 	// The proxy stays in the table, for a second lender must also wait until it
 	// has been taken back from those it was lent on to.
 	if p := s.proxies.held.Floor(string(req.After)); p != nil && p.after == string(req.After) {
 		p.withdrawn, l = true, &p.lender
 	}
+	l.strangersUntil = s.proxies.strangersUntil
 	s.recall(l, func() { reply(&skipgossippb.Withdrawn{}, nil) })
 }

@@ -1,6 +1,7 @@
 package skipgossip_test
 
 import (
+	"slices"
 	"testing"
 
 	"github.com/peercq/peercq/internal/sim"
@@ -53,4 +54,34 @@ func TestAProxyFilterIsWaitedOutWhenItsLenderHasCrashed(t *testing.T) {
 	c.must(c.Settle())
 	c.subscribe(c.other(publisher), numbered(7, 1, 1))
 	c.expectInbox(c.hit(publisher, 7))
+}
+
+func TestAProxyFilterIsWaitedOutWhenAPeerThatLentItOnHasRestarted(t *testing.T) {
+	c := start(t, live(8), func(cfg *skipgossip.Config) { cfg.ProxyBeats = 30 })
+	c.subscribe(c.Pick(), numbered(0, 2, 10))
+	c.awaitPerfect(10)
+	lender := c.hostOf(4) // of n = 6
+	publishers := slices.DeleteFunc(c.Live(), func(p *sim.Peer) bool { return p == lender })
+	for _, publisher := range publishers {
+		c.flood(publisher, 7, 100)
+	}
+	if lentOn := c.total(func(s *skipgossip.Stats) uint64 { return s.ProxiesLent }) - lender.Node.Filters.Stats.ProxiesLent; lentOn == 0 {
+		t.Fatal("no peer has lent a proxy filter on: the test proves nothing")
+	}
+	// Those on the way restart, one at a time, and forget whom they have lent to.
+	publishers = slices.DeleteFunc(publishers, func(p *sim.Peer) bool {
+		if p.Node.Filters.Stats.ProxiesLent == 0 {
+			return false
+		}
+		p.Crash()
+		p.Start()
+		c.must(c.Settle())
+		return true
+	})
+	c.subscribe(lender, numbered(7, 1, 1))
+	var due []sim.EventMatch
+	for _, publisher := range publishers {
+		due = append(due, c.hit(publisher, 7))
+	}
+	c.expectInbox(due...)
 }

@@ -81,6 +81,7 @@ func New(endpoint *rpc.Endpoint, overlay *ring.Ring, records *replica.Records, n
 	}
 	s := &Service{cfg: cfg, env: endpoint.Env(), endpoint: endpoint, ring: overlay, records: records, catalog: names, inboxes: inboxes}
 	s.Stats.SearchHops.Bounds, s.Stats.MatchHops.Bounds = hopBounds, hopBounds
+	s.proxies.strangersUntil = s.loansEnd()
 	s.outbox.flush = env.Coalesce(s.env, 0, s.flushOutbox)
 	s.chores.runDue = env.Coalesce(s.env, 0, s.runDueChores)
 	s.chores.runPutOff = env.Coalesce(s.env, s.beats(choreBeats), s.runPutOffChores)

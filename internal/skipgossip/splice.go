@@ -6,9 +6,7 @@ import "github.com/peercq/peercq/internal/wire/skipgossippb"
 // owed, so that whoever hosts e can finish the job.
 func (s *Service) admit(e *element, r errand) {
 	former := e.next
-	link := e.link(r.element)
-	link.Owed = append([]byte{}, former.key...)
-	s.rewrite(e, link, func() {
+	s.rewrite(e, e.linkOwing(r.element, former), func() {
 		s.Stats.Joins++
 		e.next, e.owed = r.element, former
 		s.grant(e, r.ticket, 0)
@@ -19,6 +17,12 @@ func (s *Service) admit(e *element, r errand) {
 			s.audit(former)
 		}
 	})
+}
+
+func (e *element) linkOwing(next, owed *ref) *skipgossippb.Link {
+	link := e.link(next)
+	link.Owed = append([]byte{}, owed.key...)
+	return link
 }
 
 // grant gives e's successor the link that it is owed. E does nothing else
@@ -40,6 +44,8 @@ func (s *Service) grant(e *element, ticket uint64, failures int) {
 				e.busy, e.owed = false, nil
 				s.markNews(e, 0)
 				s.advanceSoon(e)
+			case got.Ticket != 0 && !e.durable:
+				s.rewrite(e, e.linkOwing(e.next, owed), func() { s.grant(e, got.Ticket, failures) })
 			case got.Ticket != 0 && got.Ticket != ticket:
 				s.grant(e, got.Ticket, failures)
 			default:
@@ -86,7 +92,7 @@ func (s *Service) absorb(e *element, ticket uint64) {
 				if e.turn != turn {
 					return
 				}
-				if got.Outcome != done || place(string(got.Next)) <= leaver.key {
+				if got.Outcome != done || !validKey(got.Next) || place(string(got.Next)) <= leaver.key {
 					e.busy = false
 					s.advanceSoon(e)
 					return
@@ -105,9 +111,9 @@ func (s *Service) serveRelease(e *element, ticket uint64, answer func(*receipt))
 	switch {
 	case e.busy || e.owed != nil:
 		answer(&receipt{Outcome: busy})
-	case e.state == leaving:
+	case e.state == leaving && e.durable:
 		released()
-	case ticket != e.ticket || !e.idle():
+	case e.state == linked && (ticket != e.ticket || !e.idle()):
 		answer(&receipt{Outcome: busy})
 	default:
 		link := e.link(e.next)
