@@ -187,4 +187,7 @@ func (s *Service) disown(e *element) {
 	if e.state == linked {
 		s.audit(e.next)
 	}
+	if e.owed != nil {
+		s.audit(e.owed)
+	}
 }

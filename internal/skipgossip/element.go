@@ -130,6 +130,9 @@ func (s *Service) linkChanged(change replica.Change) {
 		return
 	}
 	former := e.next
+	if !s.committing && e.owed != nil {
+		s.audit(e.owed) // the grant that would have led to it is abandoned
+	}
 	s.applyLink(e, link)
 	if !s.committing {
 		e.interrupt()

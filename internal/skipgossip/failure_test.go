@@ -15,10 +15,12 @@ import (
 	"google.golang.org/protobuf/proto"
 
 	"github.com/peercq/peercq/internal/keyspace"
+	"github.com/peercq/peercq/internal/rpc"
 	"github.com/peercq/peercq/internal/sim"
 	"github.com/peercq/peercq/internal/skipgossip"
 	"github.com/peercq/peercq/internal/wire/peerpb"
 	"github.com/peercq/peercq/internal/wire/replicapb"
+	"github.com/peercq/peercq/internal/wire/skipgossippb"
 )
 
 var mergeSeeds = flag.Int("merge-seeds", 6, "how many partitions TestTwoListsBecomeOneAfterAPartition tries")
@@ -106,6 +108,22 @@ func TestAHeadThatIsMadeAnewHidesNoFilter(t *testing.T) {
 	if missed := slices.DeleteFunc(slices.Clone(due), func(m sim.EventMatch) bool { return got[m] }); len(due) == 0 || len(missed) > 0 {
 		t.Fatalf("%d of %d acknowledged events missed their filter", len(missed), len(due))
 	}
+}
+
+// The element's host asked to join before it heard of a link from another list.
+func TestALinkThatANewcomerDoesNotTakeIsAudited(t *testing.T) {
+	c := start(t, quiet(3))
+	c.subscribe(c.Pick(), numbered(0, 1, 3))
+	c.awaitPerfect(3)
+	c.must(c.Eventually(time.Minute, c.CheckAudited))
+	list, host := c.SkipList(), c.hostOf(1)
+	grant := &skipgossippb.Grant{Next: &skipgossippb.Ref{Key: []byte(list[3].Key)}, Ticket: 1}
+	letters := &skipgossippb.Letters{Letters: []*skipgossippb.Letter{{To: []byte(list[1].Key), Body: &skipgossippb.Letter_Grant{Grant: grant}}}}
+	rpc.Call(c.other(host).Node.Endpoint, rpc.To(host.Node.Endpoint.Self()), letters, func(_ *skipgossippb.Receipts, err error) { c.must(err) })
+	if !c.RunUntil(c.Beat/8, func() bool { return host.Node.Filters.AuditBacklog() == 1 }) {
+		t.Fatal("nobody checks that a link still leads to the element that was owed")
+	}
+	c.must(c.Eventually(4*c.Beat, c.CheckAudited))
 }
 
 // Both sides add filters and remove some of the old, so that the merged links

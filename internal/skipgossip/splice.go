@@ -66,11 +66,18 @@ func (s *Service) serveGrant(key string, next *ref, ticket uint64, answer func(*
 	case e.writing:
 		answer(&receipt{Outcome: busy})
 	case e.state == linked:
+		if ticket != 0 && next.key != e.next.key {
+			// It asked to join, and has since turned out to be in another list.
+			s.audit(next)
+		}
 		answer(&receipt{Outcome: done})
 	case ticket != e.ticket:
 		s.putOff(e)
 		answer(&receipt{Outcome: busy, Ticket: e.ticket})
 	default:
+		if e.state == leaving && next.key != e.next.key {
+			s.audit(e.next)
+		}
 		s.rewrite(e, e.link(next), func() { answer(&receipt{Outcome: done}) })
 	}
 }
