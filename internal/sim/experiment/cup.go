@@ -8,11 +8,6 @@ import (
 	"github.com/peercq/peercq/internal/cup"
 )
 
-func init() {
-	experiments["cup"] = Experiment{"CUP against PCX on a grid and on the ring, by size and query rate", cupScale}
-	experiments["cup-workloads"] = Experiment{"CUP's policies, reduced capacity, Pareto arrivals and Zipf keys", cupWorkloads}
-}
-
 var cupColumns = []string{"queries a second", "miss cost over PCX's", "PCX latency", "CUP latency", "return on investment"}
 
 // compare runs a trial under second chance and under PCX, and gives cupColumns.

@@ -14,10 +14,6 @@ import (
 	"github.com/peercq/peercq/internal/trie/words"
 )
 
-func init() {
-	experiments["dhtrie"] = Experiment{Summary: "DHTrie: messages for a document by four methods, and filtering load under splits", Run: runDHTrie}
-}
-
 // trieMethod is one of the paper's four algorithms.
 type trieMethod struct {
 	name   string

@@ -23,7 +23,20 @@ type Experiment struct {
 }
 
 // experiments holds each experiment by its name on the command line.
-var experiments = map[string]Experiment{}
+var experiments = map[string]Experiment{
+	"cup":           {"CUP against PCX on a grid and on the ring, by size and query rate", cupScale},
+	"cup-workloads": {"CUP's policies, reduced capacity, Pareto arrivals and Zipf keys", cupWorkloads},
+	"dhtrie":        {"DHTrie: messages for a document by four methods, and filtering load under splits", runDHTrie},
+	"gosskip":       {"GosSkip: hops and noise of event routing, in a settled list and a growing one", runGosSkip},
+	// A name of 20 pairs is about a hundred simulated messages, so each figure is
+	// an experiment of its own.
+	"matrices":         {"Load balancing matrices: registrations that succeed, with and without partitions", matrixRegistrations},
+	"matrices-costs":   {"Load balancing matrices: messages for a registration and a query", matrixCosts},
+	"matrices-queries": {"Load balancing matrices: queries that succeed, with and without optimisation", matrixQueries},
+	"matrices-spread":  {"Load balancing matrices: how evenly peers hold names", matrixSpread},
+	"peercq":           {"PeerCQ: placement of continual queries against the grouping factor", runPeerCQ},
+	"ring":             {"The ring: hops, state and upkeep traffic as it grows", runRing},
+}
 
 // Names lists the experiments.
 func Names() []string { return slices.Sorted(maps.Keys(experiments)) }

@@ -8,10 +8,6 @@ import (
 	"time"
 )
 
-func init() {
-	experiments["gosskip"] = Experiment{"GosSkip: hops and noise of event routing, in a settled list and a growing one", runGosSkip}
-}
-
 // gosskipSize is the paper's §4, or a small copy of it.
 type gosskipSize struct{ filters, events, growFrom, joinsPerSecond int }
 

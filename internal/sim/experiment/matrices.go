@@ -5,15 +5,6 @@ import (
 	"time"
 )
 
-// A name of 20 pairs is about a hundred simulated messages, so each figure is an
-// experiment of its own.
-func init() {
-	experiments["matrices"] = Experiment{"Load balancing matrices: registrations that succeed, with and without partitions", matrixRegistrations}
-	experiments["matrices-spread"] = Experiment{"Load balancing matrices: how evenly peers hold names", matrixSpread}
-	experiments["matrices-queries"] = Experiment{"Load balancing matrices: queries that succeed, with and without optimisation", matrixQueries}
-	experiments["matrices-costs"] = Experiment{"Load balancing matrices: messages for a registration and a query", matrixCosts}
-}
-
 // reportRow adds a row and reports the table so far, as a row takes minutes.
 func reportRow(lab *Lab, table *Table, series string, values ...float64) error {
 	table.Add(series, values...)

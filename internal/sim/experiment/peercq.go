@@ -8,10 +8,6 @@ import (
 	"github.com/peercq/peercq/internal/cq/placement"
 )
 
-func init() {
-	experiments["peercq"] = Experiment{Summary: "placement of continual queries against the grouping factor", Run: runPeerCQ}
-}
-
 var cqMatchers = []struct {
 	name  string
 	match placement.Matcher

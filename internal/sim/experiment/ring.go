@@ -13,10 +13,6 @@ import (
 	"github.com/peercq/peercq/internal/wire/peerpb"
 )
 
-func init() {
-	experiments["ring"] = Experiment{Summary: "Measure hops, state and upkeep traffic as the ring grows", Run: runRing}
-}
-
 const ringLookups = 2000
 
 func runRing(lab *Lab) error {
