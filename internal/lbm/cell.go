@@ -152,7 +152,12 @@ func (s *Service) admit(a address, l layout, need access) *lbmpb.Refusal {
 		ready = filled || !now.Before(s.land.settled)
 	case c != nil:
 		actual, filled = c.layout, c.filled
-		ready = now.Before(c.lease) && !actual.none() && (!c.changing() || need != writing && actual == l)
+		// Nobody learns of a smaller layout until its names have moved, and the new
+		// cells of a larger one know when theirs have. But anybody may name 1 × 1.
+		if need != writing && l == c.next && l != single {
+			actual = l
+		}
+		ready = now.Before(c.lease) && !actual.none() && (need != writing || !c.changing())
 	case !a.first():
 		return &lbmpb.Refusal{Reason: lbmpb.Reason_REASON_UNKNOWN}
 	}

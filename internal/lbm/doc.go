@@ -23,8 +23,8 @@
 //
 // A locate is complete or says that it is not, because a cell answers only if
 //
-//   - the request names its own layout, and no cell takes registrations by a new
-//     layout until all have given up the old;
+//   - the request names its own layout or the one that it is frozen for, and no
+//     cell takes registrations by a new layout until all have given up the old;
 //   - it has heard from every registrar since it began to take registrations;
 //   - nobody else can have taken them: it holds a lease from its head, or is the
 //     head, and has waited out the leases of any head before it.

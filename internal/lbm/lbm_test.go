@@ -270,3 +270,30 @@ func TestTheNextRegistrarFinishesAWithdrawal(t *testing.T) {
 	r.check("state=dry")
 	r.check("state=icy")
 }
+
+func TestAGrowingMatrixGoesOnAnswering(t *testing.T) {
+	for dimension, adjust := range map[string]func(*node.Config){
+		"partitions": fewNames,
+		"replicas":   func(cfg *node.Config) { cfg.Content.Queries = lbm.Threshold{High: 20, Low: 4} },
+	} {
+		t.Run(dimension, func(t *testing.T) {
+			r := newRing(t, 8, adjust)
+			r.register(cameras(10, time.Hour)...)
+			r.RunFor(5 * time.Second)
+			r.Network.Delay = 10 * time.Millisecond
+			r.content().Register("ada", cameras(300, time.Hour), func([]error, lbm.Cost) {})
+			query, refused := set("kind=camera"), 0
+			for range 150 {
+				l := r.content().Locator(query, 0)
+				l.All(func(found []lbm.Content, err error) {
+					refused += l.Cost.Refused
+					r.compare(query, slices.DeleteFunc(found, func(c lbm.Content) bool { return r.names[c.Name] == "" }), err)
+				})
+				r.RunFor(7 * time.Millisecond)
+			}
+			if size := r.size(hot, lbm.FromHead); size.Count() < 4 || refused > 0 {
+				t.Fatalf("on the way to %v, %d queries were refused", size, refused)
+			}
+		})
+	}
+}
