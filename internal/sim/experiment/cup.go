@@ -3,7 +3,6 @@ package experiment
 import (
 	"errors"
 	"fmt"
-	"time"
 
 	"github.com/peercq/peercq/internal/cup"
 )
@@ -54,9 +53,9 @@ func cupScale(lab *Lab) error {
 func cupWorkloads(lab *Lab) error {
 	base, rates := cupTrial{seed: lab.Seed, overlay: cupGrid(1024, 2)}, []float64{1, 10, 100, 1000}
 	if lab.Small {
-		base.overlay, rates = cupGrid(256, 2), []float64{0.5, 5}
+		base.overlay, rates = cupGrid(128, 2), []float64{0.25, 2.5}
 	}
-	for _, part := range []func(*Lab, cupTrial, []float64) error{cupPolicies, cupCapacity, cupVariants} {
+	for _, part := range []func(*Lab, cupTrial, []float64) error{cupAssumptions, cupPolicies, cupCapacity, cupVariants} {
 		if err := part(lab, base, rates); err != nil {
 			return err
 		}
@@ -64,29 +63,64 @@ func cupWorkloads(lab *Lab) error {
 	return nil
 }
 
+// cupSeries is a trial to compare at several rates.
+type cupSeries struct {
+	name  string
+	trial cupTrial
+	rates []float64
+}
+
+func compareAll(lab *Lab, table *Table, list []cupSeries, plots ...Plot) error {
+	for _, series := range list {
+		for _, series.trial.rate = range series.rates {
+			lab.Progress("%s, %g queries a second", series.name, series.trial.rate)
+			row, err := series.trial.compare()
+			if err != nil {
+				return err
+			}
+			table.Add(series.name, row...)
+		}
+	}
+	return lab.Report(table, plots...)
+}
+
+// cupAssumptions goes from our figures to the paper's, one assumption at a time.
+func cupAssumptions(lab *Lab, ours cupTrial, rates []float64) error {
+	oneClock, everyPeer := ours, ours
+	oneClock.oneClock, everyPeer.oneClock, everyPeer.everyPeer = true, true, true
+	table := NewTable("cup-assumptions", cupColumns...)
+	return compareAll(lab, table, []cupSeries{
+		{"ours", ours, rates},
+		{"+ one clock", oneClock, rates},
+		{"+ every peer's miss", everyPeer, rates},
+		{"+ 1 s a hop", ours.asPublished(), rates},
+	}, Plot{Name: table.Name, Title: "CUP's return under the paper's likely assumptions", X: "queries a second", Y: "return on investment", LogX: true, LogY: true})
+}
+
 // cupPolicies is the paper's table I.
-func cupPolicies(lab *Lab, t cupTrial, rates []float64) error {
-	table := NewTable("cup-policies", "queries a second", "total cost", "total cost over PCX's")
+func cupPolicies(lab *Lab, ours cupTrial, rates []float64) error {
+	table := NewTable("cup-policies", "queries a second", "total cost over PCX's", "the same, as published")
 	policies := []struct {
 		policy cup.Policy
 		alpha  float64
-	}{{cup.PCX, 0}, {cup.Linear, 0.1}, {cup.Linear, 0.01}, {cup.Logarithmic, 0.25}, {cup.Logarithmic, 0.1}, {cup.SecondChance, 0}}
-	for _, t.rate = range rates {
-		lab.Progress("policies, %g queries a second", t.rate)
-		pcx := 0.0
+	}{{cup.PCX, 0}, {cup.Linear, 0.1}, {cup.Linear, 0.01}, {cup.Logarithmic, 0.25}, {cup.SecondChance, 0}}
+	for _, ours.rate = range rates {
+		lab.Progress("policies, %g queries a second", ours.rate)
+		var pcx, pcxPublished cupCost
 		for _, p := range policies {
-			t.policy, t.alpha = p.policy, p.alpha
-			cost, err := t.run()
-			if err != nil {
+			ours.policy, ours.alpha = p.policy, p.alpha
+			cost, err := ours.run()
+			published, publishedErr := ours.asPublished().run()
+			if err = errors.Join(err, publishedErr); err != nil {
 				return err
 			}
 			name := string(p.policy)
 			if p.alpha > 0 {
 				name = fmt.Sprint(name, " ", p.alpha)
 			} else if p.policy == cup.PCX {
-				pcx = cost.total()
+				pcx, pcxPublished = cost, published
 			}
-			table.Add(name, t.rate, cost.total(), cost.total()/pcx)
+			table.Add(name, ours.rate, cost.total()/pcx.total(), published.total()/pcxPublished.total())
 		}
 	}
 	return lab.Report(table)
@@ -96,6 +130,7 @@ func cupPolicies(lab *Lab, t cupTrial, rates []float64) error {
 // rate at which it pushes when nothing holds it back.
 func cupCapacity(lab *Lab, t cupTrial, rates []float64) error {
 	table := NewTable("cup-capacity", "capacity of the slow fifth", "total cost over PCX's")
+	t = t.asPublished()
 	for _, t.rate = range rates {
 		lab.Progress("reduced capacity, %g queries a second", t.rate)
 		t.policy, t.reduced = cup.PCX, nil
@@ -122,34 +157,23 @@ func cupCapacity(lab *Lab, t cupTrial, rates []float64) error {
 	return lab.Report(table, Plot{Name: table.Name, Title: "CUP with a fifth of the peers slowed", X: table.Columns[0], Y: table.Columns[1]})
 }
 
-// cupVariants is the paper's tables VI, VIII and XI, and the effect of a hop's delay.
+// cupVariants is the paper's tables II to VIII and XII.
 func cupVariants(lab *Lab, base cupTrial, rates []float64) error {
-	table, zipfRates := NewTable("cup-variants", cupColumns...), []float64{10, 100}
+	low, peers := rates[:2], len(base.overlay.peers)
 	if lab.Small {
-		rates, zipfRates = rates[1:], []float64{2}
+		rates, low = rates[1:], []float64{1}
 	}
-	for _, variant := range []struct {
-		name  string
-		rates []float64
-		vary  func(*cupTrial)
-	}{
-		{"Poisson", rates, func(*cupTrial) {}},
-		{"Pareto 1.25", rates, func(t *cupTrial) { t.pareto = 1.25 }},
-		{"Pareto 1.1", rates, func(t *cupTrial) { t.pareto = 1.1 }},
-		{"5 dimensions", rates, func(t *cupTrial) { t.overlay = cupGrid(len(t.overlay.peers), 5) }},
-		{"1 s a hop", rates, func(t *cupTrial) { t.hopDelay = time.Second }},
-		{"Zipf keys", zipfRates, func(t *cupTrial) { t.zipf = 1.2 }},
-	} {
-		t := base
-		variant.vary(&t)
-		for _, t.rate = range variant.rates {
-			lab.Progress("%s, %g queries a second", variant.name, t.rate)
-			row, err := t.compare()
-			if err != nil {
-				return err
-			}
-			table.Add(variant.name, row...)
-		}
+	vary := func(change func(*cupTrial)) cupTrial {
+		t := base.asPublished()
+		change(&t)
+		return t
 	}
-	return lab.Report(table)
+	return compareAll(lab, NewTable("cup-variants", cupColumns...), []cupSeries{
+		{"Pareto 1.25", vary(func(t *cupTrial) { t.pareto = 1.25 }), rates},
+		{"Pareto 1.1", vary(func(t *cupTrial) { t.pareto = 1.1 }), rates},
+		{"5 dimensions", vary(func(t *cupTrial) { t.overlay = cupGrid(peers, 5) }), rates},
+		{fmt.Sprint(peers/8, " peers"), vary(func(t *cupTrial) { t.overlay = cupGrid(peers/8, 2) }), rates},
+		{fmt.Sprint(peers*2, " peers"), vary(func(t *cupTrial) { t.overlay = cupGrid(peers*2, 2) }), rates},
+		{"Zipf keys, Pareto 1.25", vary(func(t *cupTrial) { t.zipf, t.pareto = 1.2, 1.25 }), low},
+	})
 }

@@ -51,13 +51,17 @@ func TestCUPUnderOtherWorkloads(t *testing.T) {
 	tables := runSmall(t, cupWorkloads)
 	const total = "total cost over PCX's"
 	policies := tables["cup-policies"]
-	for _, row := range policies.Rows[:5] {
+	for _, row := range policies.Rows[:4] {
 		if policies.Column("second-chance", total)[0] >= policies.Column(row.Series, total)[0] {
 			t.Errorf("at a low rate, second chance is no better than %s: %v", row.Series, policies.Rows)
 		}
 	}
-	if costs := tables["cup-capacity"].Column("5 a second", total); costs[0] >= 1 || costs[0] <= costs[2] || costs[2] <= costs[4] {
+	if costs := tables["cup-capacity"].Column("2.5 a second", total); costs[0] >= 1 || costs[0] <= costs[2] || costs[2] <= costs[4] {
 		t.Errorf("the cost does not fall from below PCX's as capacity rises: %v", costs)
+	}
+	const gain = "return on investment"
+	if steps := tables["cup-assumptions"]; steps.Column("+ 1 s a hop", gain)[1] < 2*steps.Column("ours", gain)[1] {
+		t.Errorf("the paper's assumptions do not raise the return: %v", steps.Rows)
 	}
 	for _, row := range tables["cup-variants"].Rows {
 		if miss := row.Values[1]; miss > 0.8 {

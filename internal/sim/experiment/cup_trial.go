@@ -36,8 +36,18 @@ type cupTrial struct {
 	// zipf, unless zero, is the skew of as many keys as there are peers.
 	zipf     float64
 	hopDelay time.Duration
+	// oneClock is cupTap's. EveryPeer counts a query again at each peer that it is
+	// passed to, with its wait there.
+	oneClock, everyPeer bool
 	// reduced, when set, is each peer's capacity while it is among the slow fifth.
 	reduced []float64
+}
+
+// asPublished adds the three assumptions under which the paper's figures come out.
+// It states none of them.
+func (t cupTrial) asPublished() cupTrial {
+	t.oneClock, t.everyPeer, t.hopDelay = true, true, time.Second
+	return t
 }
 
 // cupCost is counted in hops.
@@ -53,7 +63,8 @@ func (t cupTrial) run() (cost cupCost, err error) {
 	w, hop := world.New(t.seed), cmp.Or(t.hopDelay, cupHopDelay)
 	// A beat is longer than the longest path there and back.
 	w.Network, w.Beat = world.Network{Delay: hop}, 300*hop
-	caches := t.start(w)
+	tap := &cupTap{world: w, oneClock: t.oneClock}
+	caches := t.start(w, tap)
 	keys := make([]cup.Key, 1)
 	// The workload has its own chance, so that it is the same under every policy.
 	chance := rand.New(rand.NewPCG(t.seed, 2))
@@ -82,6 +93,9 @@ func (t cupTrial) run() (cost cupCost, err error) {
 		cost.pushed = append(cost.pushed, c.Stats.Pushed())
 	}
 	w.RunFor(w.Beat)
+	if t.everyPeer {
+		cost.queries, cost.miss = cost.queries+tap.relayed, cost.miss+tap.waited
+	}
 	if err != nil {
 		err = fmt.Errorf("a lookup failed: %w", err)
 	}
@@ -96,7 +110,7 @@ func (t cupTrial) gap(chance *rand.Rand) time.Duration {
 	return time.Duration(min(seconds/t.rate, cupDuration.Seconds()) * float64(time.Second))
 }
 
-func (t cupTrial) start(w *world.World) []*cup.Service {
+func (t cupTrial) start(w *world.World, tap *cupTap) []*cup.Service {
 	cfg := cup.DefaultConfig()
 	// Refreshes renew the lease, so it never ends before an entry does.
 	cfg.Policy, cfg.Alpha, cfg.Lease = t.policy, t.alpha, 2*cupLifetime
@@ -111,7 +125,12 @@ func (t cupTrial) start(w *world.World) []*cup.Service {
 			endpoint.Router = cupRouter{&t.overlay, i}
 			caches[i] = cup.New(endpoint, cfg)
 			caches[i].Serve("sample", source)
-			return endpoint.Receive
+			return func(msg *peerpb.Envelope) {
+				if t.oneClock || t.everyPeer {
+					tap.arriving(msg)
+				}
+				endpoint.Receive(msg)
+			}
 		})
 	}
 	w.RunFor(0)

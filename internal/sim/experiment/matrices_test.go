@@ -4,9 +4,8 @@ import "testing"
 
 func TestPartitionsLetSkewedNamesRegister(t *testing.T) {
 	table := runSmall(t, matrixRegistrations)["matrices-registrations"]
-	// The second row of each series is without partitions.
-	growing, stable := table.Column("growing", "share that succeed"), table.Column("stable", "share that succeed")
-	if stable[0] < 0.95 || stable[1] > 0.85 || growing[0] >= stable[0] {
+	with, without := table.Column("P ≤ 200", "share that succeed"), table.Column("P ≤ 1", "share that succeed")
+	if stable := with[len(with)-1]; stable < 0.95 || without[len(without)-1] > 0.85 || with[0] >= stable {
 		t.Fatal(table.Rows)
 	}
 }

@@ -6,11 +6,15 @@ import (
 	"math"
 	"math/rand/v2"
 	"slices"
+	"strconv"
 	"time"
 
+	"github.com/peercq/peercq/internal/keyspace"
 	"github.com/peercq/peercq/internal/lbm"
 	"github.com/peercq/peercq/internal/lbm/attrs"
 	"github.com/peercq/peercq/internal/node"
+	"github.com/peercq/peercq/internal/ring"
+	"github.com/peercq/peercq/internal/rpc"
 	"github.com/peercq/peercq/internal/sim"
 	"github.com/peercq/peercq/internal/sim/world"
 )
@@ -19,6 +23,7 @@ import (
 const (
 	matrixAttributes = 50
 	matrixPairs      = 200 * matrixAttributes
+	matrixNames      = 100_000
 	matrixNameSkew   = 0.88
 	// The most popular pairs are equally so.
 	matrixTopPairs   = 5
@@ -28,8 +33,10 @@ const (
 // matrixTrial is a ring with the paper's thresholds, and its workload.
 type matrixTrial struct {
 	*sim.Cluster
-	chance    *rand.Rand
-	namePairs int
+	seed       uint64
+	chance     *rand.Rand
+	registered int
+	namePairs  int
 	// weights are the running sums of the pairs' popularity in names.
 	weights []float64
 }
@@ -41,6 +48,21 @@ type matrixSetup struct {
 	// share is the part of a peer's bandwidth that each kind of request may use.
 	share float64
 }
+
+// oneHop is the paper's overlay, which takes a message to its key's owner in 100 ms
+// on average. Simulating each hop would more than double the work.
+type oneHop struct {
+	truth *ring.View
+	self  keyspace.ID
+}
+
+func (r oneHop) NextHop(key keyspace.ID) (rpc.Peer, bool) {
+	owner := r.truth.Owner(key)
+	return owner, owner.ID == r.self
+}
+
+func (oneHop) Heard(rpc.Peer)      {}
+func (oneHop) Unanswered(rpc.Peer) {}
 
 // matrixScale shrinks the thresholds with the small ring's rates, and the names
 // with its size.
@@ -57,7 +79,7 @@ func newMatrixTrial(lab *Lab, setup matrixSetup) *matrixTrial {
 		scale *= 3
 	}
 	scale *= cmp.Or(setup.share, 1)
-	t := &matrixTrial{chance: rand.New(rand.NewPCG(lab.Seed, 2)), namePairs: namePairs}
+	t := &matrixTrial{seed: lab.Seed, chance: rand.New(rand.NewPCG(lab.Seed, 2)), namePairs: namePairs}
 	t.Cluster = sim.New(sim.Options{
 		Seed: lab.Seed, Peers: peers, Converged: true, PauseUpkeep: true,
 		Configure: func(_ *sim.Peer, cfg *node.Config) {
@@ -69,8 +91,11 @@ func newMatrixTrial(lab *Lab, setup matrixSetup) *matrixTrial {
 			c.MaxPartitions, c.RandomPair = cmp.Or(setup.maxPartitions, 200), setup.randomPair
 		},
 	})
-	// A routed message then takes about the paper's 100 ms.
-	t.Network, t.Beat = world.Network{Delay: 10 * time.Millisecond, Jitter: 40 * time.Millisecond}, 2*time.Second
+	truth := t.Truth()
+	for _, p := range t.Peers {
+		p.Node.Endpoint.Router = oneHop{truth, p.Node.Ring.Self().ID}
+	}
+	t.Network, t.Beat = world.Network{Delay: 20 * time.Millisecond, Jitter: 160 * time.Millisecond}, 2*time.Second
 	t.RunFor(time.Minute)
 	sum := 0.0
 	for rank := range matrixPairs {
@@ -80,25 +105,26 @@ func newMatrixTrial(lab *Lab, setup matrixSetup) *matrixTrial {
 	return t
 }
 
+func pairOf(rank int) (attribute, value string) {
+	return "a" + strconv.Itoa(rank%matrixAttributes), strconv.Itoa(rank / matrixAttributes)
+}
+
 // addPair adds the pair of a rank, unless its attribute is taken.
 func addPair(pairs map[string]string, rank int) {
-	if attribute := fmt.Sprint("a", rank%matrixAttributes); pairs[attribute] == "" {
-		pairs[attribute] = fmt.Sprint(rank / matrixAttributes)
+	if attribute, value := pairOf(rank); pairs[attribute] == "" {
+		pairs[attribute] = value
 	}
 }
 
-func (t *matrixTrial) names(count int, ttl time.Duration) []lbm.Registration {
-	names := make([]lbm.Registration, count)
-	for i := range names {
-		pairs := map[string]string{}
-		for len(pairs) < t.namePairs {
-			rank, _ := slices.BinarySearch(t.weights, t.chance.Float64()*t.weights[matrixPairs-1])
-			addPair(pairs, rank)
-		}
-		set, _ := attrs.New(pairs)
-		names[i] = lbm.Registration{Name: fmt.Sprint("name-", i), Attrs: set, TTL: ttl}
+// name is the same whenever its number comes round again.
+func (t *matrixTrial) name(number int) (string, attrs.Set) {
+	chance, pairs := rand.New(rand.NewPCG(t.seed, uint64(number)<<8)), map[string]string{}
+	for len(pairs) < t.namePairs {
+		rank, _ := slices.BinarySearch(t.weights, chance.Float64()*t.weights[matrixPairs-1])
+		addPair(pairs, rank)
 	}
-	return names
+	set, _ := attrs.New(pairs)
+	return fmt.Sprint("name-", number), set
 }
 
 // query has the pair of rank i, from one, with probability 0.5/i. It jumps ahead
@@ -120,83 +146,17 @@ func (t *matrixTrial) query() attrs.Set {
 	return set
 }
 
-// matrixTally sums up one kind of operation.
-type matrixTally struct {
-	begun, ended, smooth, messages int
-	seconds                        float64
-	failure                        error
-}
-
-// success is the share that the paper would count: no cell was busy or overloaded.
-func (m *matrixTally) success() float64  { return float64(m.smooth) / float64(m.ended) }
-func (m *matrixTally) perEach() float64  { return float64(m.messages) / float64(m.ended) }
-func (m *matrixTally) response() float64 { return 1000 * m.seconds / float64(m.ended) }
-
-// offer starts operations at random peers, as a Poisson process.
-func (t *matrixTrial) offer(count int, rate float64, operate func(i int, at *lbm.Service, done func(lbm.Cost, error))) *matrixTally {
-	tally := &matrixTally{begun: count}
-	var next func(i int)
-	next = func(i int) {
-		began := t.Now()
-		operate(i, t.Peers[t.chance.IntN(len(t.Peers))].Node.Content, func(cost lbm.Cost, err error) {
-			if tally.ended++; err == nil && cost.Refused+cost.Overloaded == 0 {
-				tally.smooth++
-			}
-			tally.messages += cost.Messages
-			tally.seconds += t.Now().Sub(began).Seconds()
-			tally.failure = cmp.Or(tally.failure, err)
-		})
-		if i+1 < count {
-			t.After(time.Duration(t.chance.ExpFloat64()/rate*float64(time.Second)), func() { next(i + 1) })
-		}
-	}
-	next(0)
-	return tally
-}
-
-func (t *matrixTrial) register(names []lbm.Registration, rate float64) *matrixTally {
-	return t.offer(len(names), rate, func(i int, at *lbm.Service, done func(lbm.Cost, error)) {
-		at.Register("sample", names[i:i+1], func(errs []error, cost lbm.Cost) { done(cost, errs[0]) })
+func (t *matrixTrial) register(rate float64, seconds int, ttl time.Duration) matrixLoad {
+	return t.offer(rate, seconds, func(at *lbm.Service, done func(lbm.Cost, error)) {
+		name, set := t.name(t.registered % matrixNames)
+		t.registered++
+		at.Register("sample", []lbm.Registration{{Name: name, Attrs: set, TTL: ttl}}, func(errs []error, cost lbm.Cost) { done(cost, errs[0]) })
 	})
 }
 
-func (t *matrixTrial) locate(count int, rate float64) *matrixTally {
-	return t.offer(count, rate, func(_ int, at *lbm.Service, done func(lbm.Cost, error)) {
+func (t *matrixTrial) locate(rate float64, seconds int) matrixLoad {
+	return t.offer(rate, seconds, func(at *lbm.Service, done func(lbm.Cost, error)) {
 		l := at.Locator(t.query(), 0)
 		l.All(func(_ []lbm.Content, err error) { done(l.Cost, err) })
 	})
-}
-
-// finish runs until every operation has ended, and fails unless all did so well.
-func (t *matrixTrial) finish(tallies ...*matrixTally) error {
-	for _, m := range tallies {
-		if !t.RunUntil(time.Hour, func() bool { return m.ended == m.begun }) || m.failure != nil {
-			return fmt.Errorf("%d of %d operations ended: %w", m.ended, m.begun, cmp.Or(m.failure, sim.ErrNoAnswer))
-		}
-	}
-	return nil
-}
-
-// variation is the coefficient of variation of the names that peers hold.
-func (t *matrixTrial) variation() float64 {
-	sum, squares := 0.0, 0.0
-	for _, p := range t.Peers {
-		held := float64(p.Node.Content.Held())
-		sum, squares = sum+held, squares+held*held
-	}
-	return math.Sqrt(squares*float64(len(t.Peers))/(sum*sum) - 1)
-}
-
-// shareHolding is the share of peers that hold at most load times the mean.
-func (t *matrixTrial) shareHolding(load float64) float64 {
-	sum, count, peers := 0.0, 0.0, float64(len(t.Peers))
-	for _, p := range t.Peers {
-		sum += float64(p.Node.Content.Held())
-	}
-	for _, p := range t.Peers {
-		if float64(p.Node.Content.Held()) <= load*sum/peers {
-			count++
-		}
-	}
-	return count / peers
 }
