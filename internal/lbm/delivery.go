@@ -130,7 +130,7 @@ func (d *delivery) pack() []*parcel {
 			id, dest = owner.ID, rpc.To(owner)
 		}
 		if p := open[id]; p == nil || p.bytes >= parcelBytes {
-			open[id] = &parcel{to: id, dest: dest, store: lbmpb.Store{Pass: s.registrar.passes[id]}, slots: make([]uint32, len(d.records))}
+			open[id] = &parcel{to: id, dest: dest, store: lbmpb.Store{Pass: s.registrar.passes[id], Repeat: d.rounds > 0}, slots: make([]uint32, len(d.records))}
 			parcels = append(parcels, open[id])
 		}
 		return open[id]

@@ -297,3 +297,17 @@ func TestAGrowingMatrixGoesOnAnswering(t *testing.T) {
 		})
 	}
 }
+
+func TestRefusedNamesDoNotFeedGrowth(t *testing.T) {
+	r := newRing(t, 16, func(cfg *node.Config) { cfg.Content.Registrations = lbm.Threshold{High: 70, Low: 5} })
+	r.register(named("first", "a=b"))
+	r.RunFor(5 * time.Second)
+	r.Network.Delay = 200 * time.Millisecond
+	for i := range 600 {
+		r.content().Register("ada", []lbm.Registration{named(fmt.Sprint(i), string(hot))}, func([]error, lbm.Cost) {})
+		r.RunFor(10 * time.Millisecond)
+	}
+	if size := r.size(hot, lbm.FromHead); size.Partitions != 2 {
+		t.Fatalf("100 names a second need two partitions, not %v", size)
+	}
+}

@@ -65,7 +65,10 @@ func (s *Service) serveStore(_ rpc.Caller, req *lbmpb.Store, reply func(*lbmpb.S
 			}
 		}
 		s.Stats.Stored += uint64(len(placement.Names))
-		s.registrations.add(a, len(placement.Names), now)
+		// The backlog of one change would otherwise set off the next.
+		if !req.Repeat {
+			s.registrations.add(a, len(placement.Names), now)
+		}
 		served = append(served, a)
 	}
 	for i, arrived := range arrivals {

@@ -566,7 +566,9 @@ type Store struct {
 	Names      []*Name                `protobuf:"bytes,1,rep,name=names,proto3" json:"names,omitempty"`
 	Placements []*Placement           `protobuf:"bytes,2,rep,name=placements,proto3" json:"placements,omitempty"`
 	// The last pass that the sender got from this machine.
-	Pass          uint64 `protobuf:"fixed64,3,opt,name=pass,proto3" json:"pass,omitempty"`
+	Pass uint64 `protobuf:"fixed64,3,opt,name=pass,proto3" json:"pass,omitempty"`
+	// The names were refused before, so they say nothing of the present rate.
+	Repeat        bool `protobuf:"varint,4,opt,name=repeat,proto3" json:"repeat,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -620,6 +622,13 @@ func (x *Store) GetPass() uint64 {
 		return x.Pass
 	}
 	return 0
+}
+
+func (x *Store) GetRepeat() bool {
+	if x != nil {
+		return x.Repeat
+	}
+	return false
 }
 
 // Placement lists the names for one cell. One that lacks the cell's pair is
@@ -1852,13 +1861,14 @@ const file_peercq_lbm_v1_lbm_proto_rawDesc = "" +
 	"\aRefusal\x12-\n" +
 	"\x06reason\x18\x01 \x01(\x0e2\x15.peercq.lbm.v1.ReasonR\x06reason\x12-\n" +
 	"\x06layout\x18\x02 \x01(\v2\x15.peercq.lbm.v1.LayoutR\x06layout\x12\x1c\n" +
-	"\tplacement\x18\x03 \x01(\rR\tplacement\"\x80\x01\n" +
+	"\tplacement\x18\x03 \x01(\rR\tplacement\"\x98\x01\n" +
 	"\x05Store\x12)\n" +
 	"\x05names\x18\x01 \x03(\v2\x13.peercq.lbm.v1.NameR\x05names\x128\n" +
 	"\n" +
 	"placements\x18\x02 \x03(\v2\x18.peercq.lbm.v1.PlacementR\n" +
 	"placements\x12\x12\n" +
-	"\x04pass\x18\x03 \x01(\x06R\x04pass\"J\n" +
+	"\x04pass\x18\x03 \x01(\x06R\x04pass\x12\x16\n" +
+	"\x06repeat\x18\x04 \x01(\bR\x06repeat\"J\n" +
 	"\tPlacement\x12'\n" +
 	"\x04cell\x18\x01 \x01(\v2\x13.peercq.lbm.v1.CellR\x04cell\x12\x14\n" +
 	"\x05names\x18\x02 \x03(\rR\x05names\"p\n" +
