@@ -38,20 +38,27 @@ func matrixRegistrations(lab *Lab) error {
 	return nil
 }
 
-// matrixSpread is the paper's figure 12.
+// matrixSpread is the paper's figure 12. The rate rises in steps on one ring, as a
+// sudden load would spend most of the run on repeating refused names.
 func matrixSpread(lab *Lab) error {
 	variation := NewTable("matrices-variation", "names a second", "variation of names held", "share of peers with none", "variation of arcs owned", "cells")
 	spread := NewTable("matrices-spread", "names held, over the mean", "share of peers")
-	rates, seconds := []float64{10_000, 2000}, 10
+	rates, seconds := []float64{2000, 10_000}, 7
 	if lab.Small {
-		rates = []float64{200, 40}
+		rates = []float64{40, 200}
 	}
+	t, step := newMatrixTrial(lab, matrixSetup{}), rates[0]/8
 	for _, rate := range rates {
-		lab.Progress("%g names a second", rate)
-		t := newMatrixTrial(lab, matrixSetup{})
-		if err := t.finish(t.register(rate, seconds, time.Hour).all); err != nil {
+		lab.Progress("rising to %g names a second", rate)
+		var loads []*matrixTally
+		for ; step < 0.75*rate; step *= 2 {
+			loads = append(loads, t.register(step, 2, time.Hour).all)
+			t.RunFor(2 * time.Second)
+		}
+		if err := t.finish(append(loads, t.register(rate, seconds, time.Hour).all)...); err != nil {
 			return err
 		}
+		step = 2 * rate
 		sizes, err := t.sizes()
 		if err != nil {
 			return err

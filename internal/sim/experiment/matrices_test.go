@@ -12,7 +12,7 @@ func TestPartitionsLetSkewedNamesRegister(t *testing.T) {
 
 func TestMoreLoadIsSpreadMoreEvenly(t *testing.T) {
 	variation := runSmall(t, matrixSpread)["matrices-variation"].Column("skewed", "variation of names held")
-	if high, low := variation[0], variation[1]; high > 0.8*low {
+	if low, high := variation[0], variation[1]; high > 0.8*low {
 		t.Fatal(variation)
 	}
 }
