@@ -23,7 +23,7 @@ func defineFilters(flags *flag.FlagSet) func(*run) {
 	count := flags.Int("filters", 100_000, "how many filters")
 	events := flags.Int("events", 100_000, "how many events")
 	shape := flags.Int("shape", 1, "the filters' shape, from 1 to 3 (see bench/eventwork)")
-	idle := flags.Duration("idle", 30*time.Second, "how long to watch the idle peers")
+	idle := flags.Duration("idle", 2*time.Minute, "how long to watch the idle peers; Go collects garbage every two minutes")
 	settle := flags.Bool("settle", false, "also wait for the long links to settle, and watch the peers again")
 	return func(r *run) {
 		if *shape < 1 || *shape > len(eventwork.Shapes) {
@@ -42,7 +42,7 @@ func defineFilters(flags *flag.FlagSet) func(*run) {
 			float64(*events)/took.Seconds(), float64(*events)/cpu.Seconds(),
 			ring.Metric("peercq_event_matches_total")/float64(*events), ring.Metric("peercq_event_search_hops_sum")/float64(*events))
 
-		r.pause(*idle / 3) // The store is still compacting.
+		r.pause(10 * time.Second) // The store is still compacting.
 		ring.reportIdle(r, "idle, long links still settling", *idle)
 		if *settle {
 			for ring.Metric("peercq_filter_gossip_backlog") > 0 {

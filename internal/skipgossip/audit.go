@@ -155,7 +155,10 @@ func (s *Service) sweep() {
 	}
 	a.sweepFrom = s.visitElements(a.sweepFrom, sweepElements, func(e *element) {
 		s.audit(e.self)
-		s.markNewsFrom(e, 0)
+		// Repeats are no news: they go at once, in one batch, and leave no backlog.
+		for level := range s.height(e) {
+			s.emit(e, level)
+		}
 	})
 	if a.sweepFrom == match.End {
 		a.sweepFrom, a.sweepRest = headKey, s.env.Now().Add(s.beats(sweepRestBeats))
