@@ -13,7 +13,7 @@ func TestTableAgreesWithASortedList(t *testing.T) {
 	draw := func() string {
 		key := strings.Repeat("k", 10*r.IntN(5))
 		for range r.IntN(6) {
-			key += string("\x00ab\xfe"[r.IntN(4):][:1])
+			key += "\x00ab\xfe"[r.IntN(4):][:1]
 		}
 		return key
 	}
