@@ -54,7 +54,7 @@ func stale(a, b *replicapb.Tenure) bool {
 // judgeTenure fails if records must not pass between this peer and another.
 func (r *Records) judgeTenure(peer rpc.Peer, theirs *replicapb.Tenure) error {
 	ours := r.ownTenure()
-	if theirs.GetForgotten() > r.env.Now().Add(-r.cfg.Keep/2).Unix() {
+	if max(theirs.GetForgotten(), theirs.GetForgottenInStep()) > r.env.Now().Add(-r.cfg.Keep/2).Unix() {
 		// Nothing so recent can have been purged: that peer's clock is far off.
 		theirs.Forgotten, theirs.ForgottenInStep = 0, 0
 	}
