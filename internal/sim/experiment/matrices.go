@@ -13,12 +13,13 @@ func reportRow(lab *Lab, table *Table, plot Plot, series string, values ...float
 	return lab.Report(table, plot)
 }
 
-// matrixRegistrations is the paper's figure 10, followed through time.
+// matrixRegistrations is the paper's figure 10, followed through time. Its initial
+// and stable runs each register all names, which takes 20 s.
 func matrixRegistrations(lab *Lab) error {
 	table := NewTable("matrices-registrations", "seconds", "share that succeed", "share that met a change", "share that met overload")
 	plot := Plot{Name: table.Name, Title: "Registrations that succeed while matrices grow", X: "seconds", Y: "share that succeed"}
 	type run struct{ maxPartitions, seconds int }
-	rate, runs := 5000.0, []run{{200, 26}, {1, 4}}
+	rate, runs := 5000.0, []run{{200, 40}, {1, 4}}
 	if lab.Small {
 		rate, runs = 200, []run{{200, 8}, {1, 4}}
 	}
