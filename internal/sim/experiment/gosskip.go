@@ -82,7 +82,7 @@ func gosskipSettled(lab *Lab, size gosskipSize) error {
 // as it has its level-0 links.
 func gosskipGrowing(lab *Lab, size gosskipSize) error {
 	hops := NewTable("gosskip-growth", "hops", "events")
-	summary := NewTable("gosskip-growth-summary", "mean hops", "most hops", "% above log2 N")
+	summary := NewTable("gosskip-growth-summary", "mean hops", "most hops", "% above ⌈log2 N⌉")
 	series := fmt.Sprintf("%d new a second", size.joinsPerSecond)
 	lab.Progress("gosskip: from %d filters to %d at %s", size.growFrom, size.filters, series)
 	ring := newGosskipRing(lab.Seed, size.filters, false, false)
