@@ -89,6 +89,7 @@ func (r *Run) powerCut() {
 // replaceDisk loses one peer's records for good, which promise 1 allows once
 // between repairs.
 func (r *Run) replaceDisk() {
+	r.assess() // a peer may have been left alone since the last step
 	if r.fragile || r.split {
 		return
 	}
