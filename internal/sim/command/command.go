@@ -63,7 +63,7 @@ func experimentCommand(name string) *cobra.Command {
 }
 
 func faultsCommand() *cobra.Command {
-	var first, seeds uint64
+	var run seedRun
 	var names []string
 	var verbose bool
 	cmd := &cobra.Command{
@@ -72,43 +72,54 @@ func faultsCommand() *cobra.Command {
 		Example: "  peersim faults --seeds 5000\n  peersim faults --workload records --first 17 --seeds 1 --verbose",
 		Args:    cobra.NoArgs,
 		RunE: func(cmd *cobra.Command, _ []string) error {
-			var log io.Writer
 			if verbose {
-				log = cmd.ErrOrStderr()
+				run.log = cmd.ErrOrStderr()
 			}
 			var failures []error
 			for _, name := range names {
-				failures = append(failures, runSeeds(cmd, name, first, seeds, log))
+				failures = append(failures, run.workload(cmd, name))
 			}
 			return errors.Join(failures...)
 		},
 	}
-	cmd.Flags().Uint64Var(&seeds, "seeds", 200, "how many seeds to run of each workload")
-	cmd.Flags().Uint64Var(&first, "first", 1, "the first seed")
+	cmd.Flags().Uint64Var(&run.seeds, "seeds", 200, "how many seeds to run of each workload")
+	cmd.Flags().Uint64Var(&run.first, "first", 1, "the first seed")
 	cmd.Flags().StringSliceVar(&names, "workload", faults.Workloads(), "the workloads to run")
 	cmd.Flags().BoolVar(&verbose, "verbose", false, "print the faults and every peer's log")
+	cmd.Flags().BoolVar(&run.traces, "traces", false, "print a hash of each seed's messages, which a change that keeps behaviour leaves as it is")
 	return cmd
 }
 
 // maxFailures ends a workload's run: the rest would most likely say the same.
 const maxFailures = 10
 
-func runSeeds(cmd *cobra.Command, workload string, first, seeds uint64, log io.Writer) error {
+// seedRun is which seeds to run, and what to print of them.
+type seedRun struct {
+	first, seeds uint64
+	traces       bool
+	log          io.Writer
+}
+
+func (r seedRun) workload(cmd *cobra.Command, workload string) error {
 	var group errgroup.Group
 	group.SetLimit(runtime.GOMAXPROCS(0))
-	if log != nil {
+	if r.log != nil {
 		group.SetLimit(1)
 	}
 	var ran, failed atomic.Uint64
 	began := time.Now()
-	for seed := first; seed < first+seeds && failed.Load() < maxFailures; seed++ {
+	for seed := r.first; seed < r.first+r.seeds && failed.Load() < maxFailures; seed++ {
 		group.Go(func() error {
-			if _, err := faults.Replay(workload, seed, log); err != nil {
+			trace, err := faults.Replay(workload, seed, r.log)
+			if r.traces {
+				fmt.Fprintf(cmd.OutOrStdout(), "trace %s %d %016x\n", workload, seed, trace)
+			}
+			if err != nil {
 				failed.Add(1)
 				fmt.Fprintf(cmd.OutOrStdout(), "%s, seed %d: %v\n", workload, seed, err)
 			}
-			if n := ran.Add(1); n%250 == 0 && n < seeds {
-				cmd.PrintErrf("%s: %d of %d seeds\n", workload, n, seeds)
+			if n := ran.Add(1); n%250 == 0 && n < r.seeds {
+				cmd.PrintErrf("%s: %d of %d seeds\n", workload, n, r.seeds)
 			}
 			return nil
 		})
