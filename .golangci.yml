@@ -31,7 +31,7 @@ linters:
       - std-error-handling
     rules:
       - linters: [forbidigo]
-        path-except: ^internal/(rpc|ring|replica|catalog|inbox|cq|cup|lbm|skipgossip|trie|node)/
+        path-except: ^internal/(cq|cup|lbm|skipgossip|trie|ring|records|inbox|node|env)/
       - linters: [forbidigo]
         path: _test\.go$
 formatters:

@@ -30,7 +30,7 @@ generate: $(generators)
 	$(TOOLS)/buf generate
 
 reference:
-	go test ./internal/e2e -run Reference -update-reference
+	go test ./internal/test/e2e -run Reference -update-reference
 
 dist:
 	deploy/package/dist.sh

@@ -15,7 +15,7 @@ plugins:
       - standalone=true
       - grpc_api_configuration=proto/peercq/v1/http.yaml
   - local: protoc-gen-openapiv2
-    out: internal/web
+    out: internal/daemon/web
     strategy: all
     types: [peercq.v1.PeerCQService]
     opt:

@@ -11,7 +11,7 @@ import (
 	"time"
 
 	"github.com/peercq/peercq/bench/eventwork"
-	"github.com/peercq/peercq/internal/testring"
+	"github.com/peercq/peercq/internal/test/testring"
 )
 
 var filterBenchmarks = []benchmark{

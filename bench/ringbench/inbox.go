@@ -11,7 +11,7 @@ import (
 	"sync/atomic"
 	"time"
 
-	"github.com/peercq/peercq/internal/testring"
+	"github.com/peercq/peercq/internal/test/testring"
 )
 
 var inboxBenchmarks = []benchmark{{

@@ -14,7 +14,7 @@ import (
 	"slices"
 	"syscall"
 
-	"github.com/peercq/peercq/internal/testring"
+	"github.com/peercq/peercq/internal/test/testring"
 )
 
 // benchmark is one repeatable measurement.

@@ -8,7 +8,7 @@ import (
 	"sync"
 	"time"
 
-	"github.com/peercq/peercq/internal/testring"
+	"github.com/peercq/peercq/internal/test/testring"
 	peercqv1 "github.com/peercq/peercq/proto/peercq/v1"
 )
 

@@ -12,7 +12,7 @@ import (
 	"slices"
 	"time"
 
-	"github.com/peercq/peercq/internal/testring"
+	"github.com/peercq/peercq/internal/test/testring"
 	peercqv1 "github.com/peercq/peercq/proto/peercq/v1"
 )
 

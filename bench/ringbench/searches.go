@@ -6,7 +6,7 @@ import (
 	"path/filepath"
 	"time"
 
-	"github.com/peercq/peercq/internal/testring"
+	"github.com/peercq/peercq/internal/test/testring"
 	"github.com/peercq/peercq/internal/trie/corpus"
 	"github.com/peercq/peercq/internal/trie/index"
 	"github.com/peercq/peercq/internal/trie/query"

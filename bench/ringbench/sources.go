@@ -15,8 +15,8 @@ import (
 	"sync/atomic"
 	"time"
 
-	"github.com/peercq/peercq/internal/extract/samplepage"
-	"github.com/peercq/peercq/internal/testring"
+	"github.com/peercq/peercq/internal/source/extract/samplepage"
+	"github.com/peercq/peercq/internal/test/testring"
 )
 
 var sourceBenchmarks = []benchmark{

@@ -11,7 +11,7 @@ import (
 	_ "golang.org/x/crypto/x509roots/fallback" // and no root certificates
 
 	"github.com/peercq/peercq/internal/daemon"
-	"github.com/peercq/peercq/internal/demo"
+	"github.com/peercq/peercq/internal/daemon/demo"
 )
 
 func main() {

@@ -8,7 +8,7 @@ work=$(mktemp -d)
 trap 'rm -rf "$work"' EXIT
 
 TARGETS=linux/$(go env GOARCH) DIST=$work/dist deploy/package/dist.sh
-go test -c -o "$work/e2e.test" ./internal/e2e
+go test -c -o "$work/e2e.test" ./internal/test/e2e
 cd "$work"
 mkdir archive
 tar -C archive --strip-components 1 -xzf dist/*.tar.gz

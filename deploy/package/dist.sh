@@ -40,7 +40,7 @@ for target in $TARGETS; do
 	name=peercq_${VERSION}_${os}_$arch
 	echo "building $name" >&2
 	CGO_ENABLED=0 GOOS=$os GOARCH=$arch go build -trimpath -o "$work/$name/" \
-		-ldflags "-s -w -X github.com/peercq/peercq/internal/version.release=v$VERSION" ./cmd/peerd ./cmd/peerctl
+		-ldflags "-s -w -X github.com/peercq/peercq/internal/host/version.release=v$VERSION" ./cmd/peerd ./cmd/peerctl
 	cp -R README.md docs "$work/$name"
 	case $os in
 	windows) (cd "$work" && zip -qr "$DIST/$name.zip" "$name") ;;

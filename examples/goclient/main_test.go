@@ -8,9 +8,9 @@ import (
 	"testing"
 	"time"
 
-	"github.com/peercq/peercq/internal/auth"
 	"github.com/peercq/peercq/internal/daemon"
-	"github.com/peercq/peercq/internal/testring"
+	"github.com/peercq/peercq/internal/host/auth"
+	"github.com/peercq/peercq/internal/test/testring"
 	peercqv1 "github.com/peercq/peercq/proto/peercq/v1"
 )
 

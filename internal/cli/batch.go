@@ -15,8 +15,8 @@ import (
 	"google.golang.org/grpc/status"
 	"google.golang.org/protobuf/proto"
 
-	"github.com/peercq/peercq/internal/bulk"
-	"github.com/peercq/peercq/internal/rpc"
+	"github.com/peercq/peercq/internal/cli/bulk"
+	"github.com/peercq/peercq/internal/env/rpc"
 	peercqv1 "github.com/peercq/peercq/proto/peercq/v1"
 )
 

@@ -12,10 +12,10 @@ import (
 	"github.com/spf13/cobra"
 	"google.golang.org/protobuf/types/known/durationpb"
 
-	"github.com/peercq/peercq/internal/bulk"
-	"github.com/peercq/peercq/internal/duration"
+	"github.com/peercq/peercq/internal/cli/bulk"
+	"github.com/peercq/peercq/internal/env/rpc"
 	"github.com/peercq/peercq/internal/lbm/attrs"
-	"github.com/peercq/peercq/internal/rpc"
+	"github.com/peercq/peercq/internal/text/duration"
 	peercqv1 "github.com/peercq/peercq/proto/peercq/v1"
 )
 

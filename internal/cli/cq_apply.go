@@ -11,8 +11,8 @@ import (
 	"github.com/spf13/cobra"
 	"google.golang.org/protobuf/proto"
 
-	"github.com/peercq/peercq/internal/cq/queryfile"
 	"github.com/peercq/peercq/internal/cq/spec"
+	"github.com/peercq/peercq/internal/text/queryfile"
 	peercqv1 "github.com/peercq/peercq/proto/peercq/v1"
 )
 

@@ -10,8 +10,8 @@ import (
 	"google.golang.org/protobuf/encoding/protojson"
 
 	"github.com/peercq/peercq/internal/cq/check"
-	"github.com/peercq/peercq/internal/cq/queryfile"
 	"github.com/peercq/peercq/internal/cq/spec"
+	"github.com/peercq/peercq/internal/text/queryfile"
 	peercqv1 "github.com/peercq/peercq/proto/peercq/v1"
 )
 

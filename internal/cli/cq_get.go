@@ -7,7 +7,7 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/peercq/peercq/internal/cq/queryfile"
+	"github.com/peercq/peercq/internal/text/queryfile"
 	peercqv1 "github.com/peercq/peercq/proto/peercq/v1"
 )
 

@@ -10,7 +10,7 @@ import (
 	"google.golang.org/grpc/status"
 
 	"github.com/peercq/peercq/internal/cq/spec"
-	"github.com/peercq/peercq/internal/importer"
+	"github.com/peercq/peercq/internal/text/importer"
 	peercqv1 "github.com/peercq/peercq/proto/peercq/v1"
 )
 

@@ -8,9 +8,9 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/peercq/peercq/internal/cq/spec"
-	"github.com/peercq/peercq/internal/extract"
-	"github.com/peercq/peercq/internal/fetch"
-	"github.com/peercq/peercq/internal/netguard"
+	"github.com/peercq/peercq/internal/host/netguard"
+	"github.com/peercq/peercq/internal/source/extract"
+	"github.com/peercq/peercq/internal/source/fetch"
 	peercqv1 "github.com/peercq/peercq/proto/peercq/v1"
 )
 

@@ -3,7 +3,7 @@ package cli
 import (
 	"google.golang.org/grpc"
 
-	"github.com/peercq/peercq/internal/auth"
+	"github.com/peercq/peercq/internal/host/auth"
 )
 
 // dialOptions turns a.token into the credentials of a connection.

@@ -7,7 +7,7 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/peercq/peercq/internal/bulk"
+	"github.com/peercq/peercq/internal/cli/bulk"
 	"github.com/peercq/peercq/internal/cli/notifyflags"
 	"github.com/peercq/peercq/internal/trie/query"
 	peercqv1 "github.com/peercq/peercq/proto/peercq/v1"

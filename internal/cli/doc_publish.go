@@ -9,8 +9,8 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/peercq/peercq/internal/bulk"
-	"github.com/peercq/peercq/internal/rpc"
+	"github.com/peercq/peercq/internal/cli/bulk"
+	"github.com/peercq/peercq/internal/env/rpc"
 	"github.com/peercq/peercq/internal/trie"
 	peercqv1 "github.com/peercq/peercq/proto/peercq/v1"
 )

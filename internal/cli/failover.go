@@ -13,7 +13,7 @@ import (
 	"google.golang.org/grpc/codes"
 	"google.golang.org/grpc/status"
 
-	"github.com/peercq/peercq/internal/transport"
+	"github.com/peercq/peercq/internal/host/transport"
 	peercqv1 "github.com/peercq/peercq/proto/peercq/v1"
 )
 

@@ -10,7 +10,7 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/peercq/peercq/internal/inbox/render"
+	"github.com/peercq/peercq/internal/notify/render"
 	peercqv1 "github.com/peercq/peercq/proto/peercq/v1"
 )
 

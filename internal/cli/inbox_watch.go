@@ -11,7 +11,7 @@ import (
 	"github.com/spf13/cobra"
 	"google.golang.org/grpc"
 
-	"github.com/peercq/peercq/internal/duration"
+	"github.com/peercq/peercq/internal/text/duration"
 	peercqv1 "github.com/peercq/peercq/proto/peercq/v1"
 )
 

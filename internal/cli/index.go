@@ -7,7 +7,7 @@ import (
 	"github.com/spf13/cobra"
 	"google.golang.org/protobuf/types/known/durationpb"
 
-	"github.com/peercq/peercq/internal/duration"
+	"github.com/peercq/peercq/internal/text/duration"
 	peercqv1 "github.com/peercq/peercq/proto/peercq/v1"
 )
 

@@ -8,7 +8,7 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/peercq/peercq/internal/auth"
+	"github.com/peercq/peercq/internal/host/auth"
 )
 
 func (a *app) keyCommand() *cobra.Command {

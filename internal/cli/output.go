@@ -14,7 +14,7 @@ import (
 	"google.golang.org/protobuf/encoding/protojson"
 	"google.golang.org/protobuf/proto"
 
-	"github.com/peercq/peercq/internal/duration"
+	"github.com/peercq/peercq/internal/text/duration"
 )
 
 // tableChunk bounds the rows that a table holds back to align them.

@@ -14,8 +14,8 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/peercq/peercq/internal/field"
-	"github.com/peercq/peercq/internal/version"
+	"github.com/peercq/peercq/internal/host/version"
+	"github.com/peercq/peercq/internal/text/field"
 )
 
 const defaultPeer = "127.0.0.1:7400"

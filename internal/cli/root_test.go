@@ -20,8 +20,8 @@ import (
 	"google.golang.org/grpc/status"
 	"google.golang.org/grpc/test/bufconn"
 
-	"github.com/peercq/peercq/internal/bulk"
-	"github.com/peercq/peercq/internal/testring"
+	"github.com/peercq/peercq/internal/cli/bulk"
+	"github.com/peercq/peercq/internal/test/testring"
 	peercqv1 "github.com/peercq/peercq/proto/peercq/v1"
 )
 

@@ -3,7 +3,7 @@ package cli
 import (
 	"cmp"
 
-	"github.com/peercq/peercq/internal/bulk"
+	"github.com/peercq/peercq/internal/cli/bulk"
 	"github.com/peercq/peercq/internal/cli/notifyflags"
 )
 

@@ -9,9 +9,9 @@ import (
 	"github.com/spf13/cobra"
 	"google.golang.org/protobuf/types/known/timestamppb"
 
-	"github.com/peercq/peercq/internal/auth"
-	"github.com/peercq/peercq/internal/duration"
-	"github.com/peercq/peercq/internal/textfile"
+	"github.com/peercq/peercq/internal/host/auth"
+	"github.com/peercq/peercq/internal/text/duration"
+	"github.com/peercq/peercq/internal/text/textfile"
 	peercqv1 "github.com/peercq/peercq/proto/peercq/v1"
 )
 

@@ -8,11 +8,11 @@ import (
 	"google.golang.org/protobuf/proto"
 	"google.golang.org/protobuf/types/known/timestamppb"
 
-	"github.com/peercq/peercq/internal/catalog"
 	"github.com/peercq/peercq/internal/cq/placement"
 	"github.com/peercq/peercq/internal/cq/spec"
 	"github.com/peercq/peercq/internal/env"
-	"github.com/peercq/peercq/internal/keyspace"
+	"github.com/peercq/peercq/internal/env/keyspace"
+	"github.com/peercq/peercq/internal/records/catalog"
 	"github.com/peercq/peercq/internal/wire/cqpb"
 	peercqv1 "github.com/peercq/peercq/proto/peercq/v1"
 )

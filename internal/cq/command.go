@@ -10,7 +10,7 @@ import (
 
 	"github.com/peercq/peercq/internal/cq/check"
 	"github.com/peercq/peercq/internal/cq/spec"
-	"github.com/peercq/peercq/internal/rpc"
+	"github.com/peercq/peercq/internal/env/rpc"
 	"github.com/peercq/peercq/internal/wire/cqpb"
 	peercqv1 "github.com/peercq/peercq/proto/peercq/v1"
 )

@@ -10,7 +10,7 @@ import (
 
 	"github.com/peercq/peercq/internal/env"
 	"github.com/peercq/peercq/internal/inbox"
-	"github.com/peercq/peercq/internal/replica"
+	"github.com/peercq/peercq/internal/records/replica"
 	"github.com/peercq/peercq/internal/wire/cqpb"
 )
 

@@ -3,7 +3,7 @@ package cq
 import (
 	"github.com/peercq/peercq/internal/cq/placement"
 	"github.com/peercq/peercq/internal/cq/spec"
-	"github.com/peercq/peercq/internal/keyspace"
+	"github.com/peercq/peercq/internal/env/keyspace"
 	"github.com/peercq/peercq/internal/wire/cqpb"
 )
 

@@ -8,7 +8,7 @@ import (
 
 	"github.com/peercq/peercq/internal/cq"
 	"github.com/peercq/peercq/internal/cq/spec"
-	"github.com/peercq/peercq/internal/meter"
+	"github.com/peercq/peercq/internal/env/meter"
 	"github.com/peercq/peercq/internal/node"
 	"github.com/peercq/peercq/internal/sim"
 	"github.com/peercq/peercq/internal/sim/sources"

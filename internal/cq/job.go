@@ -9,8 +9,8 @@ import (
 	"github.com/peercq/peercq/internal/cq/schedule"
 	"github.com/peercq/peercq/internal/cq/spec"
 	"github.com/peercq/peercq/internal/env"
-	"github.com/peercq/peercq/internal/fetch"
-	"github.com/peercq/peercq/internal/keyspace"
+	"github.com/peercq/peercq/internal/env/keyspace"
+	"github.com/peercq/peercq/internal/source/fetch"
 	"github.com/peercq/peercq/internal/wire/cqpb"
 )
 

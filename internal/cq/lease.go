@@ -9,8 +9,8 @@ import (
 
 	"github.com/peercq/peercq/internal/cq/spec"
 	"github.com/peercq/peercq/internal/env"
-	"github.com/peercq/peercq/internal/keyspace"
-	"github.com/peercq/peercq/internal/rpc"
+	"github.com/peercq/peercq/internal/env/keyspace"
+	"github.com/peercq/peercq/internal/env/rpc"
 	"github.com/peercq/peercq/internal/wire/cqpb"
 )
 

@@ -2,8 +2,8 @@ package cq
 
 import (
 	"github.com/peercq/peercq/internal/cq/check"
+	"github.com/peercq/peercq/internal/env/meter"
 	"github.com/peercq/peercq/internal/inbox"
-	"github.com/peercq/peercq/internal/meter"
 	"github.com/peercq/peercq/internal/wire/cqpb"
 )
 

@@ -6,8 +6,8 @@ import (
 	"time"
 
 	"github.com/peercq/peercq/internal/env"
-	"github.com/peercq/peercq/internal/keyspace"
-	"github.com/peercq/peercq/internal/rpc"
+	"github.com/peercq/peercq/internal/env/keyspace"
+	"github.com/peercq/peercq/internal/env/rpc"
 )
 
 const (

@@ -11,9 +11,9 @@ import (
 	"google.golang.org/protobuf/proto"
 
 	"github.com/peercq/peercq/internal/cq/check"
+	"github.com/peercq/peercq/internal/env/keyspace"
 	"github.com/peercq/peercq/internal/inbox"
-	"github.com/peercq/peercq/internal/keyspace"
-	"github.com/peercq/peercq/internal/replica"
+	"github.com/peercq/peercq/internal/records/replica"
 	"github.com/peercq/peercq/internal/wire/cqpb"
 	"github.com/peercq/peercq/internal/wire/inboxpb"
 	peercqv1 "github.com/peercq/peercq/proto/peercq/v1"

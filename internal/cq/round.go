@@ -11,8 +11,8 @@ import (
 	"github.com/peercq/peercq/internal/cq/check"
 	"github.com/peercq/peercq/internal/cq/schedule"
 	"github.com/peercq/peercq/internal/env"
-	"github.com/peercq/peercq/internal/fetch"
-	"github.com/peercq/peercq/internal/rpc"
+	"github.com/peercq/peercq/internal/env/rpc"
+	"github.com/peercq/peercq/internal/source/fetch"
 	"github.com/peercq/peercq/internal/wire/cqpb"
 )
 

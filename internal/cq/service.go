@@ -3,15 +3,15 @@ package cq
 import (
 	"time"
 
-	"github.com/peercq/peercq/internal/catalog"
 	"github.com/peercq/peercq/internal/cq/placement"
 	"github.com/peercq/peercq/internal/env"
-	"github.com/peercq/peercq/internal/fetch"
+	"github.com/peercq/peercq/internal/env/keyspace"
+	"github.com/peercq/peercq/internal/env/rpc"
 	"github.com/peercq/peercq/internal/inbox"
-	"github.com/peercq/peercq/internal/keyspace"
-	"github.com/peercq/peercq/internal/replica"
+	"github.com/peercq/peercq/internal/records/catalog"
+	"github.com/peercq/peercq/internal/records/replica"
 	"github.com/peercq/peercq/internal/ring"
-	"github.com/peercq/peercq/internal/rpc"
+	"github.com/peercq/peercq/internal/source/fetch"
 	peercqv1 "github.com/peercq/peercq/proto/peercq/v1"
 )
 

@@ -15,8 +15,8 @@ import (
 
 	"github.com/peercq/peercq/internal/cq/spec"
 	"github.com/peercq/peercq/internal/env"
-	"github.com/peercq/peercq/internal/extract"
-	"github.com/peercq/peercq/internal/fetch"
+	"github.com/peercq/peercq/internal/source/extract"
+	"github.com/peercq/peercq/internal/source/fetch"
 	"github.com/peercq/peercq/internal/wire/cqpb"
 	peercqv1 "github.com/peercq/peercq/proto/peercq/v1"
 )

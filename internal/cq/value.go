@@ -5,7 +5,7 @@ import (
 	"google.golang.org/grpc/status"
 	"google.golang.org/protobuf/proto"
 
-	"github.com/peercq/peercq/internal/keyspace"
+	"github.com/peercq/peercq/internal/env/keyspace"
 	"github.com/peercq/peercq/internal/wire/cqpb"
 	peercqv1 "github.com/peercq/peercq/proto/peercq/v1"
 )

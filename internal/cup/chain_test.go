@@ -7,8 +7,8 @@ import (
 	"time"
 
 	"github.com/peercq/peercq/internal/env"
-	"github.com/peercq/peercq/internal/keyspace"
-	"github.com/peercq/peercq/internal/rpc"
+	"github.com/peercq/peercq/internal/env/keyspace"
+	"github.com/peercq/peercq/internal/env/rpc"
 	"github.com/peercq/peercq/internal/sim/world"
 	"github.com/peercq/peercq/internal/wire/peerpb"
 )

@@ -3,7 +3,7 @@ package cup
 import (
 	"slices"
 
-	"github.com/peercq/peercq/internal/rpc"
+	"github.com/peercq/peercq/internal/env/rpc"
 	"github.com/peercq/peercq/internal/wire/cuppb"
 )
 

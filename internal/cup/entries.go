@@ -6,7 +6,7 @@ import (
 	"strings"
 	"time"
 
-	"github.com/peercq/peercq/internal/keyspace"
+	"github.com/peercq/peercq/internal/env/keyspace"
 	"github.com/peercq/peercq/internal/wire/cuppb"
 )
 

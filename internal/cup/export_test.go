@@ -1,6 +1,6 @@
 package cup
 
-import "github.com/peercq/peercq/internal/replica"
+import "github.com/peercq/peercq/internal/records/replica"
 
 // EntryRecord is where the directory keeps one value of a key.
 func EntryRecord(key, value string) replica.Key {

@@ -1,6 +1,6 @@
 package cup
 
-import "github.com/peercq/peercq/internal/meter"
+import "github.com/peercq/peercq/internal/env/meter"
 
 // Stats counts a service's work. Each message counted is one hop for one key.
 type Stats struct {

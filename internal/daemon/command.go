@@ -9,7 +9,7 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/peercq/peercq/internal/version"
+	"github.com/peercq/peercq/internal/host/version"
 )
 
 // usageError is a setting that is wrong in itself, whatever the machine's state.

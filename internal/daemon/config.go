@@ -14,8 +14,8 @@ import (
 	"github.com/spf13/pflag"
 	"go.yaml.in/yaml/v3"
 
-	"github.com/peercq/peercq/internal/field"
-	"github.com/peercq/peercq/internal/textfile"
+	"github.com/peercq/peercq/internal/text/field"
+	"github.com/peercq/peercq/internal/text/textfile"
 )
 
 const configFlag = "config"

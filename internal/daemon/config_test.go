@@ -10,7 +10,7 @@ import (
 	"github.com/google/go-cmp/cmp"
 	"github.com/spf13/pflag"
 
-	"github.com/peercq/peercq/internal/testring"
+	"github.com/peercq/peercq/internal/test/testring"
 )
 
 func settingsFrom(t *testing.T, file string, env map[string]string, args ...string) (*Options, error) {

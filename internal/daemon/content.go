@@ -6,8 +6,8 @@ import (
 	"github.com/spf13/pflag"
 
 	"github.com/peercq/peercq/internal/cup"
-	"github.com/peercq/peercq/internal/duration"
 	"github.com/peercq/peercq/internal/lbm"
+	"github.com/peercq/peercq/internal/text/duration"
 )
 
 // ContentOptions are the settings of the index and of content discovery.

@@ -21,9 +21,9 @@ import (
 	"google.golang.org/protobuf/proto"
 	"google.golang.org/protobuf/types/known/emptypb"
 
-	"github.com/peercq/peercq/internal/api"
-	"github.com/peercq/peercq/internal/testring"
-	"github.com/peercq/peercq/internal/transport"
+	"github.com/peercq/peercq/internal/daemon/api"
+	"github.com/peercq/peercq/internal/host/transport"
+	"github.com/peercq/peercq/internal/test/testring"
 	peercqv1 "github.com/peercq/peercq/proto/peercq/v1"
 )
 

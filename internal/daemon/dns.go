@@ -4,7 +4,7 @@ import (
 	"errors"
 	"net"
 
-	"github.com/peercq/peercq/internal/bootstrap"
+	"github.com/peercq/peercq/internal/host/bootstrap"
 )
 
 // dnsSample is how many live peers the DNS server draws its answers from.

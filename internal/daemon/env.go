@@ -7,9 +7,9 @@ import (
 	"github.com/hashicorp/go-hclog"
 
 	"github.com/peercq/peercq/internal/env"
-	"github.com/peercq/peercq/internal/loop"
-	"github.com/peercq/peercq/internal/store"
-	"github.com/peercq/peercq/internal/transport"
+	"github.com/peercq/peercq/internal/host/loop"
+	"github.com/peercq/peercq/internal/host/store"
+	"github.com/peercq/peercq/internal/host/transport"
 	"github.com/peercq/peercq/internal/wire/peerpb"
 )
 

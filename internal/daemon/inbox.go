@@ -7,11 +7,11 @@ import (
 	"github.com/spf13/pflag"
 	"golang.org/x/sync/semaphore"
 
+	"github.com/peercq/peercq/internal/host/loop"
+	"github.com/peercq/peercq/internal/host/netguard"
+	"github.com/peercq/peercq/internal/host/version"
 	"github.com/peercq/peercq/internal/inbox"
-	"github.com/peercq/peercq/internal/loop"
-	"github.com/peercq/peercq/internal/netguard"
-	"github.com/peercq/peercq/internal/sink"
-	"github.com/peercq/peercq/internal/version"
+	"github.com/peercq/peercq/internal/notify"
 )
 
 const (
@@ -36,11 +36,11 @@ func setUpInbox(s *setup) error {
 	if o.Capacity < 1 || o.Capacity > maxInboxCapacity {
 		return fmt.Errorf("--inbox-capacity must be between 1 and %d, not %d", maxInboxCapacity, o.Capacity)
 	}
-	relay, err := sink.ParseRelay(o.SMTP, o.MailFrom)
+	relay, err := notify.ParseRelay(o.SMTP, o.MailFrom)
 	if err != nil {
 		return err
 	}
-	out := sink.New(sink.Config{Guard: s.security.guard.Transport, Blocked: netguard.Blocked, Relay: relay, UserAgent: "PeerCQ/" + version.String()})
+	out := notify.New(notify.Config{Guard: s.security.guard.Transport, Blocked: netguard.Blocked, Relay: relay, UserAgent: "PeerCQ/" + version.String()})
 	running, stop := context.WithCancel(context.Background())
 	s.onClose(stop)
 	s.node.Inbox.Capacity, s.node.Inbox.Sender = o.Capacity, sinkSender{running, out, s.loop}
@@ -51,7 +51,7 @@ func setUpInbox(s *setup) error {
 // sinkSender gives each attempt a goroutine. The inbox bounds their number.
 type sinkSender struct {
 	running context.Context
-	sink    *sink.Sink
+	sink    *notify.Sink
 	loop    *loop.Loop
 }
 

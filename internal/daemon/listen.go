@@ -10,7 +10,7 @@ import (
 	"strings"
 	"syscall"
 
-	"github.com/peercq/peercq/internal/transport"
+	"github.com/peercq/peercq/internal/host/transport"
 )
 
 // off turns off the HTTP side.

@@ -6,8 +6,8 @@ import (
 
 	"github.com/prometheus/client_golang/prometheus"
 
-	"github.com/peercq/peercq/internal/meter"
-	"github.com/peercq/peercq/internal/version"
+	"github.com/peercq/peercq/internal/env/meter"
+	"github.com/peercq/peercq/internal/host/version"
 )
 
 // collector asks every part of the peer for its numbers, on the loop.

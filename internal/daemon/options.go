@@ -17,7 +17,7 @@ import (
 	"github.com/hashicorp/go-hclog"
 	"github.com/spf13/pflag"
 
-	"github.com/peercq/peercq/internal/rpc"
+	"github.com/peercq/peercq/internal/env/rpc"
 )
 
 // Options are the settings of one peer. The flags' help says what each means.

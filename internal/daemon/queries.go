@@ -9,9 +9,9 @@ import (
 	"github.com/spf13/pflag"
 
 	"github.com/peercq/peercq/internal/cq"
-	"github.com/peercq/peercq/internal/fetch"
-	"github.com/peercq/peercq/internal/loop"
+	"github.com/peercq/peercq/internal/host/loop"
 	"github.com/peercq/peercq/internal/ring"
+	"github.com/peercq/peercq/internal/source/fetch"
 )
 
 // QueryOptions are the settings of continual queries.

@@ -13,7 +13,7 @@ import (
 	"google.golang.org/grpc/codes"
 	"google.golang.org/grpc/status"
 
-	"github.com/peercq/peercq/internal/meter"
+	"github.com/peercq/peercq/internal/env/meter"
 	peercqv1 "github.com/peercq/peercq/proto/peercq/v1"
 )
 

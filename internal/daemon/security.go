@@ -14,11 +14,11 @@ import (
 	"google.golang.org/grpc"
 	"google.golang.org/grpc/credentials/insecure"
 
-	"github.com/peercq/peercq/internal/auth"
-	"github.com/peercq/peercq/internal/auth/revocation"
-	"github.com/peercq/peercq/internal/netguard"
+	"github.com/peercq/peercq/internal/daemon/web"
+	"github.com/peercq/peercq/internal/host/auth"
+	"github.com/peercq/peercq/internal/host/netguard"
 	"github.com/peercq/peercq/internal/node"
-	"github.com/peercq/peercq/internal/web"
+	"github.com/peercq/peercq/internal/records/revocation"
 	peercqv1 "github.com/peercq/peercq/proto/peercq/v1"
 )
 

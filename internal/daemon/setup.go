@@ -4,9 +4,9 @@ import (
 	"github.com/hashicorp/go-hclog"
 	"github.com/prometheus/client_golang/prometheus"
 
-	"github.com/peercq/peercq/internal/api"
-	"github.com/peercq/peercq/internal/loop"
-	"github.com/peercq/peercq/internal/meter"
+	"github.com/peercq/peercq/internal/daemon/api"
+	"github.com/peercq/peercq/internal/env/meter"
+	"github.com/peercq/peercq/internal/host/loop"
 	"github.com/peercq/peercq/internal/node"
 )
 

@@ -15,12 +15,12 @@ import (
 	healthpb "google.golang.org/grpc/health/grpc_health_v1"
 	"google.golang.org/grpc/reflection"
 
-	"github.com/peercq/peercq/internal/api"
-	"github.com/peercq/peercq/internal/loop"
+	"github.com/peercq/peercq/internal/daemon/api"
+	"github.com/peercq/peercq/internal/host/loop"
+	"github.com/peercq/peercq/internal/host/store"
+	"github.com/peercq/peercq/internal/host/transport"
+	"github.com/peercq/peercq/internal/host/version"
 	"github.com/peercq/peercq/internal/node"
-	"github.com/peercq/peercq/internal/store"
-	"github.com/peercq/peercq/internal/transport"
-	"github.com/peercq/peercq/internal/version"
 	"github.com/peercq/peercq/internal/wire/peerpb"
 	peercqv1 "github.com/peercq/peercq/proto/peercq/v1"
 )

@@ -1,8 +1,8 @@
 package inbox
 
 import (
-	"github.com/peercq/peercq/internal/keyspace"
-	"github.com/peercq/peercq/internal/replica"
+	"github.com/peercq/peercq/internal/env/keyspace"
+	"github.com/peercq/peercq/internal/records/replica"
 )
 
 // box is the index of one inbox. Its sets, gaps and tally change only when

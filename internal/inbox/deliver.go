@@ -5,10 +5,10 @@ import (
 	"strings"
 	"time"
 
+	"github.com/peercq/peercq/internal/env/keyspace"
 	"github.com/peercq/peercq/internal/inbox/dispatch"
 	"github.com/peercq/peercq/internal/inbox/target"
-	"github.com/peercq/peercq/internal/keyspace"
-	"github.com/peercq/peercq/internal/replica"
+	"github.com/peercq/peercq/internal/records/replica"
 	"github.com/peercq/peercq/internal/wire/inboxpb"
 )
 

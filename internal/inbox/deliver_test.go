@@ -11,7 +11,7 @@ import (
 
 	"github.com/peercq/peercq/internal/inbox"
 	"github.com/peercq/peercq/internal/inbox/dispatch"
-	"github.com/peercq/peercq/internal/replica"
+	"github.com/peercq/peercq/internal/records/replica"
 	"github.com/peercq/peercq/internal/wire/inboxpb"
 )
 

@@ -1,7 +1,7 @@
 package inbox
 
 import (
-	"github.com/peercq/peercq/internal/keyspace"
+	"github.com/peercq/peercq/internal/env/keyspace"
 	"github.com/peercq/peercq/internal/wire/inboxpb"
 )
 

@@ -3,8 +3,8 @@ package inbox
 import (
 	"time"
 
+	"github.com/peercq/peercq/internal/env/meter"
 	"github.com/peercq/peercq/internal/inbox/target"
-	"github.com/peercq/peercq/internal/meter"
 	"github.com/peercq/peercq/internal/wire/inboxpb"
 )
 

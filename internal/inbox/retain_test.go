@@ -5,7 +5,7 @@ import (
 	"time"
 
 	"github.com/peercq/peercq/internal/inbox"
-	"github.com/peercq/peercq/internal/replica"
+	"github.com/peercq/peercq/internal/records/replica"
 	"github.com/peercq/peercq/internal/sim"
 	"github.com/peercq/peercq/internal/wire/inboxpb"
 )

@@ -8,8 +8,8 @@ import (
 	"time"
 
 	"github.com/peercq/peercq/internal/env"
+	"github.com/peercq/peercq/internal/env/meter"
 	"github.com/peercq/peercq/internal/inbox"
-	"github.com/peercq/peercq/internal/meter"
 	"github.com/peercq/peercq/internal/node"
 	"github.com/peercq/peercq/internal/sim"
 	"github.com/peercq/peercq/internal/wire/inboxpb"

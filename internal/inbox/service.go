@@ -16,11 +16,11 @@ import (
 	"time"
 
 	"github.com/peercq/peercq/internal/env"
+	"github.com/peercq/peercq/internal/env/keyspace"
+	"github.com/peercq/peercq/internal/env/meter"
+	"github.com/peercq/peercq/internal/env/rpc"
 	"github.com/peercq/peercq/internal/inbox/dispatch"
-	"github.com/peercq/peercq/internal/keyspace"
-	"github.com/peercq/peercq/internal/meter"
-	"github.com/peercq/peercq/internal/replica"
-	"github.com/peercq/peercq/internal/rpc"
+	"github.com/peercq/peercq/internal/records/replica"
 )
 
 const (

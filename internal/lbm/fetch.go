@@ -3,10 +3,10 @@ package lbm
 import (
 	"slices"
 
+	"github.com/peercq/peercq/internal/env/rpc"
 	"github.com/peercq/peercq/internal/lbm/attrs"
 	"github.com/peercq/peercq/internal/lbm/matrix"
-	"github.com/peercq/peercq/internal/replica"
-	"github.com/peercq/peercq/internal/rpc"
+	"github.com/peercq/peercq/internal/records/replica"
 	"github.com/peercq/peercq/internal/wire/lbmpb"
 )
 

@@ -1,8 +1,8 @@
 package lbm
 
 import (
+	"github.com/peercq/peercq/internal/env/meter"
 	"github.com/peercq/peercq/internal/lbm/matrix"
-	"github.com/peercq/peercq/internal/meter"
 	"github.com/peercq/peercq/internal/wire/lbmpb"
 )
 

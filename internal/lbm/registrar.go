@@ -9,11 +9,11 @@ import (
 	"google.golang.org/grpc/status"
 	"google.golang.org/protobuf/proto"
 
-	"github.com/peercq/peercq/internal/keyspace"
+	"github.com/peercq/peercq/internal/env/keyspace"
+	"github.com/peercq/peercq/internal/env/rpc"
 	"github.com/peercq/peercq/internal/lbm/attrs"
 	"github.com/peercq/peercq/internal/lbm/holding"
-	"github.com/peercq/peercq/internal/replica"
-	"github.com/peercq/peercq/internal/rpc"
+	"github.com/peercq/peercq/internal/records/replica"
 	"github.com/peercq/peercq/internal/wire/lbmpb"
 )
 

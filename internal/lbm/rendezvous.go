@@ -4,10 +4,10 @@ import (
 	"slices"
 	"time"
 
+	"github.com/peercq/peercq/internal/env/rpc"
 	"github.com/peercq/peercq/internal/lbm/attrs"
 	"github.com/peercq/peercq/internal/lbm/holding"
 	"github.com/peercq/peercq/internal/lbm/matrix"
-	"github.com/peercq/peercq/internal/rpc"
 	"github.com/peercq/peercq/internal/wire/lbmpb"
 )
 

@@ -5,8 +5,8 @@ import (
 	"slices"
 
 	"github.com/peercq/peercq/internal/env"
+	"github.com/peercq/peercq/internal/env/rpc"
 	"github.com/peercq/peercq/internal/lbm/matrix"
-	"github.com/peercq/peercq/internal/rpc"
 	"github.com/peercq/peercq/internal/wire/lbmpb"
 )
 

@@ -4,12 +4,12 @@ import (
 	"time"
 
 	"github.com/peercq/peercq/internal/env"
-	"github.com/peercq/peercq/internal/keyspace"
+	"github.com/peercq/peercq/internal/env/keyspace"
+	"github.com/peercq/peercq/internal/env/rpc"
 	"github.com/peercq/peercq/internal/lbm/attrs"
 	"github.com/peercq/peercq/internal/lbm/holding"
-	"github.com/peercq/peercq/internal/replica"
+	"github.com/peercq/peercq/internal/records/replica"
 	"github.com/peercq/peercq/internal/ring"
-	"github.com/peercq/peercq/internal/rpc"
 )
 
 const (

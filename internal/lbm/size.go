@@ -6,10 +6,10 @@ import (
 	"google.golang.org/protobuf/proto"
 
 	"github.com/peercq/peercq/internal/env"
-	"github.com/peercq/peercq/internal/keyspace"
+	"github.com/peercq/peercq/internal/env/keyspace"
+	"github.com/peercq/peercq/internal/env/rpc"
 	"github.com/peercq/peercq/internal/lbm/attrs"
 	"github.com/peercq/peercq/internal/lbm/matrix"
-	"github.com/peercq/peercq/internal/rpc"
 	"github.com/peercq/peercq/internal/wire/lbmpb"
 )
 

@@ -4,7 +4,7 @@ import (
 	"strconv"
 	"time"
 
-	"github.com/peercq/peercq/internal/keyspace"
+	"github.com/peercq/peercq/internal/env/keyspace"
 	"github.com/peercq/peercq/internal/lbm/attrs"
 	"github.com/peercq/peercq/internal/lbm/holding"
 	"github.com/peercq/peercq/internal/lbm/matrix"

@@ -13,7 +13,7 @@ import (
 	"github.com/peercq/peercq/internal/cq"
 	"github.com/peercq/peercq/internal/cq/spec"
 	"github.com/peercq/peercq/internal/cup"
-	"github.com/peercq/peercq/internal/keyspace"
+	"github.com/peercq/peercq/internal/env/keyspace"
 	"github.com/peercq/peercq/internal/lbm"
 	"github.com/peercq/peercq/internal/lbm/attrs"
 	"github.com/peercq/peercq/internal/skipgossip"

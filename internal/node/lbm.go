@@ -2,7 +2,7 @@ package node
 
 import (
 	"github.com/peercq/peercq/internal/cup"
-	"github.com/peercq/peercq/internal/keyspace"
+	"github.com/peercq/peercq/internal/env/keyspace"
 	"github.com/peercq/peercq/internal/lbm"
 )
 

@@ -6,17 +6,17 @@
 package node
 
 import (
-	"github.com/peercq/peercq/internal/catalog"
 	"github.com/peercq/peercq/internal/cq"
 	"github.com/peercq/peercq/internal/cup"
 	"github.com/peercq/peercq/internal/env"
+	"github.com/peercq/peercq/internal/env/keyspace"
+	"github.com/peercq/peercq/internal/env/meter"
+	"github.com/peercq/peercq/internal/env/rpc"
 	"github.com/peercq/peercq/internal/inbox"
-	"github.com/peercq/peercq/internal/keyspace"
 	"github.com/peercq/peercq/internal/lbm"
-	"github.com/peercq/peercq/internal/meter"
-	"github.com/peercq/peercq/internal/replica"
+	"github.com/peercq/peercq/internal/records/catalog"
+	"github.com/peercq/peercq/internal/records/replica"
 	"github.com/peercq/peercq/internal/ring"
-	"github.com/peercq/peercq/internal/rpc"
 	"github.com/peercq/peercq/internal/skipgossip"
 	"github.com/peercq/peercq/internal/trie"
 	"github.com/peercq/peercq/internal/wire/peerpb"

@@ -10,12 +10,12 @@ import (
 	"google.golang.org/protobuf/reflect/protoreflect"
 	"google.golang.org/protobuf/reflect/protoregistry"
 
-	"github.com/peercq/peercq/internal/auth"
-	"github.com/peercq/peercq/internal/auth/revocation"
-	"github.com/peercq/peercq/internal/keyspace"
+	"github.com/peercq/peercq/internal/env/keyspace"
+	"github.com/peercq/peercq/internal/env/rpc"
+	"github.com/peercq/peercq/internal/host/auth"
 	"github.com/peercq/peercq/internal/node"
-	"github.com/peercq/peercq/internal/replica"
-	"github.com/peercq/peercq/internal/rpc"
+	"github.com/peercq/peercq/internal/records/replica"
+	"github.com/peercq/peercq/internal/records/revocation"
 	"github.com/peercq/peercq/internal/sim"
 	"github.com/peercq/peercq/internal/wire/peerpb"
 )

@@ -3,8 +3,8 @@ package ring
 import (
 	"slices"
 
-	"github.com/peercq/peercq/internal/keyspace"
-	"github.com/peercq/peercq/internal/rpc"
+	"github.com/peercq/peercq/internal/env/keyspace"
+	"github.com/peercq/peercq/internal/env/rpc"
 )
 
 // window is the arc that an identifier's neighbour list spans. The view must

@@ -3,8 +3,8 @@ package ring
 import (
 	"slices"
 
-	"github.com/peercq/peercq/internal/keyspace"
-	"github.com/peercq/peercq/internal/rpc"
+	"github.com/peercq/peercq/internal/env/keyspace"
+	"github.com/peercq/peercq/internal/env/rpc"
 )
 
 // View is a set of machines with all their identifiers in order. It never

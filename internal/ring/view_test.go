@@ -6,8 +6,8 @@ import (
 	"slices"
 	"testing"
 
-	"github.com/peercq/peercq/internal/keyspace"
-	"github.com/peercq/peercq/internal/rpc"
+	"github.com/peercq/peercq/internal/env/keyspace"
+	"github.com/peercq/peercq/internal/env/rpc"
 )
 
 func randomPeers(r *rand.Rand, n int) []rpc.Peer {

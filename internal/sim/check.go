@@ -6,9 +6,9 @@ import (
 	"slices"
 	"time"
 
-	"github.com/peercq/peercq/internal/replica"
+	"github.com/peercq/peercq/internal/env/rpc"
+	"github.com/peercq/peercq/internal/records/replica"
 	"github.com/peercq/peercq/internal/ring"
-	"github.com/peercq/peercq/internal/rpc"
 )
 
 // Truth is the view of all live peers, which none of them may have. At least

@@ -2,7 +2,7 @@ package skipgossip
 
 import (
 	"github.com/peercq/peercq/internal/env"
-	"github.com/peercq/peercq/internal/rpc"
+	"github.com/peercq/peercq/internal/env/rpc"
 	"github.com/peercq/peercq/internal/skipgossip/match"
 	"github.com/peercq/peercq/internal/wire/skipgossippb"
 )

@@ -5,8 +5,8 @@ import (
 
 	"google.golang.org/protobuf/proto"
 
-	"github.com/peercq/peercq/internal/keyspace"
-	"github.com/peercq/peercq/internal/replica"
+	"github.com/peercq/peercq/internal/env/keyspace"
+	"github.com/peercq/peercq/internal/records/replica"
 	"github.com/peercq/peercq/internal/skipgossip/match"
 	"github.com/peercq/peercq/internal/wire/skipgossippb"
 )

@@ -5,8 +5,8 @@ import (
 	"google.golang.org/grpc/status"
 
 	"github.com/peercq/peercq/internal/env"
-	"github.com/peercq/peercq/internal/replica"
-	"github.com/peercq/peercq/internal/rpc"
+	"github.com/peercq/peercq/internal/env/rpc"
+	"github.com/peercq/peercq/internal/records/replica"
 	"github.com/peercq/peercq/internal/wire/skipgossippb"
 )
 

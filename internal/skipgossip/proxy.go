@@ -5,7 +5,7 @@ import (
 	"time"
 
 	"github.com/peercq/peercq/internal/env"
-	"github.com/peercq/peercq/internal/rpc"
+	"github.com/peercq/peercq/internal/env/rpc"
 	"github.com/peercq/peercq/internal/skipgossip/match"
 	"github.com/peercq/peercq/internal/wire/skipgossippb"
 )

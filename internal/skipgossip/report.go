@@ -1,6 +1,6 @@
 package skipgossip
 
-import "github.com/peercq/peercq/internal/meter"
+import "github.com/peercq/peercq/internal/env/meter"
 
 var hopBounds = []float64{0, 1, 2, 3, 4, 5, 6, 7, 8, 9, 10, 12, 16, 32}
 

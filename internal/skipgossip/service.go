@@ -3,12 +3,12 @@ package skipgossip
 import (
 	"time"
 
-	"github.com/peercq/peercq/internal/catalog"
 	"github.com/peercq/peercq/internal/env"
+	"github.com/peercq/peercq/internal/env/rpc"
 	"github.com/peercq/peercq/internal/inbox"
-	"github.com/peercq/peercq/internal/replica"
+	"github.com/peercq/peercq/internal/records/catalog"
+	"github.com/peercq/peercq/internal/records/replica"
 	"github.com/peercq/peercq/internal/ring"
-	"github.com/peercq/peercq/internal/rpc"
 	"github.com/peercq/peercq/internal/skipgossip/match"
 	"github.com/peercq/peercq/internal/wire/inboxpb"
 )

@@ -8,9 +8,9 @@ import (
 	"google.golang.org/grpc/status"
 	"google.golang.org/protobuf/proto"
 
-	"github.com/peercq/peercq/internal/catalog"
 	"github.com/peercq/peercq/internal/env"
-	"github.com/peercq/peercq/internal/replica"
+	"github.com/peercq/peercq/internal/records/catalog"
+	"github.com/peercq/peercq/internal/records/replica"
 	"github.com/peercq/peercq/internal/skipgossip/filter"
 	"github.com/peercq/peercq/internal/skipgossip/match"
 	"github.com/peercq/peercq/internal/wire/inboxpb"

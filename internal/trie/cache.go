@@ -4,7 +4,7 @@ import (
 	"container/heap"
 	"slices"
 
-	"github.com/peercq/peercq/internal/rpc"
+	"github.com/peercq/peercq/internal/env/rpc"
 )
 
 // cache is the paper's FCache: who owns the stops that are published to most

@@ -3,8 +3,8 @@ package trie
 import (
 	"testing"
 
-	"github.com/peercq/peercq/internal/keyspace"
-	"github.com/peercq/peercq/internal/rpc"
+	"github.com/peercq/peercq/internal/env/keyspace"
+	"github.com/peercq/peercq/internal/env/rpc"
 )
 
 func TestCacheKeepsTheFrequentWordsWithinItsBounds(t *testing.T) {

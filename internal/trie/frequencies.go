@@ -9,9 +9,9 @@ import (
 	"google.golang.org/protobuf/proto"
 
 	"github.com/peercq/peercq/internal/env"
-	"github.com/peercq/peercq/internal/keyspace"
-	"github.com/peercq/peercq/internal/replica"
-	"github.com/peercq/peercq/internal/rpc"
+	"github.com/peercq/peercq/internal/env/keyspace"
+	"github.com/peercq/peercq/internal/env/rpc"
+	"github.com/peercq/peercq/internal/records/replica"
 	"github.com/peercq/peercq/internal/trie/idf"
 	"github.com/peercq/peercq/internal/wire/triepb"
 )

@@ -3,7 +3,7 @@ package trie
 import (
 	"time"
 
-	"github.com/peercq/peercq/internal/meter"
+	"github.com/peercq/peercq/internal/env/meter"
 )
 
 // Stats counts what a peer has done. Report says what each number means.

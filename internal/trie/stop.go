@@ -3,7 +3,7 @@ package trie
 import (
 	"cmp"
 
-	"github.com/peercq/peercq/internal/keyspace"
+	"github.com/peercq/peercq/internal/env/keyspace"
 )
 
 const stopSize = keyspace.Size + 1

@@ -5,9 +5,9 @@ import (
 	"google.golang.org/grpc/status"
 	"google.golang.org/protobuf/proto"
 
-	"github.com/peercq/peercq/internal/catalog"
 	"github.com/peercq/peercq/internal/env"
-	"github.com/peercq/peercq/internal/replica"
+	"github.com/peercq/peercq/internal/records/catalog"
+	"github.com/peercq/peercq/internal/records/replica"
 	"github.com/peercq/peercq/internal/trie/query"
 	"github.com/peercq/peercq/internal/wire/inboxpb"
 	"github.com/peercq/peercq/internal/wire/triepb"

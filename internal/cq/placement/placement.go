@@ -10,7 +10,7 @@ import (
 	"math/rand/v2"
 	"time"
 
-	"github.com/peercq/peercq/internal/keyspace"
+	"github.com/peercq/peercq/internal/env/keyspace"
 )
 
 const (

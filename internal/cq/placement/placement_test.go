@@ -5,7 +5,7 @@ import (
 	"testing"
 	"time"
 
-	"github.com/peercq/peercq/internal/keyspace"
+	"github.com/peercq/peercq/internal/env/keyspace"
 )
 
 func TestIdentifiersOfAGroupShareTheirLeadingBits(t *testing.T) {

@@ -8,8 +8,8 @@ import (
 
 	"google.golang.org/protobuf/proto"
 
-	"github.com/peercq/peercq/internal/field"
 	"github.com/peercq/peercq/internal/inbox/target"
+	"github.com/peercq/peercq/internal/text/field"
 	peercqv1 "github.com/peercq/peercq/proto/peercq/v1"
 )
 

@@ -6,11 +6,11 @@ import (
 
 	"google.golang.org/protobuf/proto"
 
-	"github.com/peercq/peercq/internal/duration"
-	"github.com/peercq/peercq/internal/extract"
-	"github.com/peercq/peercq/internal/fetch"
-	"github.com/peercq/peercq/internal/field"
-	"github.com/peercq/peercq/internal/keyspace"
+	"github.com/peercq/peercq/internal/env/keyspace"
+	"github.com/peercq/peercq/internal/source/extract"
+	"github.com/peercq/peercq/internal/source/fetch"
+	"github.com/peercq/peercq/internal/text/duration"
+	"github.com/peercq/peercq/internal/text/field"
 	peercqv1 "github.com/peercq/peercq/proto/peercq/v1"
 )
 

@@ -8,7 +8,7 @@ import (
 	"google.golang.org/protobuf/encoding/prototext"
 	"google.golang.org/protobuf/proto"
 
-	"github.com/peercq/peercq/internal/field"
+	"github.com/peercq/peercq/internal/text/field"
 	peercqv1 "github.com/peercq/peercq/proto/peercq/v1"
 )
 

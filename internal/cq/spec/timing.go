@@ -7,8 +7,8 @@ import (
 	"time"
 
 	"github.com/peercq/peercq/internal/cq/schedule"
-	"github.com/peercq/peercq/internal/duration"
-	"github.com/peercq/peercq/internal/field"
+	"github.com/peercq/peercq/internal/text/duration"
+	"github.com/peercq/peercq/internal/text/field"
 	peercqv1 "github.com/peercq/peercq/proto/peercq/v1"
 )
 

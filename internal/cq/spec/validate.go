@@ -18,10 +18,10 @@ import (
 	"google.golang.org/protobuf/proto"
 
 	"github.com/peercq/peercq/internal/cq/condition"
-	"github.com/peercq/peercq/internal/extract"
-	"github.com/peercq/peercq/internal/field"
 	"github.com/peercq/peercq/internal/inbox"
 	"github.com/peercq/peercq/internal/inbox/target"
+	"github.com/peercq/peercq/internal/source/extract"
+	"github.com/peercq/peercq/internal/text/field"
 	peercqv1 "github.com/peercq/peercq/proto/peercq/v1"
 )
 

@@ -10,8 +10,8 @@ import (
 	"github.com/google/btree"
 
 	"github.com/peercq/peercq/internal/env"
+	"github.com/peercq/peercq/internal/env/keyspace"
 	"github.com/peercq/peercq/internal/inbox/target"
-	"github.com/peercq/peercq/internal/keyspace"
 )
 
 const (

@@ -4,7 +4,7 @@ import (
 	"slices"
 	"testing"
 
-	"github.com/peercq/peercq/internal/keyspace"
+	"github.com/peercq/peercq/internal/env/keyspace"
 )
 
 func runSmall(t *testing.T, run func(*Lab) error) map[string]*Table {

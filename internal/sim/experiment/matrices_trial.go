@@ -9,12 +9,12 @@ import (
 	"strconv"
 	"time"
 
-	"github.com/peercq/peercq/internal/keyspace"
+	"github.com/peercq/peercq/internal/env/keyspace"
+	"github.com/peercq/peercq/internal/env/rpc"
 	"github.com/peercq/peercq/internal/lbm"
 	"github.com/peercq/peercq/internal/lbm/attrs"
 	"github.com/peercq/peercq/internal/node"
 	"github.com/peercq/peercq/internal/ring"
-	"github.com/peercq/peercq/internal/rpc"
 	"github.com/peercq/peercq/internal/sim"
 	"github.com/peercq/peercq/internal/sim/world"
 )

@@ -12,12 +12,12 @@ import (
 	"github.com/peercq/peercq/internal/cq"
 	"github.com/peercq/peercq/internal/cq/placement"
 	"github.com/peercq/peercq/internal/cq/spec"
-	"github.com/peercq/peercq/internal/fetch"
-	"github.com/peercq/peercq/internal/keyspace"
+	"github.com/peercq/peercq/internal/env/keyspace"
+	"github.com/peercq/peercq/internal/env/rpc"
 	"github.com/peercq/peercq/internal/node"
 	"github.com/peercq/peercq/internal/ring"
-	"github.com/peercq/peercq/internal/rpc"
 	"github.com/peercq/peercq/internal/sim"
+	"github.com/peercq/peercq/internal/source/fetch"
 	peercqv1 "github.com/peercq/peercq/proto/peercq/v1"
 )
 

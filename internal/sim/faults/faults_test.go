@@ -4,7 +4,7 @@ import (
 	"testing"
 
 	"github.com/peercq/peercq/internal/env"
-	"github.com/peercq/peercq/internal/replica"
+	"github.com/peercq/peercq/internal/records/replica"
 	"github.com/peercq/peercq/internal/sim"
 )
 

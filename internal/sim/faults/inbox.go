@@ -8,8 +8,8 @@ import (
 	"time"
 
 	"github.com/peercq/peercq/internal/env"
+	"github.com/peercq/peercq/internal/env/keyspace"
 	"github.com/peercq/peercq/internal/inbox"
-	"github.com/peercq/peercq/internal/keyspace"
 	"github.com/peercq/peercq/internal/node"
 	"github.com/peercq/peercq/internal/sim"
 	"github.com/peercq/peercq/internal/wire/inboxpb"

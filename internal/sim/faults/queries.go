@@ -13,7 +13,7 @@ import (
 	"github.com/peercq/peercq/internal/cq"
 	"github.com/peercq/peercq/internal/inbox"
 	"github.com/peercq/peercq/internal/node"
-	"github.com/peercq/peercq/internal/replica"
+	"github.com/peercq/peercq/internal/records/replica"
 	"github.com/peercq/peercq/internal/sim"
 	"github.com/peercq/peercq/internal/sim/sources"
 	"github.com/peercq/peercq/internal/wire/cqpb"

@@ -9,10 +9,10 @@ import (
 	"google.golang.org/grpc/codes"
 	"google.golang.org/grpc/status"
 
-	"github.com/peercq/peercq/internal/catalog"
-	"github.com/peercq/peercq/internal/keyspace"
+	"github.com/peercq/peercq/internal/env/keyspace"
 	"github.com/peercq/peercq/internal/node"
-	"github.com/peercq/peercq/internal/replica"
+	"github.com/peercq/peercq/internal/records/catalog"
+	"github.com/peercq/peercq/internal/records/replica"
 	"github.com/peercq/peercq/internal/sim"
 )
 

@@ -9,8 +9,8 @@ import (
 	"github.com/cespare/xxhash/v2"
 
 	"github.com/peercq/peercq/internal/cq"
-	"github.com/peercq/peercq/internal/fetch"
 	"github.com/peercq/peercq/internal/sim"
+	"github.com/peercq/peercq/internal/source/fetch"
 )
 
 // Page is what one URL serves. Tests change it as they go.

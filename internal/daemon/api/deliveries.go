@@ -1,0 +1,100 @@
+package api
+
+import (
+	"context"
+	"crypto/rand"
+	"time"
+
+	"google.golang.org/grpc/codes"
+	"google.golang.org/grpc/status"
+	"google.golang.org/protobuf/types/known/timestamppb"
+
+	"github.com/peercq/peercq/internal/env/keyspace"
+	"github.com/peercq/peercq/internal/inbox"
+	"github.com/peercq/peercq/internal/inbox/target"
+	"github.com/peercq/peercq/internal/wire/inboxpb"
+	peercqv1 "github.com/peercq/peercq/proto/peercq/v1"
+)
+
+var deliveryStates = map[inboxpb.State]string{
+	inboxpb.State_STATE_UNSPECIFIED: "",
+	inboxpb.State_STATE_PENDING:     "pending",
+	inboxpb.State_STATE_DELIVERED:   "delivered",
+	inboxpb.State_STATE_FAILED:      "failed",
+}
+
+func parseDeliveryState(name string) (inboxpb.State, error) {
+	for state, known := range deliveryStates {
+		if name == known {
+			return state, nil
+		}
+	}
+	return 0, invalid("state", "%.40q is not one of pending, delivered and failed", name)
+}
+
+func deliveryTime(micros int64) *timestamppb.Timestamp {
+	if micros == 0 {
+		return nil
+	}
+	return timestamppb.New(time.UnixMicro(micros))
+}
+
+// ListDeliveries implements the client service.
+func (s *Server) ListDeliveries(ctx context.Context, req *peercqv1.ListDeliveriesRequest) (*peercqv1.ListDeliveriesResponse, error) {
+	state, err := parseDeliveryState(req.State)
+	if err != nil {
+		return nil, err
+	}
+	if err := checkNotificationIDs("notification_ids", req.NotificationIds); err != nil {
+		return nil, err
+	}
+	page, err := onInboxPage(ctx, s, req, func(at keyspace.ID, cursor []byte, limit uint32, done func(*inboxpb.DeliveryPage, error)) {
+		s.node.Inbox.ListDeliveries(at, &inboxpb.ListDeliveriesRequest{Cursor: cursor, Limit: limit, State: state, Ids: req.NotificationIds}, done)
+	})
+	if err != nil {
+		return nil, err
+	}
+	resp := &peercqv1.ListDeliveriesResponse{NextPageToken: pageToken(string(page.Cursor))}
+	for _, listed := range page.Deliveries {
+		d := listed.GetDelivery()
+		resp.Deliveries = append(resp.Deliveries, &peercqv1.Delivery{
+			NotificationId: listed.Id, Name: d.GetName(), Target: d.GetTarget(), State: deliveryStates[d.GetState()],
+			Attempts: d.GetAttempts(), Error: d.GetError(),
+			LastAttempt: deliveryTime(d.GetLastAttempt()), NextAttempt: deliveryTime(d.GetNextAttempt()),
+		})
+	}
+	return resp, nil
+}
+
+// RetryDeliveries implements the client service.
+func (s *Server) RetryDeliveries(ctx context.Context, req *peercqv1.RetryDeliveriesRequest) (*peercqv1.RetryDeliveriesResponse, error) {
+	if err := checkNotificationIDs("notification_ids", req.NotificationIds); err != nil {
+		return nil, err
+	}
+	retried, err := onInbox(ctx, s, req.Inbox, func(at keyspace.ID, done func(int, error)) { s.node.Inbox.Retry(at, req.NotificationIds, done) })
+	return &peercqv1.RetryDeliveriesResponse{Retried: uint32(retried)}, err
+}
+
+// TestTarget implements the client service.
+func (s *Server) TestTarget(ctx context.Context, req *peercqv1.TestTargetRequest) (*peercqv1.TestTargetResponse, error) {
+	to, err := target.Parse(req.Target)
+	if err != nil {
+		return nil, invalid("target", "%v", err)
+	}
+	if _, err := inbox.NewDestination("", "", []string{req.Target}, req.WebhookSecret); err != nil {
+		return nil, err
+	}
+	if !s.config.Inbox.Samples.TryAcquire(1) {
+		return nil, status.Error(codes.ResourceExhausted, "the peer is testing too many targets at once; try again in a moment")
+	}
+	defer s.config.Inbox.Samples.Release(1)
+	sample := &peercqv1.Notification{
+		Id: inbox.ID(inbox.KindTest, "", "", rand.Text()), Name: "PeerCQ", Kind: inbox.KindTest, Time: timestamppb.Now(),
+		Text: "This is a sample. Notifications for this target will arrive here.",
+	}
+	if err := s.config.Inbox.Send(ctx, inbox.Parcel{Target: req.Target, WebhookSecret: req.WebhookSecret, Notification: sample}); err != nil {
+		// Not Unavailable, which would make the client try the next peer.
+		return nil, status.Errorf(codes.FailedPrecondition, "%s: %v", to, err)
+	}
+	return &peercqv1.TestTargetResponse{Target: to.String(), NotificationId: sample.Id}, nil
+}

@@ -1,0 +1,67 @@
+// Package notify sends notifications to the world outside the ring: webhooks,
+// mail and chat services. It makes one attempt and says whether another could
+// help; the inbox keeps the state, the schedule and the pace.
+package notify
+
+import (
+	"context"
+	"net/http"
+	"time"
+
+	"github.com/peercq/peercq/internal/inbox"
+	"github.com/peercq/peercq/internal/inbox/target"
+)
+
+// Timeout bounds one attempt. Standard Webhooks recommends 15 to 30 seconds.
+const Timeout = 20 * time.Second
+
+// Config is what a Sink needs of its surroundings.
+type Config struct {
+	// Guard turns the sink's transport into one that dials only what users'
+	// URLs may reach, and Blocked recognises its refusals.
+	Guard   func(*http.Transport) http.RoundTripper
+	Blocked func(error) bool
+	// Relay takes the mail. It is nil on a peer that has none.
+	Relay *Relay
+	// UserAgent names the sender to targets.
+	UserAgent string
+}
+
+// Sink sends parcels. It is safe for concurrent use.
+type Sink struct {
+	config    Config
+	transport http.RoundTripper
+}
+
+// New makes a sink.
+func New(config Config) *Sink {
+	return &Sink{config: config, transport: config.Guard(&http.Transport{
+		ForceAttemptHTTP2:      true,
+		MaxIdleConns:           128,
+		MaxIdleConnsPerHost:    16,
+		IdleConnTimeout:        30 * time.Second,
+		TLSHandshakeTimeout:    Timeout,
+		MaxResponseHeaderBytes: 64 << 10,
+	})}
+}
+
+// Send makes one attempt. Its error is an *inbox.SendError, free of secrets.
+func (s *Sink) Send(ctx context.Context, p inbox.Parcel) error {
+	to, err := target.Parse(p.Target)
+	if err != nil {
+		return refusal(err)
+	}
+	ctx, cancel := context.WithTimeout(ctx, Timeout)
+	defer cancel()
+	if to.Kind == target.Mail {
+		return s.config.Relay.send(ctx, to.Recipients, p.Notification)
+	}
+	service := services[to.Kind]
+	req, err := service.compose(*to.URL, p)
+	if err != nil {
+		return refusal(err)
+	}
+	return s.post(ctx, req, service)
+}
+
+func refusal(err error) error { return &inbox.SendError{Reason: err.Error(), Permanent: true} }

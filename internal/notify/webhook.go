@@ -1,0 +1,43 @@
+package notify
+
+import (
+	"encoding/json"
+	"net/url"
+	"strconv"
+	"time"
+
+	standardwebhooks "github.com/standard-webhooks/standard-webhooks/libraries/go"
+	"google.golang.org/protobuf/encoding/protojson"
+
+	"github.com/peercq/peercq/internal/inbox"
+)
+
+// composeWebhook follows https://www.standardwebhooks.com. The id is the
+// notification's, while the timestamp and signature are this attempt's.
+func composeWebhook(to url.URL, p inbox.Parcel) (request, error) {
+	body, err := protojson.MarshalOptions{UseProtoNames: true, EmitDefaultValues: true}.Marshal(p.Notification)
+	if err != nil {
+		return request{}, err
+	}
+	// A receiver can count on every key, and protojson leaves this one out.
+	if p.Notification.Value == nil {
+		body = append(body[:len(body)-1], `,"value":null}`...)
+	}
+	req, err := jsonRequest(to, json.RawMessage(body))
+	if err != nil {
+		return request{}, err
+	}
+	now := time.Now()
+	req.header.Set(standardwebhooks.HeaderWebhookID, p.Notification.Id)
+	req.header.Set(standardwebhooks.HeaderWebhookTimestamp, strconv.FormatInt(now.Unix(), 10))
+	if p.WebhookSecret == "" {
+		return req, nil
+	}
+	signer, err := standardwebhooks.NewWebhook(p.WebhookSecret)
+	if err != nil {
+		return request{}, err
+	}
+	signature, err := signer.Sign(p.Notification.Id, now, req.body)
+	req.header.Set(standardwebhooks.HeaderWebhookSignature, signature)
+	return req, err
+}

@@ -1,0 +1,74 @@
+package notify
+
+import (
+	"net/url"
+	"strings"
+	"testing"
+	"testing/synctest"
+	"time"
+
+	standardwebhooks "github.com/standard-webhooks/standard-webhooks/libraries/go"
+
+	"github.com/peercq/peercq/internal/host/netguard"
+	"github.com/peercq/peercq/internal/inbox"
+)
+
+const testSecret = "whsec_MDEyMzQ1Njc4OWFiY2RlZjAxMjM0NTY3ODlhYmNkZWY="
+
+func TestWebhookPassesTheStandardVerifier(t *testing.T) {
+	address, requests := standIn(t, nil)
+	parcel := inbox.Parcel{Target: address + "/hook?k=v", WebhookSecret: testSecret, Notification: priceDrop()}
+	if err := newSink(netguard.Policy{Private: true}, nil).Send(t.Context(), parcel); err != nil {
+		t.Fatal(err)
+	}
+	got := <-requests
+	verifier, _ := standardwebhooks.NewWebhook(testSecret)
+	if err := verifier.Verify(got.body, got.Header); err != nil {
+		t.Error(err)
+	}
+	stranger, _ := standardwebhooks.NewWebhook("whsec_c3RyYW5nZXI=")
+	if stranger.Verify(got.body, got.Header) == nil {
+		t.Error("another secret verifies it too")
+	}
+	const want = `{"id":"0123abcd","name":"camera","kind":"change","time":"2001-09-09T01:46:40Z","url":"https://shop.example/x100?a=1&b=2",` +
+		`"text":"95 €","previous":"120 €","value":95,"diff":"--- previous\n+++ current\n@@ -1 +1 @@\n-120 €\n+95 €\n",` +
+		`"report":"","reason":"","labels":{},"item_id":"","fields":{},"truncated":false,"read":false}`
+	if string(got.body) != want || got.RequestURI != "/hook?k=v" || got.Header.Get("Content-Type") != "application/json" {
+		t.Errorf("%s got %s with %v", got.RequestURI, got.body, got.Header)
+	}
+}
+
+func TestAChangeToNoTextStillHasEveryKey(t *testing.T) {
+	n := saying("")
+	n.Value = nil
+	req, err := composeWebhook(url.URL{}, inbox.Parcel{Notification: n})
+	if want := `"text":"","previous":"","diff":""`; err != nil || !strings.Contains(string(req.body), want) || !strings.HasSuffix(string(req.body), `"value":null}`) {
+		t.Errorf("got %s, %v", req.body, err)
+	}
+}
+
+func TestARetryKeepsItsIDAndIsSignedAnew(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		parcel := inbox.Parcel{WebhookSecret: testSecret, Notification: priceDrop()}
+		first, _ := composeWebhook(url.URL{}, parcel)
+		time.Sleep(time.Hour)
+		retry, _ := composeWebhook(url.URL{}, parcel)
+		verifier, _ := standardwebhooks.NewWebhook(testSecret)
+		if verifier.Verify(first.body, first.header) == nil {
+			t.Error("an attempt of an hour ago still verifies")
+		}
+		if err := verifier.Verify(retry.body, retry.header); err != nil {
+			t.Error(err)
+		}
+		if a, b := first.header.Get("webhook-id"), retry.header.Get("webhook-id"); a != "0123abcd" || b != a {
+			t.Errorf("the ids are %q and %q", a, b)
+		}
+	})
+}
+
+func TestWithoutASecretThereIsAnIDButNoSignature(t *testing.T) {
+	req, err := composeWebhook(url.URL{}, inbox.Parcel{Notification: priceDrop()})
+	if err != nil || req.header.Get("webhook-id") != "0123abcd" || req.header.Get("webhook-signature") != "" {
+		t.Errorf("got %v, %v", req.header, err)
+	}
+}

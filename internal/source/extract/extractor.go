@@ -1,0 +1,132 @@
+package extract
+
+import (
+	"errors"
+	"fmt"
+
+	"github.com/peercq/peercq/internal/source/extract/number"
+	"github.com/peercq/peercq/internal/source/extract/sandbox"
+)
+
+// ErrNoMatch is wrapped by the error for an item that matches nothing.
+var ErrNoMatch = errors.New("matches nothing")
+
+// Extractor is a checked Item. It is safe for concurrent use.
+type Extractor struct {
+	// encoded is the item as JSON, for a child process.
+	encoded     string
+	kind        string
+	charset     string
+	decimalMark rune
+	selector    selector
+	cleanup     cleanup
+}
+
+// selector is one kind of item.
+type selector interface {
+	find(*view, job) (selection, error)
+}
+
+// job is what one extraction hands to its selector.
+type job struct {
+	allowance   *sandbox.Allowance
+	decimalMark func() rune
+}
+
+type selection struct {
+	// text is in the normal form of markup.Lines.
+	text    string
+	numbers notation
+	entries []Entry
+}
+
+// notation says how the numbers of a selection are written.
+type notation uint8
+
+const (
+	asPeopleWrite notation = iota
+	// withPoint is for numbers that were typed as such in the source, or computed.
+	withPoint
+	// inJSON is withPoint where, outside strings, a comma only ever separates values.
+	inJSON
+	// asStock has no digits, and stands for 1 or 0.
+	asStock
+	noNumbers
+)
+
+// Extract finds the item in a document. It may block while heavy work runs in a
+// child process, for at most MaxTime once that has its turn.
+func (e *Extractor) Extract(doc *Document) (result Result, err error) {
+	if len(doc.source.Body) <= maxInPlaceBytes && !doc.heavy {
+		if sandbox.Try(func(allowance *sandbox.Allowance) { result, err = e.run(doc, allowance) }) {
+			return result, err
+		}
+	}
+	return e.isolate(doc)
+}
+
+func (e *Extractor) run(doc *Document, allowance *sandbox.Allowance) (result Result, err error) {
+	defer func() {
+		// A library that trips over a strange source must not take the peer with it.
+		if cause := recover(); sandbox.Exhausted(cause) {
+			panic(cause)
+		} else if cause != nil {
+			result, err = Result{}, fmt.Errorf("internal error while reading the source: %v", cause)
+		}
+	}()
+	v := doc.view(e.charset)
+	result, err = e.runOn(v, allowance)
+	if result.Warning = v.warning(); err != nil && result.Warning != "" {
+		err = fmt.Errorf("%w (%s)", err, result.Warning)
+	}
+	return result, err
+}
+
+func (e *Extractor) runOn(v *view, allowance *sandbox.Allowance) (result Result, err error) {
+	j := job{allowance, v.decimalMark}
+	if e.decimalMark != 0 {
+		j.decimalMark = func() rune { return e.decimalMark }
+	}
+	found, err := e.selector.find(v, j)
+	if err != nil {
+		return Result{}, err
+	}
+	if e.kind == "feed" {
+		result.Entries, result.Text, err = e.cleanup.applyToFeed(found.entries, allowance)
+		return result, err
+	}
+	result.Text, err = e.cleanup.apply(found.text, allowance)
+	switch {
+	case errors.Is(err, ErrNoMatch) && e.kind == "" && e.cleanup.regex.matches(string(v.text), allowance):
+		return Result{}, fmt.Errorf("%w in the visible text, but does match the markup: add raw: true", err)
+	case err != nil:
+		return Result{}, err
+	case len(result.Text) > MaxTextBytes:
+		return Result{}, fmt.Errorf("the item's text is %d KB, more than the limit of %d KB: select a smaller part",
+			(len(result.Text)+1023)>>10, MaxTextBytes>>10)
+	}
+	switch found.numbers {
+	case asPeopleWrite:
+		result.Number, result.HasNumber = number.First(result.Text, j.decimalMark)
+	case withPoint:
+		result.Number, result.HasNumber = number.First(result.Text, point)
+	case inJSON:
+		result.Number, result.HasNumber = number.First(separateJSON(result.Text), point)
+	case asStock:
+		result.Number, result.HasNumber = stockNumber(found.text), true
+	}
+	return result, nil
+}
+
+func point() rune { return '.' }
+
+// noMatch explains an empty selection with what the source turned out to be.
+func noMatch(key string, v *view) error {
+	if len(v.text) == 0 {
+		return fmt.Errorf("%s %w: the source is empty", key, ErrNoMatch)
+	}
+	if format := v.format(); format != formatHTML && format != formatXML {
+		return fmt.Errorf("%s %w: the source is %s", key, ErrNoMatch, format)
+	}
+	return fmt.Errorf("%s %w", key, ErrNoMatch)
+}

@@ -1,0 +1,72 @@
+// Package extract turns the bytes of a source into the text and number that a
+// query watches.
+//
+// Compile checks an Item once. NewDocument wraps one response, which any number
+// of extractors then share: it is decoded and parsed at most once for each
+// format that they ask of it. Every step is bounded (see limits.go and package
+// sandbox), so a source or an item can fail only its own query.
+package extract
+
+import "github.com/peercq/peercq/internal/source/extract/feed"
+
+// Item says which part of a source is watched and how it is cleaned up. The
+// zero Item is the visible text of the whole source.
+type Item struct {
+	// At most one of these selects. Regex may be given alone or follow one.
+	CSS   string
+	XPath string
+	JQ    string
+	CSV   *CSV
+	Feed  bool
+	Price bool
+	Stock bool
+	// Raw takes the source as plain text, markup included.
+	Raw bool
+
+	// Regex keeps each match, or its first group if it has one.
+	Regex string
+
+	// Remove lists CSS selectors of elements to leave out before selecting.
+	Remove []string
+	// Keep and Drop filter lines by pattern. They, Replace, Sort and Unique
+	// apply in this order, after Regex.
+	Keep    []string
+	Drop    []string
+	Replace []Replacement
+	Sort    bool
+	Unique  bool
+
+	// Decimal is "," or ".", and settles numbers such as 1.299. When empty, the
+	// source's language does.
+	Decimal string
+	// Charset overrides the encoding that the source declares.
+	Charset string
+}
+
+// CSV selects the cells of one column, in the rows whose cells equal Where.
+// Without a Column it selects whole rows.
+type CSV struct {
+	Column string
+	Where  map[string]string
+}
+
+// Replacement rewrites each match of Pattern. With may name groups as $1 or ${name}.
+type Replacement struct {
+	Pattern string
+	With    string
+}
+
+// Result is what an item is in one document. It shares no memory with the body.
+type Result struct {
+	Text string
+	// Number is the first number in Text, if HasNumber.
+	Number    float64
+	HasNumber bool
+	// Entries are those of a feed, in its order, each ID once.
+	Entries []Entry
+	// Warning is a doubt about how the source was read, for someone trying the item.
+	Warning string
+}
+
+// Entry is one entry of a feed.
+type Entry = feed.Entry

@@ -1,0 +1,32 @@
+package extract
+
+import (
+	"fmt"
+	"time"
+
+	"github.com/peercq/peercq/internal/source/extract/feed"
+)
+
+// Limits on extracting one item from one document.
+const (
+	// MaxTextBytes bounds a result, which is remembered and replicated.
+	MaxTextBytes = 256 << 10
+	MaxEntries   = feed.MaxEntries
+	MaxTime      = 5 * time.Second
+	MaxMemory    = 512 << 20
+
+	// maxWorkingBytes bounds the text before it is cleaned up.
+	maxWorkingBytes = 32 << 20
+	// maxInPlaceBytes is the largest body that is worked on in this process.
+	maxInPlaceBytes = 1 << 20
+)
+
+// Limits on an item.
+const (
+	maxExpressionBytes = 8 << 10
+	maxListLength      = 200
+	// maxPatternSize bounds an item's patterns together, with {n} written out.
+	maxPatternSize = 20_000
+)
+
+var errWorkingSize = fmt.Errorf("the item selects more text than the limit of %d MB", maxWorkingBytes>>20)

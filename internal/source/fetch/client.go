@@ -1,0 +1,184 @@
+// Package fetch gets sources over HTTP, politely and within bounds.
+//
+// Errors are fit to store and show: they name a host at most, never a path, a
+// header's value or a password.
+package fetch
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"net"
+	"net/http"
+	"strings"
+	"time"
+
+	"github.com/peercq/peercq/internal/host/version"
+)
+
+// Config sets up a Client. Its zero value has no address guard and no rate limit.
+type Config struct {
+	// Guard wraps the transport to decide where it may connect, directly or
+	// through a proxy: netguard's Guard.Transport.
+	Guard func(*http.Transport) http.RoundTripper
+	// HostRate is requests a second to one host. Zero is no limit.
+	HostRate float64
+}
+
+// Client fetches sources. It is safe for concurrent use.
+type Client struct {
+	base      *http.Transport
+	transport http.RoundTripper
+	hosts     *hosts
+	userAgent string
+}
+
+// New makes a client.
+func New(config Config) *Client {
+	base := &http.Transport{
+		Proxy:                  http.ProxyFromEnvironment,
+		ForceAttemptHTTP2:      true,
+		DisableCompression:     true,
+		MaxIdleConns:           512,
+		MaxIdleConnsPerHost:    maxHostRunning,
+		IdleConnTimeout:        90 * time.Second,
+		TLSHandshakeTimeout:    DefaultTimeout,
+		MaxResponseHeaderBytes: maxHeaderBytes,
+		// One dead HTTP/2 connection would otherwise fail every fetch of its host.
+		HTTP2: &http.HTTP2Config{SendPingTimeout: 30 * time.Second},
+	}
+	c := &Client{
+		base:      base,
+		transport: base,
+		hosts:     newHosts(config.HostRate),
+		userAgent: "PeerCQ/" + strings.TrimPrefix(version.String(), "v") + " (change monitor)",
+	}
+	if config.Guard != nil {
+		c.transport = config.Guard(base)
+	}
+	return c
+}
+
+// Close drops idle connections.
+func (c *Client) Close() {
+	c.base.CloseIdleConnections()
+	(&http.Client{Transport: c.transport}).CloseIdleConnections()
+}
+
+// Fetch waits for the host's turn and sends the request. It blocks, so give each
+// call a goroutine of its own: a fixed pool would fill up with one slow host.
+// The wait for a turn does not count against the request's timeout.
+func (c *Client) Fetch(ctx context.Context, request Request, seen Validators) (*Response, error) {
+	address, err := parseURL(request.URL)
+	if err != nil {
+		return nil, err
+	}
+	j := &journey{
+		request: request, seen: seen, origin: address, timeLeft: cmp.Or(request.Timeout, DefaultTimeout),
+		address: address, method: request.method(), body: request.Body,
+	}
+	for {
+		if response, err := c.hop(ctx, j); response != nil || err != nil {
+			return response, err
+		}
+	}
+}
+
+// hop sends one request. After a redirect it returns neither response nor error.
+func (c *Client) hop(ctx context.Context, j *journey) (*Response, error) {
+	target, err := c.hosts.enter(ctx, j.address.Host)
+	if err != nil {
+		return nil, err
+	}
+	defer c.hosts.leave(target)
+
+	start := time.Now()
+	limited, cancel := context.WithTimeout(ctx, j.timeLeft)
+	defer cancel()
+	response, err := c.exchange(target.timeConnects(limited), j, target)
+	j.timeLeft -= time.Since(start)
+	switch {
+	case err == nil:
+		return response, nil
+	case ctx.Err() != nil:
+		return nil, ctx.Err()
+	case limited.Err() != nil:
+		return nil, fmt.Errorf("timed out: %s gave no complete answer in %v", target.name, cmp.Or(j.request.Timeout, DefaultTimeout))
+	}
+	return nil, explain(err, target.name)
+}
+
+func (c *Client) exchange(ctx context.Context, j *journey, target *host) (*Response, error) {
+	request, err := j.nextRequest(ctx, c.userAgent)
+	if err != nil {
+		return nil, err
+	}
+	conditional := j.seen.applyTo(request)
+	answer, err := c.transport.RoundTrip(request)
+	if err != nil {
+		return nil, err
+	}
+	defer answer.Body.Close()
+
+	shown := *j.address
+	shown.User = nil
+	response := &Response{URL: shown.String(), ConnectTime: time.Duration(target.connectTime.Load())}
+	status := answer.StatusCode
+	switch {
+	case status == http.StatusNotModified && conditional:
+		response.NotModified, response.Validators = true, j.seen
+		return response, nil
+	case status >= 200 && status < 300:
+		if err := response.read(answer, &buffer{hosts: c.hosts, host: target}); err != nil {
+			return nil, err
+		}
+		response.Validators = validatorsOf(answer.Header, j.address)
+		return response, nil
+	}
+	// Reading a short body to its end keeps the connection for the next request.
+	if answer.ContentLength > 0 && answer.ContentLength <= 16<<10 {
+		_, _ = io.Copy(io.Discard, answer.Body)
+	}
+	if isRedirect(status) {
+		return nil, j.follow(answer)
+	}
+	failure := &StatusError{Status: status, RetryAfter: ParseRetryAfter(answer.Header, MaxRetryAfter)}
+	if status == http.StatusTooManyRequests {
+		c.hosts.pause(target, failure.RetryAfter)
+	}
+	return nil, failure
+}
+
+func (r *Response) read(answer *http.Response, body *buffer) error {
+	if answer.ContentLength > MaxBodyBytes && answer.Request.Method != http.MethodHead {
+		return ErrTooLarge
+	}
+	err := body.expect(answer.ContentLength)
+	if err == nil {
+		err = body.append(answer.Body)
+	}
+	if err == nil {
+		err = decompress(body, strings.Join(answer.Header.Values("Content-Encoding"), ","))
+	}
+	if err != nil {
+		body.release()
+		return err
+	}
+	r.Body, r.buffer = body.data, body
+	r.ContentType, r.Language = answer.Header.Get("Content-Type"), answer.Header.Get("Content-Language")
+	r.Digest = r.digest()
+	return nil
+}
+
+// explain rewords the errors of net/http that say least to a user.
+func explain(err error, hostName string) error {
+	if lookup, ok := errors.AsType[*net.DNSError](err); ok && lookup.IsNotFound {
+		return fmt.Errorf("no such host: %s", lookup.Name)
+	}
+	if errors.Is(err, io.EOF) || errors.Is(err, io.ErrUnexpectedEOF) {
+		return fmt.Errorf("the answer from %s was cut short: %w", hostName, err)
+	}
+	return err
+}

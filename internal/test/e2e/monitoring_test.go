@@ -1,0 +1,110 @@
+package e2e
+
+import (
+	"encoding/json"
+	"fmt"
+	"net/http"
+	"net/url"
+	"os"
+	"os/exec"
+	"path/filepath"
+	"regexp"
+	"slices"
+	"strings"
+	"testing"
+
+	"github.com/peercq/peercq/internal/test/testring"
+)
+
+const repository = "../../.."
+
+// debianTool finds a program that CI installs and a developer may lack.
+func debianTool(t *testing.T, name string) string {
+	t.Helper()
+	path, err := exec.LookPath(name)
+	if err != nil && os.Getenv("CI") == "" {
+		t.Skip(err)
+	}
+	testring.Must(t, err)
+	return path
+}
+
+func readFile(t *testing.T, path string) string {
+	t.Helper()
+	data, err := os.ReadFile(path)
+	testring.Must(t, err)
+	return string(data)
+}
+
+// watchedPrice posts a query that exports its value, and returns once it does.
+func watchedPrice(t *testing.T, ring *testring.Ring) {
+	t.Helper()
+	page := testring.NewSite(t).Set("/camera", `<p class="price">129</p>`)
+	ring.Peers[0].Ctl("cq", "add", "camera", page, "--css", ".price", "--gauge")
+	testring.Eventually(t, func() error {
+		return testring.Expect(ring.Metric("peercq_query_value") == 129, "the value is not exported")
+	})
+}
+
+func TestPrometheusScrapesARing(t *testing.T) {
+	t.Parallel()
+	prometheus, promtool := debianTool(t, "prometheus"), debianTool(t, "promtool")
+	alerts, err := filepath.Abs(repository + "/deploy/prometheus/alerts.yaml")
+	testring.Must(t, err)
+	testring.Command{Path: promtool, Args: []string{"test", "rules", filepath.Dir(alerts) + "/alerts_test.yaml"}}.Start(t).Output()
+
+	ring := testring.Start(t, 3)
+	watchedPrice(t, ring)
+	var targets []string
+	for _, p := range ring.Peers {
+		_, metrics := p.Get("/metrics")
+		testring.Command{Path: promtool, Args: []string{"check", "metrics"}, Stdin: strings.NewReader(metrics)}.Start(t).Output()
+		targets = append(targets, fmt.Sprintf("%q", p.HTTP))
+	}
+
+	folder, address := t.TempDir(), testring.FreeAddress(t)
+	config := fmt.Sprintf("global: {scrape_interval: 1s}\nrule_files: [%q]\nscrape_configs: [{job_name: peercq, static_configs: [{targets: [%s]}]}]\n",
+		alerts, strings.Join(targets, ", "))
+	testring.Must(t, os.WriteFile(folder+"/config.yaml", []byte(config), 0o600))
+	testring.Command{Path: prometheus, Args: []string{
+		"--config.file=" + folder + "/config.yaml", "--storage.tsdb.path=" + folder + "/data", "--web.listen-address=" + address,
+	}}.Start(t)
+	finds := func(expression string) {
+		t.Helper()
+		testring.Eventually(t, func() error { return findsSeries(address, expression) })
+	}
+	finds(`count(peercq_ring_known_peers == 3) == 3`)
+	finds(`peercq_query_value{name="camera"} == 129`)
+
+	var dashboard struct {
+		Panels []struct{ Targets []struct{ Expr string } }
+	}
+	text := readFile(t, repository+"/deploy/grafana/dashboard.json")
+	testring.Must(t, json.Unmarshal([]byte(text), &dashboard))
+	for _, panel := range dashboard.Panels {
+		for _, target := range panel.Targets {
+			finds(strings.NewReplacer("$job", "peercq", "$__rate_interval", "1m").Replace(target.Expr))
+		}
+	}
+	names := regexp.MustCompile(`peercq_\w+`).FindAllString(text+readFile(t, alerts), -1)
+	slices.Sort(names)
+	for _, name := range slices.Compact(names) {
+		finds(name)
+	}
+}
+
+func findsSeries(prometheus, expression string) error {
+	resp, err := http.Get("http://" + prometheus + "/api/v1/query?query=" + url.QueryEscape(expression))
+	if err != nil {
+		return err
+	}
+	defer resp.Body.Close()
+	var answer struct {
+		Error string
+		Data  struct{ Result []json.RawMessage }
+	}
+	if err := json.NewDecoder(resp.Body).Decode(&answer); err != nil {
+		return err
+	}
+	return testring.Expect(len(answer.Data.Result) > 0, "%s finds nothing %s", expression, answer.Error)
+}
