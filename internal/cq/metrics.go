@@ -4,13 +4,14 @@ import (
 	"github.com/peercq/peercq/internal/cq/check"
 	"github.com/peercq/peercq/internal/env/meter"
 	"github.com/peercq/peercq/internal/inbox"
+	"github.com/peercq/peercq/internal/inbox/notification"
 	"github.com/peercq/peercq/internal/wire/cqpb"
 )
 
 // MaxGauges bounds the queries whose values one peer exports.
 const MaxGauges = 10_000
 
-var notificationKinds = [...]string{inbox.KindChange, inbox.KindFailing, inbox.KindRecovered, inbox.KindStopped}
+var notificationKinds = [...]string{notification.KindChange, notification.KindFailing, notification.KindRecovered, notification.KindStopped}
 
 type ownerStats struct {
 	told                                      [len(notificationKinds)]uint64

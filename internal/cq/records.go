@@ -12,7 +12,8 @@ import (
 
 	"github.com/peercq/peercq/internal/cq/check"
 	"github.com/peercq/peercq/internal/env/keyspace"
-	"github.com/peercq/peercq/internal/inbox"
+	"github.com/peercq/peercq/internal/inbox/notification"
+	"github.com/peercq/peercq/internal/inbox/target"
 	"github.com/peercq/peercq/internal/records/replica"
 	"github.com/peercq/peercq/internal/wire/cqpb"
 	"github.com/peercq/peercq/internal/wire/inboxpb"
@@ -138,13 +139,13 @@ func outgoing(def *cqpb.Definition, notifications []*peercqv1.Notification) []*c
 		return nil
 	}
 	q := def.Spec
-	to, err := inbox.NewDestination(def.User, q.Inbox, q.Notify, q.WebhookSecret)
+	to, err := target.NewDestination(def.User, q.Inbox, q.Notify, q.WebhookSecret)
 	if err != nil {
 		// A target that only a later version knows must not cost the inbox its notification.
 		to = &inboxpb.Destination{User: def.User, Inbox: q.Inbox}
 	}
 	list := []*cqpb.Outgoing{{To: to, Notifications: notifications}}
-	changes := slices.DeleteFunc(slices.Clone(notifications), func(n *peercqv1.Notification) bool { return n.Kind != inbox.KindChange })
+	changes := slices.DeleteFunc(slices.Clone(notifications), func(n *peercqv1.Notification) bool { return n.Kind != notification.KindChange })
 	if q.Publish != "" && len(changes) > 0 {
 		list = append(list, &cqpb.Outgoing{To: &inboxpb.Destination{User: def.User}, Publish: q.Publish, Notifications: changes})
 	}

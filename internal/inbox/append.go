@@ -9,6 +9,7 @@ import (
 	"github.com/peercq/peercq/internal/env"
 	"github.com/peercq/peercq/internal/env/keyspace"
 	"github.com/peercq/peercq/internal/env/rpc"
+	"github.com/peercq/peercq/internal/inbox/target"
 	"github.com/peercq/peercq/internal/records/replica"
 	"github.com/peercq/peercq/internal/wire/inboxpb"
 )
@@ -105,7 +106,7 @@ func (s *Service) checkAppend(req *inboxpb.AppendRequest) error {
 			return status.Errorf(codes.InvalidArgument, "%.40q is not a notification's id", entry.Id)
 		case int(entry.Content) >= len(req.Contents) || entry.Destination != nil && int(*entry.Destination) >= len(req.Destinations):
 			return s.endpoint.Malformed("an index is out of range")
-		case len(req.Contents[entry.Content]) > MaxContent || len(destinationOf(req, entry).GetTargets()) > MaxTargets:
+		case len(req.Contents[entry.Content]) > MaxContent || len(destinationOf(req, entry).GetTargets()) > target.MaxTargets:
 			return s.endpoint.Malformed("a notification is too large")
 		}
 	}
@@ -160,7 +161,7 @@ func (s *Service) serveAppend(from rpc.Caller, req *inboxpb.AppendRequest, reply
 func (s *Service) confirm(tx *replica.Batch, b *box, id keyspace.ID) int {
 	value := s.get(b.noteKey(ref{id: id}))
 	size := recordOverhead + len(value)
-	for slot := range min(decode[inboxpb.Note](value).GetTargets(), MaxTargets) {
+	for slot := range min(decode[inboxpb.Note](value).GetTargets(), target.MaxTargets) {
 		key := b.deliveryKey(ref{id: id, slot: uint8(slot)})
 		tx.Confirm(key)
 		size += recordOverhead + len(s.get(key))

@@ -9,6 +9,8 @@ import (
 
 	"google.golang.org/protobuf/proto"
 
+	"github.com/peercq/peercq/internal/inbox/notification"
+	"github.com/peercq/peercq/internal/inbox/target"
 	peercqv1 "github.com/peercq/peercq/proto/peercq/v1"
 )
 
@@ -33,8 +35,8 @@ func TestContentIsMendedRatherThanRefused(t *testing.T) {
 	}
 
 	long := strings.Repeat("€", MaxContent)
-	got = stored(t, &peercqv1.Notification{Kind: KindChange, Text: long, Previous: long, Diff: "-a\n+b\n"})
-	if !got.Truncated || got.Diff != "-a\n+b\n" || got.Kind != KindChange || len(got.Text) < MaxContent/4 || !strings.HasPrefix(long, got.Text) {
+	got = stored(t, &peercqv1.Notification{Kind: notification.KindChange, Text: long, Previous: long, Diff: "-a\n+b\n"})
+	if !got.Truncated || got.Diff != "-a\n+b\n" || got.Kind != notification.KindChange || len(got.Text) < MaxContent/4 || !strings.HasPrefix(long, got.Text) {
 		t.Errorf("got %d bytes of text, the diff %q and truncated=%v", len(got.Text), got.Diff, got.Truncated)
 	}
 
@@ -49,18 +51,18 @@ func TestContentIsMendedRatherThanRefused(t *testing.T) {
 
 // Ids and positions are stored, so they may never change.
 func TestIDsAndPositionsAreStable(t *testing.T) {
-	if got := ID(KindDocument, "ada", "raft", "d1"); got != "95551b4a047ad5f9668f07afcff5ae15" || !IsID(got) {
+	if got := notification.ID(notification.KindDocument, "ada", "raft", "d1"); got != "95551b4a047ad5f9668f07afcff5ae15" || !IsID(got) {
 		t.Errorf("the id is %s", got)
 	}
-	if got := Position("ada", DefaultName).String(); got != "af3a54f03d74e5b0ba232a85bb07845b" {
+	if got := Position("ada", target.DefaultInbox).String(); got != "af3a54f03d74e5b0ba232a85bb07845b" {
 		t.Errorf("the position is %s", got)
 	}
 }
 
 func TestDestinations(t *testing.T) {
 	const hook = "https://hooks.example/SECRET"
-	to, err := NewDestination("ada", "", []string{hook, "mailto:ada@example.org", hook}, "whsec_c2VjcmV0")
-	if err != nil || to.Inbox != DefaultName || len(to.Targets) != 2 {
+	to, err := target.NewDestination("ada", "", []string{hook, "mailto:ada@example.org", hook}, "whsec_c2VjcmV0")
+	if err != nil || to.Inbox != target.DefaultInbox || len(to.Targets) != 2 {
 		t.Errorf("got %v, %v", to, err)
 	}
 	for _, c := range []struct {
@@ -72,10 +74,10 @@ func TestDestinations(t *testing.T) {
 		{"a\nb", nil, "", "inbox: "},
 		{"", []string{hook, "ftp://a.example/SECRET"}, "", "notify: target 2: "},
 		{"", []string{"https://hooks.example/***3fa2"}, "", "copied from a listing"},
-		{"", slices.Repeat([]string{hook}, MaxTargets+1), "", "the limit is 16"},
+		{"", slices.Repeat([]string{hook}, target.MaxTargets+1), "", "the limit is 16"},
 		{"", nil, "my SECRET", "webhook_secret: "},
 	} {
-		if _, err := NewDestination("ada", c.inbox, c.targets, c.secret); err == nil || !strings.Contains(err.Error(), c.want) || strings.Contains(err.Error(), "SECRET") {
+		if _, err := target.NewDestination("ada", c.inbox, c.targets, c.secret); err == nil || !strings.Contains(err.Error(), c.want) || strings.Contains(err.Error(), "SECRET") {
 			t.Errorf("got %v, want %q", err, c.want)
 		}
 	}
@@ -88,7 +90,7 @@ func TestEventContentIsWhatProtobufWouldWrite(t *testing.T) {
 	for name, value := range fields {
 		content.AddField(name, value)
 	}
-	got, want := decode[peercqv1.Notification](content.encoded), &peercqv1.Notification{Kind: KindEvent, ItemId: "e1", Fields: fields}
+	got, want := decode[peercqv1.Notification](content.encoded), &peercqv1.Notification{Kind: notification.KindEvent, ItemId: "e1", Fields: fields}
 	if !proto.Equal(got, decode[peercqv1.Notification](NewContent(want, now).encoded)) || !got.Time.AsTime().Equal(now) {
 		t.Errorf("got %.200v", got)
 	}

@@ -14,7 +14,7 @@ import (
 func (s *Service) deliveriesOf(b *box, id keyspace.ID) []ref {
 	var found []ref
 	note := decode[inboxpb.Note](s.get(b.noteKey(ref{id: id})))
-	for slot := range min(note.GetTargets(), MaxTargets) {
+	for slot := range min(note.GetTargets(), target.MaxTargets) {
 		r := ref{id: id, slot: uint8(slot)}
 		if d := decode[inboxpb.Delivery](s.get(b.deliveryKey(r))); d != nil {
 			r.arrival = d.Arrival

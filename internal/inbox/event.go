@@ -4,6 +4,8 @@ import (
 	"time"
 
 	"google.golang.org/protobuf/encoding/protowire"
+
+	"github.com/peercq/peercq/internal/inbox/notification"
 )
 
 // Numbers of the fields of peercq.v1.Notification, and of both fields of a
@@ -21,10 +23,10 @@ const (
 // and marshalling a map would cost more than matching the event.
 func NewEventContent(id string, now time.Time, fields, fieldBytes int) *Content {
 	b := make([]byte, 0, eventOverhead+len(id)+fields*fieldOverhead+fieldBytes)
-	b = appendText(appendText(b, kindField, KindEvent), itemIDField, id)
+	b = appendText(appendText(b, kindField, notification.KindEvent), itemIDField, id)
 	timestamp := protowire.AppendVarint(protowire.AppendTag(make([]byte, 0, 24), firstField, protowire.VarintType), uint64(now.Unix()))
 	timestamp = protowire.AppendVarint(protowire.AppendTag(timestamp, secondField, protowire.VarintType), uint64(now.Nanosecond()))
-	return &Content{KindEvent, protowire.AppendBytes(protowire.AppendTag(b, timeField, protowire.BytesType), timestamp)}
+	return &Content{notification.KindEvent, protowire.AppendBytes(protowire.AppendTag(b, timeField, protowire.BytesType), timestamp)}
 }
 
 // AddField adds to the notification's fields.

@@ -10,6 +10,8 @@ import (
 	"github.com/peercq/peercq/internal/env"
 	"github.com/peercq/peercq/internal/env/meter"
 	"github.com/peercq/peercq/internal/inbox"
+	"github.com/peercq/peercq/internal/inbox/notification"
+	"github.com/peercq/peercq/internal/inbox/target"
 	"github.com/peercq/peercq/internal/node"
 	"github.com/peercq/peercq/internal/sim"
 	"github.com/peercq/peercq/internal/wire/inboxpb"
@@ -17,7 +19,7 @@ import (
 
 const day = 24 * time.Hour
 
-var home = inbox.Position("ada", inbox.DefaultName)
+var home = inbox.Position("ada", target.DefaultInbox)
 
 // ring is a simulated cluster whose targets answer as respond says.
 type ring struct {
@@ -81,11 +83,11 @@ func call[T any](r *ring, start func(s *inbox.Service, done func(T, error))) T {
 
 func (r *ring) owner() *sim.Peer { return r.PeerAt(r.Truth().Neighbours(home)[0].Address) }
 
-func id(n int) string { return inbox.ID(inbox.KindEvent, "ada", "gales", fmt.Sprint(n)) }
+func id(n int) string { return notification.ID(notification.KindEvent, "ada", "gales", fmt.Sprint(n)) }
 
 // events makes the items numbered from first up to but excluding end.
 func events(first, end int, targets ...string) (items []inbox.Item) {
-	to := &inboxpb.Destination{User: "ada", Inbox: inbox.DefaultName, Targets: targets, WebhookSecret: "whsec_SECRET"}
+	to := &inboxpb.Destination{User: "ada", Inbox: target.DefaultInbox, Targets: targets, WebhookSecret: "whsec_SECRET"}
 	for n := first; n < end; n++ {
 		items = append(items, inbox.Item{To: to, ID: id(n), Name: "gales", Content: inbox.NewEventContent(fmt.Sprint(n), time.Unix(1e9, 0), 0, 0)})
 	}

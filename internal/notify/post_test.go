@@ -15,6 +15,7 @@ import (
 
 	"github.com/peercq/peercq/internal/host/netguard"
 	"github.com/peercq/peercq/internal/inbox"
+	"github.com/peercq/peercq/internal/inbox/notification"
 	peercqv1 "github.com/peercq/peercq/proto/peercq/v1"
 )
 
@@ -24,7 +25,7 @@ func newSink(policy netguard.Policy, relay *Relay) *Sink {
 
 func priceDrop() *peercqv1.Notification {
 	return &peercqv1.Notification{
-		Id: "0123abcd", Name: "camera", Kind: inbox.KindChange, Time: timestamppb.New(time.Unix(1e9, 0)),
+		Id: "0123abcd", Name: "camera", Kind: notification.KindChange, Time: timestamppb.New(time.Unix(1e9, 0)),
 		Url: "https://shop.example/x100?a=1&b=2", Previous: "120 €", Text: "95 €", Value: new(95.0),
 		Diff: "--- previous\n+++ current\n@@ -1 +1 @@\n-120 €\n+95 €\n",
 	}

@@ -8,6 +8,7 @@ import (
 	"strings"
 
 	"github.com/peercq/peercq/internal/inbox"
+	"github.com/peercq/peercq/internal/inbox/target"
 	"github.com/peercq/peercq/internal/skipgossip"
 	"github.com/peercq/peercq/internal/wire/inboxpb"
 )
@@ -20,7 +21,7 @@ func (p *Peer) SubscribeFilters(filters map[string]string, done func(error)) {
 	subs := make([]skipgossip.Subscription, len(filters))
 	for i, name := range slices.Sorted(maps.Keys(filters)) {
 		var err error
-		if subs[i], err = skipgossip.NewSubscription(name, filters[name], &inboxpb.Destination{User: FilterUser, Inbox: inbox.DefaultName}); err != nil {
+		if subs[i], err = skipgossip.NewSubscription(name, filters[name], &inboxpb.Destination{User: FilterUser, Inbox: target.DefaultInbox}); err != nil {
 			done(err)
 			return
 		}
@@ -36,7 +37,7 @@ func (c *Cluster) EventMatches() (map[EventMatch]bool, error) {
 	matches := map[EventMatch]bool{}
 	for req := (&inboxpb.ListRequest{Limit: 1000}); ; {
 		page, err := Await(c, func(done func(*inboxpb.Page, error)) {
-			c.Pick().Node.Inbox.List(inbox.Position(FilterUser, inbox.DefaultName), req, done)
+			c.Pick().Node.Inbox.List(inbox.Position(FilterUser, target.DefaultInbox), req, done)
 		})
 		if err != nil {
 			return nil, err

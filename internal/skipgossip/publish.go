@@ -11,6 +11,7 @@ import (
 
 	"github.com/peercq/peercq/internal/env"
 	"github.com/peercq/peercq/internal/inbox"
+	"github.com/peercq/peercq/internal/inbox/notification"
 	"github.com/peercq/peercq/internal/skipgossip/filter"
 	"github.com/peercq/peercq/internal/skipgossip/match"
 	"github.com/peercq/peercq/internal/wire/inboxpb"
@@ -124,7 +125,7 @@ func (e *event) notification(name string, to *inboxpb.Destination, now time.Time
 			}
 		}
 	}
-	return inbox.Item{To: to, Name: name, Content: e.content, ID: inbox.ID(inbox.KindEvent, to.User, name, e.publisher, e.ID)}
+	return inbox.Item{To: to, Name: name, Content: e.content, ID: notification.ID(notification.KindEvent, to.User, name, e.publisher, e.ID)}
 }
 
 // matches is notifications that go to the inboxes together, each with the

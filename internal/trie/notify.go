@@ -4,6 +4,7 @@ import (
 	"google.golang.org/protobuf/proto"
 
 	"github.com/peercq/peercq/internal/inbox"
+	"github.com/peercq/peercq/internal/inbox/notification"
 	"github.com/peercq/peercq/internal/wire/triepb"
 	peercqv1 "github.com/peercq/peercq/proto/peercq/v1"
 )
@@ -21,13 +22,13 @@ func (s *Service) notify(doc *triepb.Publication, records []record, done func(er
 		done(nil)
 		return
 	}
-	content := inbox.NewContent(&peercqv1.Notification{Kind: inbox.KindDocument, ItemId: doc.Id, Fields: doc.Fields}, s.env.Now())
+	content := inbox.NewContent(&peercqv1.Notification{Kind: notification.KindDocument, ItemId: doc.Id, Fields: doc.Fields}, s.env.Now())
 	for _, r := range records {
 		var sub triepb.Subscription
 		_ = proto.Unmarshal(r.value, &sub) // it was read when it came to be held
 		// With the publisher in the id, no user can silence another's document
 		// by using up its id.
-		id := inbox.ID(inbox.KindDocument, sub.Destination.GetUser(), sub.Name, doc.User, doc.Id)
+		id := notification.ID(notification.KindDocument, sub.Destination.GetUser(), sub.Name, doc.User, doc.Id)
 		s.outbox.items = append(s.outbox.items, inbox.Item{To: sub.Destination, ID: id, Name: sub.Name, Content: content})
 	}
 	s.Stats.Matches += uint64(len(records))

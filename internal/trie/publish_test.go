@@ -9,7 +9,7 @@ import (
 	"google.golang.org/grpc/codes"
 	"google.golang.org/grpc/status"
 
-	"github.com/peercq/peercq/internal/inbox"
+	"github.com/peercq/peercq/internal/inbox/notification"
 	"github.com/peercq/peercq/internal/sim"
 	"github.com/peercq/peercq/internal/trie"
 	"github.com/peercq/peercq/internal/trie/oracle"
@@ -124,7 +124,7 @@ func TestPublishFailsRatherThanMissAndIsSafeToRepeat(t *testing.T) {
 
 	// Another user's document is another document, whatever its id.
 	r.must(r.Await(func(done func(error)) { publisher.Node.Searches.Publish("eve", []trie.Document{doc}, done) }))
-	if !r.inbox()[inbox.ID(inbox.KindDocument, user, "word0", "eve", doc.ID)] {
+	if !r.inbox()[notification.ID(notification.KindDocument, user, "word0", "eve", doc.ID)] {
 		t.Error("one user's id has silenced another's document")
 	}
 }

@@ -7,6 +7,8 @@ import (
 	"testing"
 
 	"github.com/peercq/peercq/internal/inbox"
+	"github.com/peercq/peercq/internal/inbox/notification"
+	"github.com/peercq/peercq/internal/inbox/target"
 	"github.com/peercq/peercq/internal/node"
 	"github.com/peercq/peercq/internal/sim"
 	"github.com/peercq/peercq/internal/trie"
@@ -42,7 +44,7 @@ func (r *testRing) subscribe(queries map[string]string) {
 	r.t.Helper()
 	var searches []trie.Search
 	for _, name := range slices.Sorted(maps.Keys(queries)) {
-		searches = append(searches, trie.Search{Name: name, Query: queries[name], To: &inboxpb.Destination{User: user, Inbox: inbox.DefaultName}})
+		searches = append(searches, trie.Search{Name: name, Query: queries[name], To: &inboxpb.Destination{User: user, Inbox: target.DefaultInbox}})
 	}
 	errs, err := sim.Await(r.Cluster, func(done func([]error, error)) {
 		r.Pick().Node.Searches.Subscribe(searches, func(errs []error) { done(errs, nil) })
@@ -76,7 +78,7 @@ func body(text string) map[string]string { return map[string]string{"body": text
 type notified map[string]bool
 
 func (n notified) has(name, document string) bool {
-	return n[inbox.ID(inbox.KindDocument, user, name, user, document)]
+	return n[notification.ID(notification.KindDocument, user, name, user, document)]
 }
 
 func (r *testRing) inbox() notified {
@@ -84,7 +86,7 @@ func (r *testRing) inbox() notified {
 	ids := notified{}
 	for req := (&inboxpb.ListRequest{Limit: 1000}); ; {
 		page, err := sim.Await(r.Cluster, func(done func(*inboxpb.Page, error)) {
-			r.Pick().Node.Inbox.List(inbox.Position(user, inbox.DefaultName), req, done)
+			r.Pick().Node.Inbox.List(inbox.Position(user, target.DefaultInbox), req, done)
 		})
 		r.must(err)
 		for _, note := range page.Notes {

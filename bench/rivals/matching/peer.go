@@ -11,6 +11,7 @@ import (
 	"github.com/peercq/peercq/internal/env/keyspace"
 	"github.com/peercq/peercq/internal/env/rpc"
 	"github.com/peercq/peercq/internal/inbox"
+	"github.com/peercq/peercq/internal/inbox/target"
 	"github.com/peercq/peercq/internal/records/catalog"
 	"github.com/peercq/peercq/internal/records/replica"
 	"github.com/peercq/peercq/internal/ring"
@@ -63,7 +64,7 @@ func newPeer(filters []eventwork.Filter) matcher {
 	subs := make([]skipgossip.Subscription, len(filters))
 	for i, f := range filters {
 		var err error
-		subs[i], err = skipgossip.NewSubscription(strconv.Itoa(i), f.Text(), &inboxpb.Destination{User: "bench", Inbox: inbox.DefaultName})
+		subs[i], err = skipgossip.NewSubscription(strconv.Itoa(i), f.Text(), &inboxpb.Destination{User: "bench", Inbox: target.DefaultInbox})
 		check(err)
 	}
 	w.RunFor(time.Second)

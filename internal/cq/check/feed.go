@@ -6,7 +6,7 @@ import (
 	"strings"
 
 	"github.com/peercq/peercq/internal/cq/condition"
-	"github.com/peercq/peercq/internal/inbox"
+	"github.com/peercq/peercq/internal/inbox/notification"
 	"github.com/peercq/peercq/internal/wire/cqpb"
 	peercqv1 "github.com/peercq/peercq/proto/peercq/v1"
 )
@@ -81,7 +81,7 @@ func (s *step) overhead() int {
 // a partition give the same.
 func (s *step) tellEntry(entry *cqpb.FeedEntry, seen *cqpb.Observation, withReport bool) {
 	n := &peercqv1.Notification{
-		Kind: inbox.KindChange, Text: joinLines(entry.Title, entry.Link), ItemId: entry.Id,
+		Kind: notification.KindChange, Text: joinLines(entry.Title, entry.Link), ItemId: entry.Id,
 		Fields: map[string]string{"title": entry.Title, "link": entry.Link, "body": entry.Text},
 	}
 	if withReport {

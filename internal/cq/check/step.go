@@ -10,7 +10,7 @@ import (
 
 	"github.com/peercq/peercq/internal/cq/condition"
 	"github.com/peercq/peercq/internal/cq/spec"
-	"github.com/peercq/peercq/internal/inbox"
+	"github.com/peercq/peercq/internal/inbox/notification"
 	"github.com/peercq/peercq/internal/wire/cqpb"
 	peercqv1 "github.com/peercq/peercq/proto/peercq/v1"
 )
@@ -171,7 +171,7 @@ func (s *step) remember(seen *cqpb.Observation, notified bool) {
 	case state.LastChange == nil:
 		s.record(&peercqv1.QueryHistoryEntry{Kind: kindFirst, Text: seen.Text, Value: seen.Value, Notified: notified})
 	case seen.Text != state.Text || notified:
-		s.record(&peercqv1.QueryHistoryEntry{Kind: inbox.KindChange, Text: seen.Text, Value: seen.Value, Diff: diff(state.Text, seen.Text), Notified: notified})
+		s.record(&peercqv1.QueryHistoryEntry{Kind: notification.KindChange, Text: seen.Text, Value: seen.Value, Diff: diff(state.Text, seen.Text), Notified: notified})
 	}
 	if state.LastChange == nil || seen.Text != state.Text {
 		state.LastChange = timestamppb.New(s.now)
@@ -190,13 +190,13 @@ func (s *step) fail(cause string) {
 		return
 	}
 	if state.Failures++; state.Failures == FailingAfter {
-		s.tellStatus(inbox.KindFailing, state.Error)
+		s.tellStatus(notification.KindFailing, state.Error)
 	}
 }
 
 func (s *step) recover() {
 	if s.State.Failures >= FailingAfter {
-		s.tellStatus(inbox.KindRecovered, "")
+		s.tellStatus(notification.KindRecovered, "")
 	}
 	s.State.Failures, s.State.Error = 0, ""
 }
@@ -212,6 +212,6 @@ func (s *step) stopIfDue(stopWhenHolds bool) {
 func (s *step) stop(reason string) {
 	if reason != "" && s.State.StopReason == "" {
 		s.State.StopReason = spec.Clip(reason, maxReasonBytes)
-		s.tellStatus(inbox.KindStopped, s.State.StopReason)
+		s.tellStatus(notification.KindStopped, s.State.StopReason)
 	}
 }

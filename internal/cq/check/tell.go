@@ -7,7 +7,7 @@ import (
 	"google.golang.org/protobuf/types/known/timestamppb"
 
 	"github.com/peercq/peercq/internal/cq/spec"
-	"github.com/peercq/peercq/internal/inbox"
+	"github.com/peercq/peercq/internal/inbox/notification"
 	"github.com/peercq/peercq/internal/wire/cqpb"
 	peercqv1 "github.com/peercq/peercq/proto/peercq/v1"
 )
@@ -23,7 +23,7 @@ const (
 )
 
 func (s *step) tellChange(seen *cqpb.Observation) {
-	n := &peercqv1.Notification{Kind: inbox.KindChange, Text: seen.Text, Previous: s.State.Text, Value: seen.Value}
+	n := &peercqv1.Notification{Kind: notification.KindChange, Text: seen.Text, Previous: s.State.Text, Value: seen.Value}
 	n.Diff, n.Report = diff(n.Previous, n.Text), s.report(seen)
 	s.State.Changes++
 	s.tell(n, s.nextSequence(), n.Previous, n.Text)
@@ -42,7 +42,7 @@ func (s *step) nextSequence() string {
 
 func (s *step) tell(n *peercqv1.Notification, cause ...string) {
 	q := s.def.Spec
-	n.Id = inbox.ID(n.Kind, s.def.User, q.Name, append(cause, strconv.FormatUint(s.def.Generation, 16))...)
+	n.Id = notification.ID(n.Kind, s.def.User, q.Name, append(cause, strconv.FormatUint(s.def.Generation, 16))...)
 	n.Name, n.Time, n.Url, n.Labels = q.Name, timestamppb.New(s.now), spec.RedactURL(q.Url), q.Labels
 	for _, text := range []*string{&n.Text, &n.Previous, &n.Diff, &n.Report} {
 		n.Truncated = n.Truncated || len(*text) > maxToldBytes

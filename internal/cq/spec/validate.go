@@ -18,7 +18,6 @@ import (
 	"google.golang.org/protobuf/proto"
 
 	"github.com/peercq/peercq/internal/cq/condition"
-	"github.com/peercq/peercq/internal/inbox"
 	"github.com/peercq/peercq/internal/inbox/target"
 	"github.com/peercq/peercq/internal/source/extract"
 	"github.com/peercq/peercq/internal/text/field"
@@ -191,7 +190,7 @@ func validateOutputs(q *peercqv1.QuerySpec) error {
 	// A hidden target or secret is judged by the peer, which may know what it stands for.
 	targets := slices.DeleteFunc(slices.Clone(q.Notify), target.IsRedacted)
 	secret := strings.TrimPrefix(q.WebhookSecret, Hidden)
-	if _, err := inbox.NewDestination("", q.Inbox, targets, secret); err != nil {
+	if _, err := target.NewDestination("", q.Inbox, targets, secret); err != nil {
 		key, problem, _ := strings.Cut(status.Convert(err).Message(), ": ")
 		examples := map[string]string{"inbox": "purchasing", "notify": "[https://hooks.example/price]", "webhook_secret": "whsec_c2VjcmV0"}
 		return &field.Error{Name: key, Problem: problem, Example: examples[key]}

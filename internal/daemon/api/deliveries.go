@@ -11,6 +11,7 @@ import (
 
 	"github.com/peercq/peercq/internal/env/keyspace"
 	"github.com/peercq/peercq/internal/inbox"
+	"github.com/peercq/peercq/internal/inbox/notification"
 	"github.com/peercq/peercq/internal/inbox/target"
 	"github.com/peercq/peercq/internal/wire/inboxpb"
 	peercqv1 "github.com/peercq/peercq/proto/peercq/v1"
@@ -81,7 +82,7 @@ func (s *Server) TestTarget(ctx context.Context, req *peercqv1.TestTargetRequest
 	if err != nil {
 		return nil, invalid("target", "%v", err)
 	}
-	if _, err := inbox.NewDestination("", "", []string{req.Target}, req.WebhookSecret); err != nil {
+	if _, err := target.NewDestination("", "", []string{req.Target}, req.WebhookSecret); err != nil {
 		return nil, err
 	}
 	if !s.config.Inbox.Samples.TryAcquire(1) {
@@ -89,7 +90,7 @@ func (s *Server) TestTarget(ctx context.Context, req *peercqv1.TestTargetRequest
 	}
 	defer s.config.Inbox.Samples.Release(1)
 	sample := &peercqv1.Notification{
-		Id: inbox.ID(inbox.KindTest, "", "", rand.Text()), Name: "PeerCQ", Kind: inbox.KindTest, Time: timestamppb.Now(),
+		Id: notification.ID(notification.KindTest, "", "", rand.Text()), Name: "PeerCQ", Kind: notification.KindTest, Time: timestamppb.Now(),
 		Text: "This is a sample. Notifications for this target will arrive here.",
 	}
 	if err := s.config.Inbox.Send(ctx, inbox.Parcel{Target: req.Target, WebhookSecret: req.WebhookSecret, Notification: sample}); err != nil {

@@ -11,6 +11,7 @@ import (
 	"github.com/peercq/peercq/internal/env/rpc"
 	"github.com/peercq/peercq/internal/host/auth"
 	"github.com/peercq/peercq/internal/inbox"
+	"github.com/peercq/peercq/internal/inbox/target"
 	"github.com/peercq/peercq/internal/wire/inboxpb"
 	peercqv1 "github.com/peercq/peercq/proto/peercq/v1"
 )
@@ -36,12 +37,12 @@ func parseSubscriber(ctx context.Context, sub subscriber) (*inboxpb.Destination,
 	if err := checkName("name", sub.GetName()); err != nil {
 		return nil, err
 	}
-	return inbox.NewDestination(auth.CallerFrom(ctx).User, sub.GetInbox(), sub.GetNotify(), sub.GetWebhookSecret())
+	return target.NewDestination(auth.CallerFrom(ctx).User, sub.GetInbox(), sub.GetNotify(), sub.GetWebhookSecret())
 }
 
 // onInbox runs start on the loop for one of the caller's inboxes.
 func onInbox[T any](ctx context.Context, s *Server, name string, start func(at keyspace.ID, done func(T, error))) (value T, err error) {
-	if name, err = inbox.Name(name); err != nil {
+	if name, err = target.InboxName(name); err != nil {
 		return value, err
 	}
 	return await(ctx, s, func(done func(T, error)) { start(inbox.Position(auth.CallerFrom(ctx).User, name), done) })
@@ -83,7 +84,7 @@ func (s *Server) GetInbox(ctx context.Context, req *peercqv1.GetInboxRequest) (*
 	if err != nil {
 		return nil, err
 	}
-	name, _ := inbox.Name(req.Inbox)
+	name, _ := target.InboxName(req.Inbox)
 	return &peercqv1.GetInboxResponse{
 		Inbox: name, Retained: counts.Read + counts.Unread, Unread: counts.Unread, Capacity: counts.Capacity,
 		PendingDeliveries: counts.Pending, FailedDeliveries: counts.Failed,

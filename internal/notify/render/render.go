@@ -10,18 +10,18 @@ import (
 	"strings"
 	"unicode"
 
-	"github.com/peercq/peercq/internal/inbox"
+	"github.com/peercq/peercq/internal/inbox/notification"
 	peercqv1 "github.com/peercq/peercq/proto/peercq/v1"
 )
 
 var headlines = map[string]string{
-	inbox.KindChange:    "changed",
-	inbox.KindFailing:   "is failing",
-	inbox.KindRecovered: "has recovered",
-	inbox.KindStopped:   "has stopped",
-	inbox.KindDocument:  "matched a document",
-	inbox.KindEvent:     "matched an event",
-	inbox.KindTest:      "test",
+	notification.KindChange:    "changed",
+	notification.KindFailing:   "is failing",
+	notification.KindRecovered: "has recovered",
+	notification.KindStopped:   "has stopped",
+	notification.KindDocument:  "matched a document",
+	notification.KindEvent:     "matched an event",
+	notification.KindTest:      "test",
 }
 
 // Title says in one line what happened, without any watched text.
@@ -107,7 +107,7 @@ func hunks(diff string) string {
 
 func fields(n *peercqv1.Notification, separator string) []string {
 	var lines []string
-	if n.ItemId != "" && n.Kind != inbox.KindChange {
+	if n.ItemId != "" && n.Kind != notification.KindChange {
 		lines = append(lines, "id"+separator+n.ItemId)
 	}
 	names := slices.Sorted(maps.Keys(n.Fields))

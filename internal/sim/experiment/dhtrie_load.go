@@ -10,6 +10,7 @@ import (
 
 	"github.com/peercq/peercq/internal/env"
 	"github.com/peercq/peercq/internal/inbox"
+	"github.com/peercq/peercq/internal/inbox/target"
 	"github.com/peercq/peercq/internal/sim"
 	"github.com/peercq/peercq/internal/trie"
 	"github.com/peercq/peercq/internal/trie/corpus"
@@ -75,7 +76,7 @@ func trieUser(i int) string { return fmt.Sprint("user", i%trieUsers) }
 func trieSubscribe(c *sim.Cluster, queries []string) error {
 	searches := make([]trie.Search, len(queries))
 	for i, text := range queries {
-		searches[i] = trie.Search{Name: fmt.Sprint(i), Query: text, To: &inboxpb.Destination{User: trieUser(i), Inbox: inbox.DefaultName}}
+		searches[i] = trie.Search{Name: fmt.Sprint(i), Query: text, To: &inboxpb.Destination{User: trieUser(i), Inbox: target.DefaultInbox}}
 	}
 	return c.Await(func(done func(error)) {
 		c.Pick().Node.Searches.Subscribe(searches, func(errs []error) { done(errors.Join(errs...)) })
@@ -98,7 +99,7 @@ func trieStream(c *sim.Cluster, texts []corpus.Text, from, to int, interval time
 func trieNotifications(c *sim.Cluster) (total int, err error) {
 	for user := range trieUsers {
 		counts, err := sim.Await(c, func(done func(*inboxpb.Counts, error)) {
-			c.Pick().Node.Inbox.Count(inbox.Position(trieUser(user), inbox.DefaultName), done)
+			c.Pick().Node.Inbox.Count(inbox.Position(trieUser(user), target.DefaultInbox), done)
 		})
 		if err != nil {
 			return 0, err

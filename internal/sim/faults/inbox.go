@@ -10,6 +10,7 @@ import (
 	"github.com/peercq/peercq/internal/env"
 	"github.com/peercq/peercq/internal/env/keyspace"
 	"github.com/peercq/peercq/internal/inbox"
+	"github.com/peercq/peercq/internal/inbox/notification"
 	"github.com/peercq/peercq/internal/node"
 	"github.com/peercq/peercq/internal/sim"
 	"github.com/peercq/peercq/internal/wire/inboxpb"
@@ -91,7 +92,7 @@ func (w *inboxes) Step(r *Run) {
 		for range 1 + r.Rand().IntN(3) {
 			cause := fmt.Sprint(b.to.Inbox, "-", len(b.items))
 			b.items = append(b.items, inbox.Item{
-				To: b.to, ID: inbox.ID(inbox.KindEvent, b.to.User, "model", cause), Name: "model",
+				To: b.to, ID: notification.ID(notification.KindEvent, b.to.User, "model", cause), Name: "model",
 				Content: inbox.NewEventContent(cause, r.Now(), 0, 0),
 			})
 		}
@@ -177,7 +178,7 @@ func (w *inboxes) checkHeld(r *Run, b *modelInbox) error {
 	held := map[string]bool{}
 	for _, n := range notifications {
 		switch {
-		case held[n.Id] || n.Id != inbox.ID(n.Kind, b.to.User, n.Name, n.ItemId):
+		case held[n.Id] || n.Id != notification.ID(n.Kind, b.to.User, n.Name, n.ItemId):
 			return fmt.Errorf("%s is held twice, or under another's id", n.ItemId)
 		case b.read[n.Id] && !n.Read && page.Tally.Dropped == 0:
 			return fmt.Errorf("%s is unread again", n.ItemId)

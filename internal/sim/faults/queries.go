@@ -11,7 +11,7 @@ import (
 	"google.golang.org/grpc/status"
 
 	"github.com/peercq/peercq/internal/cq"
-	"github.com/peercq/peercq/internal/inbox"
+	"github.com/peercq/peercq/internal/inbox/notification"
 	"github.com/peercq/peercq/internal/node"
 	"github.com/peercq/peercq/internal/records/replica"
 	"github.com/peercq/peercq/internal/sim"
@@ -143,7 +143,7 @@ func (w *queries) checkTold(r *Run, i int) error {
 		return err
 	}
 	reached := map[string]bool{"0": true}
-	told = slices.DeleteFunc(told, func(n *peercqv1.Notification) bool { return n.Kind != inbox.KindChange })
+	told = slices.DeleteFunc(told, func(n *peercqv1.Notification) bool { return n.Kind != notification.KindChange })
 	for _, n := range told {
 		previous, _ := strconv.Atoi(n.Previous)
 		whole := r.WholeSince(c.raised[min(previous, int(n.GetValue()))])

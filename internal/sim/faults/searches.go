@@ -9,6 +9,7 @@ import (
 	"google.golang.org/protobuf/proto"
 
 	"github.com/peercq/peercq/internal/inbox"
+	"github.com/peercq/peercq/internal/inbox/notification"
 	"github.com/peercq/peercq/internal/node"
 	"github.com/peercq/peercq/internal/records/replica"
 	"github.com/peercq/peercq/internal/sim"
@@ -178,7 +179,7 @@ func (w *searches) Check(r *Run) error {
 	}
 	for _, doc := range w.documents {
 		for i := range w.names {
-			id := inbox.ID(inbox.KindDocument, searchUser, recordName(i), searchUser, doc.ID)
+			id := notification.ID(notification.KindDocument, searchUser, recordName(i), searchUser, doc.ID)
 			if !notified[id] && slices.Contains(doc.owed, i) {
 				return fmt.Errorf("%s (%q) missed %s %q", recordName(i), doc.possible[i], doc.ID, doc.Fields)
 			}

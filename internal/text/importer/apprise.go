@@ -5,7 +5,7 @@ import (
 	"regexp"
 	"strings"
 
-	"github.com/peercq/peercq/internal/inbox"
+	"github.com/peercq/peercq/internal/inbox/target"
 )
 
 // appriseRules give the target for a whole Apprise URL, less its options.
@@ -31,18 +31,18 @@ func (d *draft) notifyFromApprise(urls []string) {
 		}
 		kind := scheme.FindString(address)
 		base, query, _ := strings.Cut(address, "?")
-		target, ok := translate(base, appriseRules)
+		converted, ok := translate(base, appriseRules)
 		if options, _ := url.ParseQuery(query); strings.HasPrefix(kind, "mailto") && options.Has("to") {
-			target, ok = "mailto:"+options.Get("to"), true
+			converted, ok = "mailto:"+options.Get("to"), true
 			d.note("mail now goes through the relay that peerd's --smtp names")
 		}
-		if _, err := inbox.NewDestination("", "", []string{target}, ""); !ok || err != nil || hasTemplate(base) {
+		if _, err := target.NewDestination("", "", []string{converted}, ""); !ok || err != nil || hasTemplate(base) {
 			d.note("a notification URL (%s…) is left out: add a target with notify", kind)
 			continue
 		}
-		if strings.HasPrefix(target, "http") {
+		if strings.HasPrefix(converted, "http") {
 			d.note("its webhook now gets PeerCQ's notification as JSON, without the URL's options")
 		}
-		d.query.Notify = append(d.query.Notify, target)
+		d.query.Notify = append(d.query.Notify, converted)
 	}
 }

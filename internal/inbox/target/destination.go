@@ -1,4 +1,4 @@
-package inbox
+package target
 
 import (
 	"cmp"
@@ -10,32 +10,31 @@ import (
 	"google.golang.org/grpc/codes"
 	"google.golang.org/grpc/status"
 
-	"github.com/peercq/peercq/internal/inbox/target"
 	"github.com/peercq/peercq/internal/wire/inboxpb"
 )
 
 const (
-	// DefaultName is the inbox of a subscription that names none.
-	DefaultName = "default"
-	// MaxNameLength bounds an inbox's name in bytes.
-	MaxNameLength = 128
+	// DefaultInbox is the inbox of a subscription that names none.
+	DefaultInbox = "default"
+	// MaxInboxLength bounds an inbox's name in bytes.
+	MaxInboxLength = 128
 	// MaxTargets bounds the targets of one subscription.
 	MaxTargets = 16
 )
 
-// Name checks an inbox's name, and gives the default for an empty one.
-func Name(name string) (string, error) {
+// InboxName checks an inbox's name, and gives the default for an empty one.
+func InboxName(name string) (string, error) {
 	unfit := func(r rune) bool { return !unicode.IsGraphic(r) }
-	if len(name) > MaxNameLength || !utf8.ValidString(name) || strings.ContainsFunc(name, unfit) {
-		return "", status.Errorf(codes.InvalidArgument, "inbox: a name has at most %d bytes of printable text; for example purchasing", MaxNameLength)
+	if len(name) > MaxInboxLength || !utf8.ValidString(name) || strings.ContainsFunc(name, unfit) {
+		return "", status.Errorf(codes.InvalidArgument, "inbox: a name has at most %d bytes of printable text; for example purchasing", MaxInboxLength)
 	}
-	return cmp.Or(name, DefaultName), nil
+	return cmp.Or(name, DefaultInbox), nil
 }
 
 // NewDestination checks where a user wants notifications to go. Its errors are
 // InvalidArgument statuses that name the field and repeat no secret.
 func NewDestination(user, inbox string, targets []string, webhookSecret string) (*inboxpb.Destination, error) {
-	name, err := Name(inbox)
+	name, err := InboxName(inbox)
 	if err != nil {
 		return nil, err
 	}
@@ -44,10 +43,10 @@ func NewDestination(user, inbox string, targets []string, webhookSecret string) 
 	}
 	to := &inboxpb.Destination{User: user, Inbox: name, WebhookSecret: webhookSecret}
 	for i, raw := range targets {
-		if _, err := target.Parse(raw); err != nil {
+		if _, err := Parse(raw); err != nil {
 			return nil, status.Errorf(codes.InvalidArgument, "notify: target %d: %v", i+1, err)
 		}
-		if target.IsRedacted(raw) {
+		if IsRedacted(raw) {
 			return nil, status.Errorf(codes.InvalidArgument, "notify: target %d was copied from a listing, which hides its secret part; give the whole URL", i+1)
 		}
 		if !slices.Contains(to.Targets, raw) {
@@ -55,7 +54,7 @@ func NewDestination(user, inbox string, targets []string, webhookSecret string) 
 		}
 	}
 	if webhookSecret != "" {
-		if _, err := target.SigningKey(webhookSecret); err != nil {
+		if _, err := SigningKey(webhookSecret); err != nil {
 			return nil, status.Errorf(codes.InvalidArgument, "webhook_secret: %v", err)
 		}
 	}

@@ -1,0 +1,24 @@
+// Package notification names the kinds of notification and derives their ids.
+// It stands apart from package inbox so that clients can use it without linking
+// the protocol.
+package notification
+
+import "github.com/peercq/peercq/internal/env/keyspace"
+
+// The kinds of notification.
+const (
+	KindChange    = "change"
+	KindFailing   = "failing"
+	KindRecovered = "recovered"
+	KindStopped   = "stopped"
+	KindDocument  = "document"
+	KindEvent     = "event"
+	KindTest      = "test"
+)
+
+// ID derives a notification's id from the subscription that fired and from
+// what made it fire, such as a document's id.
+func ID(kind, user, name string, cause ...string) string {
+	parts := append(make([]string, 0, 8), kind, user, name)
+	return keyspace.Hash(append(parts, cause...)...).String()
+}
