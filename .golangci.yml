@@ -31,7 +31,7 @@ linters:
       - std-error-handling
     rules:
       - linters: [forbidigo]
-        path-except: ^internal/(cq|cup|lbm|skipgossip|trie|ring|records|inbox|node|env)/
+        path-except: ^internal/((cq|cup|lbm|skipgossip|trie|ring|records|inbox|node|env)/|source/[^/]+$)
       - linters: [forbidigo]
         path: _test\.go$
 formatters:

@@ -10,8 +10,8 @@ import (
 	"google.golang.org/protobuf/proto"
 
 	"github.com/peercq/peercq/internal/cli/notifyflags"
-	"github.com/peercq/peercq/internal/cq/check"
-	"github.com/peercq/peercq/internal/cq/spec"
+	"github.com/peercq/peercq/internal/cq/phase"
+	"github.com/peercq/peercq/internal/text/validate"
 	peercqv1 "github.com/peercq/peercq/proto/peercq/v1"
 )
 
@@ -64,7 +64,7 @@ func (a *app) cqAddCommand() *cobra.Command {
 		if proto.Size(stop) > 0 {
 			q.Stop = stop
 		}
-		if err := spec.Validate(q); err != nil {
+		if err := validate.Query(q); err != nil {
 			return err
 		}
 		client, err := a.client()
@@ -106,7 +106,7 @@ func (a *app) cqShowFirstCheck(ctx context.Context, client peercqv1.PeerCQServic
 			a.notef("Its check failed: %s", q.Error)
 		case q.GetLastChange() != nil:
 			a.notef("It reads: %s", clip(q.Text, 70))
-		case err == nil && q.GetState() == check.Pending:
+		case err == nil && q.GetState() == phase.Pending.String():
 			continue
 		}
 		return

@@ -143,7 +143,7 @@ func (a *app) applyQueries(ctx context.Context, queries []*peercqv1.QuerySpec, o
 }
 
 func onlyAPeerCanJudge(q *peercqv1.QuerySpec) bool {
-	_, onRing := spec.RingSource(q.Url)
+	onRing := strings.HasPrefix(q.Url, spec.RingScheme)
 	return onRing || spec.HasHidden(q)
 }
 

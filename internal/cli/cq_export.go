@@ -9,7 +9,7 @@ import (
 	"github.com/spf13/cobra"
 	"google.golang.org/protobuf/encoding/protojson"
 
-	"github.com/peercq/peercq/internal/cq/check"
+	"github.com/peercq/peercq/internal/cq/phase"
 	"github.com/peercq/peercq/internal/cq/spec"
 	"github.com/peercq/peercq/internal/text/queryfile"
 	peercqv1 "github.com/peercq/peercq/proto/peercq/v1"
@@ -64,7 +64,7 @@ func (a *app) cqForgetLiftedPause(ctx context.Context, q *peercqv1.QuerySpec) er
 		return err
 	}
 	resp, err := client.GetQuery(ctx, &peercqv1.GetQueryRequest{Name: q.Name})
-	q.Paused = resp.GetQuery().GetState() == check.Paused
+	q.Paused = resp.GetQuery().GetState() == phase.Paused.String()
 	return err
 }
 

@@ -9,8 +9,8 @@ import (
 	"google.golang.org/grpc/codes"
 	"google.golang.org/grpc/status"
 
-	"github.com/peercq/peercq/internal/cq/spec"
 	"github.com/peercq/peercq/internal/text/importer"
+	"github.com/peercq/peercq/internal/text/validate"
 	peercqv1 "github.com/peercq/peercq/proto/peercq/v1"
 )
 
@@ -34,7 +34,7 @@ A job that lost a filter is posted paused, so that it tells of no false change.`
 		Args: cobra.ExactArgs(1),
 		RunE: func(cmd *cobra.Command, args []string) error {
 			sample := &peercqv1.QuerySpec{Url: "https://shop.example", Every: options.Every, Notify: options.Notify, Inbox: options.Inbox}
-			if err := spec.ValidateUnnamed(sample); err != nil {
+			if err := validate.Unnamed(sample); err != nil {
 				return usagef("%v", err)
 			}
 			file, err := a.importRead(args[0], configPath, options)

@@ -4,13 +4,17 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"strings"
 
 	"github.com/spf13/cobra"
 
 	"github.com/peercq/peercq/internal/cq/spec"
 	"github.com/peercq/peercq/internal/host/netguard"
+	"github.com/peercq/peercq/internal/source"
 	"github.com/peercq/peercq/internal/source/extract"
 	"github.com/peercq/peercq/internal/source/fetch"
+	"github.com/peercq/peercq/internal/source/kinds"
+	"github.com/peercq/peercq/internal/text/validate"
 	peercqv1 "github.com/peercq/peercq/proto/peercq/v1"
 )
 
@@ -30,53 +34,54 @@ watch. The text goes to standard output, and its number to standard error.`,
 		if err != nil {
 			return err
 		}
-		if err := spec.ValidateUnnamed(q); err != nil {
+		if err := validate.Unnamed(q); err != nil {
 			return err
 		}
-		if _, onRing := spec.RingSource(q.Url); onRing {
+		if strings.HasPrefix(q.Url, spec.RingScheme) {
 			return withHint(errors.New("a content: source is on the ring, and try uses no peer"), "'peerctl content locate' shows what it holds.")
 		}
-		result, err := tryOnce(cmd.Context(), q)
+		finding, err := tryOnce(cmd.Context(), q)
 		if errors.Is(err, extract.ErrNoMatch) {
 			return withHint(err, "--raw alone shows what the source sent. What a page's scripts add is not in it.")
 		} else if err != nil {
 			return err
 		}
-		return a.tryPrint(q, result)
+		return a.tryPrint(q, finding)
 	}
 	return cmd
 }
 
-func tryOnce(ctx context.Context, q *peercqv1.QuerySpec) (extract.Result, error) {
-	extractor, err := extract.Compile(spec.Item(q))
-	if err != nil {
-		return extract.Result{}, err
-	}
+// tryOnce checks a query as a peer would, but with no loop: each step blocks.
+func tryOnce(ctx context.Context, q *peercqv1.QuerySpec) (source.Finding, error) {
 	client := fetch.New(fetch.Config{Guard: netguard.New(netguard.Policy{Private: true}).Transport})
 	defer client.Close()
-	response, err := client.Fetch(ctx, spec.Request(q), fetch.Validators{})
-	if err != nil {
-		return extract.Result{}, err
+	inPlace := func(work, done func()) {
+		work()
+		done()
 	}
-	defer response.Release()
-	return extractor.Extract(extract.NewDocument(extract.Source{
-		Body: response.Body, ContentType: response.ContentType, Language: response.Language, URL: response.URL,
-	}))
+	checker := kinds.New(kinds.Tools{Fetcher: kinds.ClientFetcher{Context: ctx, Client: client, Work: inPlace}, Work: inPlace})
+	check, err := checker.CheckOf(q)
+	if err != nil {
+		return source.Finding{}, err
+	}
+	var finding source.Finding
+	checker.Run(check, func(result source.Result) { finding = result.Finding(0) })
+	return finding, finding.Err
 }
 
-func (a *app) tryPrint(q *peercqv1.QuerySpec, result extract.Result) error {
-	tried := &peercqv1.TryQueryResponse{Text: result.Text}
-	if result.Warning != "" {
-		a.notef("%s", result.Warning)
+func (a *app) tryPrint(q *peercqv1.QuerySpec, finding source.Finding) error {
+	seen := finding.Seen
+	tried := &peercqv1.TryQueryResponse{Text: seen.Text, Value: seen.Value}
+	if finding.Warning != "" {
+		a.notef("%s", finding.Warning)
 	}
 	var remarks []string
 	switch {
 	case q.Feed:
-		remarks = append(remarks, fmt.Sprintf("entries: %d", len(result.Entries)))
-	case result.HasNumber:
-		tried.Value = &result.Number
-		remarks = append(remarks, "value: "+cqNumber(tried.Value))
-	case result.Text == "":
+		remarks = append(remarks, fmt.Sprintf("entries: %d", len(seen.Entries)))
+	case seen.Value != nil:
+		remarks = append(remarks, "value: "+cqNumber(seen.Value))
+	case seen.Text == "":
 		remarks = append(remarks, "the text is empty")
 	}
 	var err error

@@ -11,6 +11,7 @@ import (
 	"google.golang.org/grpc/status"
 
 	"github.com/peercq/peercq/internal/cq"
+	"github.com/peercq/peercq/internal/cq/record"
 	"github.com/peercq/peercq/internal/node"
 	"github.com/peercq/peercq/internal/sim"
 	"github.com/peercq/peercq/internal/wire/cqpb"
@@ -109,7 +110,7 @@ func TestHistoryIsBoundedAndPaged(t *testing.T) {
 	r := newRing(t, sim.Options{Seed: 1, Peers: 1})
 	page := r.Page(shop)
 	r.apply(&pb.QuerySpec{Name: "q", Url: shop, Every: "1h", When: "false"})
-	const newest = cq.MaxHistory + 20
+	const newest = record.MaxHistory + 20
 	for i := range newest + 1 {
 		page.Body = fmt.Sprint(i)
 		r.do("q", cqpb.Action_ACTION_CHECK)
@@ -128,7 +129,7 @@ func TestHistoryIsBoundedAndPaged(t *testing.T) {
 		}
 		before = history.Next
 	}
-	if want != newest-cq.MaxHistory {
+	if want != newest-record.MaxHistory {
 		t.Errorf("the history goes back to %v", want+1)
 	}
 }

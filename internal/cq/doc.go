@@ -1,27 +1,70 @@
 // Package cq runs continual queries (PeerCQ, section 3).
 //
-// Three peers take part in a query, and one machine may be all three.
+// # Roles
 //
-// Any peer takes a user's request, and keeps definitions in the catalogue, which
-// places a copy at the query's identifier (client.go, apply.go).
+// Each role is a package, and every peer plays all four.
 //
-// The owner of that identifier keeps the query's state beside it (owner.go). It
-// picks an executor from its neighbour list by relaxed matching (place.go), and
-// leases the query to it (lease.go). Each observation goes through the state
-// machine of package check, whose new state, history and notifications are one
-// write (observe.go). Notifications are passed on from that write (forward.go).
-// All of an owner's memory derives from its records, so a restart, a takeover
-// and a merge are the same thing to it.
+//	client    any peer: takes a user's request, and finds the query's owner
+//	owner     the peer of the query's identifier: keeps its state, picks its executor
+//	executor  a neighbour of the owner: checks on schedule, and stores nothing
+//	outgoing  beside the owner: passes notifications on
 //
-// The executor fetches and extracts, once for all queries with the same request
-// (executor.go, round.go). It remembers only the digest of the observation that
-// the owner has said would change nothing, and is silent while it sees that.
-// It stores nothing, so losing it loses nothing.
+// They share check (what an observation means), placement (who should execute),
+// schedule (when), spec (what the user wrote) and record (what is stored). All
+// checking goes through package source.
 //
-//	Bid       asks a neighbour for its load, cache and distance to some sources
-//	Lease     grants and revokes queries, and renews all of one owner's
-//	Observe   reports a check that may be news; a stale epoch is refused
-//	Progress  asks an executor when it last checked
-//	Command   describes, pauses, resumes or checks a query at its owner
-//	History   reads what a query has seen
+// # From apply to delivery
+//
+// With --log-level debug, the peers log each step under the message on the left.
+// The keys query, lease and notification lead from one line to the next.
+//
+//	applying query          client.Apply writes the definition to the catalogue,
+//	                        which places a copy at the query's identifier.
+//	query state             The owner hears of the copy, reads it, and asks its
+//	                        neighbours for bids (owner/watch.go, owner/place.go).
+//	query leased            The best bidder gets a lease (owner/session.go).
+//	reporting check         It fetches when the query is due (executor/round.go), and
+//	                        reports unless the owner has called the result settled.
+//	query fired             The owner runs the conditions (owner/observe.go). The new
+//	                        state, its history and its notifications are one write.
+//	passing notification    Once that is on two disks, it goes to the inbox
+//	                        (outgoing/attempt.go).
+//	notification stored     The inbox's owner takes each id once,
+//	notification delivered  and sends it to the query's targets.
+//
+// A check that finds nothing new logs, sends and writes nothing.
+//
+// # States
+//
+// At its owner a query is in one of these states. Owner.transition alone changes
+// it, after asserting that the step is in this table. "Running" is pending,
+// active or failing, and "current" is any state but absent and loading.
+//
+//	State    Means                               Event       Leads to
+//	absent   not owned here                      gained      loading
+//	loading  its records are yet to be read      loaded      any current state
+//	placing  waits for an executor               leased      running
+//	                                             checked     placing, stopped
+//	pending  leased; no good check yet           checked     running, stopped
+//	active   leased                              checked     active, failing, stopped
+//	failing  leased; its user has been told      checked     active, failing, stopped
+//	running                                      lease lost  placing
+//	paused   not checked until resumed           checked     paused, stopped
+//	stopped  has met a stop condition
+//	any but stopped                              commanded   placing, running, paused
+//	any                                          changed     loading
+//	any                                          dropped     absent
+//
+// A query that is loading keeps any lease that it had, and a check or a command
+// reads its records on the way. Users see neither loading nor placing, but the
+// phase that the records give. The files in testdata show the table at work.
+//
+// # Messages
+//
+//	Command   client to owner: describes, pauses, resumes or checks a query
+//	History   client to owner: reads what a query has seen
+//	Bid       owner to neighbour: its load, cache and distance to some sources
+//	Lease     owner to executor: grants and revokes queries, and renews all
+//	Progress  owner to executor: when a query was last checked
+//	Observe   executor to owner: a check that may be news; a stale epoch is refused
 package cq

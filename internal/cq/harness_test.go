@@ -7,11 +7,11 @@ import (
 	"time"
 
 	"github.com/peercq/peercq/internal/cq"
-	"github.com/peercq/peercq/internal/cq/spec"
 	"github.com/peercq/peercq/internal/env/meter"
 	"github.com/peercq/peercq/internal/node"
 	"github.com/peercq/peercq/internal/sim"
 	"github.com/peercq/peercq/internal/sim/sources"
+	"github.com/peercq/peercq/internal/text/validate"
 	"github.com/peercq/peercq/internal/wire/cqpb"
 	pb "github.com/peercq/peercq/proto/peercq/v1"
 )
@@ -32,7 +32,8 @@ func newRing(t *testing.T, options sim.Options) *testRing {
 	t.Helper()
 	r, configure := &testRing{t: t}, options.Configure
 	options.Configure = func(p *sim.Peer, cfg *node.Config) {
-		if cfg.Queries.Fetcher = r.Fetcher(p); configure != nil {
+		cfg.Sources = r.Sources(p)
+		if configure != nil {
 			configure(p, cfg)
 		}
 	}
@@ -53,7 +54,7 @@ func (r *testRing) must(err error) {
 func (r *testRing) tryApply(options cq.ApplyOptions, queries ...*pb.QuerySpec) (actions string, err error) {
 	r.t.Helper()
 	for _, q := range queries {
-		r.must(spec.Validate(q))
+		r.must(validate.Query(q))
 	}
 	outcomes, err := sim.Await(r.Cluster, func(done func([]*pb.QueryOutcome, error)) { r.Pick().Node.Queries.Apply(user, queries, options, done) })
 	for _, outcome := range outcomes {

@@ -9,9 +9,9 @@ import (
 	"github.com/spf13/pflag"
 
 	"github.com/peercq/peercq/internal/cq"
-	"github.com/peercq/peercq/internal/host/loop"
 	"github.com/peercq/peercq/internal/ring"
 	"github.com/peercq/peercq/internal/source/fetch"
+	"github.com/peercq/peercq/internal/source/kinds"
 )
 
 // QueryOptions are the settings of continual queries.
@@ -48,33 +48,18 @@ func setUpQueries(s *setup) error {
 	})
 	s.node.Ring.GroupingFactor = o.GroupingFactor
 	s.node.Queries.MaxQueries = o.MaxQueries
-	s.node.Queries.Fetcher = fetcher{ctx, client, s.loop}
+	// Each fetch and extraction has a goroutine, so that a slow one delays no other.
+	// The client bounds the fetches that wait and the bodies that are being read.
+	work := func(work, done func()) {
+		go func() {
+			work()
+			// A fetch cut short by shutting down says nothing of the source.
+			if ctx.Err() == nil {
+				s.loop.Post(done)
+			}
+		}()
+	}
+	fetcher := kinds.ClientFetcher{Context: ctx, Client: client, Work: work}
+	s.node.Sources = kinds.Tools{Fetcher: fetcher, Work: work}.WithLocator
 	return nil
-}
-
-// fetcher gives each fetch a goroutine, so that a slow host delays no other. The
-// client bounds how many wait, and turns the rest away at once.
-type fetcher struct {
-	ctx    context.Context
-	client *fetch.Client
-	loop   *loop.Loop
-}
-
-func (f fetcher) Fetch(request fetch.Request, seen fetch.Validators, done func(*fetch.Response, error)) {
-	go func() {
-		resp, err := f.client.Fetch(f.ctx, request, seen)
-		// A fetch cut short by shutting down says nothing of the source.
-		if f.ctx.Err() == nil {
-			f.loop.Post(func() { done(resp, err) })
-		}
-	}()
-}
-
-// Work needs no bound of its own: each holds a body that counts against the
-// client's memory, and extraction limits its own use of the cores.
-func (f fetcher) Work(work, done func()) {
-	go func() {
-		work()
-		f.loop.Post(done)
-	}()
 }

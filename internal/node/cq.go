@@ -13,11 +13,13 @@ import (
 	"github.com/peercq/peercq/internal/cq"
 	"github.com/peercq/peercq/internal/cq/spec"
 	"github.com/peercq/peercq/internal/cup"
+	"github.com/peercq/peercq/internal/env"
 	"github.com/peercq/peercq/internal/env/keyspace"
 	"github.com/peercq/peercq/internal/lbm"
 	"github.com/peercq/peercq/internal/lbm/attrs"
 	"github.com/peercq/peercq/internal/skipgossip"
 	"github.com/peercq/peercq/internal/skipgossip/filter"
+	"github.com/peercq/peercq/internal/source"
 	"github.com/peercq/peercq/internal/trie"
 	"github.com/peercq/peercq/internal/trie/words"
 	peercqv1 "github.com/peercq/peercq/proto/peercq/v1"
@@ -31,10 +33,10 @@ const (
 	eventTextBytes = 12 << 10
 )
 
-func (n *Node) newQueries(cfg cq.Config) *cq.Service {
+func (n *Node) newQueries(cfg cq.Config, sources Sources) *cq.Service {
 	s := cq.New(cq.Links{
 		Endpoint: n.Endpoint, Ring: n.Ring, Records: n.Records, Catalog: n.Catalog, Inbox: n.Inbox,
-		Publisher: queryPublisher{n.Searches, n.Filters}, Locator: queryLocator{n.Content}, Values: queryValues{n.Index},
+		Checker: sources(queryLocator{n.env, n.Content}), Publisher: queryPublisher{n.Searches, n.Filters}, Values: queryValues{n.Index},
 	}, cfg)
 	n.Index.Serve(queryValueSpace, func(key cup.Key, done func([]cup.Entry, error)) {
 		s.ServeValue(key.Position, key.Name, func(value []byte, err error) {
@@ -68,9 +70,18 @@ func (v queryValues) Changed(position keyspace.ID, name string) {
 }
 
 // queryLocator makes a locate a query's source.
-type queryLocator struct{ content *lbm.Service }
+type queryLocator struct {
+	env     env.Env
+	content *lbm.Service
+}
 
-func (l queryLocator) Locate(pairs string, done func([]cq.Located, error)) {
+func (l queryLocator) Locate(pairs string, done func([]source.Located, error)) {
+	l.locate(pairs, func(found []source.Located, err error) {
+		l.env.After(0, func() { done(found, err) })
+	})
+}
+
+func (l queryLocator) locate(pairs string, done func([]source.Located, error)) {
 	query, err := attrs.ParseQuery(pairs)
 	if err != nil {
 		done(nil, err)
@@ -80,9 +91,9 @@ func (l queryLocator) Locate(pairs string, done func([]cq.Located, error)) {
 		if err == nil && len(contents) > maxWatchedNames {
 			err = status.Errorf(codes.ResourceExhausted, "more than %d names have these pairs; add a pair to narrow them down", maxWatchedNames)
 		}
-		found := make([]cq.Located, len(contents))
+		found := make([]source.Located, len(contents))
 		for i, c := range contents {
-			found[i] = cq.Located{Name: c.Name, Attrs: c.Attrs.Map()}
+			found[i] = source.Located{Name: c.Name, Attrs: c.Attrs.Map()}
 		}
 		done(found, err)
 	})

@@ -18,6 +18,7 @@ import (
 	"github.com/peercq/peercq/internal/records/replica"
 	"github.com/peercq/peercq/internal/ring"
 	"github.com/peercq/peercq/internal/skipgossip"
+	"github.com/peercq/peercq/internal/source"
 	"github.com/peercq/peercq/internal/trie"
 	"github.com/peercq/peercq/internal/wire/peerpb"
 )
@@ -37,7 +38,11 @@ type Config struct {
 	Searches trie.Config
 	Filters  skipgossip.Config
 	Queries  cq.Config
+	Sources  Sources
 }
+
+// Sources makes the checker of a peer's queries, given its way to locate on the ring.
+type Sources func(source.Locator) *source.Checker
 
 // DefaultConfig lacks only an address and the ways to the outside world.
 func DefaultConfig() Config {
@@ -95,7 +100,7 @@ func New(e env.Env, cfg Config) (*Node, error) {
 	n.Content = n.newContent(cfg.Content)
 	n.Searches = n.newSearches(cfg.Searches)
 	n.Filters = n.newFilters(cfg.Filters)
-	n.Queries = n.newQueries(cfg.Queries)
+	n.Queries = n.newQueries(cfg.Queries, cfg.Sources)
 	rpc.Handle(n.Endpoint, n.serveDescribe)
 	n.Ring.Start()
 	return n, nil

@@ -14,6 +14,7 @@ import (
 	"github.com/peercq/peercq/internal/node"
 	"github.com/peercq/peercq/internal/ring"
 	"github.com/peercq/peercq/internal/sim/world"
+	"github.com/peercq/peercq/internal/source/kinds"
 	"github.com/peercq/peercq/internal/wire/peerpb"
 )
 
@@ -116,6 +117,7 @@ func (p *Peer) start(self rpc.Peer, converged *ring.View) {
 		if len(c.Peers) > 1 {
 			cfg.Ring.Seeds = func(done func([]string)) { e.After(time.Millisecond, func() { done(c.seedAddresses()) }) }
 		}
+		cfg.Sources = kinds.Tools{Work: e.Offload}.WithLocator
 		if c.options.Configure != nil {
 			c.options.Configure(p, &cfg)
 		}

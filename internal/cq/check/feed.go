@@ -6,6 +6,7 @@ import (
 	"strings"
 
 	"github.com/peercq/peercq/internal/cq/condition"
+	"github.com/peercq/peercq/internal/env/keyspace"
 	"github.com/peercq/peercq/internal/inbox/notification"
 	"github.com/peercq/peercq/internal/wire/cqpb"
 	peercqv1 "github.com/peercq/peercq/proto/peercq/v1"
@@ -20,52 +21,87 @@ const (
 	maxNewBytes   = 192 << 10
 )
 
-// observeFeed tells each entry never seen before, the oldest first. The
-// conditions are asked about one entry at a time.
+// observeFeed tells each entry never seen before, the oldest first. The entries
+// of the first check are only remembered.
 func (s *step) observeFeed(seen *cqpb.Observation) {
 	state := s.State
 	first := state.LastChange == nil
-	known := make(map[uint64]bool, len(state.Seen))
-	for _, id := range state.Seen {
-		known[id] = true
+	news, err := s.sortEntries(seen.Entries, first)
+	if err != nil {
+		s.fail(err.Error())
+		return
 	}
-	var present []uint64
-	var toTell []*cqpb.FeedEntry
-	fresh, size, stops := 0, 0, false
-	for _, entry := range slices.Backward(seen.Entries) {
-		id, alias := hash(entry.Id), hash(entry.Alias)
-		isNew := !known[id] && !known[alias]
-		if isNew && !first {
-			if stops || fresh == maxNewEntries || size > maxNewBytes {
-				continue
-			}
-			text := joinLines(entry.Title, entry.Link, entry.Text)
-			holds, last, err := s.evaluate(condition.Facts{Text: text}, false)
-			if err != nil {
-				s.fail(fmt.Sprintf("%v, in the entry %q", err, entry.Title))
-				return
-			}
-			if fresh, stops = fresh+1, last; holds {
-				toTell, size = append(toTell, entry), size+len(text)+s.overhead()
-			}
-		}
-		// An alias is taken once, or each edit of a title would crowd out an older entry.
-		if present = append(present, id); entry.Alias != "" && (isNew || known[alias]) {
-			present = append(present, alias)
-		}
-	}
-
 	s.recover()
-	for i, entry := range toTell {
+	for i, entry := range news.toTell {
 		if limitReached(s.def, state, s.now) == "" {
 			s.tellEntry(entry, seen, i == 0)
 		}
 	}
-	if first || fresh > 0 {
-		state.Seen = moveToEnd(state.Seen, present)
+	if first || news.count > 0 {
+		state.Seen = moveToEnd(state.Seen, news.present)
 	}
-	s.remember(seen, len(toTell) > 0)
-	s.stopIfDue(stops)
+	s.remember(seen, len(news.toTell) > 0)
+	s.stopIfDue(news.stops)
+}
+
+// feedNews is what one check of a feed has brought.
+type feedNews struct {
+	// present holds the hashes of the ids and aliases to remember.
+	present []uint64
+	// count is how many new entries were taken up, and toTell those for which the
+	// condition holds, which take size bytes.
+	count  int
+	toTell []*cqpb.FeedEntry
+	size   int
+	// stops says that stop.when holds for the last of them.
+	stops bool
+}
+
+func (n *feedNews) full() bool { return n.stops || n.count == maxNewEntries || n.size > maxNewBytes }
+
+// sortEntries goes through a feed from its oldest entry to its newest.
+func (s *step) sortEntries(entries []*cqpb.FeedEntry, first bool) (*feedNews, error) {
+	known := make(map[uint64]bool, len(s.State.Seen))
+	for _, id := range s.State.Seen {
+		known[id] = true
+	}
+	news := new(feedNews)
+	for _, entry := range slices.Backward(entries) {
+		id := keyspace.Sum(entry.Id)
+		alias := keyspace.Sum(entry.Alias)
+		isNew := !known[id] && !known[alias]
+		if isNew && !first {
+			if news.full() {
+				continue // not remembered, so the next check takes it up
+			}
+			err := s.takeEntry(news, entry)
+			if err != nil {
+				return nil, err
+			}
+		}
+		news.present = append(news.present, id)
+		// An alias is taken once, or each edit of a title would crowd out an older entry.
+		if entry.Alias != "" && (isNew || known[alias]) {
+			news.present = append(news.present, alias)
+		}
+	}
+	return news, nil
+}
+
+// takeEntry asks the conditions about one new entry.
+func (s *step) takeEntry(news *feedNews, entry *cqpb.FeedEntry) error {
+	text := joinLines(entry.Title, entry.Link, entry.Text)
+	holds, stops, err := s.evaluate(condition.Facts{Text: text}, false)
+	if err != nil {
+		return fmt.Errorf("%w, in the entry %q", err, entry.Title)
+	}
+	news.count++
+	news.stops = stops
+	if holds {
+		news.toTell = append(news.toTell, entry)
+		news.size += len(text) + s.overhead()
+	}
+	return nil
 }
 
 // overhead is what each notification repeats of the spec, in bytes.

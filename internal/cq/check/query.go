@@ -7,49 +7,34 @@ package check
 import (
 	"cmp"
 	"fmt"
-	"math"
 	"strconv"
 	"time"
 
-	"github.com/cespare/xxhash/v2"
 	"google.golang.org/protobuf/proto"
 
+	"github.com/peercq/peercq/internal/cq/phase"
 	"github.com/peercq/peercq/internal/cq/spec"
+	"github.com/peercq/peercq/internal/env/keyspace"
 	"github.com/peercq/peercq/internal/wire/cqpb"
 )
-
-// The states that users see.
-const (
-	Pending = "pending"
-	Active  = "active"
-	Failing = "failing"
-	Paused  = "paused"
-	Stopped = "stopped"
-)
-
-// Phases lists the states that users see.
-var Phases = []string{Pending, Active, Failing, Paused, Stopped}
 
 // FailingAfter is how many failed checks in a row make a query failing.
 const FailingAfter = 3
 
 // Phase names a state for users.
-func Phase(state *cqpb.State) string {
+func Phase(state *cqpb.State) phase.Phase {
 	switch {
 	case state.StopReason != "":
-		return Stopped
+		return phase.Stopped
 	case state.Paused:
-		return Paused
+		return phase.Paused
 	case state.Failures >= FailingAfter:
-		return Failing
+		return phase.Failing
 	case state.LastChange == nil:
-		return Pending
+		return phase.Pending
 	}
-	return Active
+	return phase.Active
 }
-
-// Runs reports whether a query in this state is to be checked.
-func Runs(state *cqpb.State) bool { return state.StopReason == "" && !state.Paused }
 
 // Adopt returns a copy of the stored state, which may be nil, as it stands
 // under a definition that may have changed since.
@@ -60,18 +45,27 @@ func Adopt(def *cqpb.Definition, stored *cqpb.State, now time.Time) *cqpb.State 
 	}
 	q := def.Spec
 	if state.SpecPaused != q.Paused {
-		state.SpecPaused, state.Paused = q.Paused, q.Paused
+		state.SpecPaused = q.Paused
+		state.Paused = q.Paused
 	}
-	if when := hash(cmp.Or(q.When, spec.DefaultWhen)); when != state.WhenHash {
-		state.WhenHash, state.Holding = when, false
+	when := keyspace.Sum(cmp.Or(q.When, spec.DefaultWhen))
+	if when != state.WhenHash {
+		// A new condition has never fired.
+		state.WhenHash = when
+		state.Holding = false
 	}
-	stop := hash(q.Stop.GetAfter(), q.Stop.GetAt(), q.Stop.GetWhen(), strconv.Itoa(int(q.Stop.GetCount())))
+	stop := keyspace.Sum(q.Stop.GetAfter(), q.Stop.GetAt(), q.Stop.GetWhen(), strconv.Itoa(int(q.Stop.GetCount())))
 	if stop != state.StopHash && state.StopReason != "" {
+		// Another stop condition starts the query again, unless that is met too.
 		state.StopReason = limitReached(def, state, now)
 	}
 	state.StopHash = stop
-	if rules := hash(fmt.Sprint(state.WhenHash, stop, q.Confirm)); rules != state.RulesHash {
-		state.RulesHash, state.Streak, state.Candidate, state.Settled = rules, 0, 0, 0
+	rules := keyspace.Sum(fmt.Sprint(state.WhenHash, stop, q.Confirm))
+	if rules != state.RulesHash {
+		// What was no news under the old rules may be under the new.
+		state.RulesHash = rules
+		state.Settled = 0
+		breakStreak(state)
 	}
 	return state
 }
@@ -96,31 +90,4 @@ func limitReached(def *cqpb.Definition, state *cqpb.State, now time.Time) string
 		return "stop.after: " + stop.After + " has passed"
 	}
 	return "stop.at: " + stop.At + " has come"
-}
-
-// Digest is equal for two observations that the state machine treats alike,
-// and never zero. One failure is as good as another, and a report is no news.
-func Digest(seen *cqpb.Observation) uint64 {
-	if seen.Error != "" {
-		return 1
-	}
-	parts := []string{seen.Text, ""}
-	if seen.Value != nil {
-		parts[1] = strconv.FormatUint(math.Float64bits(*seen.Value), 16)
-	}
-	for _, entry := range seen.Entries {
-		parts = append(parts, entry.Id)
-	}
-	return max(hash(parts...), 2)
-}
-
-// hash is stored, so it must never change.
-func hash(parts ...string) uint64 {
-	var digest xxhash.Digest
-	digest.Reset()
-	for _, part := range parts {
-		_, _ = digest.WriteString(part)
-		_, _ = digest.WriteString("\x00")
-	}
-	return digest.Sum64()
 }

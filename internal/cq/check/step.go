@@ -11,6 +11,7 @@ import (
 	"github.com/peercq/peercq/internal/cq/condition"
 	"github.com/peercq/peercq/internal/cq/spec"
 	"github.com/peercq/peercq/internal/inbox/notification"
+	"github.com/peercq/peercq/internal/source"
 	"github.com/peercq/peercq/internal/wire/cqpb"
 	peercqv1 "github.com/peercq/peercq/proto/peercq/v1"
 )
@@ -44,46 +45,68 @@ func Expire(def *cqpb.Definition, state *cqpb.State, now time.Time) Outcome {
 // Step takes one check into account, from an adopted state.
 func Step(def *cqpb.Definition, state *cqpb.State, seen *cqpb.Observation, now time.Time) Outcome {
 	s := step{Outcome: Expire(def, state, now), def: def, now: now}
-	if !Runs(s.State) {
+	if !Phase(s.State).Runs() {
 		return s.Outcome
 	}
-	if err := s.compile(); err != nil {
+	err := s.compile()
+	if err != nil {
 		seen = &cqpb.Observation{Error: err.Error()}
 	}
 	s.observe(seen)
 	if s.NeedsReport {
 		return Outcome{NeedsReport: true}
 	}
-	// If the same again would change nothing, the executor need not report it.
-	again := s
-	again.Outcome = Outcome{State: proto.CloneOf(s.State)}
-	again.observe(seen)
-	idle := !again.NeedsReport && proto.Equal(again.State, s.State)
-	if s.State.Settled = 0; idle {
-		s.State.Settled = Digest(seen)
-	}
+	s.State.Settled = s.settledBy(seen)
 	if !proto.Equal(s.State, state) {
 		s.State.LastCheck = timestamppb.New(now)
 	}
 	return s.Outcome
 }
 
+// StepOnDemand is Step for a check that a user asked for. It counts even while
+// the query is paused, and its time is always noted.
+func StepOnDemand(def *cqpb.Definition, state *cqpb.State, seen *cqpb.Observation, now time.Time) Outcome {
+	running := proto.CloneOf(state)
+	running.Paused = false
+	outcome := Step(def, running, seen, now)
+	if !outcome.NeedsReport {
+		outcome.State.Paused = state.Paused
+		outcome.State.LastCheck = timestamppb.New(now)
+	}
+	return outcome
+}
+
+// settledBy gives an observation's digest if the same again would change nothing,
+// so that the executor need not report it, and otherwise zero.
+func (s *step) settledBy(seen *cqpb.Observation) uint64 {
+	again := *s
+	again.Outcome = Outcome{State: proto.CloneOf(s.State)}
+	again.observe(seen)
+	if again.NeedsReport || !proto.Equal(again.State, s.State) {
+		return 0
+	}
+	return source.Digest(seen)
+}
+
 // compile fails only for a definition posted under a later version of the language.
 func (s *step) compile() (err error) {
-	if s.when, err = condition.Compile(cmp.Or(s.def.Spec.When, spec.DefaultWhen)); err != nil {
+	s.when, err = condition.Compile(cmp.Or(s.def.Spec.When, spec.DefaultWhen))
+	if err != nil {
 		return fmt.Errorf("when: %w", err)
 	}
-	if source := s.def.Spec.Stop.GetWhen(); source != "" {
-		if s.stopWhen, err = condition.Compile(source); err != nil {
-			return fmt.Errorf("stop.when: %w", err)
-		}
+	if s.def.Spec.Stop.GetWhen() == "" {
+		return nil
+	}
+	s.stopWhen, err = condition.Compile(s.def.Spec.Stop.When)
+	if err != nil {
+		return fmt.Errorf("stop.when: %w", err)
 	}
 	return nil
 }
 
 func (s *step) observe(seen *cqpb.Observation) {
 	switch {
-	case !Runs(s.State):
+	case !Phase(s.State).Runs():
 	case seen.Error != "":
 		s.fail(seen.Error)
 	case s.def.Spec.Feed:
@@ -94,7 +117,8 @@ func (s *step) observe(seen *cqpb.Observation) {
 }
 
 func (s *step) observeText(seen *cqpb.Observation) {
-	state, scope := s.State, s.when.Scope()
+	state := s.State
+	scope := s.when.Scope()
 	first := state.LastChange == nil
 	facts := condition.Facts{Text: seen.Text, Previous: state.Text, Value: seen.Value, Base: state.Base}
 	holds, stops, err := s.evaluate(facts, first)
@@ -106,17 +130,21 @@ func (s *step) observeText(seen *cqpb.Observation) {
 
 	// A condition that compares texts waits for the text to stay. Any other, or
 	// a stop condition, waits for itself to go on holding: neither confirms the other.
-	const awaitWhen, awaitStop = 1, 2
+	const (
+		awaitWhen = 1
+		awaitStop = 2
+	)
 	var awaited uint64
 	switch {
 	case scope == condition.SincePrevious && !first && seen.Text != state.Text:
-		awaited = Digest(seen)
+		awaited = source.Digest(seen)
 	case stops:
 		awaited = awaitStop
 	case scope != condition.SincePrevious && holds && !state.Holding:
 		awaited = awaitWhen
 	}
-	if !s.confirmed(awaited) {
+	confirmed := s.confirm(awaited)
+	if !confirmed {
 		if first {
 			s.remember(seen, false)
 		}
@@ -140,28 +168,38 @@ func (s *step) evaluate(facts condition.Facts, first bool) (holds, stops bool, e
 		}
 		return c.Holds(facts)
 	}
-	if stops, err = ask(s.stopWhen); err != nil {
+	stops, err = ask(s.stopWhen)
+	if err != nil {
 		return false, false, fmt.Errorf("stop.when: %w", err)
 	}
+	holds, err = ask(s.when)
 	// The text that stops a query, such as "discontinued", need not have a number.
-	if holds, err = ask(s.when); err != nil && !stops {
+	if err != nil && !stops {
 		return false, false, fmt.Errorf("when: %w", err)
 	}
 	return holds, stops, nil
 }
 
-// confirmed counts one more check for what is awaited, which is zero when
+// confirm counts one more check for what is awaited, which is zero when
 // nothing is, and reports whether the wait is over.
-func (s *step) confirmed(awaited uint64) bool {
+func (s *step) confirm(awaited uint64) bool {
 	state := s.State
 	if awaited != state.Candidate {
-		state.Candidate, state.Streak = awaited, 0
+		state.Candidate = awaited
+		state.Streak = 0
 	}
-	if state.Streak++; awaited != 0 && state.Streak < uint32(s.def.Spec.Confirm) {
+	state.Streak++
+	if awaited != 0 && state.Streak < uint32(s.def.Spec.Confirm) {
 		return false
 	}
-	state.Candidate, state.Streak = 0, 0
+	breakStreak(state)
 	return true
+}
+
+// breakStreak forgets the checks that spoke for a change not yet confirmed.
+func breakStreak(state *cqpb.State) {
+	state.Candidate = 0
+	state.Streak = 0
 }
 
 // remember makes a good check the previous one.
@@ -176,7 +214,8 @@ func (s *step) remember(seen *cqpb.Observation, notified bool) {
 	if state.LastChange == nil || seen.Text != state.Text {
 		state.LastChange = timestamppb.New(s.now)
 	}
-	state.Text, state.Value = seen.Text, seen.Value
+	state.Text = seen.Text
+	state.Value = seen.Value
 	if seen.Value != nil && (notified || state.Base == nil) {
 		state.Base = seen.Value
 	}
@@ -184,12 +223,13 @@ func (s *step) remember(seen *cqpb.Observation, notified bool) {
 
 func (s *step) fail(cause string) {
 	state := s.State
-	state.Streak, state.Candidate = 0, 0
+	breakStreak(state)
 	state.Error = spec.Clip(cause, maxReasonBytes)
 	if state.Failures >= FailingAfter {
 		return
 	}
-	if state.Failures++; state.Failures == FailingAfter {
+	state.Failures++
+	if state.Failures == FailingAfter {
 		s.tellStatus(notification.KindFailing, state.Error)
 	}
 }
@@ -198,7 +238,8 @@ func (s *step) recover() {
 	if s.State.Failures >= FailingAfter {
 		s.tellStatus(notification.KindRecovered, "")
 	}
-	s.State.Failures, s.State.Error = 0, ""
+	s.State.Failures = 0
+	s.State.Error = ""
 }
 
 func (s *step) stopIfDue(stopWhenHolds bool) {

@@ -13,6 +13,7 @@ import (
 	"google.golang.org/protobuf/proto"
 	"google.golang.org/protobuf/types/known/timestamppb"
 
+	"github.com/peercq/peercq/internal/source"
 	"github.com/peercq/peercq/internal/wire/cqpb"
 	peercqv1 "github.com/peercq/peercq/proto/peercq/v1"
 )
@@ -141,7 +142,7 @@ func TestWithholdingSettledChecksChangesNothing(t *testing.T) {
 				word = words[random.IntN(len(words))]
 			}
 			want, got := every.run(word), "."
-			if Digest(some.observation(word)) != some.state.Settled {
+			if source.Digest(some.observation(word)) != some.state.Settled {
 				got = some.run(word)
 			} else {
 				withheld++
@@ -225,7 +226,7 @@ func TestAFloodOfEntriesIsToldInFullAndRememberedWithinBounds(t *testing.T) {
 		for i := range 900 {
 			entries = append(entries, fmt.Sprint(page, "-", i))
 		}
-		for seen := m.observation(strings.Join(entries, ",")); m.state.Settled != Digest(seen); {
+		for seen := m.observation(strings.Join(entries, ",")); m.state.Settled != source.Digest(seen); {
 			told += len(m.step(seen).Notifications)
 		}
 	}

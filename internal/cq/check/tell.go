@@ -24,7 +24,8 @@ const (
 
 func (s *step) tellChange(seen *cqpb.Observation) {
 	n := &peercqv1.Notification{Kind: notification.KindChange, Text: seen.Text, Previous: s.State.Text, Value: seen.Value}
-	n.Diff, n.Report = diff(n.Previous, n.Text), s.report(seen)
+	n.Diff = diff(n.Previous, n.Text)
+	n.Report = s.report(seen)
 	s.State.Changes++
 	s.tell(n, s.nextSequence(), n.Previous, n.Text)
 }
@@ -40,10 +41,15 @@ func (s *step) nextSequence() string {
 	return strconv.FormatUint(s.State.Sequence, 10)
 }
 
+// tell derives the id from the cause alone, so that a check which is redone on
+// another peer gives the same.
 func (s *step) tell(n *peercqv1.Notification, cause ...string) {
 	q := s.def.Spec
 	n.Id = notification.ID(n.Kind, s.def.User, q.Name, append(cause, strconv.FormatUint(s.def.Generation, 16))...)
-	n.Name, n.Time, n.Url, n.Labels = q.Name, timestamppb.New(s.now), spec.RedactURL(q.Url), q.Labels
+	n.Name = q.Name
+	n.Time = timestamppb.New(s.now)
+	n.Url = spec.RedactURL(q.Url)
+	n.Labels = q.Labels
 	for _, text := range []*string{&n.Text, &n.Previous, &n.Diff, &n.Report} {
 		n.Truncated = n.Truncated || len(*text) > maxToldBytes
 		*text = spec.Clip(*text, maxToldBytes)
@@ -70,7 +76,8 @@ func (s *step) report(seen *cqpb.Observation) string {
 
 func (s *step) record(entry *peercqv1.QueryHistoryEntry) {
 	entry.Time = timestamppb.New(s.now)
-	entry.Text, entry.Diff = spec.Clip(entry.Text, maxHistoryTextBytes), spec.Clip(entry.Diff, maxHistoryDiffBytes)
+	entry.Text = spec.Clip(entry.Text, maxHistoryTextBytes)
+	entry.Diff = spec.Clip(entry.Diff, maxHistoryDiffBytes)
 	s.History = append(s.History, entry)
 	s.State.HistoryLength++
 }

@@ -66,7 +66,8 @@ func Compile(source string) (*Condition, error) {
 	// Metering erases types, so they are checked on the expression as written.
 	var survey survey
 	_, err := expr.Compile(source, expr.Env(variables{}), expr.AsBool(), expr.Optimize(false), expr.Patch(&survey))
-	if err = cmp.Or(survey.err, err); err != nil {
+	err = cmp.Or(survey.err, err)
+	if err != nil {
 		return nil, explain(source, err)
 	}
 	program, err := expr.Compile(source, expr.Optimize(false), expr.Patch(metering{}))

@@ -72,7 +72,8 @@ func Scores(candidates []Candidate) []Score {
 	var load, donation float64
 	var best time.Duration
 	for _, c := range candidates {
-		load, donation = load+c.Load, donation+float64(c.Donation)
+		load += c.Load
+		donation += float64(c.Donation)
 		if c.Connect > 0 && (best == 0 || c.Connect < best) {
 			best = c.Connect
 		}
@@ -102,7 +103,8 @@ type Matcher func(candidates []Candidate, scores []Score, random *rand.Rand) int
 func Optimised(candidates []Candidate, scores []Score, _ *rand.Rand) int {
 	best := 0
 	for i := range candidates {
-		u, top := scores[i].Utility(), scores[best].Utility()
+		u := scores[i].Utility()
+		top := scores[best].Utility()
 		if u > top || u == top && breaksTie(candidates[i], candidates[best]) {
 			best = i
 		}

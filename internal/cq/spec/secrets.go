@@ -24,7 +24,7 @@ var (
 
 // RedactURL hides a URL's credentials, and parameters that are named like one.
 func RedactURL(address string) string {
-	if strings.HasPrefix(address, ringScheme) {
+	if strings.HasPrefix(address, RingScheme) {
 		return address
 	}
 	if strings.Contains(address, "@") {
@@ -46,7 +46,8 @@ func Redact(q *peercqv1.QuerySpec) *peercqv1.QuerySpec {
 	for name := range safe.Headers {
 		safe.Headers[name] = Hidden
 	}
-	safe.Body, safe.WebhookSecret = hide(safe.Body), hide(safe.WebhookSecret)
+	safe.Body = hide(safe.Body)
+	safe.WebhookSecret = hide(safe.WebhookSecret)
 	safe.Notify = target.RedactAll(safe.Notify)
 	return safe
 }

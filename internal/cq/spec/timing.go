@@ -46,6 +46,21 @@ func Schedule(q *peercqv1.QuerySpec) (schedule.Schedule, error) {
 	return schedule.Every(cmp.Or(every, DefaultEvery)), nil
 }
 
+// Interval is the usual time between a query's checks. A schedule that only a
+// later version can read counts as the default.
+func Interval(q *peercqv1.QuerySpec) time.Duration {
+	when, err := Schedule(q)
+	if err != nil {
+		return DefaultEvery
+	}
+	return when.Interval()
+}
+
+// Timeout is the time that a query gives one fetch, or zero for the default.
+func Timeout(q *peercqv1.QuerySpec) (time.Duration, error) {
+	return optionalDuration("timeout", q.Timeout, "30s")
+}
+
 // Deadline is the earlier of stop.after and stop.at, with the key that gave it.
 // It is the zero time for a query that has neither.
 func Deadline(q *peercqv1.QuerySpec, created time.Time) (deadline time.Time, key string, err error) {
@@ -57,7 +72,8 @@ func Deadline(q *peercqv1.QuerySpec, created time.Time) (deadline time.Time, key
 		if after == 0 {
 			return time.Time{}, "", field.Errorf("stop.after", "60d", "must be longer than zero")
 		}
-		deadline, key = created.Add(after), "after"
+		deadline = created.Add(after)
+		key = "after"
 	}
 	if text := q.Stop.GetAt(); text != "" {
 		at, err := moment(text, q.Timezone)
@@ -65,7 +81,8 @@ func Deadline(q *peercqv1.QuerySpec, created time.Time) (deadline time.Time, key
 			return time.Time{}, "", err
 		}
 		if key == "" || at.Before(deadline) {
-			deadline, key = at, "at"
+			deadline = at
+			key = "at"
 		}
 	}
 	return deadline, key, nil

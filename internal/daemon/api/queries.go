@@ -11,16 +11,16 @@ import (
 	"google.golang.org/grpc/status"
 
 	"github.com/peercq/peercq/internal/cq"
-	"github.com/peercq/peercq/internal/cq/check"
+	"github.com/peercq/peercq/internal/cq/phase"
 	"github.com/peercq/peercq/internal/cq/spec"
 	"github.com/peercq/peercq/internal/host/auth"
-	"github.com/peercq/peercq/internal/lbm/attrs"
+	"github.com/peercq/peercq/internal/text/validate"
 	"github.com/peercq/peercq/internal/wire/cqpb"
 	peercqv1 "github.com/peercq/peercq/proto/peercq/v1"
 )
 
-// validateQuery adds to a spec's own checks what only the ring's index knows.
-func validateQuery(q *peercqv1.QuerySpec, validate func(*peercqv1.QuerySpec) error) error {
+// validateQuery spells a query's name canonically, and puts it before any mistake.
+func validateQuery(q *peercqv1.QuerySpec, check func(*peercqv1.QuerySpec) error) error {
 	if q == nil {
 		return invalid("query", "is missing")
 	}
@@ -28,13 +28,8 @@ func validateQuery(q *peercqv1.QuerySpec, validate func(*peercqv1.QuerySpec) err
 	if q.Name = spec.CanonicalName(q.Name); q.Name != "" {
 		prefix = "query " + strconv.Quote(spec.Clip(q.Name, spec.MaxNameBytes)) + ": "
 	}
-	if err := validate(q); err != nil {
+	if err := check(q); err != nil {
 		return status.Error(codes.InvalidArgument, prefix+err.Error())
-	}
-	if pairs, onRing := spec.RingSource(q.Url); onRing {
-		if _, err := attrs.ParseQuery(pairs.Encode()); err != nil {
-			return invalid(prefix+"url", "%v", err)
-		}
 	}
 	return nil
 }
@@ -46,7 +41,7 @@ func (s *Server) ApplyQueries(ctx context.Context, req *peercqv1.ApplyQueriesReq
 	}
 	names := make(map[string]bool, len(req.Queries))
 	for _, q := range req.Queries {
-		if err := validateQuery(q, spec.Validate); err != nil {
+		if err := validateQuery(q, validate.Query); err != nil {
 			return nil, err
 		}
 		if names[q.Name] {
@@ -63,7 +58,7 @@ func (s *Server) ApplyQueries(ctx context.Context, req *peercqv1.ApplyQueriesReq
 
 // TryQuery implements the client service.
 func (s *Server) TryQuery(ctx context.Context, req *peercqv1.TryQueryRequest) (*peercqv1.TryQueryResponse, error) {
-	if err := validateQuery(req.Query, spec.ValidateUnnamed); err != nil {
+	if err := validateQuery(req.Query, validate.Unnamed); err != nil {
 		return nil, err
 	}
 	seen, err := await(ctx, s, func(done func(*cqpb.Observation, error)) {
@@ -90,8 +85,8 @@ func (s *Server) ListQueries(ctx context.Context, req *peercqv1.ListQueriesReque
 	if err != nil {
 		return nil, err
 	}
-	if req.State != "" && req.State != cq.Unknown && !slices.Contains(check.Phases, req.State) {
-		return nil, invalid("state", "%.40q is not one of %s", req.State, strings.Join(check.Phases, ", "))
+	if req.State != "" && !slices.Contains(phase.Names(), req.State) {
+		return nil, invalid("state", "%.40q is not one of %s", req.State, strings.Join(phase.Names(), ", "))
 	}
 	return await(ctx, s, func(done func(*peercqv1.ListQueriesResponse, error)) {
 		s.node.Queries.List(auth.CallerFrom(ctx).User, req, after, pageSize(req.PageSize), func(page []*peercqv1.Query, next string, err error) {

@@ -11,13 +11,14 @@ import (
 
 	"github.com/peercq/peercq/internal/cq"
 	"github.com/peercq/peercq/internal/cq/placement"
-	"github.com/peercq/peercq/internal/cq/spec"
 	"github.com/peercq/peercq/internal/env/keyspace"
 	"github.com/peercq/peercq/internal/env/rpc"
 	"github.com/peercq/peercq/internal/node"
 	"github.com/peercq/peercq/internal/ring"
 	"github.com/peercq/peercq/internal/sim"
+	"github.com/peercq/peercq/internal/source"
 	"github.com/peercq/peercq/internal/source/fetch"
+	"github.com/peercq/peercq/internal/source/kinds"
 	peercqv1 "github.com/peercq/peercq/proto/peercq/v1"
 )
 
@@ -90,9 +91,10 @@ func newCQWorkload(seed uint64, peers int) *cqWorkload {
 	w.listNeighbours()
 	var cumulative []float64
 	total := 0.0
+	checker := kinds.New(kinds.Tools{})
 	for request := range peers * cqRequestsPerPeer {
 		total += math.Pow(float64(request+1), -cqZipfExponent)
-		cumulative, w.groups = append(cumulative, total), append(w.groups, spec.Group(&peercqv1.QuerySpec{Url: cqURL(request)}))
+		cumulative, w.groups = append(cumulative, total), append(w.groups, checker.Group(source.RequestOf(&peercqv1.QuerySpec{Url: cqURL(request)})))
 	}
 	for range peers * cqQueriesPerPeer {
 		request, _ := slices.BinarySearch(cumulative, random.Float64()*total)
@@ -173,7 +175,6 @@ func (w *cqWorkload) place(groupingFactor int, match placement.Matcher) []cqPeer
 type silence struct{}
 
 func (silence) Fetch(fetch.Request, fetch.Validators, func(*fetch.Response, error)) {}
-func (silence) Work(_, _ func())                                                    {}
 
 // placeByProtocol posts the queries to whole nodes, a few at a time.
 func (w *cqWorkload) placeByProtocol(groupingFactor int, match placement.Matcher) ([]cqPeer, error) {
@@ -182,7 +183,8 @@ func (w *cqWorkload) placeByProtocol(groupingFactor int, match placement.Matcher
 		Donation: func(i int) int { return w.peers[i].Donation },
 		Configure: func(p *sim.Peer, cfg *node.Config) {
 			cfg.Ring.GroupingFactor = groupingFactor
-			cfg.Queries = cq.Config{Fetcher: silence{}, Matcher: match, Reach: cqReach}
+			cfg.Queries = cq.Config{Matcher: match, Reach: cqReach}
+			cfg.Sources = kinds.Tools{Fetcher: silence{}}.WithLocator
 			cfg.Queries.Distance = func(host string) time.Duration { return cqDistance(p.Index, cqHostNumber(host)) }
 		},
 	})

@@ -45,7 +45,7 @@ func counterName(i int) string { return fmt.Sprint("counter-", i) }
 
 func pageURL(name string) string { return "http://" + name + ".example/" }
 
-func (w *queries) Configure(p *sim.Peer, cfg *node.Config) { cfg.Queries.Fetcher = w.web.Fetcher(p) }
+func (w *queries) Configure(p *sim.Peer, cfg *node.Config) { cfg.Sources = w.web.Sources(p) }
 
 func (w *queries) Step(r *Run) {
 	switch p, i := r.Pick(), r.Rand().IntN(len(w.counters)); {

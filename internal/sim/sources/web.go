@@ -8,9 +8,10 @@ import (
 
 	"github.com/cespare/xxhash/v2"
 
-	"github.com/peercq/peercq/internal/cq"
+	"github.com/peercq/peercq/internal/node"
 	"github.com/peercq/peercq/internal/sim"
 	"github.com/peercq/peercq/internal/source/fetch"
+	"github.com/peercq/peercq/internal/source/kinds"
 )
 
 // Page is what one URL serves. Tests change it as they go.
@@ -57,8 +58,10 @@ func (w *Web) Page(url string) *Page {
 	return w.pages[url]
 }
 
-// Fetcher serves one start of a peer.
-func (w *Web) Fetcher(p *sim.Peer) cq.Fetcher { return fetcher{w, p} }
+// Sources serves one start of a peer.
+func (w *Web) Sources(p *sim.Peer) node.Sources {
+	return kinds.Tools{Fetcher: fetcher{w, p}, Work: p.Env().Offload}.WithLocator
+}
 
 type fetcher struct {
 	web  *Web
@@ -84,8 +87,6 @@ func (f fetcher) Fetch(request fetch.Request, seen fetch.Validators, done func(*
 	page.Visits = append(page.Visits, visit)
 	e.After(connect+page.Delay, func() { done(resp, err) })
 }
-
-func (f fetcher) Work(work, done func()) { f.peer.Env().Offload(work, done) }
 
 func (p *Page) answer(seen fetch.Validators) (*fetch.Response, error) {
 	if p.Status != 0 {

@@ -18,6 +18,7 @@ import (
 	"github.com/peercq/peercq/internal/cq/spec"
 	"github.com/peercq/peercq/internal/source/extract/charset"
 	"github.com/peercq/peercq/internal/text/textfile"
+	"github.com/peercq/peercq/internal/text/validate"
 	peercqv1 "github.com/peercq/peercq/proto/peercq/v1"
 )
 
@@ -194,7 +195,7 @@ func (d *draft) finish(options Options, names map[string]int) Job {
 		q.Every, q.Inbox = cmp.Or(q.Every, options.Every, DefaultEvery), options.Inbox
 		q.Notify = append(q.Notify, options.Notify...)
 		q.Paused = q.Paused || d.Outcome == Paused
-		if err := spec.Validate(q); err != nil {
+		if err := validate.Query(q); err != nil {
 			d.skip("%v", err)
 		}
 	}

@@ -11,10 +11,11 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/peercq/peercq/internal/cq/spec"
 	"github.com/peercq/peercq/internal/source/extract"
 	"github.com/peercq/peercq/internal/source/extract/markup"
 	"github.com/peercq/peercq/internal/source/fetch"
+	"github.com/peercq/peercq/internal/source/items"
+	"github.com/peercq/peercq/internal/source/kinds"
 	peercqv1 "github.com/peercq/peercq/proto/peercq/v1"
 )
 
@@ -58,7 +59,7 @@ func must(t *testing.T, err error) {
 
 func extractFrom(t *testing.T, q *peercqv1.QuerySpec, source extract.Source) string {
 	t.Helper()
-	extractor, err := extract.Compile(spec.Item(q))
+	extractor, err := extract.Compile(items.Of(q))
 	must(t, err)
 	result, err := extractor.Extract(extract.NewDocument(source))
 	if err != nil {
@@ -111,7 +112,7 @@ func TestImportedJobsGiveURLWatchsText(t *testing.T) {
 			t.Errorf("%s was %s: %q", job.Name, job.Outcome, job.Notes)
 			continue
 		}
-		response, err := client.Fetch(t.Context(), spec.Request(job.Queries[0]), fetch.Validators{})
+		response, err := client.Fetch(t.Context(), kinds.HTTPRequest(job.Queries[0]), fetch.Validators{})
 		must(t, err)
 		ours := extractFrom(t, job.Queries[0], extract.Source{Body: response.Body, ContentType: response.ContentType})
 		response.Release()

@@ -15,6 +15,7 @@ import (
 	"github.com/peercq/peercq/internal/cq/spec"
 	"github.com/peercq/peercq/internal/text/field"
 	"github.com/peercq/peercq/internal/text/textfile"
+	"github.com/peercq/peercq/internal/text/validate"
 	peercqv1 "github.com/peercq/peercq/proto/peercq/v1"
 )
 
@@ -129,7 +130,7 @@ func decodeQuery(node *yaml.Node) (*peercqv1.QuerySpec, error) {
 		return nil, err
 	}
 	q.Name = spec.CanonicalName(q.Name)
-	if err := spec.Validate(q); err != nil {
+	if err := validate.Query(q); err != nil {
 		line := node.Line
 		if mistake, ok := errors.AsType[*field.Error](err); ok {
 			outer, _, _ := strings.Cut(mistake.Name, ".")

@@ -1,0 +1,160 @@
+package client
+
+import (
+	"cmp"
+
+	"google.golang.org/grpc/codes"
+	"google.golang.org/grpc/status"
+	"google.golang.org/protobuf/proto"
+	"google.golang.org/protobuf/types/known/timestamppb"
+
+	"github.com/peercq/peercq/internal/cq/record"
+	"github.com/peercq/peercq/internal/cq/spec"
+	"github.com/peercq/peercq/internal/env"
+	"github.com/peercq/peercq/internal/records/catalog"
+	"github.com/peercq/peercq/internal/source"
+	"github.com/peercq/peercq/internal/wire/cqpb"
+	peercqv1 "github.com/peercq/peercq/proto/peercq/v1"
+)
+
+const (
+	// So many queries of one call are planned, or stored, at a time.
+	applyWindow = 256
+	// An update that another overtakes is planned again so many times.
+	applyAttempts = 4
+)
+
+// What Apply does with a query.
+const (
+	created   = "created"
+	updated   = "updated"
+	unchanged = "unchanged"
+)
+
+// ApplyOptions are those of ApplyQueriesRequest.
+type ApplyOptions struct{ DryRun, CreateOnly bool }
+
+// application is one call of Apply.
+type application struct {
+	*Client
+	user    string
+	options ApplyOptions
+	posted  []*peercqv1.QuerySpec
+	// plans has one for each posted query.
+	plans []plan
+	done  func([]*peercqv1.QueryOutcome, error)
+}
+
+// plan is what applying one query comes to.
+type plan struct {
+	action string
+	entry  catalog.Entry
+}
+
+// Apply creates or updates a user's queries, which must be valid and have
+// distinct names. It stores none unless all can be planned. After any other
+// error some may be stored, and repeating the call finishes the rest.
+func (c *Client) Apply(user string, queries []*peercqv1.QuerySpec, options ApplyOptions, done func([]*peercqv1.QueryOutcome, error)) {
+	a := &application{Client: c, user: user, options: options, posted: queries, plans: make([]plan, len(queries)), done: done}
+	env.Each(len(queries), applyWindow, a.plan, a.storeAll)
+}
+
+// plan compares one posted query with what the catalogue has under its name.
+func (a *application) plan(i int, done func(error)) {
+	a.cfg.Catalog.Get(scope(a.user), a.posted[i].Name, func(stored catalog.Entry, err error) {
+		if err != nil && status.Code(err) != codes.NotFound {
+			done(err)
+			return
+		}
+		a.plans[i], err = a.planOver(stored, a.posted[i])
+		done(err)
+	})
+}
+
+func (a *application) planOver(stored catalog.Entry, posted *peercqv1.QuerySpec) (plan, error) {
+	old, exists := record.DecodeDefinition(stored.Definition)
+	q := proto.CloneOf(posted)
+	if err := spec.Restore(q, old.Spec); err != nil {
+		return plan{}, status.Errorf(codes.InvalidArgument, "query %q: %v", q.Name, err)
+	}
+	def := &cqpb.Definition{
+		User: a.user,
+		Spec: q,
+		// Never zero, which is the generation of no state at all.
+		Generation: a.env.Rand().Uint64() | 1,
+		Created:    cmp.Or(old.Created, timestamppb.New(a.env.Now())),
+	}
+	action := updated
+	switch {
+	case !exists:
+		action = created
+	case proto.Equal(q, old.Spec):
+		action = unchanged
+		def = old
+	case a.options.CreateOnly:
+		return plan{}, status.Errorf(codes.AlreadyExists, "query %q exists already, and is different", q.Name)
+	case a.sameWatch(q, old.Spec):
+		def.Generation = old.Generation
+	}
+	entry := catalog.Entry{
+		Name:       q.Name,
+		Definition: record.Encode(def),
+		Placements: []catalog.Placement{{Key: a.keyOf(def).In(record.Definitions)}},
+		Author:     a.user,
+		Version:    stored.Version,
+	}
+	return plan{action, entry}, nil
+}
+
+// sameWatch reports whether two specs have the same source and item. A query
+// keeps its memory for as long as they do.
+func (c *Client) sameWatch(a, b *peercqv1.QuerySpec) bool {
+	checker := c.cfg.Checker
+	return checker.Group(source.RequestOf(a)) == checker.Group(source.RequestOf(b)) && spec.SameItem(a, b)
+}
+
+func (a *application) storeAll(err error) {
+	if err != nil || a.options.DryRun {
+		a.finish(err)
+		return
+	}
+	env.Each(len(a.posted), applyWindow, func(i int, done func(error)) { a.store(i, applyAttempts, done) }, a.finish)
+}
+
+// store puts even an unchanged query, which may be the repeat of an attempt that
+// never reached its owner.
+func (a *application) store(i, attemptsLeft int, done func(error)) {
+	if log := a.env.Log(); log.IsDebug() {
+		log.Debug("applying query", "query", a.user+"/"+a.posted[i].Name, "action", a.plans[i].action)
+	}
+	a.cfg.Catalog.Put(scope(a.user), a.plans[i].entry, a.cfg.MaxQueries, func(err error) {
+		overtaken := status.Code(err) == codes.Aborted || status.Code(err) == codes.NotFound
+		if !overtaken || attemptsLeft == 1 {
+			done(err)
+			return
+		}
+		a.planAgain(i, attemptsLeft-1, done)
+	})
+}
+
+func (a *application) planAgain(i, attemptsLeft int, done func(error)) {
+	a.plan(i, func(err error) {
+		if err != nil {
+			done(err)
+			return
+		}
+		a.store(i, attemptsLeft, done)
+	})
+}
+
+func (a *application) finish(err error) {
+	if err != nil {
+		a.done(nil, err)
+		return
+	}
+	outcomes := make([]*peercqv1.QueryOutcome, len(a.posted))
+	for i, q := range a.posted {
+		outcomes[i] = &peercqv1.QueryOutcome{Name: q.Name, Action: a.plans[i].action}
+	}
+	a.done(outcomes, nil)
+}

@@ -1,0 +1,43 @@
+package client
+
+import (
+	"google.golang.org/grpc/codes"
+	"google.golang.org/grpc/status"
+
+	"github.com/peercq/peercq/internal/cq/spec"
+	"github.com/peercq/peercq/internal/wire/cqpb"
+	peercqv1 "github.com/peercq/peercq/proto/peercq/v1"
+)
+
+// Try checks a valid spec once, with its report, and stores nothing. Hidden
+// secrets are those of the user's query of the same name.
+func (c *Client) Try(user string, q *peercqv1.QuerySpec, done func(*cqpb.Observation, error)) {
+	if !spec.HasHidden(q) {
+		c.try(q, done)
+		return
+	}
+	c.definition(user, q.Name, func(def *cqpb.Definition, err error) {
+		if err != nil && status.Code(err) != codes.NotFound {
+			done(nil, err)
+			return
+		}
+		if err := spec.Restore(q, def.Spec); err != nil {
+			done(nil, status.Error(codes.InvalidArgument, err.Error()))
+			return
+		}
+		c.try(q, done)
+	})
+}
+
+func (c *Client) try(q *peercqv1.QuerySpec, done func(*cqpb.Observation, error)) {
+	c.cfg.Checker.Once(q, func(seen *cqpb.Observation, err error) {
+		if err != nil || seen.Error != "" || q.Report == nil || seen.Report != nil {
+			done(seen, err)
+			return
+		}
+		c.cfg.Checker.Report(q, func(report *cqpb.Observation) {
+			seen.Report = report
+			done(seen, nil)
+		})
+	})
+}

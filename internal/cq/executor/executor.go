@@ -1,0 +1,85 @@
+// Package executor is the role of the peer that checks a query on schedule.
+//
+// It fetches once for all queries with the same request. Of each query it
+// remembers only the digest of the observation that the owner has said would
+// change nothing, and it is silent for as long as it sees that. It stores
+// nothing, so losing it loses nothing.
+package executor
+
+import (
+	"time"
+
+	"github.com/peercq/peercq/internal/cq/lease"
+	"github.com/peercq/peercq/internal/env"
+	"github.com/peercq/peercq/internal/env/keyspace"
+	"github.com/peercq/peercq/internal/env/meter"
+	"github.com/peercq/peercq/internal/env/rpc"
+	"github.com/peercq/peercq/internal/ring"
+	"github.com/peercq/peercq/internal/source"
+)
+
+// So many reports await an owner's answer at a time.
+const reportWindow = 256
+
+// Config holds an Executor's links.
+type Config struct {
+	Endpoint *rpc.Endpoint
+	Ring     *ring.Ring
+	Checker  *source.Checker
+	// Distance, unless nil, replaces the distances that the executor has learned.
+	Distance func(host string) time.Duration
+}
+
+// Executor keeps the paper's executed set. Its methods run on the loop.
+type Executor struct {
+	cfg Config
+	env env.Env
+
+	sessions map[keyspace.ID]*session // by owner
+	// sweepSoon plans the next look for sessions that have lapsed.
+	sweepSoon func()
+
+	groups   map[keyspace.ID]*group
+	jobCount int
+	// load is the sum of the groups' costs.
+	load float64
+	// connect holds the time that connections to each host have taken.
+	connect map[string]time.Duration
+	// nextFirstCheck paces the queries that do not wait for their time.
+	nextFirstCheck time.Time
+
+	reports *env.Window
+	stats   stats
+}
+
+// New makes an executor. It must be called before the ring starts.
+func New(cfg Config) *Executor {
+	e := &Executor{
+		cfg:      cfg,
+		env:      cfg.Endpoint.Env(),
+		sessions: map[keyspace.ID]*session{},
+		groups:   map[keyspace.ID]*group{},
+		connect:  map[string]time.Duration{},
+		reports:  env.NewWindow(reportWindow),
+	}
+	e.stats.delay.Bounds = meter.Seconds
+	e.stats.duration.Bounds = meter.Seconds
+	e.sweepSoon = env.Coalesce(e.env, e.beats(lease.RenewBeats), e.sweep)
+	cfg.Ring.OnChange(e.ringChanged)
+	rpc.Handle(cfg.Endpoint, e.serveBid)
+	rpc.Handle(cfg.Endpoint, e.serveLease)
+	rpc.Handle(cfg.Endpoint, e.serveProgress)
+	return e
+}
+
+// Count is the size of the executed set.
+func (e *Executor) Count() int { return e.jobCount }
+
+// Groups visits, in no fixed order, the groups that this peer fetches for.
+func (e *Executor) Groups(visit func(host string, size int)) {
+	for _, g := range e.groups {
+		visit(e.cfg.Checker.Host(g.request), len(g.jobs))
+	}
+}
+
+func (e *Executor) beats(n int) time.Duration { return time.Duration(n) * e.env.Beat() }

@@ -1,0 +1,142 @@
+package executor
+
+import (
+	"time"
+	"unique"
+
+	"github.com/peercq/peercq/internal/cq/placement"
+	"github.com/peercq/peercq/internal/cq/schedule"
+	"github.com/peercq/peercq/internal/cq/spec"
+	"github.com/peercq/peercq/internal/source"
+	"github.com/peercq/peercq/internal/wire/cqpb"
+	peercqv1 "github.com/peercq/peercq/proto/peercq/v1"
+)
+
+const (
+	// New queries are first checked at once, but no more than 500 groups a
+	// second, and a group no more than once a second.
+	firstCheckSpacing = 2 * time.Millisecond
+	firstCheckPause   = time.Second
+)
+
+// moment is a time in Unix milliseconds, a third of the size of a time.Time.
+type moment int64
+
+func momentOf(t time.Time) moment { return moment(t.UnixMilli()) }
+
+func (m moment) time() time.Time { return time.UnixMilli(int64(m)) }
+
+// plan is what a job does, and when. Many have the same, and share it.
+type plan struct {
+	items    source.Items
+	schedule schedule.Schedule
+	timeout  time.Duration
+}
+
+// job is one leased query. A peer may have 100,000, so its fields are packed.
+type job struct {
+	session *session
+	epoch   uint64
+	// group is nil once the lease has ended; the job is its member number index.
+	group *group
+	index int32
+	// reporting is set while the owner has yet to answer; no check is made meanwhile.
+	reporting bool
+	// sequence numbers its reports.
+	sequence uint32
+	// failures counts its failed checks in a row.
+	failures uint32
+
+	plan unique.Handle[plan]
+	// next is when a check is due, and last when one began, or zero.
+	next, last moment
+	// settled is the digest of an observation that the owner need not hear of, and
+	// response that of a response which is known to give it. Either may be zero.
+	settled, response uint64
+	// problem is what went wrong with the last check, or empty.
+	problem string
+}
+
+func (j *job) schedule() schedule.Schedule { return j.plan.Value().schedule }
+
+func (j *job) rate() float64 { return placement.Rate(j.schedule().Interval()) }
+
+// understood is false for a query that only a later version can run.
+func (j *job) understood() bool { return j.plan.Value().items.Watched != nil }
+
+func (j *job) leased() bool { return j.group != nil }
+
+// nextAfter is the first moment of the job's schedule after t.
+func (j *job) nextAfter(t time.Time) moment { return momentOf(j.schedule().Next(t, j.group.phase())) }
+
+func (e *Executor) addJob(s *session, grant *cqpb.Grant) {
+	q := grant.Spec
+	if q == nil || s.jobs[grant.Epoch] != nil {
+		_ = e.cfg.Endpoint.Malformed("a grant without a query of its own")
+		return
+	}
+	j := &job{session: s, epoch: grant.Epoch, settled: grant.Settled}
+	p, err := e.planOf(q)
+	if err != nil {
+		// Only a later version understands the query. It fails rather than fall silent.
+		p = plan{schedule: schedule.Every(spec.DefaultEvery), timeout: source.Timeout(q)}
+		j.problem = source.Failed(err).Seen.Error
+	}
+	j.plan = unique.Make(p)
+	s.jobs[j.epoch] = j
+	e.jobCount++
+
+	g := e.groupFor(source.RequestOf(q))
+	isNew := len(g.jobs) == 0
+	g.add(j)
+	e.setRates(g, max(g.fastest, j.rate()), g.rates+j.rate())
+
+	gap := time.Duration(grant.GapSeconds) * time.Second
+	j.next = momentOf(schedule.Resume(p.schedule, e.env.Now(), g.phase(), gap))
+	if grant.Pending {
+		j.next = min(j.next, e.firstCheck(g))
+	}
+	if isNew {
+		e.arm(g, j.next)
+		return
+	}
+	e.armEarlier(g, j.next)
+}
+
+func (e *Executor) planOf(q *peercqv1.QuerySpec) (plan, error) {
+	when, err := spec.Schedule(q)
+	if err != nil {
+		return plan{}, err
+	}
+	items, err := e.cfg.Checker.ItemsOf(q)
+	if err != nil {
+		return plan{}, err
+	}
+	return plan{items: items, schedule: when, timeout: source.Timeout(q)}, nil
+}
+
+// firstCheck is the group's next early turn.
+func (e *Executor) firstCheck(g *group) moment {
+	now := e.env.Now()
+	if g.notBefore > momentOf(now) {
+		return g.notBefore
+	}
+	e.nextFirstCheck = e.nextFirstCheck.Add(firstCheckSpacing)
+	if e.nextFirstCheck.Before(now) {
+		e.nextFirstCheck = now.Add(firstCheckSpacing)
+	}
+	g.notBefore = momentOf(e.nextFirstCheck)
+	return g.notBefore
+}
+
+func (e *Executor) removeJob(j *job) {
+	g := j.group
+	g.remove(j)
+	delete(j.session.jobs, j.epoch)
+	e.jobCount--
+	if len(g.jobs) == 0 {
+		e.removeGroup(g)
+		return
+	}
+	e.setRates(g, g.fastest, g.rates-j.rate())
+}

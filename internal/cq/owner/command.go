@@ -1,0 +1,88 @@
+package owner
+
+import (
+	"slices"
+
+	"google.golang.org/grpc/codes"
+	"google.golang.org/grpc/status"
+	"google.golang.org/protobuf/proto"
+
+	"github.com/peercq/peercq/internal/cq/check"
+	"github.com/peercq/peercq/internal/cq/record"
+	"github.com/peercq/peercq/internal/env/rpc"
+	"github.com/peercq/peercq/internal/wire/cqpb"
+)
+
+// A late copy of one of this many commands is known for what it is.
+const rememberedCommands = 256
+
+// serveCommand carries out a user's action, and then describes the query.
+func (o *Owner) serveCommand(from rpc.Caller, req *cqpb.CommandRequest, reply func(*cqpb.CommandResponse, error)) {
+	key := record.Key{Position: from.Key, Name: record.Qualified(req.User, req.Name)}
+	q := o.queries[key]
+	before, exists := o.load(key)
+	if q == nil || !exists {
+		reply(nil, errNoQuery)
+		return
+	}
+	brief := req.Action == cqpb.Action_ACTION_SUMMARIZE
+	if brief || req.Action == cqpb.Action_ACTION_DESCRIBE || slices.Contains(o.commands, req.Nonce) {
+		o.describe(q, brief, reply)
+		return
+	}
+	o.carryOut(q, before, req, func(err error) {
+		if err != nil {
+			reply(nil, err)
+			return
+		}
+		o.rememberCommand(req.Nonce)
+		o.describe(q, brief, reply)
+	})
+}
+
+func (o *Owner) carryOut(q *query, before snapshot, req *cqpb.CommandRequest, done func(error)) {
+	if reason := before.state.StopReason; reason != "" {
+		done(status.Errorf(codes.FailedPrecondition, "query %q has stopped (%s); apply it with another stop condition to start it again", req.Name, reason))
+		return
+	}
+	switch req.Action {
+	case cqpb.Action_ACTION_PAUSE, cqpb.Action_ACTION_RESUME:
+		state := proto.CloneOf(before.state)
+		state.Paused = req.Action == cqpb.Action_ACTION_PAUSE
+		o.store(q, commanded, before, check.Outcome{State: state}, done)
+	case cqpb.Action_ACTION_CHECK:
+		o.checkNow(q, before.def, done)
+	default:
+		done(o.cfg.Endpoint.Malformed("an unknown action"))
+	}
+}
+
+func (o *Owner) rememberCommand(nonce uint64) {
+	if len(o.commands) == rememberedCommands {
+		o.commands = o.commands[1:]
+	}
+	o.commands = append(o.commands, nonce)
+}
+
+// checkNow fetches at the owner, which also works for a paused query. The lease
+// is then renewed, to fence what the executor may have seen before.
+func (o *Owner) checkNow(q *query, def *cqpb.Definition, done func(error)) {
+	if q.evaluating || o.stale.has[q.key] {
+		done(errBusy)
+		return
+	}
+	e := o.beginEvaluation(q, func(_ *cqpb.State, err error) {
+		if q.epoch != 0 {
+			o.grant(q.group.session, q)
+		}
+		done(err)
+	})
+	e.demanded = true
+	o.cfg.Checker.Once(def.Spec, func(seen *cqpb.Observation, err error) {
+		if err != nil {
+			e.finish(err)
+			return
+		}
+		e.take(seen)
+	})
+}

@@ -1,0 +1,109 @@
+package owner
+
+import (
+	"cmp"
+
+	"google.golang.org/protobuf/proto"
+
+	"github.com/peercq/peercq/internal/cq/check"
+	"github.com/peercq/peercq/internal/cq/record"
+	"github.com/peercq/peercq/internal/cq/spec"
+	"github.com/peercq/peercq/internal/env/rpc"
+	"github.com/peercq/peercq/internal/wire/cqpb"
+	peercqv1 "github.com/peercq/peercq/proto/peercq/v1"
+)
+
+const (
+	// A listing shows this many bytes of a text.
+	summaryBytes = 512
+	// An executor that takes longer to tell its progress is done without.
+	progressBeats = 2
+	// One page of history holds about this many bytes at most.
+	historyBytes = 1 << 20
+)
+
+// describe adds to the stored state what only the executor knows: a check that
+// finds nothing new is written nowhere.
+func (o *Owner) describe(q *query, brief bool, reply func(*cqpb.CommandResponse, error)) {
+	if q.epoch == 0 {
+		reply(o.description(q, brief, nil))
+		return
+	}
+	executor := rpc.To(q.group.session.executor).Within(o.beats(progressBeats))
+	rpc.Call(o.cfg.Endpoint, executor, &cqpb.ProgressRequest{Epoch: q.epoch}, func(progress *cqpb.ProgressResponse, _ error) {
+		reply(o.description(q, brief, progress))
+	})
+}
+
+// description takes a progress that may be nil.
+func (o *Owner) description(q *query, brief bool, progress *cqpb.ProgressResponse) (*cqpb.CommandResponse, error) {
+	now, exists := o.load(q.key)
+	if !exists {
+		return nil, errNoQuery
+	}
+	state := now.state
+	d := &peercqv1.Query{
+		State:         check.Phase(state).String(),
+		Owner:         o.ring.Self().Address,
+		Text:          state.Text,
+		Value:         state.Value,
+		LastCheck:     cmp.Or(progress.GetLastCheck(), state.LastCheck),
+		NextCheck:     progress.GetNextCheck(),
+		LastChange:    state.LastChange,
+		Error:         cmp.Or(progress.GetError(), state.Error),
+		Failures:      max(progress.GetFailures(), state.Failures),
+		Notifications: state.Changes,
+		StopReason:    state.StopReason,
+	}
+	if brief {
+		d.TextTruncated = len(d.Text) > summaryBytes
+		d.Text = spec.Clip(d.Text, summaryBytes)
+	}
+	if q.epoch != 0 {
+		d.Executor = q.group.session.executor.Address
+	}
+	if q.epoch != 0 && !brief {
+		d.Placement = q.group.decision.describe()
+	}
+	return &cqpb.CommandResponse{Query: d}, nil
+}
+
+// serveHistory reads one page of a history, the newest entry first.
+func (o *Owner) serveHistory(from rpc.Caller, req *cqpb.HistoryRequest, reply func(*cqpb.HistoryResponse, error)) {
+	key := record.Key{Position: from.Key, Name: record.Qualified(req.User, req.Name)}
+	// A query that is on its way here has no history yet.
+	now, _ := o.load(key)
+	length := now.state.GetHistoryLength()
+	oldest := length - min(length, record.MaxHistory)
+	next := min(cmp.Or(req.Before, length), length)
+	page := &cqpb.HistoryResponse{}
+	size := 0
+	for next > oldest && len(page.Entries) < int(req.Limit) && size < historyBytes {
+		next--
+		stored, exists := o.records.Get(key.HistorySlot(next))
+		entry := new(peercqv1.QueryHistoryEntry)
+		err := proto.Unmarshal(stored.Value, entry)
+		if exists && err == nil {
+			page.Entries = append(page.Entries, entry)
+			size += len(stored.Value)
+		}
+	}
+	if next > oldest {
+		page.Next = next
+	}
+	reply(page, nil)
+}
+
+// ServeValue gives the part of a query's state that is cached near its readers,
+// or nil if no such query is here.
+func (o *Owner) ServeValue(key record.Key, done func(value []byte, err error)) {
+	o.records.WhenCurrent(key.Position, func(err error) {
+		now, exists := o.load(key)
+		if err != nil || !exists {
+			done(nil, err)
+			return
+		}
+		state := now.state
+		done(record.Encode(&cqpb.State{Generation: state.Generation, Text: state.Text, Value: state.Value, LastChange: state.LastChange}), nil)
+	})
+}

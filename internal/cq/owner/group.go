@@ -1,0 +1,113 @@
+package owner
+
+import (
+	"unique"
+
+	"github.com/peercq/peercq/internal/cq/placement"
+	"github.com/peercq/peercq/internal/cq/spec"
+	"github.com/peercq/peercq/internal/env"
+	"github.com/peercq/peercq/internal/env/keyspace"
+	"github.com/peercq/peercq/internal/source"
+	"github.com/peercq/peercq/internal/wire/cqpb"
+)
+
+// group is an owner's running queries that share a request. They are placed as
+// one, so that they share a fetch.
+type group struct {
+	id      keyspace.ID
+	host    string
+	members []*query
+	// session is nil while the group awaits an executor. Otherwise every member
+	// has a lease in it.
+	session *session
+	// queued is set while it is in placing.unplaced.
+	queued   bool
+	decision decision
+}
+
+// cost is the load that the group puts on its executor.
+func (g *group) cost() float64 {
+	var fastest, sum float64
+	for _, q := range g.members {
+		fastest = max(fastest, float64(q.rate))
+		sum += float64(q.rate)
+	}
+	return placement.Cost(fastest, sum)
+}
+
+// startChecking gives q a new lease, as soon as its group has an executor.
+func (o *Owner) startChecking(q *query, def *cqpb.Definition) {
+	q.rate = float32(placement.Rate(spec.Interval(def.Spec)))
+	request := source.RequestOf(def.Spec)
+	id := o.cfg.Checker.Group(request)
+	if q.group != nil && q.group.id != id {
+		o.stopChecking(q)
+	}
+	if q.group == nil {
+		o.groupFor(id, request).add(q)
+	}
+	o.keepRunningNote()
+	if q.group.session != nil {
+		o.grant(q.group.session, q)
+	} else {
+		o.enqueue(q.group)
+	}
+	o.reviewSoon()
+}
+
+func (o *Owner) groupFor(id keyspace.ID, request source.Request) *group {
+	g := o.groups[id]
+	if g == nil {
+		// A host's many groups share one copy of its name.
+		g = &group{id: id, host: unique.Make(o.cfg.Checker.Host(request)).Value()}
+		o.groups[id] = g
+	}
+	return g
+}
+
+func (g *group) add(q *query) {
+	q.group = g
+	q.index = int32(len(g.members))
+	g.members = append(g.members, q)
+}
+
+// remove fills the member's place with the last one.
+func (g *group) remove(q *query) {
+	env.Assert(g.members[q.index] == q, "a query knows its place in its group")
+	last := len(g.members) - 1
+	moved := g.members[last]
+	moved.index = q.index
+	g.members[q.index] = moved
+	g.members[last] = nil
+	g.members = g.members[:last]
+	q.group = nil
+}
+
+// stopChecking ends q's lease, if it has one, and takes it out of its group.
+func (o *Owner) stopChecking(q *query) {
+	g := q.group
+	if g == nil {
+		return
+	}
+	if g.session != nil {
+		o.revoke(g.session, q)
+	}
+	g.remove(q)
+	if len(g.members) == 0 {
+		delete(o.groups, g.id)
+	}
+	o.reviewSoon()
+}
+
+// assign moves all of a group's leases to a session. Its state stays with the
+// owner, so the grants carry all that migrates.
+func (o *Owner) assign(g *group, to *session) {
+	for _, q := range g.members {
+		if g.session != nil {
+			o.revoke(g.session, q)
+		}
+		o.grant(to, q)
+		o.leaseChanged(q, leased)
+	}
+	g.session = to
+}

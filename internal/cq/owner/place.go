@@ -1,0 +1,194 @@
+package owner
+
+import (
+	"cmp"
+	"maps"
+	"slices"
+	"time"
+
+	"github.com/peercq/peercq/internal/env"
+	"github.com/peercq/peercq/internal/env/rpc"
+)
+
+const (
+	// One auction covers so many groups. Owners that decide at the same time
+	// misjudge each other's load by no more than this.
+	auctionGroups = 128
+	// A review of all placements follows a change by about this long.
+	reviewBeats = 8
+	// Without a change it comes this rarely, for what other owners have done.
+	routineReviewBeats = 600
+	// A group that has migrated stays for at least this long.
+	stayBeats = 120
+)
+
+// placingQueue is an owner's work of relaxed matching (section 3.2.2).
+type placingQueue struct {
+	// unplaced is the groups that await an executor.
+	unplaced []*group
+	// reviewing is what the review under way has yet to look at.
+	reviewing []*group
+	// auctioning is set from when an auction is planned until it has been
+	// decided, so that one runs at a time.
+	auctioning bool
+
+	reviewTimer env.Timer
+	// reviewNear says that the timer is set for reviewBeats, not for longer.
+	reviewNear bool
+}
+
+func (p *placingQueue) hasWork() bool { return len(p.unplaced)+len(p.reviewing) > 0 }
+
+// enqueue has an executor found for a group that has none.
+func (o *Owner) enqueue(g *group) {
+	if g.queued {
+		return
+	}
+	g.queued = true
+	o.placing.unplaced = append(o.placing.unplaced, g)
+	// The wait gathers the queries of one file into few auctions.
+	o.auctionAfter(o.env.Beat() / 25)
+}
+
+func (o *Owner) reviewSoon() {
+	if !o.placing.reviewNear {
+		o.reviewAfter(reviewBeats)
+	}
+}
+
+func (o *Owner) reviewAfter(beats int) {
+	p := &o.placing
+	if p.reviewTimer != nil {
+		p.reviewTimer.Stop()
+	}
+	p.reviewTimer = nil
+	p.reviewNear = false
+	if len(o.groups) == 0 || !o.upkeep() {
+		return
+	}
+	p.reviewNear = beats == reviewBeats
+	p.reviewTimer = o.env.After(env.Jitter(o.env, o.beats(beats)), o.review)
+}
+
+// review puts every group up for auction again, once earlier work is done.
+func (o *Owner) review() {
+	if o.placing.hasWork() {
+		o.reviewAfter(reviewBeats)
+		return
+	}
+	o.reviewAfter(routineReviewBeats)
+	if len(o.ring.Peers()) > 1 {
+		o.placing.reviewing = slices.SortedFunc(maps.Values(o.groups), byLowBits)
+		o.auctionAfter(0)
+	}
+}
+
+// byLowBits mixes the stretches of the ring, so that each auction sees all neighbours.
+func byLowBits(a, b *group) int {
+	return cmp.Or(cmp.Compare(a.id.Lo, b.id.Lo), cmp.Compare(a.id.Hi, b.id.Hi))
+}
+
+func (o *Owner) auctionAfter(wait time.Duration) {
+	p := &o.placing
+	if !p.auctioning && p.hasWork() {
+		p.auctioning = true
+		o.env.After(wait, o.startAuction)
+	}
+}
+
+func (o *Owner) startAuction() {
+	a := newAuction()
+	for _, g := range o.placing.takeGroups() {
+		if len(g.members) > 0 {
+			a.add(g, o.neighbourList(g))
+		}
+	}
+	o.collectBids(a, func() { o.finishAuction(a) })
+}
+
+// takeGroups takes those without an executor before any others.
+func (p *placingQueue) takeGroups() []*group {
+	if len(p.unplaced) == 0 {
+		return takeFront(&p.reviewing)
+	}
+	groups := takeFront(&p.unplaced)
+	for _, g := range groups {
+		g.queued = false
+	}
+	return groups
+}
+
+func takeFront(queue *[]*group) []*group {
+	front := (*queue)[:min(len(*queue), auctionGroups)]
+	*queue = (*queue)[len(front):]
+	if len(*queue) == 0 {
+		*queue = nil
+	}
+	return front
+}
+
+// neighbourList is the peers that may execute a group, this one first.
+func (o *Owner) neighbourList(g *group) []rpc.Peer {
+	list := o.ring.Neighbours(g.members[0].key.Position)
+	return list[:min(len(list), 2*o.cfg.Reach+1)]
+}
+
+func (o *Owner) finishAuction(a *auction) {
+	var wait time.Duration
+	for _, l := range a.lots {
+		g := l.group
+		if len(g.members) == 0 {
+			continue // its queries have gone meanwhile
+		}
+		o.decide(l)
+		if g.session == nil {
+			// Nobody has bid, and asking again at once would not help.
+			o.enqueue(g)
+			wait = o.env.Beat()
+		}
+	}
+	o.placing.auctioning = false
+	o.auctionAfter(wait)
+}
+
+// decide places or moves one group, if the bids suffice to.
+func (o *Owner) decide(l lot) {
+	g := l.group
+	field := l.field(o.ring)
+	if len(field.bidders) == 0 {
+		return
+	}
+	if g.session != nil && field.incumbent == nil && l.invited(g.session.executor) {
+		// An executor that is only slow to bid keeps its queries. Its session
+		// will tell if it is gone.
+		return
+	}
+	d := field.choose(o.cfg.Matcher, o.env)
+	winner := field.bidders[d.chosen]
+	if winner == field.incumbent {
+		return
+	}
+	if field.incumbent != nil && o.movedLately(g) {
+		if !o.placing.reviewNear {
+			o.reviewAfter(stayBeats)
+		}
+		return
+	}
+	if g.session != nil {
+		d.cause = migrated
+		o.stats.migrations++
+		o.reviewSoon()
+	}
+	// Later groups of this auction must see this one's effect.
+	cost := g.cost()
+	winner.load += cost
+	if field.incumbent != nil {
+		field.incumbent.load -= cost
+	}
+	g.decision = d
+	o.assign(g, o.sessionWith(winner.peer))
+}
+
+func (o *Owner) movedLately(g *group) bool {
+	return g.decision.cause == migrated && o.env.Now().Sub(g.decision.time()) < o.beats(stayBeats)
+}

@@ -1,0 +1,135 @@
+package owner
+
+import (
+	"time"
+
+	"google.golang.org/grpc/codes"
+	"google.golang.org/grpc/status"
+	"google.golang.org/protobuf/proto"
+
+	"github.com/peercq/peercq/internal/cq/check"
+	"github.com/peercq/peercq/internal/cq/record"
+	"github.com/peercq/peercq/internal/env"
+	"github.com/peercq/peercq/internal/records/replica"
+	"github.com/peercq/peercq/internal/wire/cqpb"
+)
+
+var errNoQuery = status.Error(codes.NotFound, "the query is not at its owner")
+
+// never is the expiry of a query's records.
+var never time.Time
+
+// snapshot is a query as its records have it.
+type snapshot struct {
+	def *cqpb.Definition
+	// stored is the state's record, or nil if there is none.
+	stored *cqpb.State
+	// state is that as it stands under def, which may have changed since.
+	state *cqpb.State
+}
+
+// neverChecked is true of a query that should not wait for its time.
+func (s snapshot) neverChecked() bool { return s.state.LastCheck == nil }
+
+// load reads a query, and reports whether it exists.
+func (o *Owner) load(key record.Key) (snapshot, bool) {
+	stored, exists := o.records.Get(key.In(record.Definitions))
+	if !exists {
+		return snapshot{}, false
+	}
+	def, readable := record.DecodeDefinition(stored.Value)
+	if !readable {
+		return snapshot{}, false
+	}
+	s := snapshot{def: def, stored: o.loadState(key)}
+	s.state = check.Adopt(def, s.stored, o.env.Now())
+	return s, true
+}
+
+func (o *Owner) loadState(key record.Key) *cqpb.State {
+	stored, exists := o.records.Get(key.In(record.States))
+	if !exists {
+		return nil
+	}
+	state := new(cqpb.State)
+	if err := proto.Unmarshal(stored.Value, state); err != nil {
+		// A state of no generation is void, so the query starts afresh.
+		return new(cqpb.State)
+	}
+	return state
+}
+
+// store writes an outcome and acts on it.
+func (o *Owner) store(q *query, on event, before snapshot, outcome check.Outcome, done func(error)) {
+	version := q.version
+	o.write(q.key, before, outcome, done)
+	// A full disk refuses the write, and then nothing has happened.
+	if q.version != version {
+		o.follow(q, on, before.def, outcome.State)
+	}
+}
+
+// write stores a state, its history and its notifications as one batch, so that
+// no crash can leave a change remembered but untold. The caller may do so only
+// while this peer is current for the query.
+func (o *Owner) write(key record.Key, before snapshot, outcome check.Outcome, done func(error)) {
+	env.Assert(!outcome.NeedsReport, "an outcome is written with its report")
+	env.Assert(outcome.State.Generation == before.def.Generation, "a state is written under its own definition")
+	batch := o.records.Begin()
+	o.stageState(batch, key, before, outcome.State)
+	first := outcome.State.HistoryLength - uint64(len(outcome.History))
+	for i, entry := range outcome.History {
+		batch.Put(key.HistorySlot(first+uint64(i)), record.Encode(entry), never)
+	}
+	o.cfg.Outgoing.Stage(batch, key, before.def, outcome.Notifications)
+	if log := o.env.Log(); log.IsDebug() {
+		for _, n := range outcome.Notifications {
+			log.Debug("query fired", "query", key.String(), "kind", n.Kind, "notification", n.Id)
+		}
+	}
+	o.commit(batch, done)
+}
+
+func (o *Owner) stageState(batch *replica.Batch, key record.Key, before snapshot, state *cqpb.State) {
+	at := key.In(record.States)
+	encoded := record.Encode(state)
+	if before.stored.GetGeneration() == before.def.Generation {
+		// Amendments merge by their number, not by clocks: what a crashed owner wrote
+		// last but never had acknowledged does not undo its successor's work.
+		batch.Amend(at, encoded, never)
+		return
+	}
+	isFirst := batch.Insert(at, encoded, never)
+	if !isFirst {
+		// The name has had another source or item, whose memory is void.
+		batch.Put(at, encoded, never)
+		o.deleteHistory(batch, key)
+	}
+}
+
+// purge removes what a deleted query left. Notifications that it has already
+// given still go out.
+func (o *Owner) purge(key record.Key, done func(error)) {
+	batch := o.records.Begin()
+	batch.Delete(key.In(record.States))
+	o.deleteHistory(batch, key)
+	o.commit(batch, done)
+}
+
+func (o *Owner) deleteHistory(batch *replica.Batch, key record.Key) {
+	var slots []replica.Key
+	o.records.Scan(key.HistorySlots(), func(entry replica.Record) bool {
+		slots = append(slots, entry.Key)
+		return true
+	})
+	for _, slot := range slots {
+		batch.Delete(slot)
+	}
+}
+
+// commit marks the changes that the watchers then hear of as this owner's own.
+func (o *Owner) commit(batch *replica.Batch, done func(error)) {
+	o.writing = true
+	batch.Commit(done)
+	o.writing = false
+}

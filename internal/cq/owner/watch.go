@@ -1,0 +1,180 @@
+package owner
+
+import (
+	"bytes"
+	"time"
+
+	"google.golang.org/protobuf/proto"
+
+	"github.com/peercq/peercq/internal/cq/check"
+	"github.com/peercq/peercq/internal/cq/phase"
+	"github.com/peercq/peercq/internal/cq/record"
+	"github.com/peercq/peercq/internal/env"
+	"github.com/peercq/peercq/internal/records/replica"
+	"github.com/peercq/peercq/internal/wire/cqpb"
+)
+
+// So many queries are read from the store in one turn of the loop.
+const readChunk = 128
+
+// staleSet lists, each once, the queries whose records changed other than by
+// this owner. A deleted query is among them until what it left is purged.
+type staleSet struct {
+	order    []record.Key
+	has      map[record.Key]bool
+	readSoon func()
+}
+
+// definitionChanged adds a query to the owned set, or drops it.
+func (o *Owner) definitionChanged(change replica.Change) {
+	if change.Before != nil && change.After != nil && bytes.Equal(change.Before.Value, change.After.Value) {
+		return // applying an unchanged file disturbs no check
+	}
+	key := record.KeyOf(change.Key)
+	q := o.queries[key]
+	switch {
+	case change.After != nil && q == nil:
+		q = &query{key: key}
+		o.queries[key] = q
+		o.transition(q, gained, loading)
+	case change.After == nil && q != nil:
+		o.stopChecking(q)
+		o.clearStopTimer(q)
+		o.dropGauge(q)
+		delete(o.queries, key)
+		o.transition(q, dropped, absent)
+	}
+	o.recordChanged(change)
+}
+
+// recordChanged has a query read again, unless this owner made the change.
+func (o *Owner) recordChanged(change replica.Change) {
+	key := record.KeyOf(change.Key)
+	if q := o.queries[key]; q != nil {
+		q.version++
+	}
+	movedAway := change.Moved && change.After == nil
+	if movedAway {
+		return
+	}
+	o.cfg.ValueChanged(key.Position, key.Name)
+	if !o.writing {
+		o.markStale(key)
+	}
+}
+
+// historyChanged finds entries that one side of a partition wrote for a query
+// which the other deleted.
+func (o *Owner) historyChanged(change replica.Change) {
+	key := record.KeyOfHistory(change.Key)
+	if change.After != nil && o.queries[key] == nil {
+		o.markStale(key)
+	}
+}
+
+func (o *Owner) markStale(key record.Key) {
+	o.distrustMemory(key)
+	if o.stale.has[key] {
+		return
+	}
+	o.stale.has[key] = true
+	o.stale.order = append(o.stale.order, key)
+	o.stale.readSoon()
+}
+
+// distrustMemory notes that a query's records may not say what its memory does.
+func (o *Owner) distrustMemory(key record.Key) {
+	if q := o.queries[key]; q != nil {
+		o.transition(q, changed, loading)
+	}
+}
+
+func (o *Owner) readStale() {
+	stale := &o.stale
+	chunk := stale.order[:min(len(stale.order), readChunk)]
+	stale.order = stale.order[len(chunk):]
+	if len(stale.order) > 0 {
+		stale.readSoon()
+	}
+	for _, key := range chunk {
+		delete(stale.has, key)
+		o.records.WhenCurrent(key.Position, func(err error) {
+			if err != nil {
+				o.readAgainAfter(key, err)
+				return
+			}
+			o.reconcile(key)
+		})
+	}
+	if len(stale.order) == 0 {
+		// Give back the memory that a takeover of many queries took.
+		stale.order = nil
+		stale.has = map[record.Key]bool{}
+	}
+}
+
+// readAgainAfter has a query read again in a while, if reading it, or writing
+// what followed from that, has failed.
+func (o *Owner) readAgainAfter(key record.Key, err error) {
+	if err == nil || o.queries[key] == nil && !o.ring.Owns(key.Position) {
+		return
+	}
+	o.distrustMemory(key)
+	o.env.After(env.Jitter(o.env, o.beats(2)), func() { o.markStale(key) })
+}
+
+// reconcile brings a query's memory, lease and state in line with its records.
+func (o *Owner) reconcile(key record.Key) {
+	written := func(err error) { o.readAgainAfter(key, err) }
+	q := o.queries[key]
+	if q == nil {
+		o.purge(key, written)
+		return
+	}
+	before, exists := o.load(key)
+	if !exists {
+		o.env.Log().Error("a query's definition cannot be read", "id", key.Position)
+		return
+	}
+	outcome := check.Expire(before.def, before.state, o.env.Now())
+	outdated := before.stored != nil && !proto.Equal(before.stored, outcome.State)
+	if outdated || len(outcome.Notifications) > 0 {
+		o.write(key, before, outcome, written)
+	}
+	o.follow(q, loaded, before.def, outcome.State)
+}
+
+// follow makes a query's memory agree with a state, and starts or stops its checks.
+func (o *Owner) follow(q *query, on event, def *cqpb.Definition, state *cqpb.State) {
+	// What its executor was told may not hold for records that another has written.
+	outdated := on == loaded
+	q.phase = check.Phase(state)
+	o.setGauge(q, def, state)
+	switch {
+	case !q.phase.Runs():
+		o.stopChecking(q)
+	case outdated || q.group == nil:
+		o.startChecking(q, def)
+	}
+	if outdated || q.phase == phase.Stopped {
+		o.clearStopTimer(q)
+	}
+	if q.phase != phase.Stopped {
+		o.setStopTimer(q, check.Deadline(def))
+	}
+	o.transition(q, on, q.currentState())
+}
+
+// setStopTimer has the query read again at its deadline, which stops it.
+func (o *Owner) setStopTimer(q *query, deadline time.Time) {
+	if o.stopTimers[q] == nil && !deadline.IsZero() {
+		o.stopTimers[q] = o.env.After(deadline.Sub(o.env.Now()), func() { o.markStale(q.key) })
+	}
+}
+
+func (o *Owner) clearStopTimer(q *query) {
+	if timer := o.stopTimers[q]; timer != nil {
+		timer.Stop()
+		delete(o.stopTimers, q)
+	}
+}

@@ -1,0 +1,87 @@
+// Package record names and encodes what is stored of a continual query.
+//
+// All records of a query lie at its identifier, so they are written in one batch
+// and move between peers together.
+package record
+
+import (
+	"strconv"
+	"strings"
+
+	"google.golang.org/protobuf/proto"
+
+	"github.com/peercq/peercq/internal/env/keyspace"
+	"github.com/peercq/peercq/internal/records/replica"
+	"github.com/peercq/peercq/internal/wire/cqpb"
+)
+
+// The spaces of a query's records. The numbers are on disk.
+const (
+	// Definitions holds the catalogue's copy of what the user posted.
+	Definitions = replica.QuerySpaces + iota
+	// States holds all that a query remembers.
+	States
+	// History holds the latest MaxHistory things that happened to it.
+	History
+	// Outgoing holds its notifications until they have been passed on.
+	Outgoing
+)
+
+// MaxHistory is how many entries a query's history keeps. Each overwrites the
+// slot of the one this far before it, so the number may only grow with care.
+const MaxHistory = 500
+
+// Separator is in no user's or query's name.
+const Separator = "\x00"
+
+// Key names a query at its owner.
+type Key struct {
+	Position keyspace.ID
+	// Name is qualified by the user.
+	Name string
+}
+
+// Qualified is the name under which a user's query is stored.
+func Qualified(user, name string) string { return user + Separator + name }
+
+// KeyOf is the query that a definition or a state belongs to.
+func KeyOf(stored replica.Key) Key { return Key{stored.Position, stored.Name} }
+
+// KeyOfHistory is the query that a slot of the history belongs to.
+func KeyOfHistory(slot replica.Key) Key {
+	end := max(strings.LastIndex(slot.Name, Separator), 0)
+	return Key{slot.Position, slot.Name[:end]}
+}
+
+// String names the query in a log, as user/name.
+func (k Key) String() string { return strings.Replace(k.Name, Separator, "/", 1) }
+
+// In is the query's record in a space that holds one for each query.
+func (k Key) In(space replica.Space) replica.Key {
+	return replica.Key{Position: k.Position, Space: space, Name: k.Name}
+}
+
+// HistorySlot is the record that holds the entry with the given number.
+func (k Key) HistorySlot(entry uint64) replica.Key {
+	name := k.Name + Separator + strconv.FormatUint(entry%MaxHistory, 10)
+	return replica.Key{Position: k.Position, Space: History, Name: name}
+}
+
+// HistorySlots selects all of the query's history.
+func (k Key) HistorySlots() replica.Range {
+	return replica.Range{Position: k.Position, Space: History, Prefix: k.Name + Separator}
+}
+
+// DecodeDefinition never gives nil, so that an absent definition reads as empty.
+func DecodeDefinition(data []byte) (def *cqpb.Definition, ok bool) {
+	def = new(cqpb.Definition)
+	err := proto.Unmarshal(data, def)
+	return def, err == nil && def.Spec != nil
+}
+
+// Encode is deterministic, so that equal definitions have equal bytes. It cannot
+// fail: every string has been through the wire, or through source.ValidText.
+func Encode(m proto.Message) []byte {
+	data, _ := proto.MarshalOptions{Deterministic: true}.Marshal(m)
+	return data
+}

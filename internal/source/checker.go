@@ -1,0 +1,233 @@
+package source
+
+import (
+	"errors"
+	"fmt"
+	"slices"
+	"time"
+
+	"github.com/peercq/peercq/internal/cq/spec"
+	"github.com/peercq/peercq/internal/env/keyspace"
+	"github.com/peercq/peercq/internal/text/field"
+	"github.com/peercq/peercq/internal/wire/cqpb"
+	peercqv1 "github.com/peercq/peercq/proto/peercq/v1"
+)
+
+// Checker holds the kinds of source, and checks queries with them.
+type Checker struct {
+	// Sources are asked in order. The last gets the queries that no other claims.
+	Sources []Source
+	Reader  Reader
+	// Work runs an extraction off the loop, and then done on it. One may block
+	// for seconds, so it must not take a worker that other work waits for.
+	Work func(work, done func())
+}
+
+// SourceOf is the source that a request belongs to.
+func (c *Checker) SourceOf(request Request) Source { return c.claimant(request.Spec()) }
+
+func (c *Checker) claimant(request *peercqv1.QuerySpec) Source {
+	last := len(c.Sources) - 1
+	for _, s := range c.Sources[:last] {
+		if s.Claims(request) {
+			return s
+		}
+	}
+	return c.Sources[last]
+}
+
+// Group is equal for the requests that can share a fetch.
+func (c *Checker) Group(request Request) keyspace.ID {
+	keys := request.Spec()
+	return c.claimant(keys).Group(keys)
+}
+
+// Host is where a request goes, or empty if it stays within the ring.
+func (c *Checker) Host(request Request) string {
+	keys := request.Spec()
+	return c.claimant(keys).Host(keys)
+}
+
+// Validate finds the first mistake in a query's source, item and report. Its
+// error is a *field.Error.
+func (c *Checker) Validate(q *peercqv1.QuerySpec) error {
+	if err := c.SourceOf(RequestOf(q)).Validate(q); err != nil {
+		return err
+	}
+	if _, err := c.compile(q); err != nil {
+		return err
+	}
+	if q.Report == nil {
+		return nil
+	}
+	err := c.validateReport(q)
+	if mistake, ok := errors.AsType[*field.Error](err); ok {
+		return &field.Error{Name: "report." + mistake.Name, Problem: mistake.Problem, Example: mistake.Example}
+	}
+	return err
+}
+
+func (c *Checker) validateReport(q *peercqv1.QuerySpec) error {
+	report := spec.ReportQuery(q)
+	if _, err := c.compile(report); err != nil {
+		return err
+	}
+	if q.Report.Url == "" {
+		return nil
+	}
+	return c.SourceOf(RequestOf(report)).Validate(report)
+}
+
+func (c *Checker) compile(q *peercqv1.QuerySpec) (Item, error) {
+	return c.Reader.Compile(spec.Only(q, spec.Item))
+}
+
+// ItemsOf compiles what a query wants of its source's response.
+func (c *Checker) ItemsOf(q *peercqv1.QuerySpec) (Items, error) {
+	watched, err := c.compile(q)
+	if err != nil {
+		return Items{}, err
+	}
+	if q.Report == nil || q.Report.Url != "" {
+		return Items{Watched: watched}, nil
+	}
+	report, err := c.compile(spec.ReportQuery(q))
+	if err != nil {
+		return Items{}, err
+	}
+	return Items{Watched: watched, Report: report}, nil
+}
+
+// Check is one fetch, and what some queries want of it.
+type Check struct {
+	Request Request
+	Timeout time.Duration
+	// Validators may be given if every wish knows the response that they name.
+	Validators Validators
+	Wishes     []Wish
+}
+
+// Wish is what one query wants of a check, and what it knows already.
+type Wish struct {
+	Items Items
+	// Settled is the digest of an observation that is no news to the query, and
+	// KnownResponse that of a response which gives it. Either may be zero.
+	Settled, KnownResponse uint64
+}
+
+// CheckOf makes a check of a single query that knows nothing yet.
+func (c *Checker) CheckOf(q *peercqv1.QuerySpec) (Check, error) {
+	items, err := c.ItemsOf(q)
+	if err != nil {
+		return Check{}, err
+	}
+	return Check{Request: RequestOf(q), Timeout: Timeout(q), Wishes: []Wish{{Items: items}}}, nil
+}
+
+// Result is how a check went.
+type Result struct {
+	// Failure is set if the source gave no response. All else is then empty.
+	Failure *Failure
+	// Response has been released, so it has no body.
+	Response *Response
+	// Findings has one for each wish. It is nil if all knew the response, and
+	// otherwise Seen is nil for those that did.
+	Findings []Finding
+}
+
+// Finding is the outcome for one wish, a failed fetch included.
+func (r Result) Finding(wish int) Finding {
+	switch {
+	case r.Failure != nil:
+		return Failed(r.Failure.Err)
+	case r.Findings == nil:
+		return Finding{}
+	}
+	return r.Findings[wish]
+}
+
+var errUnaskedNotModified = errors.New("the source answered 304 Not Modified without being asked")
+
+// Run makes a check, and runs done on the loop.
+func (c *Checker) Run(check Check, done func(Result)) {
+	request := check.Request.Spec()
+	from := c.claimant(request)
+	if !from.Available() {
+		failure := &Failure{Err: fmt.Errorf("this peer cannot fetch a source of the kind %s", from.Kind())}
+		c.Work(func() {}, func() { done(Result{Failure: failure}) })
+		return
+	}
+	fetch := Fetch{Request: request, Timeout: check.Timeout, Validators: check.Validators}
+	from.Get(fetch, func(response *Response, failure *Failure) {
+		if failure != nil {
+			done(Result{Failure: failure})
+			return
+		}
+		c.read(check, response, done)
+	})
+}
+
+// read extracts what is wanted of a response, unless nobody can learn from it.
+func (c *Checker) read(check Check, response *Response, done func(Result)) {
+	if response.NotModified && check.Validators == (Validators{}) {
+		done(Result{Failure: &Failure{Err: errUnaskedNotModified}})
+		return
+	}
+	result := Result{Response: response}
+	isNew := func(w Wish) bool { return w.KnownResponse != response.Digest }
+	if response.NotModified || !slices.ContainsFunc(check.Wishes, isNew) {
+		response.release()
+		done(result)
+		return
+	}
+	c.Work(func() {
+		result.Findings = c.findAll(response, check.Wishes)
+		response.release()
+	}, func() { done(result) })
+}
+
+func (r *Response) release() {
+	if r.Release != nil {
+		r.Release()
+	}
+	r.Body = nil
+	r.Records = nil
+}
+
+// findAll extracts each distinct item once, and a report only where there is news.
+func (c *Checker) findAll(response *Response, wishes []Wish) []Finding {
+	document := sharedDocument{c.Reader.Open(response), map[Item]Finding{}}
+	findings := make([]Finding, len(wishes))
+	for i, wish := range wishes {
+		if wish.KnownResponse == response.Digest {
+			continue
+		}
+		finding := document.find(wish.Items.Watched)
+		isNews := finding.Digest != wish.Settled && finding.Seen.Error == ""
+		if isNews && wish.Items.Report != nil {
+			finding.Seen = withReport(finding.Seen, document.find(wish.Items.Report).Seen)
+		}
+		findings[i] = finding
+	}
+	return findings
+}
+
+// withReport leaves seen as it is, since other queries may share it.
+func withReport(seen, report *cqpb.Observation) *cqpb.Observation {
+	return &cqpb.Observation{Text: seen.Text, Value: seen.Value, Entries: seen.Entries, Report: report}
+}
+
+// sharedDocument remembers what has been found in a document.
+type sharedDocument struct {
+	document Document
+	found    map[Item]Finding
+}
+
+func (d sharedDocument) find(item Item) Finding {
+	finding, known := d.found[item]
+	if !known {
+		finding = d.document.Find(item)
+		d.found[item] = finding
+	}
+	return finding
+}

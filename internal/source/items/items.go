@@ -1,0 +1,124 @@
+// Package items reads a query's item from a response, with package extract.
+package items
+
+import (
+	"errors"
+	"fmt"
+
+	"google.golang.org/protobuf/proto"
+
+	"github.com/peercq/peercq/internal/cq/spec"
+	"github.com/peercq/peercq/internal/source"
+	"github.com/peercq/peercq/internal/source/extract"
+	"github.com/peercq/peercq/internal/wire/cqpb"
+	peercqv1 "github.com/peercq/peercq/proto/peercq/v1"
+)
+
+// A feed's entries are cut so that it fits into one message, beside its report.
+const (
+	maxFeedBytes     = 2560 << 10
+	maxTitleBytes    = 300
+	maxLinkBytes     = 1000
+	maxEntryBytes    = 16 << 10
+	maxAllEntryBytes = 768 << 10
+)
+
+// Of gives a query's item in the extractor's terms.
+func Of(q *peercqv1.QuerySpec) extract.Item {
+	item := extract.Item{
+		CSS: q.Css, XPath: q.Xpath, JQ: q.Jq, Feed: q.Feed, Price: q.Price, Stock: q.Stock, Raw: q.Raw,
+		Regex: q.Regex, Remove: q.Remove, Keep: q.Keep, Drop: q.Drop,
+		Sort: q.Sort, Unique: q.Unique, Decimal: q.Decimal, Charset: q.Charset,
+	}
+	if q.Csv != nil {
+		item.CSV = &extract.CSV{Column: q.Csv.Column, Where: q.Csv.Where}
+	}
+	for _, r := range q.Replace {
+		item.Replace = append(item.Replace, extract.Replacement{Pattern: r.GetPattern(), With: r.GetWith()})
+	}
+	return item
+}
+
+// Reader implements source.Reader.
+type Reader struct{}
+
+// compiled compares equal for equal items, since those share their extractor.
+type compiled struct {
+	extractor *extract.Extractor
+	isJQ      bool
+}
+
+func (compiled) CompiledItem() {}
+
+// Compile implements source.Reader.
+func (Reader) Compile(item *peercqv1.QuerySpec) (source.Item, error) {
+	extractor, err := extract.Compile(Of(item))
+	if err != nil {
+		return nil, err
+	}
+	return compiled{extractor: extractor, isJQ: item.Jq != ""}, nil
+}
+
+// Open implements source.Reader.
+func (Reader) Open(response *source.Response) source.Document {
+	d := &document{response: response}
+	d.body = extract.NewDocument(extract.Source{
+		Body:        response.Body,
+		ContentType: response.ContentType,
+		Language:    response.Language,
+		URL:         spec.RedactURL(response.URL),
+	})
+	if response.Records != nil {
+		d.records = extract.NewDocument(extract.Source{Body: response.Records, ContentType: "application/json"})
+	}
+	return d
+}
+
+type document struct {
+	response *source.Response
+	body     *extract.Document
+	// records is nil unless the source gives a list. It is what jq then reads.
+	records *extract.Document
+}
+
+func (d *document) Find(item source.Item) source.Finding {
+	wanted := item.(compiled)
+	isList := d.records != nil
+	from := d.body
+	if isList && wanted.isJQ {
+		from = d.records
+	}
+	result, err := wanted.extractor.Extract(from)
+	noLines := from == d.body && len(d.response.Body) == 0
+	switch {
+	case isList && (noLines || errors.Is(err, extract.ErrNoMatch)):
+		return source.Found(&cqpb.Observation{})
+	case err != nil:
+		return source.Failed(err)
+	}
+	seen := observation(result)
+	if proto.Size(seen) > maxFeedBytes {
+		return source.Failed(fmt.Errorf("the feed's %d entries take more than the limit of %d KB: choose fewer with keep or drop", len(seen.Entries), maxFeedBytes>>10))
+	}
+	finding := source.Found(seen)
+	finding.Warning = result.Warning
+	return finding
+}
+
+func observation(result extract.Result) *cqpb.Observation {
+	seen := &cqpb.Observation{Text: source.ValidText(result.Text)}
+	if result.HasNumber {
+		seen.Value = new(result.Number)
+	}
+	for _, entry := range result.Entries {
+		room := min(maxEntryBytes, maxAllEntryBytes/len(result.Entries))
+		seen.Entries = append(seen.Entries, &cqpb.FeedEntry{
+			Id:    entry.ID,
+			Alias: entry.Alias,
+			Title: spec.Clip(source.ValidText(entry.Title), maxTitleBytes),
+			Link:  spec.Clip(source.ValidText(entry.Link), maxLinkBytes),
+			Text:  spec.Clip(source.ValidText(entry.Text), room),
+		})
+	}
+	return seen
+}

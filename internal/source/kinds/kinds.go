@@ -1,0 +1,36 @@
+// Package kinds holds the kinds of source, one to a file. To add one, implement
+// source.Source and list it in New. If it has keys of its own, place them in
+// package spec.
+package kinds
+
+import (
+	"github.com/peercq/peercq/internal/source"
+	"github.com/peercq/peercq/internal/source/items"
+)
+
+// Tools are a program's ways to the world. A kind whose tool is nil can be
+// validated and placed, but not fetched.
+type Tools struct {
+	Fetcher Fetcher
+	Locator source.Locator
+	// Work is source.Checker's.
+	Work func(work, done func())
+}
+
+// WithLocator is New for a peer, which has its locator only once it is being made.
+func (t Tools) WithLocator(locator source.Locator) *source.Checker {
+	t.Locator = locator
+	return New(t)
+}
+
+// New makes a checker with every kind of source.
+func New(tools Tools) *source.Checker {
+	return &source.Checker{
+		Sources: []source.Source{
+			content{tools.Locator},
+			web{tools.Fetcher},
+		},
+		Reader: items.Reader{},
+		Work:   tools.Work,
+	}
+}

@@ -1,0 +1,112 @@
+// Package source is the one way to check a query: from its URL to an observation.
+//
+// A scheduled check, 'cq check', 'cq try', a preview and a report all call
+// Checker.Run, which takes these steps:
+//
+//  1. The Source that claims the query gets its response.
+//  2. A response that is known already ends the check there.
+//  3. The Reader extracts each wanted item once, off the loop.
+//
+// This package does no I/O, so protocol code may use it. The kinds of source are
+// in package kinds, and the reader is in package items.
+package source
+
+import (
+	"time"
+
+	"github.com/peercq/peercq/internal/env/keyspace"
+	peercqv1 "github.com/peercq/peercq/proto/peercq/v1"
+)
+
+// DefaultTimeout is the time that a fetch has unless its query says otherwise.
+const DefaultTimeout = 30 * time.Second
+
+// Source is one kind of source. Only Validate sees a whole query. The other
+// methods get the keys that spec.Request places, wherever they are called.
+type Source interface {
+	// Kind names the kind, as in "http".
+	Kind() string
+	// Claims reports whether a query's source is of this kind.
+	Claims(request *peercqv1.QuerySpec) bool
+	// Validate finds a mistake without fetching. Its error is a *field.Error.
+	Validate(q *peercqv1.QuerySpec) error
+	// Group is equal for the requests that can share a fetch. It decides where
+	// queries are stored, so for a given request it must never change.
+	Group(request *peercqv1.QuerySpec) keyspace.ID
+	// Host is where a request goes, or empty if it stays within the ring.
+	Host(request *peercqv1.QuerySpec) string
+	// Available reports whether this peer has what the kind needs.
+	Available() bool
+	// Get runs done once, on the loop, with a response or with a failure.
+	Get(fetch Fetch, done func(*Response, *Failure))
+}
+
+// Fetch is one request to a source.
+type Fetch struct {
+	Request *peercqv1.QuerySpec
+	Timeout time.Duration
+	// Validators, unless zero, let the source answer that nothing has changed.
+	Validators Validators
+}
+
+// Validators name the version of a source that the caller has already seen.
+type Validators struct {
+	ETag         string
+	LastModified string
+	// Resource is a hash of the URL that gave them. Zero stands for any URL.
+	Resource uint64
+}
+
+// Response is a good answer from a source.
+type Response struct {
+	// NotModified says that the validators still hold. There is no body.
+	NotModified bool
+	// Body is valid until Release.
+	Body                  []byte
+	ContentType, Language string
+	// URL is where redirects ended, against which links are resolved.
+	URL string
+	// Records is set by a source that gives a list: Body has a line for each
+	// member, and Records has them in JSON. An empty list is a value like any other.
+	Records []byte
+
+	Validators Validators
+	// Digest is never zero for a body. While it stays the same, so does all that
+	// is extracted.
+	Digest uint64
+	// ConnectTime is how long the last connection to the host took to open.
+	ConnectTime time.Duration
+	// Release, unless nil, gives back the body's memory.
+	Release func()
+}
+
+// Failure is why a source gave no response.
+type Failure struct {
+	// Err is fit to store and show: it repeats no secret.
+	Err   error
+	Cause Cause
+	// RetryAfter is how long to leave the source alone, or zero.
+	RetryAfter time.Duration
+}
+
+// Cause sorts failures by what should be done about them.
+type Cause uint8
+
+const (
+	// Broken is a fault of the source or the query.
+	Broken Cause = iota
+	// Busy means that this peer had no room, and sent nothing. It is no failed check.
+	Busy
+)
+
+// Locator finds, sorted by name, all content that has the pairs of a URL's query
+// string. It runs done on the loop, never before it returns.
+type Locator interface {
+	Locate(pairs string, done func([]Located, error))
+}
+
+// Located is one result of a locate.
+type Located struct {
+	Name  string            `json:"name"`
+	Attrs map[string]string `json:"attrs"`
+}
