@@ -55,9 +55,9 @@ type sinkSender struct {
 	loop    *loop.Loop
 }
 
-func (s sinkSender) Send(p inbox.Parcel, done func(error)) {
+func (s sinkSender) Send(m inbox.Message, done func(error)) {
 	go func() {
-		err := s.sink.Send(s.running, p)
+		err := s.sink.Send(s.running, m)
 		s.loop.Post(func() { done(err) })
 	}()
 }

@@ -1,16 +1,9 @@
 package inbox
 
 import (
-	"cmp"
-
-	"google.golang.org/grpc/codes"
-	"google.golang.org/grpc/status"
-
 	"github.com/peercq/peercq/internal/env"
 	"github.com/peercq/peercq/internal/env/keyspace"
 	"github.com/peercq/peercq/internal/env/rpc"
-	"github.com/peercq/peercq/internal/inbox/target"
-	"github.com/peercq/peercq/internal/records/replica"
 	"github.com/peercq/peercq/internal/wire/inboxpb"
 )
 
@@ -21,12 +14,21 @@ const (
 	recordOverhead = 160
 )
 
-// Append implements Appender.
+// Append implements Appender. The owner's side of it is in store.go.
 func (s *Service) Append(items []Item, done func(error)) {
 	if len(items) == 0 {
 		s.env.After(0, func() { done(nil) })
 		return
 	}
+	groups := groupByInbox(items)
+	env.Each(len(groups), appendWindow, func(i int, done func(error)) {
+		to := groups[i][0].To
+		s.appendInOrder(Position(to.GetUser(), to.GetInbox()), groups[i], done)
+	}, done)
+}
+
+// groupByInbox keeps the order of the items within each group.
+func groupByInbox(items []Item) [][]Item {
 	type address struct{ user, inbox string }
 	var groups [][]Item
 	groupOf := map[address]int{}
@@ -34,137 +36,74 @@ func (s *Service) Append(items []Item, done func(error)) {
 		to := address{item.To.GetUser(), item.To.GetInbox()}
 		group, ok := groupOf[to]
 		if !ok {
-			group, groups = len(groups), append(groups, nil)
+			group = len(groups)
 			groupOf[to] = group
+			groups = append(groups, nil)
 		}
 		groups[group] = append(groups[group], item)
 	}
-	env.Each(len(groups), appendWindow, func(i int, done func(error)) {
-		to := groups[i][0].To
-		s.appendInOrder(Position(to.GetUser(), to.GetInbox()), groups[i], done)
-	}, done)
+	return groups
 }
 
-func (s *Service) appendInOrder(at keyspace.ID, items []Item, done func(error)) {
-	rpc.Call(s.endpoint, rpc.Owner(at), pack(items), func(resp *inboxpb.AppendResponse, err error) {
-		switch taken := int(resp.GetTaken()); {
-		case err != nil || taken >= len(items):
+// appendInOrder sends one inbox's items to its owner, one request after another.
+func (s *Service) appendInOrder(position keyspace.ID, items []Item, done func(error)) {
+	rpc.Call(s.endpoint, rpc.Owner(position), newAppendRequest(items), func(resp *inboxpb.AppendResponse, err error) {
+		taken := int(resp.GetTaken())
+		switch {
+		case err != nil:
 			done(err)
+		case taken >= len(items):
+			done(nil)
 		case taken == 0:
 			done(s.endpoint.Malformed("an append took nothing"))
 		default:
-			s.appendInOrder(at, items[taken:], done)
+			s.appendInOrder(position, items[taken:], done)
 		}
 	})
 }
 
-// pack takes as many of the first items as one commit can store.
-func pack(items []Item) *inboxpb.AppendRequest {
+// newAppendRequest takes as many of the first items as one commit can store. A
+// content or a destination that several of them share is sent once.
+func newAppendRequest(items []Item) *inboxpb.AppendRequest {
 	req := new(inboxpb.AppendRequest)
-	contentIndex := map[*Content]uint32{}
-	destinationIndex := map[*inboxpb.Destination]*uint32{}
+	contentNumbers := map[*Content]uint32{}
+	destinationNumbers := map[*inboxpb.Destination]*uint32{}
+	// One allocation holds all of the entries.
 	entries := make([]inboxpb.AppendRequest_Entry, min(len(items), batchNotes))
-	for i, size := 0, 0; i < len(entries) && size < batchBytes; i++ {
-		item, entry := items[i], &entries[i]
-		var known bool
-		entry.Id, entry.Name = item.ID, item.Name
-		if entry.Content, known = contentIndex[item.Content]; !known {
-			entry.Content = uint32(len(req.Contents))
-			contentIndex[item.Content] = entry.Content
+	size := 0
+	for i := 0; i < len(entries) && size < batchBytes; i++ {
+		item := items[i]
+		content, known := contentNumbers[item.Content]
+		if !known {
+			content = uint32(len(req.Contents))
+			contentNumbers[item.Content] = content
 			req.Contents = append(req.Contents, item.Content.encoded)
 		}
-		if entry.Destination, known = destinationIndex[item.To]; !known && len(item.To.GetTargets()) > 0 {
-			entry.Destination = new(uint32(len(req.Destinations)))
-			destinationIndex[item.To] = entry.Destination
+		// A destination without targets says nothing that the position does not.
+		destination, known := destinationNumbers[item.To]
+		if !known && len(item.To.GetTargets()) > 0 {
+			destination = new(uint32(len(req.Destinations)))
+			destinationNumbers[item.To] = destination
 			req.Destinations = append(req.Destinations, item.To)
 		}
+
+		entry := &entries[i]
+		entry.Id = item.ID
+		entry.Name = item.Name
+		entry.Content = content
+		entry.Destination = destination
 		req.Entries = append(req.Entries, entry)
-		size += storedSize(item.Name, req.Contents[entry.Content], item.To)
+		size += storedSize(item.Name, item.Content.encoded, item.To)
 	}
+	env.Assert(len(req.Entries) > 0, "every append request makes progress")
 	return req
 }
 
+// storedSize estimates the bytes that a note and its deliveries add to a commit.
 func storedSize(name string, content []byte, to *inboxpb.Destination) int {
 	size := recordOverhead + len(name) + len(content)
 	for _, target := range to.GetTargets() {
 		size += recordOverhead + len(name) + len(target) + len(to.WebhookSecret) + len(to.User) + len(to.Inbox)
-	}
-	return size
-}
-
-func destinationOf(req *inboxpb.AppendRequest, entry *inboxpb.AppendRequest_Entry) *inboxpb.Destination {
-	if entry.Destination == nil {
-		return nil
-	}
-	return req.Destinations[*entry.Destination]
-}
-
-func (s *Service) checkAppend(req *inboxpb.AppendRequest) error {
-	for _, entry := range req.Entries {
-		switch {
-		case !IsID(entry.Id):
-			return status.Errorf(codes.InvalidArgument, "%.40q is not a notification's id", entry.Id)
-		case int(entry.Content) >= len(req.Contents) || entry.Destination != nil && int(*entry.Destination) >= len(req.Destinations):
-			return s.endpoint.Malformed("an index is out of range")
-		case len(req.Contents[entry.Content]) > MaxContent || len(destinationOf(req, entry).GetTargets()) > target.MaxTargets:
-			return s.endpoint.Malformed("a notification is too large")
-		}
-	}
-	return nil
-}
-
-func (s *Service) serveAppend(from rpc.Caller, req *inboxpb.AppendRequest, reply func(*inboxpb.AppendResponse, error)) {
-	if err := s.checkAppend(req); err != nil {
-		reply(nil, err)
-		return
-	}
-	b, tx, resp, size := s.box(from.Key), s.records.Begin(), new(inboxpb.AppendResponse), 0
-	var repeated uint32
-	// Arrivals rise even if this clock is behind the last owner's.
-	note := &inboxpb.Note{Arrival: max(s.env.Now().UnixMicro(), b.lastArrival+1, b.lastAdded+1), Series: b.series}
-	for _, entry := range req.Entries {
-		if size >= batchBytes {
-			break
-		}
-		resp.Taken++
-		id, _ := parseID(entry.Id)
-		to := destinationOf(req, entry)
-		note.Name, note.Content, note.Targets = entry.Name, req.Contents[entry.Content], uint32(len(to.GetTargets()))
-		note.Interval = note.Arrival - cmp.Or(b.lastAdded, note.Arrival-1)
-		if !tx.Insert(replica.Key{Position: b.at, Space: noteSpace, Name: entry.Id}, encode(note), never) {
-			repeated++
-			size += s.confirm(tx, b, id)
-			continue
-		}
-		for slot, target := range to.GetTargets() {
-			tx.Insert(b.deliveryKey(ref{id: id, slot: uint8(slot)}), encode(&inboxpb.Delivery{
-				Arrival: note.Arrival, Series: note.Series, State: pending, Target: target, WebhookSecret: to.WebhookSecret,
-				User: to.User, Inbox: to.Inbox, Name: entry.Name,
-			}), never)
-		}
-		size += storedSize(entry.Name, note.Content, to)
-		b.lastAdded = note.Arrival
-		note.Arrival++
-	}
-	s.tend(b)
-	tx.Commit(func(err error) {
-		if err == nil {
-			s.stats.appended += uint64(resp.Taken - repeated)
-			s.stats.repeated += uint64(repeated)
-		}
-		reply(resp, err)
-	})
-}
-
-// confirm has a commit wait for a repeated note's deliveries too, since the
-// first attempt may have reached this peer only. It returns the bytes at stake.
-func (s *Service) confirm(tx *replica.Batch, b *box, id keyspace.ID) int {
-	value := s.get(b.noteKey(ref{id: id}))
-	size := recordOverhead + len(value)
-	for slot := range min(decode[inboxpb.Note](value).GetTargets(), target.MaxTargets) {
-		key := b.deliveryKey(ref{id: id, slot: uint8(slot)})
-		tx.Confirm(key)
-		size += recordOverhead + len(s.get(key))
 	}
 	return size
 }

@@ -44,7 +44,8 @@ func TestContentIsMendedRatherThanRefused(t *testing.T) {
 	for i := range 1000 {
 		wide[fmt.Sprint("field", i)] = long[:600]
 	}
-	if got = stored(t, &peercqv1.Notification{Fields: wide}); !got.Truncated || len(got.Fields) < 100 {
+	got = stored(t, &peercqv1.Notification{Fields: wide})
+	if !got.Truncated || len(got.Fields) < 100 {
 		t.Errorf("got %d fields and truncated=%v", len(got.Fields), got.Truncated)
 	}
 }
@@ -90,7 +91,8 @@ func TestEventContentIsWhatProtobufWouldWrite(t *testing.T) {
 	for name, value := range fields {
 		content.AddField(name, value)
 	}
-	got, want := decode[peercqv1.Notification](content.encoded), &peercqv1.Notification{Kind: notification.KindEvent, ItemId: "e1", Fields: fields}
+	got := decode[peercqv1.Notification](content.encoded)
+	want := &peercqv1.Notification{Kind: notification.KindEvent, ItemId: "e1", Fields: fields}
 	if !proto.Equal(got, decode[peercqv1.Notification](NewContent(want, now).encoded)) || !got.Time.AsTime().Equal(now) {
 		t.Errorf("got %.200v", got)
 	}

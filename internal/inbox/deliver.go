@@ -1,10 +1,10 @@
 package inbox
 
 import (
-	"errors"
 	"strings"
 	"time"
 
+	"github.com/peercq/peercq/internal/env"
 	"github.com/peercq/peercq/internal/env/keyspace"
 	"github.com/peercq/peercq/internal/inbox/dispatch"
 	"github.com/peercq/peercq/internal/inbox/target"
@@ -12,11 +12,15 @@ import (
 	"github.com/peercq/peercq/internal/wire/inboxpb"
 )
 
+// The states of a delivery. It starts as pending, and only applyResult moves it
+// on. A user's retry makes a failed one pending again. Delivered is final.
 const (
 	pending   = inboxpb.State_STATE_PENDING
 	delivered = inboxpb.State_STATE_DELIVERED
 	failed    = inboxpb.State_STATE_FAILED
+)
 
+const (
 	// MaxRequestedPause bounds what a Retry-After header can ask for.
 	MaxRequestedPause = 24 * time.Hour
 	// unrecordedPause precedes the repeat of an attempt whose result could not
@@ -24,147 +28,199 @@ const (
 	unrecordedPause = time.Minute
 )
 
-func (b *box) inState(state inboxpb.State) *refs {
-	switch state {
-	case pending:
-		return &b.pending
-	case delivered:
-		return &b.delivered
-	}
-	return &b.failed
-}
-
-func jobOf(at keyspace.ID, r ref, d *inboxpb.Delivery) dispatch.Job {
-	return dispatch.Job{Due: d.NextAttempt, Arrival: d.Arrival, Inbox: at, Note: r.id, Slot: r.slot}
-}
-
+// deliveryChanged keeps the index and the dispatcher in step with a delivery's
+// record. This is how first attempts and retries alike come to be queued.
 func (s *Service) deliveryChanged(c replica.Change) {
 	r, ok := parseDeliveryName(c.Key.Name)
 	if !ok {
 		return
 	}
 	if s.dispatcher == nil {
-		s.dispatcher, s.sending = dispatch.New(s.env, s.attempt), map[replica.Key]struct{}{}
+		s.dispatcher = dispatch.New(s.env, s.startAttempt)
+		s.sending = map[replica.Key]struct{}{}
 	}
-	b := s.box(c.Key.Position)
-	if old := decode[inboxpb.Delivery](valueOf(c.Before)); old != nil {
-		r.arrival = old.Arrival
-		if b.inState(old.State).remove(r); old.State == pending {
-			s.dispatcher.Remove(old.Target, jobOf(b.at, r, old))
-		}
+	idx := s.openIndex(c.Key.Position)
+	before := decode[inboxpb.Delivery](valueOf(c.Before))
+	if before != nil {
+		r.arrival = before.Arrival
+		s.unindexDelivery(idx, r, before)
 	}
-	if d := decode[inboxpb.Delivery](valueOf(c.After)); d != nil {
-		r.arrival = d.Arrival
-		if b.inState(d.State).add(r); b.gaps.covers(d.Series, d.Arrival) {
-			b.suspect(d.Arrival, d.Arrival)
-		} else if d.State == pending && s.config.Sender != nil {
-			s.dispatcher.Add(d.Target, jobOf(b.at, r, d))
-			if d.RequestedPause {
-				s.dispatcher.Pause(d.Target, d.NextAttempt)
-			}
-		}
+	after := decode[inboxpb.Delivery](valueOf(c.After))
+	if after != nil {
+		r.arrival = after.Arrival
+		s.indexDelivery(idx, r, after)
 	}
-	s.tend(b)
+	s.scheduleUpkeep(idx)
 }
 
-// whilePending runs fn on a job's record once that is up to date, or with nil
-// when it is no longer this peer's to deliver.
-func (s *Service) whilePending(key replica.Key, r ref, fn func(*inboxpb.Delivery)) {
-	s.records.WhenCurrent(key.Position, func(err error) {
-		switch d := decode[inboxpb.Delivery](s.get(key)); {
+func (s *Service) unindexDelivery(idx *index, r ref, d *inboxpb.Delivery) {
+	idx.deliveries(d.State).remove(r)
+	if d.State == pending {
+		s.dispatcher.Remove(d.Target, jobOf(idx.position, r, d))
+	}
+}
+
+func (s *Service) indexDelivery(idx *index, r ref, d *inboxpb.Delivery) {
+	idx.deliveries(d.State).add(r)
+	if idx.gaps.covers(d.Series, d.Arrival) {
+		// It was removed, and a peer that was away has brought it back.
+		idx.recheck.extend(d.Arrival, d.Arrival)
+		return
+	}
+	if d.State != pending || s.config.Sender == nil {
+		return
+	}
+	s.dispatcher.Add(d.Target, jobOf(idx.position, r, d))
+	if d.RequestedPause {
+		// The target may have asked this of an earlier owner.
+		s.dispatcher.Pause(d.Target, d.NextAttempt)
+	}
+}
+
+func jobOf(position keyspace.ID, r ref, d *inboxpb.Delivery) dispatch.Job {
+	return dispatch.Job{Due: d.NextAttempt, Arrival: d.Arrival, Inbox: position, Note: r.id, Slot: r.slot}
+}
+
+// attempt is one try at one delivery. Its steps are startAttempt, send,
+// finishAttempt and recordResult.
+type attempt struct {
+	// key and ref name the delivery's record.
+	key replica.Key
+	ref ref
+	// done gives the dispatcher the outcome, and must be called exactly once.
+	done func(dispatch.Outcome)
+}
+
+// startAttempt is called by the dispatcher when a delivery's turn has come.
+func (s *Service) startAttempt(job dispatch.Job, done func(dispatch.Outcome)) {
+	r := ref{arrival: job.Arrival, id: job.Note, slot: job.Slot}
+	a := attempt{key: s.peekIndex(job.Inbox).deliveryKey(r), ref: r, done: done}
+	s.loadPending(a, func(d *inboxpb.Delivery) { s.send(a, d) })
+}
+
+// loadPending runs next on a delivery's record once that is up to date, or with
+// nil when the delivery is no longer pending, or no longer this peer's.
+func (s *Service) loadPending(a attempt, next func(*inboxpb.Delivery)) {
+	s.records.WhenCurrent(a.key.Position, func(err error) {
+		d := decode[inboxpb.Delivery](s.get(a.key))
+		switch {
 		case err == nil && d.GetState() == pending:
-			fn(d)
-		case err != nil && s.peek(key.Position).pending.has(r):
-			// If the inbox stays after all, no change will bring the job back.
-			s.env.After(s.env.Beat(), func() { s.whilePending(key, r, fn) })
+			next(d)
+		case err != nil && s.peekIndex(a.key.Position).pending.has(a.ref):
+			// The inbox seems to be moving away, but is still indexed here. Should it
+			// stay after all, no change of the record would queue the delivery again.
+			s.env.After(s.env.Beat(), func() { s.loadPending(a, next) })
 		default:
-			fn(nil)
+			next(nil)
 		}
 	})
 }
 
-func (s *Service) attempt(job dispatch.Job, done func(dispatch.Outcome)) {
-	b, r := s.peek(job.Inbox), ref{job.Arrival, job.Note, job.Slot}
-	key := b.deliveryKey(r)
-	s.whilePending(key, r, func(d *inboxpb.Delivery) {
-		// A record that changes while it is being sent is scheduled again, and
-		// that attempt's result settles both.
-		if _, busy := s.sending[key]; busy || d == nil || s.peek(job.Inbox).gaps.covers(d.Series, d.Arrival) {
-			done(dispatch.Skipped)
-			return
-		}
-		value := s.get(b.noteKey(r))
-		notification, err := decodeNote(r.id.String(), value)
-		if value == nil || err != nil {
-			s.settle(key, r, d, &SendError{Reason: "the notification is no longer in the inbox", Permanent: true})
-			done(dispatch.Skipped)
-			return
-		}
-		// Every attempt has the same body, whatever was read meanwhile.
-		notification.Read = false
-		s.sending[key] = struct{}{}
-		s.config.Sender.Send(Parcel{d.Target, d.WebhookSecret, notification}, func(err error) {
-			failure := asSendError(err)
-			s.whilePending(key, r, func(d *inboxpb.Delivery) {
-				if delete(s.sending, key); d != nil {
-					s.settle(key, r, d, failure)
-				}
-				if failure == nil || failure.Permanent {
-					done(dispatch.Answered)
-				} else {
-					done(dispatch.Failed)
-				}
-			})
-		})
-	})
-}
-
-func asSendError(err error) *SendError {
-	failure, ok := errors.AsType[*SendError](err)
-	if !ok && err != nil {
-		return &SendError{Reason: err.Error()}
+// send hands the notification to the sender, unless there is no longer a need.
+func (s *Service) send(a attempt, d *inboxpb.Delivery) {
+	idx := s.peekIndex(a.key.Position)
+	// A record that changes while it is being sent is queued again. The result of
+	// the attempt that is under way then stands for both.
+	_, underWay := s.sending[a.key]
+	if d == nil || underWay || idx.gaps.covers(d.Series, d.Arrival) {
+		a.done(dispatch.Skipped)
+		return
 	}
-	return failure
+	value := s.get(idx.noteKey(a.ref))
+	notification, err := decodeNote(a.ref.id.String(), value)
+	if value == nil || err != nil {
+		s.recordResult(a, d, &SendError{Reason: "the notification is no longer in the inbox", Permanent: true})
+		a.done(dispatch.Skipped)
+		return
+	}
+	// Every attempt has the same body, whatever was read meanwhile.
+	notification.Read = false
+	message := Message{Target: d.Target, WebhookSecret: d.WebhookSecret, Notification: notification}
+	s.sending[a.key] = struct{}{}
+	s.config.Sender.Send(message, func(err error) {
+		// The record may have changed, or moved to another peer, in the meantime.
+		s.loadPending(a, func(d *inboxpb.Delivery) { s.finishAttempt(a, d, asSendError(err)) })
+	})
 }
 
-// settle records the result of an attempt. The change of the record schedules
-// the next.
-func (s *Service) settle(key replica.Key, r ref, d *inboxpb.Delivery, failure *SendError) {
-	now, to, expiry := s.env.Now(), d.Target, never
-	d.Attempts, d.LastAttempt, d.NextAttempt, d.RequestedPause, d.Error = d.Attempts+1, now.UnixMicro(), 0, false, ""
+// finishAttempt takes the sender's result, in which a nil failure means success.
+func (s *Service) finishAttempt(a attempt, d *inboxpb.Delivery, failure *SendError) {
+	_, underWay := s.sending[a.key]
+	env.Assert(underWay, "an attempt finishes once")
+	delete(s.sending, a.key)
+	if d != nil {
+		s.recordResult(a, d, failure)
+	}
+	if failure == nil || failure.Permanent {
+		a.done(dispatch.Answered)
+	} else {
+		a.done(dispatch.Failed)
+	}
+}
+
+// recordResult commits the result of an attempt. If the delivery is still pending,
+// the change of its record queues the next attempt.
+func (s *Service) recordResult(a attempt, d *inboxpb.Delivery, failure *SendError) {
+	expires := s.applyResult(d, failure)
+	s.reportAttempt(a.ref, d, failure)
+	if d.State == delivered {
+		forgetSecrets(d)
+	}
+	tx := s.records.Begin()
+	tx.Amend(a.key, encode(d), expires)
+	tx.Commit(func(err error) {
+		if err != nil {
+			s.env.After(unrecordedPause, func() { s.requeue(a) })
+		}
+	})
+}
+
+// applyResult moves a delivery to the state that follows an attempt, and returns
+// when its record is to expire.
+func (s *Service) applyResult(d *inboxpb.Delivery, failure *SendError) (expires time.Time) {
+	env.Assert(d.State == pending, "only a pending delivery is attempted")
+	now := s.env.Now()
+	d.Attempts++
+	d.LastAttempt = now.UnixMicro()
 	if d.FirstAttempt == 0 {
 		d.FirstAttempt = d.LastAttempt
 	}
-	if failure != nil {
-		d.Error = strings.ToValidUTF8(failure.Reason, "\ufffd")
+	d.NextAttempt = 0
+	d.RequestedPause = false
+
+	if failure == nil {
+		d.State = delivered
+		d.Error = ""
+		return now.Add(s.config.KeepRead)
 	}
-	switch {
-	case failure == nil:
-		d.State, expiry = delivered, now.Add(s.config.KeepRead)
-	case failure.Permanent || now.Sub(time.UnixMicro(d.FirstAttempt)) >= s.config.RetryFor:
-		d.State, expiry = failed, now.Add(s.config.KeepUnread)
-	default:
-		requested, wait := min(failure.RetryAfter, MaxRequestedPause), s.config.Backoff.Wait(s.env, int(d.Attempts))
-		d.NextAttempt, d.RequestedPause = now.Add(max(requested, wait)).UnixMicro(), requested >= wait
-		s.dispatcher.Pause(to, now.Add(requested).UnixMicro())
+
+	d.Error = strings.ToValidUTF8(failure.Reason, "\ufffd")
+	failingFor := now.Sub(time.UnixMicro(d.FirstAttempt))
+	if failure.Permanent || failingFor >= s.config.RetryFor {
+		d.State = failed
+		return now.Add(s.config.KeepUnread)
 	}
-	s.reportAttempt(r, d, failure)
-	if d.State == delivered {
-		d.Target, d.WebhookSecret = target.Redact(to), ""
-	}
-	tx := s.records.Begin()
-	tx.Amend(key, encode(d), expiry)
-	tx.Commit(func(err error) {
-		if err != nil {
-			s.env.After(unrecordedPause, func() { s.reschedule(key, r) })
-		}
-	})
+
+	retryAfter := min(failure.RetryAfter, MaxRequestedPause)
+	backoff := s.config.Backoff.Wait(s.env, int(d.Attempts))
+	d.NextAttempt = now.Add(max(retryAfter, backoff)).UnixMicro()
+	d.RequestedPause = retryAfter >= backoff
+	s.dispatcher.Pause(d.Target, now.Add(retryAfter).UnixMicro())
+	return never
 }
 
-func (s *Service) reschedule(key replica.Key, r ref) {
-	s.whilePending(key, r, func(d *inboxpb.Delivery) {
+// forgetSecrets leaves of a delivery's target only what a listing may show.
+func forgetSecrets(d *inboxpb.Delivery) {
+	d.Target = target.Redact(d.Target)
+	d.WebhookSecret = ""
+}
+
+// requeue queues a delivery again after its result could not be stored. The record
+// has not changed then, so deliveryChanged does not.
+func (s *Service) requeue(a attempt) {
+	s.loadPending(a, func(d *inboxpb.Delivery) {
 		if d != nil {
-			s.dispatcher.Add(d.Target, jobOf(key.Position, r, d))
+			s.dispatcher.Add(d.Target, jobOf(a.key.Position, a.ref, d))
 		}
 	})
 }

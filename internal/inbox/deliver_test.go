@@ -9,8 +9,11 @@ import (
 	"testing"
 	"time"
 
+	"github.com/hashicorp/go-hclog"
+
 	"github.com/peercq/peercq/internal/inbox"
 	"github.com/peercq/peercq/internal/inbox/dispatch"
+	"github.com/peercq/peercq/internal/inbox/target"
 	"github.com/peercq/peercq/internal/records/replica"
 	"github.com/peercq/peercq/internal/wire/inboxpb"
 )
@@ -20,8 +23,8 @@ const (
 	slack = "slack+https://slack.example/SECRET"
 )
 
-func failWith(err error) func(inbox.Parcel) (time.Duration, error) {
-	return func(inbox.Parcel) (time.Duration, error) { return 0, err }
+func failWith(err error) func(inbox.Message) (time.Duration, error) {
+	return func(inbox.Message) (time.Duration, error) { return 0, err }
 }
 
 var down = failWith(errors.New("connection refused"))
@@ -42,7 +45,8 @@ func (r *ring) deliveries(req *inboxpb.ListDeliveriesRequest) (all []*inboxpb.De
 		for _, entry := range page.Deliveries {
 			all = append(all, entry.Delivery)
 		}
-		if req.Cursor = page.Cursor; len(page.Cursor) == 0 {
+		req.Cursor = page.Cursor
+		if len(page.Cursor) == 0 {
 			return all
 		}
 	}
@@ -155,11 +159,11 @@ func TestAnOutageIsProbedGentlyAndCaughtUpQuickly(t *testing.T) {
 
 func TestOneBadNotificationDelaysNoOther(t *testing.T) {
 	r := newRing(t, 1)
-	r.respond = func(p inbox.Parcel) (time.Duration, error) {
-		if p.Notification.ItemId == "0" {
-			return down(p)
+	r.respond = func(m inbox.Message) (time.Duration, error) {
+		if m.Notification.ItemId == "0" {
+			return down(m)
 		}
-		return accept(p)
+		return accept(m)
 	}
 	r.append(events(0, 1, hook))
 	r.RunFor(time.Minute)
@@ -172,9 +176,9 @@ func TestOneBadNotificationDelaysNoOther(t *testing.T) {
 
 func TestSilentTargetsLeaveRoomForOthers(t *testing.T) {
 	r := newRing(t, 1)
-	r.respond = func(p inbox.Parcel) (time.Duration, error) {
-		if p.Target == hook {
-			return accept(p)
+	r.respond = func(m inbox.Message) (time.Duration, error) {
+		if m.Target == hook {
+			return accept(m)
 		}
 		return 20 * time.Second, errors.New("no answer")
 	}
@@ -205,5 +209,37 @@ func TestAResultThatCannotBeStoredIsTriedAgain(t *testing.T) {
 	r.RunFor(time.Hour)
 	if c := r.counts(); r.accepted(hook) != "0 0" || c.Pending != 0 {
 		t.Errorf("delivered %q, leaving %v", r.accepted(hook), c)
+	}
+}
+
+func TestTheDebugLogFollowsANotificationToItsTarget(t *testing.T) {
+	r := newRing(t, 3)
+	r.owner().Env().Log().SetLevel(hclog.Debug)
+	r.respond = down
+	r.append(events(0, 1, hook))
+	r.append(events(0, 1, hook))
+	r.respond = accept
+	r.RunFor(time.Minute)
+
+	log := r.log.String()
+	redacted := fmt.Sprintf("target=%q", target.Redact(hook))
+	for message, wanted := range map[string][]string{
+		"notification stored:":    {"name=gales", "notification=" + id(0)},
+		"delivery failed:":        {"name=gales", "notification=" + id(0), redacted, "connection refused"},
+		"notification delivered:": {"name=gales", "notification=" + id(0), redacted},
+	} {
+		if n := strings.Count(log, message); n != 1 {
+			t.Fatalf("%q was logged %d times in:\n%s", message, n, log)
+		}
+		_, rest, _ := strings.Cut(log, message)
+		line, _, _ := strings.Cut(rest, "\n")
+		for _, field := range wanted {
+			if !strings.Contains(line, field) {
+				t.Errorf("%s%s lacks %s", message, line, field)
+			}
+		}
+	}
+	if strings.Contains(log, "SECRET") {
+		t.Errorf("a secret shows in:\n%s", log)
 	}
 }

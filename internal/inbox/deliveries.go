@@ -1,118 +1,168 @@
 package inbox
 
 import (
-	"slices"
-
 	"github.com/peercq/peercq/internal/env/keyspace"
 	"github.com/peercq/peercq/internal/env/rpc"
 	"github.com/peercq/peercq/internal/inbox/target"
-	"github.com/peercq/peercq/internal/records/replica"
 	"github.com/peercq/peercq/internal/wire/inboxpb"
 )
 
+// ListDeliveries gets one page of an inbox's deliveries, without their secrets.
+func (s *Service) ListDeliveries(position keyspace.ID, req *inboxpb.ListDeliveriesRequest, done func(*inboxpb.DeliveryPage, error)) {
+	rpc.Call(s.endpoint, rpc.Owner(position), req, done)
+}
+
+func (s *Service) serveListDeliveries(from rpc.Caller, req *inboxpb.ListDeliveriesRequest, reply func(*inboxpb.DeliveryPage, error)) {
+	idx := s.peekIndex(from.Key)
+	sets := []*refs{&idx.pending, &idx.delivered, &idx.failed}
+	if req.State != inboxpb.State_STATE_UNSPECIFIED {
+		sets = []*refs{idx.deliveries(req.State)}
+	}
+	found, cursor, err := s.findDeliveries(idx, deliveryFilter{sets: sets, ids: req.Ids}, req.Cursor, pageLimit(req.Limit))
+	if err != nil {
+		reply(nil, err)
+		return
+	}
+	page := &inboxpb.DeliveryPage{Cursor: cursor}
+	for _, stored := range found {
+		d := stored.delivery
+		// A delivered one is stored without its secrets.
+		if d.State != delivered {
+			forgetSecrets(d)
+		}
+		page.Deliveries = append(page.Deliveries, &inboxpb.DeliveryPage_Entry{Id: stored.ref.id.String(), Delivery: d})
+	}
+	reply(page, nil)
+}
+
+// Retry gives the deliveries of some notes, or of all, a fresh start, if they
+// have failed or are waiting to be tried again. It counts those.
+func (s *Service) Retry(position keyspace.ID, ids []string, done func(retried int, err error)) {
+	s.retryPages(position, &inboxpb.RetryRequest{Ids: ids}, 0, done)
+}
+
+// retryPages sends one request after another until the owner has been through all.
+func (s *Service) retryPages(position keyspace.ID, req *inboxpb.RetryRequest, retried int, done func(int, error)) {
+	rpc.Call(s.endpoint, rpc.Owner(position), req, func(resp *inboxpb.RetryResponse, err error) {
+		retried += int(resp.GetRetried())
+		if len(resp.GetCursor()) == 0 {
+			done(retried, err)
+			return
+		}
+		s.retryPages(position, &inboxpb.RetryRequest{Ids: req.Ids, Cursor: resp.Cursor}, retried, done)
+	})
+}
+
+func (s *Service) serveRetry(from rpc.Caller, req *inboxpb.RetryRequest, reply func(*inboxpb.RetryResponse, error)) {
+	idx := s.peekIndex(from.Key)
+	undelivered := deliveryFilter{sets: []*refs{&idx.pending, &idx.failed}, ids: req.Ids}
+	found, cursor, err := s.findDeliveries(idx, undelivered, req.Cursor, batchNotes)
+	if err != nil {
+		reply(nil, err)
+		return
+	}
+	tx := s.records.Begin()
+	for _, stored := range found {
+		d := stored.delivery
+		s.dispatcher.Resume(d.Target)
+		if d.Attempts > 0 {
+			restart(d)
+			tx.Amend(idx.deliveryKey(stored.ref), encode(d), never)
+		}
+	}
+	resp := &inboxpb.RetryResponse{Retried: uint32(len(found)), Cursor: cursor}
+	tx.Commit(func(err error) { reply(resp, err) })
+}
+
+// restart makes a delivery due now, with its full time for retries. Its last error
+// stays in listings until the next attempt.
+func restart(d *inboxpb.Delivery) {
+	d.State = pending
+	d.Attempts = 0
+	d.FirstAttempt = 0
+	d.NextAttempt = 0
+	d.RequestedPause = false
+}
+
+// deliveryFilter selects the deliveries that are in one of some sets and, if ids
+// are given, belong to those notes.
+type deliveryFilter struct {
+	sets []*refs
+	ids  []string
+}
+
+// storedDelivery is a delivery's record with its place in the index.
+type storedDelivery struct {
+	ref      ref
+	delivery *inboxpb.Delivery
+}
+
+// findDeliveries reads up to limit of the deliveries that follow a cursor. It also
+// returns the cursor of the next page, which is nil after the last.
+func (s *Service) findDeliveries(idx *index, filter deliveryFilter, cursor []byte, limit int) ([]storedDelivery, []byte, error) {
+	after, err := parseCursor(cursor)
+	if err != nil {
+		return nil, nil, err
+	}
+	if len(filter.ids) > batchNotes {
+		return nil, nil, s.endpoint.Malformed("too many ids")
+	}
+	var found []storedDelivery
+	size := 0
+	// One more than the limit shows whether there is a next page.
+	for i, r := range following(after, oldestFirst, limit+1, s.matchingSets(idx, filter)...) {
+		if i == limit || size >= batchBytes {
+			return found, after.cursor(), nil
+		}
+		value := s.get(idx.deliveryKey(r))
+		d := decode[inboxpb.Delivery](value)
+		if d != nil {
+			found = append(found, storedDelivery{ref: r, delivery: d})
+		}
+		after = r
+		size += len(value)
+	}
+	return found, nil, nil
+}
+
+// matchingSets returns sets that hold just the deliveries which pass a filter.
+func (s *Service) matchingSets(idx *index, filter deliveryFilter) []*refs {
+	if len(filter.ids) == 0 {
+		return filter.sets
+	}
+	matching := new(refs)
+	for _, text := range filter.ids {
+		// A malformed id names no note, just like an unknown one.
+		id, _ := parseID(text)
+		for _, r := range s.deliveriesOf(idx, id) {
+			if inAny(filter.sets, r) {
+				matching.add(r)
+			}
+		}
+	}
+	return []*refs{matching}
+}
+
+func inAny(sets []*refs, r ref) bool {
+	for _, set := range sets {
+		if set.has(r) {
+			return true
+		}
+	}
+	return false
+}
+
 // deliveriesOf finds the deliveries of a note.
-func (s *Service) deliveriesOf(b *box, id keyspace.ID) []ref {
+func (s *Service) deliveriesOf(idx *index, id keyspace.ID) []ref {
 	var found []ref
-	note := decode[inboxpb.Note](s.get(b.noteKey(ref{id: id})))
+	note := decode[inboxpb.Note](s.get(idx.noteKey(ref{id: id})))
 	for slot := range min(note.GetTargets(), target.MaxTargets) {
 		r := ref{id: id, slot: uint8(slot)}
-		if d := decode[inboxpb.Delivery](s.get(b.deliveryKey(r))); d != nil {
+		d := decode[inboxpb.Delivery](s.get(idx.deliveryKey(r)))
+		if d != nil {
 			r.arrival = d.Arrival
 			found = append(found, r)
 		}
 	}
 	return found
-}
-
-// eachDelivery visits up to limit of the deliveries that follow a cursor, lie
-// in one of some sets and, if ids are given, belong to those notes. It returns
-// the cursor to go on from.
-func (s *Service) eachDelivery(b *box, cursor []byte, ids []string, limit int, sets []*refs,
-	visit func(replica.Key, ref, *inboxpb.Delivery),
-) ([]byte, error) {
-	after, err := parseCursor(cursor)
-	if err != nil {
-		return nil, err
-	}
-	if len(ids) > batchNotes {
-		return nil, s.endpoint.Malformed("too many ids")
-	} else if len(ids) > 0 {
-		chosen := new(refs)
-		for _, text := range ids {
-			id, _ := parseID(text)
-			for _, r := range s.deliveriesOf(b, id) {
-				if slices.ContainsFunc(sets, func(set *refs) bool { return set.has(r) }) {
-					chosen.add(r)
-				}
-			}
-		}
-		sets = []*refs{chosen}
-	}
-	size := 0
-	for i, r := range following(after, false, limit+1, sets...) {
-		if i == limit || size >= batchBytes {
-			return after.cursor(), nil
-		}
-		key := b.deliveryKey(r)
-		value := s.get(key)
-		if d := decode[inboxpb.Delivery](value); d != nil {
-			visit(key, r, d)
-		}
-		after, size = r, size+len(value)
-	}
-	return nil, nil
-}
-
-// ListDeliveries gets one page of an inbox's deliveries, without their secrets.
-func (s *Service) ListDeliveries(at keyspace.ID, req *inboxpb.ListDeliveriesRequest, done func(*inboxpb.DeliveryPage, error)) {
-	rpc.Call(s.endpoint, rpc.Owner(at), req, done)
-}
-
-func (s *Service) serveListDeliveries(from rpc.Caller, req *inboxpb.ListDeliveriesRequest, reply func(*inboxpb.DeliveryPage, error)) {
-	b, page := s.peek(from.Key), new(inboxpb.DeliveryPage)
-	sets := []*refs{&b.pending, &b.delivered, &b.failed}
-	if req.State != inboxpb.State_STATE_UNSPECIFIED {
-		sets = []*refs{b.inState(req.State)}
-	}
-	var err error
-	page.Cursor, err = s.eachDelivery(b, req.Cursor, req.Ids, pageLimit(req.Limit), sets, func(_ replica.Key, r ref, d *inboxpb.Delivery) {
-		if d.State != delivered {
-			d.Target, d.WebhookSecret = target.Redact(d.Target), ""
-		}
-		page.Deliveries = append(page.Deliveries, &inboxpb.DeliveryPage_Entry{Id: r.id.String(), Delivery: d})
-	})
-	reply(page, err)
-}
-
-// Retry gives the deliveries of some notes, or of all, a fresh start, if they
-// have failed or are waiting to be tried again. It counts those.
-func (s *Service) Retry(at keyspace.ID, ids []string, done func(retried int, err error)) {
-	s.retry(at, &inboxpb.RetryRequest{Ids: ids}, 0, done)
-}
-
-func (s *Service) retry(at keyspace.ID, req *inboxpb.RetryRequest, retried int, done func(int, error)) {
-	rpc.Call(s.endpoint, rpc.Owner(at), req, func(resp *inboxpb.RetryResponse, err error) {
-		if retried += int(resp.GetRetried()); len(resp.GetCursor()) > 0 {
-			s.retry(at, &inboxpb.RetryRequest{Ids: req.Ids, Cursor: resp.Cursor}, retried, done)
-		} else {
-			done(retried, err)
-		}
-	})
-}
-
-func (s *Service) serveRetry(from rpc.Caller, req *inboxpb.RetryRequest, reply func(*inboxpb.RetryResponse, error)) {
-	b, tx, resp := s.peek(from.Key), s.records.Begin(), new(inboxpb.RetryResponse)
-	var err error
-	resp.Cursor, err = s.eachDelivery(b, req.Cursor, req.Ids, batchNotes, []*refs{&b.pending, &b.failed}, func(key replica.Key, _ ref, d *inboxpb.Delivery) {
-		s.dispatcher.Resume(d.Target)
-		if resp.Retried++; d.Attempts > 0 {
-			d.State, d.Attempts, d.FirstAttempt, d.NextAttempt, d.RequestedPause = pending, 0, 0, 0, false
-			tx.Amend(key, encode(d), never)
-		}
-	})
-	if err != nil {
-		reply(nil, err)
-		return
-	}
-	tx.Commit(func(err error) { reply(resp, err) })
 }

@@ -8,34 +8,65 @@ import (
 	"github.com/peercq/peercq/internal/inbox/notification"
 )
 
-// Numbers of the fields of peercq.v1.Notification, and of both fields of a
-// timestamp or a map's entry.
+// The numbers of the protobuf fields that this file writes by hand.
 const (
-	kindField, timeField, itemIDField, fieldsField protowire.Number = 3, 4, 13, 14
-	firstField, secondField                        protowire.Number = 1, 2
+	// Of a peercq.v1.Notification.
+	kindField   protowire.Number = 3
+	timeField   protowire.Number = 4
+	itemIDField protowire.Number = 13
+	fieldsField protowire.Number = 14
 
-	// Tags and short lengths add this much to one field, and to the rest.
-	fieldOverhead, eventOverhead = 6, 26
+	// Of a timestamp.
+	secondsField protowire.Number = 1
+	nanosField   protowire.Number = 2
+
+	// Of an entry of a map.
+	keyField   protowire.Number = 1
+	valueField protowire.Number = 2
+)
+
+// Sizes in bytes, by which a buffer is allocated once.
+const (
+	// fieldOverhead is what tags and short lengths add to one of an event's fields.
+	fieldOverhead = 6
+	// eventOverhead is the kind, the time, and the tag and length of the id.
+	eventOverhead = 26
+	// maxTimestamp holds any encoded timestamp.
+	maxTimestamp = 24
 )
 
 // NewEventContent is NewContent for an event, whose texts must be UTF-8 and well
 // within MaxContent, with room for the fields that AddField will add. Building
 // and marshalling a map would cost more than matching the event.
 func NewEventContent(id string, now time.Time, fields, fieldBytes int) *Content {
+	timestamp := make([]byte, 0, maxTimestamp)
+	timestamp = appendNumber(timestamp, secondsField, uint64(now.Unix()))
+	timestamp = appendNumber(timestamp, nanosField, uint64(now.Nanosecond()))
+
 	b := make([]byte, 0, eventOverhead+len(id)+fields*fieldOverhead+fieldBytes)
-	b = appendText(appendText(b, kindField, notification.KindEvent), itemIDField, id)
-	timestamp := protowire.AppendVarint(protowire.AppendTag(make([]byte, 0, 24), firstField, protowire.VarintType), uint64(now.Unix()))
-	timestamp = protowire.AppendVarint(protowire.AppendTag(timestamp, secondField, protowire.VarintType), uint64(now.Nanosecond()))
-	return &Content{notification.KindEvent, protowire.AppendBytes(protowire.AppendTag(b, timeField, protowire.BytesType), timestamp)}
+	b = appendText(b, kindField, notification.KindEvent)
+	b = appendText(b, itemIDField, id)
+	b = protowire.AppendTag(b, timeField, protowire.BytesType)
+	b = protowire.AppendBytes(b, timestamp)
+	return &Content{Kind: notification.KindEvent, encoded: b}
 }
 
 // AddField adds to the notification's fields.
 func (c *Content) AddField(name, value string) {
-	size := 2*protowire.SizeTag(secondField) + protowire.SizeBytes(len(name)) + protowire.SizeBytes(len(value))
-	b := protowire.AppendVarint(protowire.AppendTag(c.encoded, fieldsField, protowire.BytesType), uint64(size))
-	c.encoded = appendText(appendText(b, firstField, name), secondField, value)
+	keySize := protowire.SizeTag(keyField) + protowire.SizeBytes(len(name))
+	valueSize := protowire.SizeTag(valueField) + protowire.SizeBytes(len(value))
+	b := protowire.AppendTag(c.encoded, fieldsField, protowire.BytesType)
+	b = protowire.AppendVarint(b, uint64(keySize+valueSize))
+	b = appendText(b, keyField, name)
+	c.encoded = appendText(b, valueField, value)
 }
 
 func appendText(b []byte, field protowire.Number, text string) []byte {
-	return protowire.AppendString(protowire.AppendTag(b, field, protowire.BytesType), text)
+	b = protowire.AppendTag(b, field, protowire.BytesType)
+	return protowire.AppendString(b, text)
+}
+
+func appendNumber(b []byte, field protowire.Number, n uint64) []byte {
+	b = protowire.AppendTag(b, field, protowire.VarintType)
+	return protowire.AppendVarint(b, n)
 }

@@ -18,8 +18,10 @@ func TestGapsCoverExactlyWhatWasRemoved(t *testing.T) {
 			set := &sets[side]
 			var added []gap
 			for range 1 + chance.IntN(3) {
-				series, n := chance.IntN(2), 1+chance.IntN(notes)
-				removed[side][series][n], added = true, append(added, gap{uint64(series), int64(n-1) * 2, int64(n) * 2})
+				series := chance.IntN(2)
+				n := 1 + chance.IntN(notes)
+				removed[side][series][n] = true
+				added = append(added, gap{uint64(series), int64(n-1) * 2, int64(n) * 2})
 			}
 			joined, absorbed := set.joined(added)
 			for _, g := range absorbed {
@@ -37,7 +39,8 @@ func TestGapsCoverExactlyWhatWasRemoved(t *testing.T) {
 				}
 				for n := 1; n <= notes; n++ {
 					want := &removed[side][series][n]
-					if *want = *want || merge && removed[1-side][series][n]; set.covers(uint64(series), int64(n)*2) != *want {
+					*want = *want || merge && removed[1-side][series][n]
+					if set.covers(uint64(series), int64(n)*2) != *want {
 						t.Fatalf("seed %d: note %d of series %d: want covered = %v", seed, n, series, *want)
 					}
 				}

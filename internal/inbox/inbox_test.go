@@ -88,7 +88,7 @@ func TestLargeAppendsAndMarksAreSplit(t *testing.T) {
 
 func TestAFullInboxDropsTheReadThenTheOldest(t *testing.T) {
 	r := newRing(t, 3, func(c *inbox.Config) { c.Capacity = 5 })
-	r.respond = func(inbox.Parcel) (time.Duration, error) { return time.Hour, nil }
+	r.respond = func(inbox.Message) (time.Duration, error) { return time.Hour, nil }
 	r.append(events(0, 5, "https://slow.example"))
 	r.markRead(id(3))
 	r.append(events(5, 7))

@@ -7,8 +7,10 @@ import (
 // Item is one notification on its way to an inbox.
 type Item struct {
 	To *inboxpb.Destination
-	// ID comes from notification.ID, and Name is the subscription's.
-	ID, Name string
+	// ID comes from notification.ID.
+	ID string
+	// Name is that of the query, saved search or event filter that fired.
+	Name string
 	// Items that share the pointer, as the matches of one document should, share
 	// the work of sending it.
 	Content *Content

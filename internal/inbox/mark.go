@@ -10,55 +10,83 @@ import (
 )
 
 // MarkRead marks notes as read, and counts those that were not yet.
-func (s *Service) MarkRead(at keyspace.ID, ids []string, done func(marked int, err error)) {
-	s.mark(at, &inboxpb.MarkRequest{Ids: ids}, 0, done)
+func (s *Service) MarkRead(position keyspace.ID, ids []string, done func(marked int, err error)) {
+	s.markBatches(position, &inboxpb.MarkRequest{Ids: ids}, 0, done)
 }
 
 // MarkAllRead marks what an inbox holds now, but not what arrives meanwhile.
-func (s *Service) MarkAllRead(at keyspace.ID, done func(marked int, err error)) {
-	s.mark(at, &inboxpb.MarkRequest{Through: math.MaxInt64}, 0, done)
+func (s *Service) MarkAllRead(position keyspace.ID, done func(marked int, err error)) {
+	s.markBatches(position, &inboxpb.MarkRequest{Through: math.MaxInt64}, 0, done)
 }
 
-func (s *Service) mark(at keyspace.ID, req *inboxpb.MarkRequest, marked int, done func(int, error)) {
-	rpc.Call(s.endpoint, rpc.Owner(at), req, func(resp *inboxpb.MarkResponse, err error) {
-		if marked += int(resp.GetMarked()); resp.GetRest() != nil {
-			s.mark(at, resp.Rest, marked, done)
-		} else {
+// markBatches sends one request after another, until the owner leaves no rest.
+func (s *Service) markBatches(position keyspace.ID, req *inboxpb.MarkRequest, marked int, done func(int, error)) {
+	rpc.Call(s.endpoint, rpc.Owner(position), req, func(resp *inboxpb.MarkResponse, err error) {
+		marked += int(resp.GetMarked())
+		if resp.GetRest() == nil {
 			done(marked, err)
+			return
 		}
+		s.markBatches(position, resp.Rest, marked, done)
 	})
 }
 
+// serveMark marks as many notes as fit one commit, and answers with the request
+// that would mark the rest.
 func (s *Service) serveMark(from rpc.Caller, req *inboxpb.MarkRequest, reply func(*inboxpb.MarkResponse, error)) {
-	b, ids := s.peek(from.Key), req.Ids
-	through := min(req.Through, b.lastArrival)
-	if through > 0 {
-		for _, r := range following(ref{}, false, batchNotes+1, &b.unread) {
+	idx := s.peekIndex(from.Key)
+	ids := req.Ids
+	// The first request of a MarkAllRead fixes the last arrival that it covers.
+	through := min(req.Through, idx.lastArrival)
+	markingAll := through > 0
+	if markingAll {
+		// One more than a batch shows whether there is a rest.
+		for _, r := range idx.unread.oldest(batchNotes + 1) {
 			if r.arrival <= through {
 				ids = append(ids, r.id.String())
 			}
 		}
 	}
-	tx, resp, examined := s.records.Begin(), new(inboxpb.MarkResponse), 0
-	seen := make(map[string]bool, min(len(ids), batchNotes))
-	for size := 0; examined < min(len(ids), batchNotes) && size < batchBytes; examined++ {
-		key := replica.Key{Position: b.at, Space: noteSpace, Name: ids[examined]}
-		value := s.get(key)
-		size += len(value)
-		if note := decode[inboxpb.Note](value); note != nil && !note.Read && !seen[key.Name] {
-			note.Read, seen[key.Name] = true, true
-			tx.Amend(key, encode(note), s.env.Now().Add(s.config.KeepRead))
-			resp.Marked++
-		} else {
-			tx.Confirm(key)
+
+	tx := s.records.Begin()
+	marked, examined := s.markNotes(tx, idx, ids)
+	resp := &inboxpb.MarkResponse{Marked: marked}
+	if examined < len(ids) {
+		if !markingAll {
+			resp.Rest = &inboxpb.MarkRequest{Ids: ids[examined:]}
+		} else if marked > 0 {
+			// After a batch that marked nothing, the same request would never end.
+			resp.Rest = &inboxpb.MarkRequest{Through: through}
 		}
 	}
-	switch {
-	case examined == len(ids):
-	case through <= 0:
-		resp.Rest = &inboxpb.MarkRequest{Ids: ids[examined:]}
-	case resp.Marked > 0:
-		resp.Rest = &inboxpb.MarkRequest{Through: through}
-	}
 	tx.Commit(func(err error) { reply(resp, err) })
+}
+
+// markNotes adds read marks to tx until it is full. It counts the notes that it
+// marked, and the ids that it went through.
+func (s *Service) markNotes(tx *replica.Batch, idx *index, ids []string) (marked uint32, examined int) {
+	ids = ids[:min(len(ids), batchNotes)]
+	// The store does not show tx's writes yet, and an id may be given twice.
+	markedNow := make(map[string]bool, len(ids))
+	size := 0
+	for _, id := range ids {
+		if size >= batchBytes {
+			break
+		}
+		examined++
+		key := replica.Key{Position: idx.position, Space: noteSpace, Name: id}
+		value := s.get(key)
+		size += len(value)
+		note := decode[inboxpb.Note](value)
+		if note == nil || note.Read || markedNow[id] {
+			// An earlier mark may have reached this peer's disk only.
+			tx.Confirm(key)
+			continue
+		}
+		note.Read = true
+		tx.Amend(key, encode(note), s.env.Now().Add(s.config.KeepRead))
+		markedNow[id] = true
+		marked++
+	}
+	return marked, examined
 }

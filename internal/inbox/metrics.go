@@ -11,7 +11,7 @@ import (
 // removalLogPause keeps a full inbox from filling the log as well.
 const removalLogPause = time.Minute
 
-// What became of an attempt.
+// What became of an attempt, as the label "result" names it.
 const (
 	resultDelivered = "delivered"
 	resultRetry     = "retry"
@@ -19,60 +19,114 @@ const (
 	resultGaveUp    = "gave_up"
 )
 
-type attemptKind struct {
+// attemptLabels are the labels by which attempts are counted.
+type attemptLabels struct {
 	target target.Kind
 	result string
 }
 
+// stats counts what this peer has done since it started.
 type stats struct {
-	appended, repeated uint64
-	removed            tally
-	removalLogged      time.Time
-	attempts           map[attemptKind]uint64
-	delay              meter.Histogram
+	// appended counts the notes added, and repeated the ids that were known already.
+	appended uint64
+	repeated uint64
+	removed  tally
+	// removalLogged is when the log last warned of lost notifications.
+	removalLogged time.Time
+	attempts      map[attemptLabels]uint64
+	// delay is the time from a note's arrival to its delivery, in seconds.
+	delay meter.Histogram
 }
 
+// reportRemoval counts removed notes, and warns if a user has missed any of them.
 func (s *Service) reportRemoval(counts tally) {
 	s.stats.removed = s.stats.removed.plus(counts)
-	lost := counts.droppedUnread+counts.expiredUnread+counts.droppedDeliveries > 0
-	if now := s.env.Now(); lost && now.Sub(s.stats.removalLogged) >= removalLogPause {
-		s.stats.removalLogged = now
-		total := s.stats.removed
-		s.env.Log().Warn("an inbox is losing notifications that nobody has read or received", "capacity", s.config.Capacity,
-			"dropped_unread", total.droppedUnread, "expired_unread", total.expiredUnread, "dropped_deliveries", total.droppedDeliveries)
+	lost := counts.droppedUnread + counts.expiredUnread + counts.droppedDeliveries
+	now := s.env.Now()
+	if lost == 0 || now.Sub(s.stats.removalLogged) < removalLogPause {
+		return
+	}
+	s.stats.removalLogged = now
+	total := s.stats.removed
+	s.env.Log().Warn("an inbox is losing notifications that nobody has read or received", "capacity", s.config.Capacity,
+		"dropped_unread", total.droppedUnread, "expired_unread", total.expiredUnread, "dropped_deliveries", total.droppedDeliveries)
+}
+
+// reportAttempt counts and logs an attempt. It takes the delivery in its new state.
+func (s *Service) reportAttempt(r ref, d *inboxpb.Delivery, failure *SendError) {
+	result := resultOf(d, failure)
+	if s.stats.attempts == nil {
+		s.stats.attempts = map[attemptLabels]uint64{}
+	}
+	s.stats.attempts[attemptLabels{target.KindOf(d.Target), result}]++
+	if result == resultDelivered {
+		delay := time.Duration(max(d.LastAttempt-d.Arrival, 0)) * time.Microsecond
+		s.stats.delay.Observe(delay.Seconds())
+	}
+	s.logAttempt(r, d, result)
+}
+
+func resultOf(d *inboxpb.Delivery, failure *SendError) string {
+	switch {
+	case failure == nil:
+		return resultDelivered
+	case failure.Permanent:
+		return resultRefused
+	case d.State == failed:
+		return resultGaveUp
+	default:
+		return resultRetry
 	}
 }
 
-// reportAttempt takes a delivery in its new state.
-func (s *Service) reportAttempt(r ref, d *inboxpb.Delivery, failure *SendError) {
-	if s.stats.attempts == nil {
-		s.stats.attempts = map[attemptKind]uint64{}
+// logAttempt writes every attempt to the debug log. An operator's log gets only a
+// delivery's first failure and its last.
+func (s *Service) logAttempt(r ref, d *inboxpb.Delivery, result string) {
+	log := s.env.Log()
+	if result == resultDelivered {
+		if log.IsDebug() {
+			log.Debug("notification delivered", deliveryLogFields(r, d)...)
+		}
+		return
 	}
-	result, log, message := resultRetry, s.env.Log().Debug, "a delivery failed and will be tried again"
+	if log.IsDebug() {
+		log.Debug("delivery failed", deliveryLogFields(r, d)...)
+	}
 	switch {
-	case d.State == delivered:
-		result = resultDelivered
-		s.stats.delay.Observe(float64(max(d.LastAttempt-d.Arrival, 0)) / 1e6)
-	case failure.Permanent:
-		result, log, message = resultRefused, s.env.Log().Warn, "a delivery was refused for good"
-	case d.State == failed:
-		result, log, message = resultGaveUp, s.env.Log().Warn, "a delivery has failed for too long and is given up"
+	case result == resultRefused:
+		log.Warn("a delivery was refused for good", deliveryLogFields(r, d)...)
+	case result == resultGaveUp:
+		log.Warn("a delivery has failed for too long and is given up", deliveryLogFields(r, d)...)
 	case d.Attempts == 1:
-		log = s.env.Log().Info
+		log.Info("a delivery failed and will be tried again", deliveryLogFields(r, d)...)
 	}
-	s.stats.attempts[attemptKind{target.KindOf(d.Target), result}]++
-	if failure != nil {
-		log(message, "user", d.User, "inbox", d.Inbox, "name", d.Name, "id", r.id.String(),
-			"target", target.Redact(d.Target), "attempts", d.Attempts, "error", d.Error)
+}
+
+// deliveryLogFields describes a delivery without its secrets.
+func deliveryLogFields(r ref, d *inboxpb.Delivery) []any {
+	fields := []any{
+		"user", d.User,
+		"inbox", d.Inbox,
+		"name", d.Name,
+		"notification", r.id.String(),
+		"target", target.Redact(d.Target),
+		"attempts", d.Attempts,
 	}
+	if d.Error != "" {
+		fields = append(fields, "error", d.Error)
+	}
+	return fields
 }
 
 // Report describes the inboxes that this peer owns.
 func (s *Service) Report(m meter.Meter) {
 	var unread, read, waiting, abandoned, watchers int
-	for _, b := range s.boxes {
-		unread, read, watchers = unread+b.unread.len(), read+b.read.len(), watchers+len(b.watchers)
-		waiting, abandoned = waiting+b.pending.len(), abandoned+b.failed.len()
+	for _, idx := range s.indexes {
+		unread += idx.unread.len()
+		read += idx.read.len()
+		waiting += idx.pending.len()
+		abandoned += idx.failed.len()
+		watchers += len(idx.watchers)
 	}
 	const held = "Notifications in the inboxes that this peer owns."
 	m.Gauge("inbox_notifications", held, float64(unread), "state", "unread")
@@ -93,7 +147,7 @@ func (s *Service) Report(m meter.Meter) {
 	for _, kind := range target.Kinds {
 		for _, result := range []string{resultDelivered, resultRetry, resultRefused, resultGaveUp} {
 			m.Counter("delivery_attempts_total", "Attempts to send a notification to a target.",
-				s.stats.attempts[attemptKind{kind, result}], "kind", string(kind), "result", result)
+				s.stats.attempts[attemptLabels{kind, result}], "kind", string(kind), "result", result)
 		}
 	}
 	m.Histogram("delivery_delay_seconds", "Time from a notification's arrival to its delivery.", &s.stats.delay)

@@ -5,11 +5,13 @@ import (
 
 	"google.golang.org/protobuf/proto"
 
+	"github.com/peercq/peercq/internal/env"
 	"github.com/peercq/peercq/internal/env/rpc"
 	"github.com/peercq/peercq/internal/records/replica"
 	"github.com/peercq/peercq/internal/wire/inboxpb"
 )
 
+// The spaces keep the four kinds of record apart at an inbox's position.
 const (
 	noteSpace = replica.InboxSpaces + iota
 	deliverySpace
@@ -26,6 +28,7 @@ func (s *Service) get(key replica.Key) []byte {
 	return record.Value
 }
 
+// valueOf gives nil for the absent side of a change.
 func valueOf(record *replica.Record) []byte {
 	if record == nil {
 		return nil
@@ -33,13 +36,15 @@ func valueOf(record *replica.Record) []byte {
 	return record.Value
 }
 
-// decodeHead gives nil for a record that is absent or malformed.
+// decodeHead reads the few fields of a note that the index needs, without copying
+// its content. It gives nil for a record that is absent or malformed.
 func decodeHead(value []byte) *inboxpb.NoteHead {
 	if value == nil {
 		return nil
 	}
 	head := new(inboxpb.NoteHead)
-	if (proto.UnmarshalOptions{DiscardUnknown: true}).Unmarshal(value, head) != nil || head.Arrival <= 0 {
+	err := proto.UnmarshalOptions{DiscardUnknown: true}.Unmarshal(value, head)
+	if err != nil || head.Arrival <= 0 {
 		return nil
 	}
 	return head
@@ -47,17 +52,20 @@ func decodeHead(value []byte) *inboxpb.NoteHead {
 
 // decode gives nil for a record that is absent or malformed.
 func decode[T any, M rpc.Message[T]](value []byte) M {
-	if message := M(new(T)); value != nil && proto.Unmarshal(value, message) == nil {
-		return message
+	if value == nil {
+		return nil
 	}
-	return nil
+	message := M(new(T))
+	err := proto.Unmarshal(value, message)
+	if err != nil {
+		return nil
+	}
+	return message
 }
 
 // encode is for messages whose strings have been decoded or checked before.
 func encode(message proto.Message) []byte {
 	value, err := marshal(message)
-	if err != nil {
-		panic(err)
-	}
+	env.Assert(err == nil, "a record holds only valid UTF-8")
 	return value
 }

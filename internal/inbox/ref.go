@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"encoding/binary"
 	"encoding/hex"
+	"math"
 	"slices"
 	"strconv"
 	"strings"
@@ -15,12 +16,14 @@ import (
 	"github.com/peercq/peercq/internal/env/keyspace"
 )
 
-// ref is all that memory holds of a note, or of its delivery to the target
-// numbered slot. Refs sort in the order of arrival.
+// ref is all that memory holds of a note, or of one of its deliveries. Refs
+// sort in the order of arrival.
 type ref struct {
+	// arrival is the note's, in Unix microseconds.
 	arrival int64
 	id      keyspace.ID
-	slot    uint8
+	// slot is the target's place in the subscription's list, and zero for a note.
+	slot uint8
 }
 
 func (a ref) compare(b ref) int {
@@ -32,16 +35,29 @@ func (a ref) compare(b ref) int {
 
 func (a ref) before(b ref) bool { return a.compare(b) < 0 }
 
+// lastAt is the ref that sorts after all others of the same arrival.
+func lastAt(arrival int64) ref { return ref{arrival: arrival, id: keyspace.Max, slot: math.MaxUint8} }
+
+// deliveryName is the name of a delivery's record: the note's id and the slot.
 func (a ref) deliveryName() string { return a.id.String() + "/" + strconv.Itoa(int(a.slot)) }
 
-func parseDeliveryName(name string) (r ref, ok bool) {
-	id, number, _ := strings.Cut(name, "/")
-	slot, err := strconv.ParseUint(number, 10, 8)
-	r.id, ok = parseID(id)
-	r.slot = uint8(slot)
-	return r, ok && err == nil && name == r.deliveryName()
+// parseDeliveryName undoes deliveryName. The name does not hold the arrival.
+func parseDeliveryName(name string) (ref, bool) {
+	idText, slotText, _ := strings.Cut(name, "/")
+	id, ok := parseID(idText)
+	if !ok {
+		return ref{}, false
+	}
+	slot, err := strconv.ParseUint(slotText, 10, 8)
+	if err != nil {
+		return ref{}, false
+	}
+	r := ref{id: id, slot: uint8(slot)}
+	// Another spelling, such as "/01", would give two records one ref.
+	return r, name == r.deliveryName()
 }
 
+// parseID accepts lower case only, so that an id has one spelling.
 func parseID(text string) (keyspace.ID, bool) {
 	var raw [keyspace.Size]byte
 	if len(text) != 2*len(raw) || strings.ToLower(text) != text {
@@ -58,10 +74,15 @@ func IsID(text string) bool {
 	return ok
 }
 
+// A cursor is an encoded ref: its arrival, its id and its slot. A reader hands it
+// back to get the page that follows.
 const cursorSize = 8 + keyspace.Size + 1
 
 func (a ref) cursor() []byte {
-	return append(a.id.Append(binary.BigEndian.AppendUint64(make([]byte, 0, cursorSize), uint64(a.arrival))), a.slot)
+	cursor := make([]byte, 0, cursorSize)
+	cursor = binary.BigEndian.AppendUint64(cursor, uint64(a.arrival))
+	cursor = a.id.Append(cursor)
+	return append(cursor, a.slot)
 }
 
 // parseCursor gives the zero ref for an empty cursor.
@@ -72,9 +93,13 @@ func parseCursor(cursor []byte) (ref, error) {
 	if len(cursor) != cursorSize {
 		return ref{}, status.Error(codes.InvalidArgument, "page_token: is not the next_page_token of an earlier answer")
 	}
+	arrival := int64(binary.BigEndian.Uint64(cursor))
 	id, _ := keyspace.FromBytes(cursor[8 : 8+keyspace.Size])
-	return ref{int64(binary.BigEndian.Uint64(cursor)), id, cursor[cursorSize-1]}, nil
+	return ref{arrival: arrival, id: id, slot: cursor[cursorSize-1]}, nil
 }
+
+// treeDegree is the branching of the B-trees in an index.
+const treeDegree = 32
 
 // refs is an ordered set. The zero value is empty, and costs nothing.
 type refs struct{ tree *btree.BTreeG[ref] }
@@ -90,7 +115,8 @@ func (s *refs) has(r ref) bool { return s.tree != nil && s.tree.Has(r) }
 
 func (s *refs) add(r ref) {
 	if s.tree == nil {
-		s.tree = btree.NewWithFreeListG(32, ref.before, btree.NewFreeListG[ref](0))
+		// An empty free list keeps the many small inboxes small.
+		s.tree = btree.NewWithFreeListG(treeDegree, ref.before, btree.NewFreeListG[ref](0))
 	}
 	s.tree.ReplaceOrInsert(r)
 }
@@ -101,30 +127,50 @@ func (s *refs) remove(r ref) {
 	}
 }
 
-// following returns the first n refs of some sets that come after from, or
-// before it when going backwards. The zero ref stands before the first.
-func following(from ref, backwards bool, n int, sets ...*refs) []ref {
+// oldest returns the first n refs of the set.
+func (s *refs) oldest(n int) []ref { return following(ref{}, oldestFirst, n, s) }
+
+// order is the direction in which refs are listed.
+type order bool
+
+const (
+	oldestFirst order = false
+	newestFirst order = true
+)
+
+// following returns the first n refs that come after from when some sets are
+// listed together. In either order, the zero ref stands before the first.
+func following(from ref, direction order, n int, sets ...*refs) []ref {
 	var found []ref
 	for _, set := range sets {
-		end := len(found) + n
-		visit := func(r ref) bool {
-			if r != from {
-				found = append(found, r)
-			}
-			return len(found) < end
-		}
-		switch {
-		case set.tree == nil || n == 0:
-		case !backwards:
-			set.tree.AscendGreaterOrEqual(from, visit)
-		case from == ref{}:
-			set.tree.Descend(visit)
-		default:
-			set.tree.DescendLessOrEqual(from, visit)
-		}
+		found = set.appendFollowing(found, from, direction, n)
 	}
-	if slices.SortFunc(found, ref.compare); backwards {
+	slices.SortFunc(found, ref.compare)
+	if direction == newestFirst {
 		slices.Reverse(found)
 	}
 	return found[:min(n, len(found))]
+}
+
+// appendFollowing adds to found the first n refs of one set that come after from.
+func (s *refs) appendFollowing(found []ref, from ref, direction order, n int) []ref {
+	if s.tree == nil || n == 0 {
+		return found
+	}
+	end := len(found) + n
+	collect := func(r ref) bool {
+		if r != from {
+			found = append(found, r)
+		}
+		return len(found) < end
+	}
+	switch {
+	case direction == oldestFirst:
+		s.tree.AscendGreaterOrEqual(from, collect)
+	case from == ref{}:
+		s.tree.Descend(collect)
+	default:
+		s.tree.DescendLessOrEqual(from, collect)
+	}
+	return found
 }

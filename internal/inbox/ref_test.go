@@ -19,18 +19,20 @@ func TestPagesAgreeWithASortedList(t *testing.T) {
 		for _, r := range all {
 			rapid.SampledFrom(sets).Draw(t, "set").add(r)
 		}
-		backwards, size := rapid.Bool().Draw(t, "backwards"), rapid.IntRange(1, 5).Draw(t, "size")
-		if slices.SortFunc(all, ref.compare); backwards {
+		direction := order(rapid.Bool().Draw(t, "newest first"))
+		size := rapid.IntRange(1, 5).Draw(t, "size")
+		slices.SortFunc(all, ref.compare)
+		if direction == newestFirst {
 			slices.Reverse(all)
 		}
 		var got []ref
-		for page := following(ref{}, backwards, size, sets...); len(page) > 0; {
+		for page := following(ref{}, direction, size, sets...); len(page) > 0; {
 			got = append(got, page...)
 			after, err := parseCursor(page[len(page)-1].cursor())
 			if err != nil {
 				t.Fatal(err)
 			}
-			page = following(after, backwards, size, sets...)
+			page = following(after, direction, size, sets...)
 		}
 		if !slices.Equal(got, all) {
 			t.Fatalf("got %v, want %v", got, all)
@@ -46,10 +48,11 @@ func BenchmarkIndexOfAFullInbox(b *testing.B) {
 		return float64(stats.HeapAlloc)
 	}
 	for b.Loop() {
-		before, index := heap(), new(refs)
+		before := heap()
+		set := new(refs)
 		for arrival := range DefaultConfig().Capacity {
-			index.add(ref{arrival: int64(arrival)})
+			set.add(ref{arrival: int64(arrival)})
 		}
-		b.ReportMetric((heap()-before)/float64(index.len()), "bytes/notification")
+		b.ReportMetric((heap()-before)/float64(set.len()), "bytes/notification")
 	}
 }

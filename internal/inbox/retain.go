@@ -8,7 +8,6 @@ import (
 	"github.com/peercq/peercq/internal/env"
 	"github.com/peercq/peercq/internal/env/keyspace"
 	"github.com/peercq/peercq/internal/records/replica"
-	"github.com/peercq/peercq/internal/wire/inboxpb"
 )
 
 // sweepPeriod is how late an unread note may be removed. Read ones are left to
@@ -18,152 +17,129 @@ const sweepPeriod = time.Hour
 // trimBytes bounds the notes that one turn of trimming reads.
 const trimBytes = 8 << 20
 
-// tally mirrors inboxpb.Tally as a plain value.
-type tally struct{ dropped, droppedUnread, expiredUnread, droppedDeliveries uint64 }
-
-func decodeTally(value []byte) tally {
-	t := decode[inboxpb.Tally](value)
-	return tally{t.GetDropped(), t.GetDroppedUnread(), t.GetExpiredUnread(), t.GetDroppedDeliveries()}
-}
-
-func (t tally) proto() *inboxpb.Tally {
-	return &inboxpb.Tally{Dropped: t.dropped, DroppedUnread: t.droppedUnread, ExpiredUnread: t.expiredUnread, DroppedDeliveries: t.droppedDeliveries}
-}
-
-func (t tally) plus(u tally) tally {
-	return tally{t.dropped + u.dropped, t.droppedUnread + u.droppedUnread, t.expiredUnread + u.expiredUnread, t.droppedDeliveries + u.droppedDeliveries}
-}
-
-func (t tally) minus(u tally) tally {
-	return t.plus(tally{-u.dropped, -u.droppedUnread, -u.expiredUnread, -u.droppedDeliveries})
-}
-
-func (t *tally) count(note *inboxpb.NoteHead, expired bool) {
-	switch {
-	case expired:
-		t.expiredUnread++
-	case note.Read:
-		t.dropped++
-	default:
-		t.dropped++
-		t.droppedUnread++
-	}
-}
-
-func (s *Service) tallyChanged(c replica.Change) {
-	b := s.box(c.Key.Position)
-	b.tally = b.tally.minus(decodeTally(valueOf(c.Before))).plus(decodeTally(valueOf(c.After)))
-	s.tend(b)
-}
-
-func (s *Service) setSweep() {
-	if s.sweepSet {
+func (s *Service) scheduleSweep() {
+	if s.sweepScheduled {
 		return
 	}
-	s.sweepSet = true
-	s.env.After(env.Jitter(s.env, sweepPeriod), func() {
-		s.sweepSet = false
-		for _, at := range slices.SortedFunc(maps.Keys(s.boxes), keyspace.ID.Compare) {
-			s.tend(s.boxes[at])
-			s.setSweep()
+	s.sweepScheduled = true
+	s.env.After(env.Jitter(s.env, sweepPeriod), s.sweep)
+}
+
+// sweep brings on upkeep for every inbox, so that notes expire in quiet ones too.
+// A peer that owns no inbox stops sweeping.
+func (s *Service) sweep() {
+	s.sweepScheduled = false
+	for _, position := range slices.SortedFunc(maps.Keys(s.indexes), keyspace.ID.Compare) {
+		s.scheduleUpkeep(s.indexes[position])
+		s.scheduleSweep()
+	}
+}
+
+// trim removes one batch of what an inbox should not hold: resurrected records
+// first, and then the excess. Its commit brings on upkeep, and so the next batch.
+func (s *Service) trim(idx *index) {
+	if idx.trimWaiting {
+		return
+	}
+	excess, _ := s.excess(idx, 1)
+	if len(excess) == 0 && idx.recheck.isEmpty() {
+		return
+	}
+	idx.trimWaiting = true
+	s.records.WhenCurrent(idx.position, func(err error) {
+		idx.trimWaiting = false
+		switch {
+		case err != nil:
+			s.postponeUpkeep(idx)
+		case !idx.recheck.isEmpty():
+			s.removeResurrected(idx)
+		default:
+			s.removeExcess(idx)
 		}
 	})
 }
 
 // excess picks the next notes to remove: the unread ones past their time, or
 // else those over the capacity, the read before the unread and the oldest first.
-func (s *Service) excess(b *box, limit int) (notes []ref, expired bool) {
-	oldest := s.env.Now().Add(-s.config.KeepUnread).UnixMicro()
-	if first := following(ref{}, false, 1, &b.unread); len(first) > 0 && first[0].arrival < oldest {
-		return slices.DeleteFunc(following(ref{}, false, limit, &b.unread), func(r ref) bool { return r.arrival >= oldest }), true
+func (s *Service) excess(idx *index, limit int) (notes []ref, expired bool) {
+	cutoff := s.env.Now().Add(-s.config.KeepUnread).UnixMicro()
+	first := idx.unread.oldest(1)
+	if len(first) > 0 && first[0].arrival < cutoff {
+		notes = idx.unread.oldest(limit)
+		notes = slices.DeleteFunc(notes, func(r ref) bool { return r.arrival >= cutoff })
+		return notes, true
 	}
-	over := min(max(b.size()-s.config.Capacity, 0), limit)
-	notes = following(ref{}, false, over, &b.read)
-	return append(notes, following(ref{}, false, over-len(notes), &b.unread)...), false
+	overCapacity := max(idx.noteCount()-s.config.Capacity, 0)
+	wanted := min(overCapacity, limit)
+	read := idx.read.oldest(wanted)
+	unread := idx.unread.oldest(wanted - len(read))
+	return append(read, unread...), false
 }
 
-// trim removes what has come back to an inbox, and then its excess. Each commit
-// brings on the next.
-func (s *Service) trim(b *box) {
-	if notes, _ := s.excess(b, 1); len(notes) == 0 && b.suspects.through == 0 || b.awaitingTrim {
-		return
-	}
-	b.awaitingTrim = true
-	s.records.WhenCurrent(b.at, func(err error) {
-		switch b.awaitingTrim = false; {
-		case err != nil:
-			s.tendLater(b)
-		case b.suspects.through != 0:
-			s.clearSuspects(b)
-		default:
-			s.removeExcess(b)
-		}
-	})
-}
-
-func (s *Service) tendLater(b *box) {
-	if b.postponed || s.boxes[b.at] != b {
-		return
-	}
-	b.postponed = true
-	s.env.After(4*s.env.Beat(), func() {
-		b.postponed = false
-		s.tend(b)
-	})
-}
-
-func (s *Service) removeExcess(b *box) {
-	notes, expired := s.excess(b, batchNotes)
+// removeExcess removes one batch of notes with their deliveries. The same commit
+// writes the gaps that they leave, and counts them in the tally.
+func (s *Service) removeExcess(idx *index) {
+	notes, expired := s.excess(idx, batchNotes)
 	if len(notes) == 0 {
 		return
 	}
 	tx := s.records.Begin()
 	var removed []gap
 	var counts tally
-	for i, size := 0, 0; i < len(notes) && size < trimBytes; i++ {
-		r := notes[i]
-		if b.deliveries() > 0 {
-			counts.droppedDeliveries += s.removeDeliveries(tx, b, r)
+	size := 0
+	for _, r := range notes {
+		if size >= trimBytes {
+			break
 		}
-		value := s.discard(tx, b.noteKey(r))
-		if note := decodeHead(value); note != nil {
-			removed, size = append(removed, gapOf(note)), size+len(value)
+		if idx.deliveryCount() > 0 {
+			counts.droppedDeliveries += s.removeDeliveries(tx, idx, r)
+		}
+		value := s.discard(tx, idx.noteKey(r))
+		note := decodeHead(value)
+		if note != nil {
+			removed = append(removed, gapOf(note))
 			counts.count(note, expired)
+			size += len(value)
 		}
 	}
-	s.writeGaps(tx, b, removed)
-	key := replica.Key{Position: b.at, Space: tallySpace, Name: s.endpoint.Self().ID.String()}
-	tx.Put(key, encode(decodeTally(s.get(key)).plus(counts).proto()), never)
-	s.commitRemoval(b, tx, func(err error) {
+	s.writeGaps(tx, idx, removed)
+	s.addToTally(tx, idx, counts)
+	s.commitRemoval(idx, tx, func(err error) {
 		if err == nil {
 			s.reportRemoval(counts)
 		}
 	})
 }
 
+// removeDeliveries deletes a note's deliveries, and counts those not made.
+func (s *Service) removeDeliveries(tx *replica.Batch, idx *index, note ref) (undelivered uint64) {
+	for _, r := range s.deliveriesOf(idx, note.id) {
+		if !idx.delivered.has(r) {
+			undelivered++
+		}
+		s.discard(tx, idx.deliveryKey(r))
+	}
+	return undelivered
+}
+
+// discard deletes a record and returns what it held. Its tombstone is short-lived,
+// since a gap takes over that work.
 func (s *Service) discard(tx *replica.Batch, key replica.Key) []byte {
 	return tx.Discard(key, s.env.Now().Add(s.config.KeepDropped))
 }
 
-func (s *Service) commitRemoval(b *box, tx *replica.Batch, done func(error)) {
-	s.trimming = true
+// commitRemoval commits tx, runs done, and brings on the next turn of upkeep.
+func (s *Service) commitRemoval(idx *index, tx *replica.Batch, done func(error)) {
+	env.Assert(!s.committingRemoval, "one removal is applied at a time")
+	// Commit reports the changed records before it returns.
+	s.committingRemoval = true
 	tx.Commit(func(err error) {
-		if done(err); err != nil {
-			s.tendLater(b)
+		done(err)
+		if err != nil {
+			s.postponeUpkeep(idx)
 		} else {
-			s.tend(b)
+			s.scheduleUpkeep(idx)
 		}
 	})
-	s.trimming = false
-}
-
-// removeDeliveries deletes a note's deliveries, and counts those not made.
-func (s *Service) removeDeliveries(tx *replica.Batch, b *box, note ref) (undone uint64) {
-	for _, r := range s.deliveriesOf(b, note.id) {
-		if !b.delivered.has(r) {
-			undone++
-		}
-		s.discard(tx, b.deliveryKey(r))
-	}
-	return undone
+	s.committingRemoval = false
 }

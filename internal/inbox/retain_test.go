@@ -63,7 +63,7 @@ func TestDroppedNotesDoNotComeBackWithAPeer(t *testing.T) {
 			if !crashOwner {
 				away = r.Peers[(away.Index+1)%3]
 			}
-			r.respond = func(inbox.Parcel) (time.Duration, error) { return time.Hour, nil }
+			r.respond = func(inbox.Message) (time.Duration, error) { return time.Hour, nil }
 			r.append(events(0, 10, "https://slow.example"))
 			r.RunFor(time.Second)
 			away.Crash()

@@ -26,12 +26,12 @@ type ring struct {
 	*sim.Cluster
 	t        testing.TB
 	log      bytes.Buffer
-	respond  func(inbox.Parcel) (after time.Duration, err error)
+	respond  func(inbox.Message) (after time.Duration, err error)
 	attempts []attempt
 }
 
 type attempt struct {
-	inbox.Parcel
+	inbox.Message
 	at  time.Time
 	err error
 }
@@ -41,13 +41,13 @@ type sender struct {
 	env env.Env
 }
 
-func (s sender) Send(p inbox.Parcel, done func(error)) {
-	after, err := s.respond(p)
-	s.attempts = append(s.attempts, attempt{p, s.Now(), err})
+func (s sender) Send(m inbox.Message, done func(error)) {
+	after, err := s.respond(m)
+	s.attempts = append(s.attempts, attempt{m, s.Now(), err})
 	s.env.After(after, func() { done(err) })
 }
 
-func accept(inbox.Parcel) (time.Duration, error) { return 10 * time.Millisecond, nil }
+func accept(inbox.Message) (time.Duration, error) { return 10 * time.Millisecond, nil }
 
 // newRing makes a ring. One of a single peer has a slow beat, so that days pass quickly.
 func newRing(t testing.TB, peers int, adjust ...func(*inbox.Config)) *ring {
@@ -122,7 +122,9 @@ func (r *ring) list(req *inboxpb.ListRequest) string {
 	r.t.Helper()
 	for all := ""; ; {
 		page := call(r, func(s *inbox.Service, done func(*inboxpb.Page, error)) { s.List(home, req, done) })
-		if all, req.Cursor = all+r.show(page), page.Cursor; len(page.Cursor) == 0 {
+		all += r.show(page)
+		req.Cursor = page.Cursor
+		if len(page.Cursor) == 0 {
 			return strings.TrimSpace(all)
 		}
 	}

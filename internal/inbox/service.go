@@ -1,15 +1,3 @@
-// Package inbox keeps notifications, read marks and delivery state.
-//
-// All that one inbox holds lies at one position of the ring, as records: a
-// Note for each notification, named by its id and only ever inserted, so that
-// an id is held once; a Delivery for each of its targets, written in the same
-// commit; a Tally of what was dropped; and the gaps that dropping has left, so
-// that a full inbox needs no lasting tombstone for each note.
-//
-// Whichever peer owns the position derives an index from those records, answers
-// readers and attempts the pending deliveries. Nothing is handed over when that
-// peer dies: the next owner derives the same, and at worst sends again what was
-// under way. Readers pull pages, so the owner keeps no queue for any of them.
 package inbox
 
 import (
@@ -35,13 +23,18 @@ type Config struct {
 	// Capacity bounds each inbox that this peer owns. A notification costs the
 	// owner about 70 bytes of memory, and three peers its size on disk.
 	Capacity int
-	// KeepUnread counts from a notification's arrival, KeepRead from its reading.
-	KeepUnread, KeepRead time.Duration
+	// KeepUnread is how long an unread note is kept after its arrival, and a
+	// failed delivery after its last attempt.
+	KeepUnread time.Duration
+	// KeepRead is how long a note is kept after it was read, and a delivery
+	// after it was made.
+	KeepRead time.Duration
 	// KeepDropped is how long the id of a removed note is still known, so that a
 	// repeated append is not told again. Each costs about 60 bytes on disk.
 	KeepDropped time.Duration
-	// Backoff spaces a delivery's attempts, which go on for RetryFor.
-	Backoff  env.Backoff
+	// Backoff spaces a delivery's attempts.
+	Backoff env.Backoff
+	// RetryFor is how long after its first attempt a delivery is given up.
 	RetryFor time.Duration
 	// Sender is nil on a simulated peer that delivers nothing.
 	Sender Sender
@@ -51,8 +44,12 @@ type Config struct {
 func DefaultConfig() Config {
 	const day = 24 * time.Hour
 	return Config{
-		Capacity: 1_000_000, KeepUnread: 30 * day, KeepRead: 7 * day, KeepDropped: 5 * time.Minute,
-		Backoff: env.Backoff{First: time.Second, Max: 10 * time.Minute}, RetryFor: day,
+		Capacity:    1_000_000,
+		KeepUnread:  30 * day,
+		KeepRead:    7 * day,
+		KeepDropped: 5 * time.Minute,
+		Backoff:     env.Backoff{First: time.Second, Max: 10 * time.Minute},
+		RetryFor:    day,
 	}
 }
 
@@ -63,15 +60,20 @@ type Service struct {
 	records  *replica.Records
 	config   Config
 
-	// boxes are the inboxes that this peer owns and that hold or await anything.
-	boxes map[keyspace.ID]*box
-	// dispatcher is nil until the first delivery.
+	// indexes has an entry for each inbox that this peer owns and that holds or
+	// awaits anything. It is nil until there is one, since most peers of a large
+	// simulation never own an inbox.
+	indexes map[keyspace.ID]*index
+	// dispatcher and sending are nil until the first delivery.
 	dispatcher *dispatch.Dispatcher
-	sending    map[replica.Key]struct{}
-	sweepSet   bool
-	// trimming is set while a removal commits, whose gaps hold nothing.
-	trimming bool
-	stats    stats
+	// sending holds the keys of the deliveries whose attempt is under way.
+	sending map[replica.Key]struct{}
+	// sweepScheduled is set while the timer for the next sweep runs.
+	sweepScheduled bool
+	// committingRemoval is set while this peer applies a removal of its own. The
+	// gaps that it reports then are known to hold no notes.
+	committingRemoval bool
+	stats             stats
 }
 
 // New makes the service, and has it watch its records and serve its messages.

@@ -25,9 +25,9 @@ type discordMessage struct {
 var discordMarkup = regexp.MustCompile("[\\\\*_~`|<>\\[\\]#@]")
 
 // composeDiscord puts the watched text in a code block, where markup is inert.
-func composeDiscord(to url.URL, p inbox.Parcel) (request, error) {
+func composeDiscord(to url.URL, m inbox.Message) (request, error) {
 	const opening, closing = "\n```diff\n", "\n```"
-	n := p.Notification
+	n := m.Notification
 	content := "**" + discordMarkup.ReplaceAllString(title(n), `\$0`) + "**"
 	if link := link(n); link != "" {
 		content += "\n<" + link + ">" // the brackets prevent a preview

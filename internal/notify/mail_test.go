@@ -104,7 +104,7 @@ func startRelay(t *testing.T, offer, password string) (*Relay, chan letter) {
 const rightPassword = "p%40ss%20word"
 
 func mailTo(t *testing.T, relay *Relay, to string, n *peercqv1.Notification) error {
-	return newSink(netguard.Policy{}, relay).Send(t.Context(), inbox.Parcel{Target: "mailto:" + to, Notification: n})
+	return newSink(netguard.Policy{}, relay).Send(t.Context(), inbox.Message{Target: "mailto:" + to, Notification: n})
 }
 
 func open(t *testing.T, l letter) (header netmail.Header, subject, plain, html string) {

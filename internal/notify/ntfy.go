@@ -16,8 +16,8 @@ import (
 // ntfy turns a body that fills its 4,096 bytes into an attachment.
 const ntfyLimit = 4096 - 1
 
-func composeNtfy(to url.URL, p inbox.Parcel) (request, error) {
-	n := p.Notification
+func composeNtfy(to url.URL, m inbox.Message) (request, error) {
+	n := m.Notification
 	header := http.Header{"Content-Type": {"text/plain; charset=utf-8"}}
 	// A header would override what the user put in the URL.
 	query := to.Query()

@@ -26,7 +26,7 @@ const (
 
 // service is one kind of target that is reached by an HTTP POST.
 type service struct {
-	compose func(to url.URL, p inbox.Parcel) (request, error)
+	compose func(to url.URL, m inbox.Message) (request, error)
 	// permanent reports whether a status ends the retries.
 	permanent func(status int) bool
 	// explain reads the body of a refusal. It is nil where anything may answer.

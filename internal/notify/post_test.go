@@ -57,7 +57,7 @@ func standIn(t *testing.T, answer http.HandlerFunc) (url string, requests chan r
 }
 
 func send(t *testing.T, target string, n *peercqv1.Notification) error {
-	return newSink(netguard.Policy{Private: true}, nil).Send(t.Context(), inbox.Parcel{Target: target, Notification: n})
+	return newSink(netguard.Policy{Private: true}, nil).Send(t.Context(), inbox.Message{Target: target, Notification: n})
 }
 
 func failureOf(t *testing.T, err error) inbox.SendError {
@@ -121,7 +121,7 @@ func TestRedirectsAreNotFollowed(t *testing.T) {
 
 func TestTheGuardsRefusalIsPermanent(t *testing.T) {
 	url, requests := standIn(t, nil)
-	got := failureOf(t, newSink(netguard.Policy{}, nil).Send(t.Context(), inbox.Parcel{Target: url, Notification: priceDrop()}))
+	got := failureOf(t, newSink(netguard.Policy{}, nil).Send(t.Context(), inbox.Message{Target: url, Notification: priceDrop()}))
 	if !got.Permanent || !strings.Contains(got.Reason, "--allow-net") || len(requests) > 0 {
 		t.Errorf("got %#v after %d requests", got, len(requests))
 	}
@@ -131,7 +131,7 @@ func TestASilentTargetTimesOut(t *testing.T) {
 	url, _ := standIn(t, func(_ http.ResponseWriter, r *http.Request) { <-r.Context().Done() })
 	ctx, cancel := context.WithTimeout(t.Context(), 50*time.Millisecond)
 	defer cancel()
-	err := newSink(netguard.Policy{Private: true}, nil).Send(ctx, inbox.Parcel{Target: url, Notification: priceDrop()})
+	err := newSink(netguard.Policy{Private: true}, nil).Send(ctx, inbox.Message{Target: url, Notification: priceDrop()})
 	if got, want := failureOf(t, err), (inbox.SendError{Reason: "the target did not answer in time"}); got != want {
 		t.Errorf("got %#v", got)
 	}

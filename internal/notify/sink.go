@@ -27,7 +27,7 @@ type Config struct {
 	UserAgent string
 }
 
-// Sink sends parcels. It is safe for concurrent use.
+// Sink sends messages. It is safe for concurrent use.
 type Sink struct {
 	config    Config
 	transport http.RoundTripper
@@ -46,18 +46,18 @@ func New(config Config) *Sink {
 }
 
 // Send makes one attempt. Its error is an *inbox.SendError, free of secrets.
-func (s *Sink) Send(ctx context.Context, p inbox.Parcel) error {
-	to, err := target.Parse(p.Target)
+func (s *Sink) Send(ctx context.Context, m inbox.Message) error {
+	to, err := target.Parse(m.Target)
 	if err != nil {
 		return refusal(err)
 	}
 	ctx, cancel := context.WithTimeout(ctx, Timeout)
 	defer cancel()
 	if to.Kind == target.Mail {
-		return s.config.Relay.send(ctx, to.Recipients, p.Notification)
+		return s.config.Relay.send(ctx, to.Recipients, m.Notification)
 	}
 	service := services[to.Kind]
-	req, err := service.compose(*to.URL, p)
+	req, err := service.compose(*to.URL, m)
 	if err != nil {
 		return refusal(err)
 	}

@@ -23,8 +23,8 @@ type slackMessage struct {
 	UnfurlMedia bool   `json:"unfurl_media"`
 }
 
-func composeSlack(to url.URL, p inbox.Parcel) (request, error) {
-	n := p.Notification
+func composeSlack(to url.URL, m inbox.Message) (request, error) {
+	n := m.Notification
 	escapedSize := func(r rune) int { return units(slackEscaper.Replace(string(r))) }
 	text := render.Cut(lines(title(n), link(n), render.Body(n)), slackLimit, escapedSize)
 	return jsonRequest(to, slackMessage{Text: slackEscaper.Replace(text)})

@@ -31,8 +31,8 @@ type telegramEntity struct {
 
 // composeTelegram uses no parse mode. Telegram finds @mentions and /commands
 // even in plain text, except where that is marked as preformatted.
-func composeTelegram(to url.URL, p inbox.Parcel) (request, error) {
-	n, query := p.Notification, to.Query()
+func composeTelegram(to url.URL, m inbox.Message) (request, error) {
+	n, query := m.Notification, to.Query()
 	message := telegramMessage{ChatID: query.Get("chat_id"), Text: lines(title(n), link(n))}
 	message.Preview.Disabled = true
 	if body := render.Body(n); body != "" {

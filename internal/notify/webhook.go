@@ -14,13 +14,13 @@ import (
 
 // composeWebhook follows https://www.standardwebhooks.com. The id is the
 // notification's, while the timestamp and signature are this attempt's.
-func composeWebhook(to url.URL, p inbox.Parcel) (request, error) {
-	body, err := protojson.MarshalOptions{UseProtoNames: true, EmitDefaultValues: true}.Marshal(p.Notification)
+func composeWebhook(to url.URL, m inbox.Message) (request, error) {
+	body, err := protojson.MarshalOptions{UseProtoNames: true, EmitDefaultValues: true}.Marshal(m.Notification)
 	if err != nil {
 		return request{}, err
 	}
 	// A receiver can count on every key, and protojson leaves this one out.
-	if p.Notification.Value == nil {
+	if m.Notification.Value == nil {
 		body = append(body[:len(body)-1], `,"value":null}`...)
 	}
 	req, err := jsonRequest(to, json.RawMessage(body))
@@ -28,16 +28,16 @@ func composeWebhook(to url.URL, p inbox.Parcel) (request, error) {
 		return request{}, err
 	}
 	now := time.Now()
-	req.header.Set(standardwebhooks.HeaderWebhookID, p.Notification.Id)
+	req.header.Set(standardwebhooks.HeaderWebhookID, m.Notification.Id)
 	req.header.Set(standardwebhooks.HeaderWebhookTimestamp, strconv.FormatInt(now.Unix(), 10))
-	if p.WebhookSecret == "" {
+	if m.WebhookSecret == "" {
 		return req, nil
 	}
-	signer, err := standardwebhooks.NewWebhook(p.WebhookSecret)
+	signer, err := standardwebhooks.NewWebhook(m.WebhookSecret)
 	if err != nil {
 		return request{}, err
 	}
-	signature, err := signer.Sign(p.Notification.Id, now, req.body)
+	signature, err := signer.Sign(m.Notification.Id, now, req.body)
 	req.header.Set(standardwebhooks.HeaderWebhookSignature, signature)
 	return req, err
 }

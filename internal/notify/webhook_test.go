@@ -17,8 +17,8 @@ const testSecret = "whsec_MDEyMzQ1Njc4OWFiY2RlZjAxMjM0NTY3ODlhYmNkZWY="
 
 func TestWebhookPassesTheStandardVerifier(t *testing.T) {
 	address, requests := standIn(t, nil)
-	parcel := inbox.Parcel{Target: address + "/hook?k=v", WebhookSecret: testSecret, Notification: priceDrop()}
-	if err := newSink(netguard.Policy{Private: true}, nil).Send(t.Context(), parcel); err != nil {
+	message := inbox.Message{Target: address + "/hook?k=v", WebhookSecret: testSecret, Notification: priceDrop()}
+	if err := newSink(netguard.Policy{Private: true}, nil).Send(t.Context(), message); err != nil {
 		t.Fatal(err)
 	}
 	got := <-requests
@@ -41,7 +41,7 @@ func TestWebhookPassesTheStandardVerifier(t *testing.T) {
 func TestAChangeToNoTextStillHasEveryKey(t *testing.T) {
 	n := saying("")
 	n.Value = nil
-	req, err := composeWebhook(url.URL{}, inbox.Parcel{Notification: n})
+	req, err := composeWebhook(url.URL{}, inbox.Message{Notification: n})
 	if want := `"text":"","previous":"","diff":""`; err != nil || !strings.Contains(string(req.body), want) || !strings.HasSuffix(string(req.body), `"value":null}`) {
 		t.Errorf("got %s, %v", req.body, err)
 	}
@@ -49,10 +49,10 @@ func TestAChangeToNoTextStillHasEveryKey(t *testing.T) {
 
 func TestARetryKeepsItsIDAndIsSignedAnew(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
-		parcel := inbox.Parcel{WebhookSecret: testSecret, Notification: priceDrop()}
-		first, _ := composeWebhook(url.URL{}, parcel)
+		message := inbox.Message{WebhookSecret: testSecret, Notification: priceDrop()}
+		first, _ := composeWebhook(url.URL{}, message)
 		time.Sleep(time.Hour)
-		retry, _ := composeWebhook(url.URL{}, parcel)
+		retry, _ := composeWebhook(url.URL{}, message)
 		verifier, _ := standardwebhooks.NewWebhook(testSecret)
 		if verifier.Verify(first.body, first.header) == nil {
 			t.Error("an attempt of an hour ago still verifies")
@@ -67,7 +67,7 @@ func TestARetryKeepsItsIDAndIsSignedAnew(t *testing.T) {
 }
 
 func TestWithoutASecretThereIsAnIDButNoSignature(t *testing.T) {
-	req, err := composeWebhook(url.URL{}, inbox.Parcel{Notification: priceDrop()})
+	req, err := composeWebhook(url.URL{}, inbox.Message{Notification: priceDrop()})
 	if err != nil || req.header.Get("webhook-id") != "0123abcd" || req.header.Get("webhook-signature") != "" {
 		t.Errorf("got %v, %v", req.header, err)
 	}

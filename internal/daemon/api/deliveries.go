@@ -93,7 +93,7 @@ func (s *Server) TestTarget(ctx context.Context, req *peercqv1.TestTargetRequest
 		Id: notification.ID(notification.KindTest, "", "", rand.Text()), Name: "PeerCQ", Kind: notification.KindTest, Time: timestamppb.Now(),
 		Text: "This is a sample. Notifications for this target will arrive here.",
 	}
-	if err := s.config.Inbox.Send(ctx, inbox.Parcel{Target: req.Target, WebhookSecret: req.WebhookSecret, Notification: sample}); err != nil {
+	if err := s.config.Inbox.Send(ctx, inbox.Message{Target: req.Target, WebhookSecret: req.WebhookSecret, Notification: sample}); err != nil {
 		// Not Unavailable, which would make the client try the next peer.
 		return nil, status.Errorf(codes.FailedPrecondition, "%s: %v", to, err)
 	}

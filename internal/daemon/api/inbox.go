@@ -19,7 +19,7 @@ import (
 // InboxConfig is what the inbox handlers need besides the node.
 type InboxConfig struct {
 	// Send makes one attempt at a delivery.
-	Send func(context.Context, inbox.Parcel) error
+	Send func(context.Context, inbox.Message) error
 	// Samples bounds the calls of TestTarget under way.
 	Samples *semaphore.Weighted
 }

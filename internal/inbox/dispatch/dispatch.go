@@ -1,248 +1,211 @@
-// Package dispatch decides when each pending delivery is attempted. Every
-// target has a lane of its own, so that a slow or dead one delays no other. It
-// holds nothing that the inbox's records could not rebuild.
+// Package dispatch decides when each pending delivery is attempted. Like a mail
+// server, it keeps a queue for each target, so that a slow or dead one delays no
+// other. It holds nothing that the inbox's records could not rebuild.
+//
+// Whatever changes a queue wakes it. On the next turn of the loop, advance starts
+// the attempts that the target's pace and the peer's limit allow, and sets a timer
+// for the rest.
 package dispatch
 
 import (
-	"cmp"
 	"time"
 
 	"github.com/google/btree"
 
 	"github.com/peercq/peercq/internal/env"
-	"github.com/peercq/peercq/internal/env/keyspace"
-	"github.com/peercq/peercq/internal/inbox/target"
 )
 
-const (
-	// MaxRunning bounds a peer's attempts under way. Targets whose last attempt
-	// failed get at most half of them.
-	MaxRunning = 512
-	// A webhook gets one request at a time, in order, until it falls behind.
-	// Then it gets one more for each backlogStep that wait, up to maxWidth.
-	backlogStep = 64
-	maxWidth    = 8
-	// After so many different jobs have failed in a row, the target is to blame.
-	// It is then probed with one job at a time, however many wait.
-	outageAfter = 3
-	treeDegree  = 16
-)
-
-var outagePause = env.Backoff{First: time.Second, Max: 30 * time.Second}
-
-// spacing is the gap between two messages that each service asks for.
-var spacing = map[target.Kind]time.Duration{
-	target.Slack:    time.Second,
-	target.Telegram: time.Second,
-	target.Discord:  500 * time.Millisecond,
-}
-
-// Job is one pending delivery. Times are Unix microseconds.
-type Job struct {
-	// Due is its earliest time. Of the jobs that are due, the first to have
-	// arrived goes first.
-	Due, Arrival int64
-	Inbox, Note  keyspace.ID
-	Slot         uint8
-}
-
-func byArrival(a, b Job) bool {
-	if a.Arrival != b.Arrival {
-		return a.Arrival < b.Arrival
-	}
-	return cmp.Or(a.Inbox.Compare(b.Inbox), a.Note.Compare(b.Note), cmp.Compare(a.Slot, b.Slot)) < 0
-}
-
-func byDue(a, b Job) bool { return a.Due < b.Due || a.Due == b.Due && byArrival(a, b) }
-
-// Outcome is what an attempt showed of its target.
-type Outcome int
-
-// The outcomes.
-const (
-	// Skipped means that nothing was sent.
-	Skipped Outcome = iota
-	// Answered means that the target accepted the job, or refused it for good.
-	Answered
-	// Failed means that it may take the job later.
-	Failed
-)
+// MaxRunning bounds a peer's attempts under way. Targets whose last attempt
+// failed get at most half of them.
+const MaxRunning = 512
 
 // Dispatcher holds one peer's pending deliveries.
 type Dispatcher struct {
 	env     env.Env
 	attempt func(Job, func(Outcome))
-	nodes   *btree.FreeListG[Job]
-	lanes   map[string]*lane
-	running int
-	// Lanes that wait for running to fall, by whether their last attempt failed.
-	healthy, ailing []*lane
-	runningAiling   int
-}
+	// queues has an entry for each target with a job, an attempt or a pause.
+	queues map[string]*targetQueue
+	// nodes is shared by the trees of all queues, so that a small queue stays small.
+	nodes *btree.FreeListG[Job]
 
-type lane struct {
-	target     string
-	kind       target.Kind
-	due, later *btree.BTreeG[Job]
-	running    int
-	// rest is the end of a pause of our own, and requested of the target's.
-	rest, requested int64
-	failures        int
-	lastFailed      keyspace.ID
-	timer           env.Timer
-	woken, queued   bool
+	// running counts the attempts under way.
+	running int
+	// runningFailing counts those of them whose target was failing at their start.
+	runningFailing int
+	// The queues that wait for those counts to fall, the longest waiting first.
+	waitingHealthy []*targetQueue
+	waitingFailing []*targetQueue
 }
 
 // New makes a dispatcher. It forgets a job as it passes it to attempt, which
 // must call back exactly once, and Add the job again if it is to be retried.
 func New(e env.Env, attempt func(job Job, done func(Outcome))) *Dispatcher {
-	return &Dispatcher{env: e, attempt: attempt, nodes: btree.NewFreeListG[Job](4), lanes: map[string]*lane{}}
+	return &Dispatcher{
+		env:     e,
+		attempt: attempt,
+		queues:  map[string]*targetQueue{},
+		nodes:   btree.NewFreeListG[Job](4),
+	}
 }
 
 // Add schedules a job.
 func (d *Dispatcher) Add(to string, job Job) {
-	l := d.lane(to)
-	l.later.ReplaceOrInsert(job)
-	d.wake(l)
+	q := d.openQueue(to)
+	q.deferred.ReplaceOrInsert(job)
+	d.wake(q)
 }
 
 // Remove cancels a job, unless it has been started.
 func (d *Dispatcher) Remove(to string, job Job) {
-	if l, ok := d.lanes[to]; ok {
-		l.due.Delete(job)
-		l.later.Delete(job)
-		d.wake(l)
+	q, ok := d.queues[to]
+	if !ok {
+		return
 	}
+	q.due.Delete(job)
+	q.deferred.Delete(job)
+	d.wake(q)
 }
 
 // Pause leaves a target alone until the time that it asked for.
 func (d *Dispatcher) Pause(to string, until int64) {
-	l := d.lane(to)
-	l.requested = max(l.requested, until)
-	d.wake(l)
+	q := d.openQueue(to)
+	q.retryAfter = max(q.retryAfter, until)
+	d.wake(q)
 }
 
-// Resume gives a target a fresh start.
+// Resume gives a target a fresh start. Only the service's spacing still holds.
 func (d *Dispatcher) Resume(to string) {
-	if l, ok := d.lanes[to]; ok {
-		l.requested, l.failures = 0, 0
-		l.rest = min(l.rest, d.env.Now().Add(spacing[l.kind]).UnixMicro())
-		d.wake(l)
-	}
-}
-
-func (d *Dispatcher) lane(to string) *lane {
-	l, ok := d.lanes[to]
+	q, ok := d.queues[to]
 	if !ok {
-		l = &lane{
-			target: to, kind: target.KindOf(to),
-			due: btree.NewWithFreeListG(treeDegree, byArrival, d.nodes), later: btree.NewWithFreeListG(treeDegree, byDue, d.nodes),
-		}
-		d.lanes[to] = l
+		return
 	}
-	return l
+	q.retryAfter = 0
+	q.failures = 0
+	q.pacedUntil = min(q.pacedUntil, d.env.Now().Add(spacing[q.kind]).UnixMicro())
+	d.wake(q)
 }
 
-// wake looks at a lane once the caller has finished changing it.
-func (d *Dispatcher) wake(l *lane) {
-	if !l.woken {
-		l.woken = true
-		d.advanceAfter(l, 0)
+// openQueue returns a target's queue, and makes one if there is none.
+func (d *Dispatcher) openQueue(to string) *targetQueue {
+	q, ok := d.queues[to]
+	if !ok {
+		q = newTargetQueue(to, d.nodes)
+		d.queues[to] = q
 	}
+	return q
 }
 
-func (d *Dispatcher) advanceAfter(l *lane, wait time.Duration) {
-	if l.timer != nil {
-		l.timer.Stop()
+// wake advances a queue once the caller has finished changing it.
+func (d *Dispatcher) wake(q *targetQueue) {
+	if q.woken {
+		return
 	}
-	l.timer = d.env.After(wait, func() {
-		l.woken = false
-		d.advance(l)
+	q.woken = true
+	d.advanceAfter(q, 0)
+}
+
+// advanceAfter replaces the queue's timer.
+func (d *Dispatcher) advanceAfter(q *targetQueue, wait time.Duration) {
+	if q.timer != nil {
+		q.timer.Stop()
+	}
+	q.timer = d.env.After(wait, func() {
+		q.woken = false
+		d.advance(q)
 	})
 }
 
-// advance starts what a lane may start now, and arranges to be called again.
-func (d *Dispatcher) advance(l *lane) {
+// advance starts what a queue may start now. It is called again by the queue's
+// timer, by the end of one of its attempts, or when the peer has room again.
+func (d *Dispatcher) advance(q *targetQueue) {
+	env.Assert(d.queues[q.target] == q, "a target has one queue")
 	now := d.env.Now().UnixMicro()
-	for job, ok := l.later.Min(); ok && job.Due <= now; job, ok = l.later.Min() {
-		l.later.DeleteMin()
-		l.due.ReplaceOrInsert(job)
-	}
-	for !l.queued && l.running < l.width() {
-		next := max(l.rest, l.requested)
-		if job, ok := l.later.Min(); ok && l.due.Len() == 0 {
-			next = max(next, job.Due)
-		}
+	q.promoteDue(now)
+	for !q.waitingForRoom && q.running < q.concurrency() {
+		next := q.nextStart()
 		switch {
 		case next > now:
-			if !l.woken {
-				d.advanceAfter(l, time.Duration(next-now)*time.Microsecond)
+			if !q.woken {
+				d.advanceAfter(q, time.Duration(next-now)*time.Microsecond)
 			}
 			return
-		case l.due.Len() == 0:
-			if l.running == 0 && !l.woken {
-				l.timer.Stop()
-				delete(d.lanes, l.target)
-			}
+		case q.due.Len() == 0:
+			d.closeIfIdle(q)
 			return
-		case d.hasRoom(l.failures > 0):
-			d.start(l)
-		case l.failures > 0:
-			l.queued, d.ailing = true, append(d.ailing, l)
+		case d.hasRoom(q.isFailing()):
+			d.start(q)
 		default:
-			l.queued, d.healthy = true, append(d.healthy, l)
+			d.waitForRoom(q)
 		}
 	}
 }
 
-func (l *lane) width() int {
-	if l.kind != target.Webhook || l.failures >= outageAfter {
-		return 1
+// closeIfIdle forgets a queue that has no job and no pause left.
+func (d *Dispatcher) closeIfIdle(q *targetQueue) {
+	if q.running > 0 || q.woken {
+		return
 	}
-	return min(1+l.due.Len()/backlogStep, maxWidth)
+	env.Assert(q.due.Len() == 0 && q.deferred.Len() == 0, "no job is forgotten with its queue")
+	q.timer.Stop()
+	delete(d.queues, q.target)
 }
 
-func (d *Dispatcher) hasRoom(ailing bool) bool {
-	return d.running < MaxRunning && (!ailing || d.runningAiling < MaxRunning/2)
+// hasRoom reports whether the peer may start an attempt at a healthy target, or
+// at a failing one.
+func (d *Dispatcher) hasRoom(failing bool) bool {
+	if failing && d.runningFailing >= MaxRunning/2 {
+		return false
+	}
+	return d.running < MaxRunning
 }
 
-func (d *Dispatcher) start(l *lane) {
-	job, _ := l.due.DeleteMin()
-	ailing := min(l.failures, 1)
-	l.running, d.running, d.runningAiling = l.running+1, d.running+1, d.runningAiling+ailing
+func (d *Dispatcher) waitForRoom(q *targetQueue) {
+	q.waitingForRoom = true
+	if q.isFailing() {
+		d.waitingFailing = append(d.waitingFailing, q)
+	} else {
+		d.waitingHealthy = append(d.waitingHealthy, q)
+	}
+}
+
+// start begins an attempt at the first of a queue's due jobs.
+func (d *Dispatcher) start(q *targetQueue) {
+	job, ok := q.due.DeleteMin()
+	env.Assert(ok, "an attempt starts with a due job")
+	wasFailing := q.isFailing()
+	q.running++
+	d.running++
+	if wasFailing {
+		d.runningFailing++
+	}
+	env.Assert(d.running <= MaxRunning, "the attempts under way are bounded")
 	d.attempt(job, func(outcome Outcome) {
 		// On a later turn, so that a run of skipped jobs does not hold the loop.
-		d.env.After(0, func() {
-			l.running, d.running, d.runningAiling = l.running-1, d.running-1, d.runningAiling-ailing
-			d.learn(l, job, outcome)
-			d.wake(l)
-			d.admit(&d.healthy, false)
-			d.admit(&d.ailing, true)
-		})
+		d.env.After(0, func() { d.finish(q, job, wasFailing, outcome) })
 	})
 }
 
-func (d *Dispatcher) learn(l *lane, job Job, outcome Outcome) {
-	switch {
-	case outcome == Skipped:
-		return
-	case outcome == Answered:
-		l.failures, l.lastFailed = 0, keyspace.ID{}
-	case job.Note != l.lastFailed:
-		l.failures, l.lastFailed = l.failures+1, job.Note
+// finish ends an attempt, and passes on the room that it leaves.
+func (d *Dispatcher) finish(q *targetQueue, job Job, wasFailing bool, outcome Outcome) {
+	env.Assert(q.running > 0, "an attempt reports one outcome")
+	q.running--
+	d.running--
+	if wasFailing {
+		d.runningFailing--
 	}
-	rest := spacing[l.kind]
-	if l.failures >= outageAfter {
-		rest = max(rest, outagePause.Wait(d.env, l.failures-outageAfter+1))
-	}
-	l.rest = d.env.Now().Add(rest).UnixMicro()
+	q.recordOutcome(d.env, job, outcome)
+	d.wake(q)
+	d.admit(&d.waitingHealthy, false)
+	d.admit(&d.waitingFailing, true)
 }
 
-// admit gives the room that there is to the lanes that have waited longest.
-func (d *Dispatcher) admit(queue *[]*lane, ailing bool) {
-	for len(*queue) > 0 && d.hasRoom(ailing) {
-		l := (*queue)[0]
-		*queue, l.queued = (*queue)[1:], false
-		d.advance(l)
+// admit gives the room that there is to the queues that have waited longest.
+func (d *Dispatcher) admit(waiting *[]*targetQueue, failing bool) {
+	for len(*waiting) > 0 && d.hasRoom(failing) {
+		q := (*waiting)[0]
+		*waiting = (*waiting)[1:]
+		env.Assert(q.waitingForRoom, "a queue waits for room once")
+		q.waitingForRoom = false
+		d.advance(q)
 	}
 }

@@ -19,6 +19,9 @@ const (
 // ID derives a notification's id from the subscription that fired and from
 // what made it fire, such as a document's id.
 func ID(kind, user, name string, cause ...string) string {
-	parts := append(make([]string, 0, 8), kind, user, name)
-	return keyspace.Hash(append(parts, cause...)...).String()
+	// A constant capacity keeps the usual few parts off the heap.
+	parts := make([]string, 0, 8)
+	parts = append(parts, kind, user, name)
+	parts = append(parts, cause...)
+	return keyspace.Hash(parts...).String()
 }

@@ -24,12 +24,13 @@ const (
 
 // InboxName checks an inbox's name, and gives the default for an empty one.
 func InboxName(name string) (string, error) {
-	unfit := func(r rune) bool { return !unicode.IsGraphic(r) }
-	if len(name) > MaxInboxLength || !utf8.ValidString(name) || strings.ContainsFunc(name, unfit) {
+	if len(name) > MaxInboxLength || !utf8.ValidString(name) || strings.ContainsFunc(name, isUnprintable) {
 		return "", status.Errorf(codes.InvalidArgument, "inbox: a name has at most %d bytes of printable text; for example purchasing", MaxInboxLength)
 	}
 	return cmp.Or(name, DefaultInbox), nil
 }
+
+func isUnprintable(r rune) bool { return !unicode.IsGraphic(r) }
 
 // NewDestination checks where a user wants notifications to go. Its errors are
 // InvalidArgument statuses that name the field and repeat no secret.
@@ -43,7 +44,8 @@ func NewDestination(user, inbox string, targets []string, webhookSecret string) 
 	}
 	to := &inboxpb.Destination{User: user, Inbox: name, WebhookSecret: webhookSecret}
 	for i, raw := range targets {
-		if _, err := Parse(raw); err != nil {
+		_, err := Parse(raw)
+		if err != nil {
 			return nil, status.Errorf(codes.InvalidArgument, "notify: target %d: %v", i+1, err)
 		}
 		if IsRedacted(raw) {
@@ -54,7 +56,8 @@ func NewDestination(user, inbox string, targets []string, webhookSecret string) 
 		}
 	}
 	if webhookSecret != "" {
-		if _, err := SigningKey(webhookSecret); err != nil {
+		_, err := SigningKey(webhookSecret)
+		if err != nil {
 			return nil, status.Errorf(codes.InvalidArgument, "webhook_secret: %v", err)
 		}
 	}

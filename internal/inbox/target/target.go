@@ -39,6 +39,7 @@ const (
 	MaxRecipients = 10
 )
 
+// examples end the error about a malformed target of each kind.
 var examples = map[Kind]string{
 	Webhook:  "https://hooks.example/price",
 	Mail:     "mailto:ada@example.org",
@@ -55,13 +56,15 @@ type Target struct {
 	URL *url.URL
 	// Recipients are the bare addresses of a mail.
 	Recipients []string
-	raw        string
+	// raw is the target as the user wrote it.
+	raw string
 }
 
 // Parse checks a target as a user wrote it.
 func Parse(raw string) (Target, error) {
 	t := Target{Kind: KindOf(raw), raw: raw}
-	if err := t.parse(); err != nil {
+	err := t.parse()
+	if err != nil {
 		return Target{}, fmt.Errorf("%w; for example %s", err, examples[t.Kind])
 	}
 	return t, nil
@@ -70,7 +73,8 @@ func Parse(raw string) (Target, error) {
 // KindOf is the kind that raw has, or seems meant to have.
 func KindOf(raw string) Kind {
 	scheme, _, _ := strings.Cut(raw, ":")
-	switch service, _, _ := strings.Cut(strings.ToLower(scheme), "+"); Kind(service) {
+	service, _, _ := strings.Cut(strings.ToLower(scheme), "+")
+	switch Kind(service) {
 	case Slack, Discord, Ntfy, Telegram:
 		return Kind(service)
 	case "mailto":
@@ -87,7 +91,12 @@ func (t *Target) parse() error {
 	if t.Kind == Mail {
 		return t.parseRecipients(rest)
 	}
-	if scheme = strings.ToLower(scheme); t.Kind != Webhook {
+	return t.parseURL(strings.ToLower(scheme), rest)
+}
+
+// parseURL reads a target that is reached over HTTP, split at its first colon.
+func (t *Target) parseURL(scheme, rest string) error {
+	if t.Kind != Webhook {
 		scheme = strings.TrimPrefix(scheme, string(t.Kind)+"+")
 	}
 	if scheme != "http" && scheme != "https" {
@@ -97,7 +106,7 @@ func (t *Target) parse() error {
 	if err != nil || u.Hostname() == "" || strings.ContainsRune(rest, ' ') || !isText(u.Host) {
 		return errors.New("the target is not a URL with a host")
 	}
-	if port, err := strconv.ParseUint(u.Port(), 10, 16); u.Port() != "" && (err != nil || port == 0) {
+	if u.Port() != "" && !isPort(u.Port()) {
 		return errors.New("the target's port is not between 1 and 65535")
 	}
 	t.URL = u
@@ -110,6 +119,12 @@ func (t *Target) parse() error {
 	return nil
 }
 
+func isPort(text string) bool {
+	port, err := strconv.ParseUint(text, 10, 16)
+	return err == nil && port != 0
+}
+
+// parseRecipients reads what follows "mailto:".
 func (t *Target) parseRecipients(list string) error {
 	if strings.Contains(list, "?") {
 		return errors.New("a mailto: target takes addresses only, with nothing after a question mark")
@@ -119,7 +134,8 @@ func (t *Target) parseRecipients(list string) error {
 		if err != nil {
 			return errors.New("the target has a stray percent sign")
 		}
-		if address, err := mail.ParseAddress(part); err != nil || address.Address != part || !isText(part) {
+		address, err := mail.ParseAddress(part)
+		if err != nil || address.Address != part || !isText(part) {
 			return errors.New("the target is not a list of bare mail addresses")
 		}
 		t.Recipients = append(t.Recipients, part)
@@ -130,7 +146,8 @@ func (t *Target) parseRecipients(list string) error {
 	return nil
 }
 
-// isText reports whether what percent signs have decoded to can be listed.
+// isText reports whether s is safe to show in a listing. Percent signs in a URL
+// can decode to any bytes, control characters included.
 func isText(s string) bool { return utf8.ValidString(s) && !strings.ContainsFunc(s, unicode.IsControl) }
 
 // String names the target without its secrets. A short fingerprint stands for
@@ -143,12 +160,15 @@ func (t Target) String() string {
 	if t.Kind != Webhook {
 		name = string(t.Kind) + "+" + name
 	}
-	if t.URL.User == nil && t.URL.RawQuery == "" && strings.Trim(t.URL.Path, "/") == "" {
+	hasSecrets := t.URL.User != nil || t.URL.RawQuery != "" || strings.Trim(t.URL.Path, "/") != ""
+	if !hasSecrets {
 		return name
 	}
-	return name + "/" + hidden + keyspace.Hash("target", t.raw).String()[:4]
+	fingerprint := keyspace.Hash("target", t.raw).String()[:4]
+	return name + "/" + hidden + fingerprint
 }
 
+// hidden stands for the secret parts of a target.
 const hidden = "***"
 
 // Redact names a target without its secrets, for listings and logs.

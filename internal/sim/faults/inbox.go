@@ -22,7 +22,7 @@ import (
 // inboxes are small, and what is missing from them must have been counted.
 type inboxes struct {
 	boxes [3]modelInbox
-	// received holds the target and id of each accepted parcel.
+	// received holds the target and id of each accepted message.
 	received map[[2]string]bool
 	capacity int
 }
@@ -59,17 +59,17 @@ func (w *inboxes) Configure(p *sim.Peer, cfg *node.Config) {
 	cfg.Inbox.Capacity, cfg.Inbox.KeepDropped = w.capacity, time.Second
 }
 
-// flakySender fails often, sometimes after the target has had the parcel.
+// flakySender fails often, sometimes after the target has had the message.
 type flakySender struct {
 	env      env.Env
 	received map[[2]string]bool
 }
 
-func (s flakySender) Send(p inbox.Parcel, done func(error)) {
+func (s flakySender) Send(m inbox.Message, done func(error)) {
 	s.env.After(env.Jitter(s.env, 200*time.Millisecond), func() {
 		luck := s.env.Rand().IntN(10)
 		if luck > 0 {
-			s.received[[2]string{p.Target, p.Notification.Id}] = true
+			s.received[[2]string{m.Target, m.Notification.Id}] = true
 		}
 		if luck > 1 {
 			done(nil)

@@ -1,0 +1,36 @@
+// Package inbox keeps notifications, read marks and the state of deliveries.
+//
+// # Records
+//
+// All that one inbox holds lies at one position of the ring, in four kinds of
+// replicated record:
+//
+//   - A note is a stored notification. It is named by the notification's id and
+//     only ever inserted, so an inbox holds an id once.
+//   - A delivery is the progress of one note towards one of its targets. It is
+//     written in the same commit as its note.
+//   - A tally counts what one peer has removed from the inbox.
+//   - A gap is one tombstone for a whole run of removed notes, so that a full
+//     inbox does not grow by a tombstone for each.
+//
+// # The owner
+//
+// The peer that owns the position builds an index from those records, answers
+// readers and attempts the pending deliveries. Nothing is handed over when that
+// peer dies: the next owner builds the same index, and at worst sends again what
+// was under way. Readers pull pages, so the owner keeps no queue for them.
+//
+// # A notification's path
+//
+//  1. A protocol calls Append on any peer, which sends the notification to the
+//     owner (append.go).
+//  2. The owner commits the note and its deliveries, and logs "notification
+//     stored" (store.go).
+//  3. Package replica reports the new records. That updates the index and wakes
+//     waiting readers (index.go, await.go), and queues each delivery with package
+//     dispatch, which sets the pace for each target.
+//  4. When its turn comes, the delivery is attempted, and the result is committed
+//     (deliver.go). The owner logs "notification delivered" or "delivery failed".
+//     A delivery that is still pending returns to step 3.
+//  5. The note is removed when it is old or the inbox is full (retain.go).
+package inbox

@@ -1,0 +1,155 @@
+package inbox
+
+import (
+	"cmp"
+
+	"google.golang.org/grpc/codes"
+	"google.golang.org/grpc/status"
+
+	"github.com/peercq/peercq/internal/env"
+	"github.com/peercq/peercq/internal/env/keyspace"
+	"github.com/peercq/peercq/internal/env/rpc"
+	"github.com/peercq/peercq/internal/inbox/target"
+	"github.com/peercq/peercq/internal/records/replica"
+	"github.com/peercq/peercq/internal/wire/inboxpb"
+)
+
+// serveAppend stores the first entries of a request, as many as fit one commit.
+func (s *Service) serveAppend(from rpc.Caller, req *inboxpb.AppendRequest, reply func(*inboxpb.AppendResponse, error)) {
+	err := s.checkAppend(req)
+	if err != nil {
+		reply(nil, err)
+		return
+	}
+	idx := s.openIndex(from.Key)
+	tx := s.records.Begin()
+	added := s.insertNotes(tx, idx, req)
+	s.scheduleUpkeep(idx)
+	tx.Commit(func(err error) {
+		if err == nil {
+			s.reportStored(added)
+		}
+		reply(&inboxpb.AppendResponse{Taken: added.taken}, err)
+	})
+}
+
+func (s *Service) checkAppend(req *inboxpb.AppendRequest) error {
+	for _, entry := range req.Entries {
+		if !IsID(entry.Id) {
+			return status.Errorf(codes.InvalidArgument, "%.40q is not a notification's id", entry.Id)
+		}
+		lacksContent := int(entry.Content) >= len(req.Contents)
+		lacksDestination := entry.Destination != nil && int(*entry.Destination) >= len(req.Destinations)
+		if lacksContent || lacksDestination {
+			return s.endpoint.Malformed("an index is out of range")
+		}
+		targets := destinationOf(req, entry).GetTargets()
+		if len(req.Contents[entry.Content]) > MaxContent || len(targets) > target.MaxTargets {
+			return s.endpoint.Malformed("a notification is too large")
+		}
+	}
+	return nil
+}
+
+// destinationOf gives nil for an entry that has no targets.
+func destinationOf(req *inboxpb.AppendRequest, entry *inboxpb.AppendRequest_Entry) *inboxpb.Destination {
+	if entry.Destination == nil {
+		return nil
+	}
+	return req.Destinations[*entry.Destination]
+}
+
+// insertion says what insertNotes did with a request.
+type insertion struct {
+	// taken counts the entries that it went through.
+	taken uint32
+	// repeated counts those of them whose id the inbox knew already.
+	repeated uint32
+	// toLog lists the others, but only when the debug log is on.
+	toLog []*inboxpb.AppendRequest_Entry
+}
+
+// insertNotes adds notes and their deliveries to tx until it is full.
+func (s *Service) insertNotes(tx *replica.Batch, idx *index, req *inboxpb.AppendRequest) insertion {
+	var result insertion
+	debug := s.env.Log().IsDebug()
+	// One message serves for every entry, which spares an allocation for each.
+	note := &inboxpb.Note{
+		Series: idx.series,
+		// Arrivals rise even if this clock is behind the last owner's.
+		Arrival: max(s.env.Now().UnixMicro(), idx.lastArrival+1, idx.lastAdded+1),
+	}
+	size := 0
+	for _, entry := range req.Entries {
+		if size >= batchBytes {
+			break
+		}
+		result.taken++
+		id, ok := parseID(entry.Id)
+		env.Assert(ok, "an append is checked before it is stored")
+		to := destinationOf(req, entry)
+		previousArrival := cmp.Or(idx.lastAdded, note.Arrival-1)
+		note.Name = entry.Name
+		note.Content = req.Contents[entry.Content]
+		note.Targets = uint32(len(to.GetTargets()))
+		note.Interval = note.Arrival - previousArrival
+
+		key := replica.Key{Position: idx.position, Space: noteSpace, Name: entry.Id}
+		inserted := tx.Insert(key, encode(note), never)
+		if !inserted {
+			result.repeated++
+			size += s.confirmDeliveries(tx, idx, id)
+			continue
+		}
+		insertDeliveries(tx, idx, id, note, to)
+		size += storedSize(entry.Name, note.Content, to)
+		if debug {
+			result.toLog = append(result.toLog, entry)
+		}
+		idx.lastAdded = note.Arrival
+		note.Arrival++
+	}
+	return result
+}
+
+// insertDeliveries adds a pending delivery for each target of a new note.
+func insertDeliveries(tx *replica.Batch, idx *index, id keyspace.ID, note *inboxpb.Note, to *inboxpb.Destination) {
+	for slot, target := range to.GetTargets() {
+		d := &inboxpb.Delivery{
+			Arrival:       note.Arrival,
+			Series:        note.Series,
+			State:         pending,
+			Target:        target,
+			WebhookSecret: to.WebhookSecret,
+			User:          to.User,
+			Inbox:         to.Inbox,
+			Name:          note.Name,
+		}
+		key := idx.deliveryKey(ref{id: id, slot: uint8(slot)})
+		tx.Insert(key, encode(d), never)
+	}
+}
+
+// confirmDeliveries has tx wait until the deliveries of a repeated note are on two
+// disks, since the first append may have reached this peer only. It returns the
+// bytes that this may add to the commit.
+func (s *Service) confirmDeliveries(tx *replica.Batch, idx *index, id keyspace.ID) int {
+	value := s.get(idx.noteKey(ref{id: id}))
+	note := decode[inboxpb.Note](value)
+	size := recordOverhead + len(value)
+	for slot := range min(note.GetTargets(), target.MaxTargets) {
+		key := idx.deliveryKey(ref{id: id, slot: uint8(slot)})
+		tx.Confirm(key)
+		size += recordOverhead + len(s.get(key))
+	}
+	return size
+}
+
+// reportStored counts and logs the notes of a commit that has succeeded.
+func (s *Service) reportStored(added insertion) {
+	s.stats.appended += uint64(added.taken - added.repeated)
+	s.stats.repeated += uint64(added.repeated)
+	for _, entry := range added.toLog {
+		s.env.Log().Debug("notification stored", "name", entry.Name, "notification", entry.Id)
+	}
+}
