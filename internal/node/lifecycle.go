@@ -15,11 +15,7 @@ import (
 	"github.com/peercq/peercq/internal/wire/nodepb"
 )
 
-const (
-	identityKey = "meta/node/identity"
-	// The parts have this long to hand over their work.
-	drainBeats = 6
-)
+const identityKey = "meta/node/identity"
 
 // ErrRetired is why a peer that has left its ring does not start again.
 var ErrRetired = errors.New("this data folder belongs to a peer that has left its ring; remove the folder to start as a new peer")
@@ -57,25 +53,14 @@ func saveIdentity(e env.Env, identity *nodepb.Identity) error {
 	return e.Store().Apply([]env.Write{{Key: []byte(identityKey), Value: data}})
 }
 
-// Drain hands running work to the neighbours and tells them to take over. The
-// records stay, for a restart. After done, the peer may be switched off.
+// Drain tells the neighbours to take over. The records stay, for a restart.
+// After done, the peer may be switched off.
 func (n *Node) Drain(done func()) {
 	n.stopping = true
-	departed := false
-	depart := func() {
-		if !departed {
-			departed = true
-			n.Ring.Depart()
-			// Long enough for the goodbyes to leave, and for what is on its way
-			// here to be passed on.
-			n.env.After(n.env.Beat()/4, done)
-		}
-	}
-	n.env.After(drainBeats*n.env.Beat(), depart)
-	drained := env.Gather(len(n.drainers), func(error) { depart() })
-	for _, drain := range n.drainers {
-		drain(func() { drained(nil) })
-	}
+	n.Ring.Depart()
+	// Long enough for the goodbyes to leave, and for what is on its way here to
+	// be passed on.
+	n.env.After(n.env.Beat()/4, done)
 }
 
 // Leave gives away the peer's records and retires its identity. After success,

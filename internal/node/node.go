@@ -77,7 +77,6 @@ type Node struct {
 	// What the parts register as they are made.
 	reporters []func(meter.Meter)
 	describe  []func(*Status)
-	drainers  []func(done func())
 }
 
 // New makes a peer from what its store holds, and starts it.
