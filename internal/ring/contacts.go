@@ -17,24 +17,36 @@ const (
 	contactsKey = "meta/ring/contacts"
 )
 
-// contacts are the addresses through which a peer may find more of its ring.
+// contacts are the addresses through which a peer may find more of its ring,
+// at its start or after a partition.
 type contacts struct {
-	seeds     []string
-	resolved  time.Time
-	resolving bool
-	lost      []rpc.Peer // once in the view, the latest last
-	turn      int
-	refusal   string
-	save      func()
+	// seeds is the last answer of Config.Seeds that named anyone.
+	seeds      []string
+	resolvedAt time.Time
+	resolving  bool
+	// lost lists peers that were once in the view, the latest last.
+	lost []rpc.Peer
+	// turn counts the calls of nextContact, so that each address has its turn.
+	turn int
+	// refusal is the last one logged, which keeps a seed of another ring from
+	// filling the log.
+	refusal string
+	// saveSoon schedules saveContacts.
+	saveSoon func()
 }
 
-func (c *contacts) found(p rpc.Peer) {
-	c.lost = slices.DeleteFunc(c.lost, func(l rpc.Peer) bool { return l.ID == p.ID || l.Address == p.Address })
+// removeLost takes a peer off the lost list, and whoever had its address before.
+func (c *contacts) removeLost(p rpc.Peer) {
+	c.lost = slices.DeleteFunc(c.lost, func(lost rpc.Peer) bool {
+		return lost.ID == p.ID || lost.Address == p.Address
+	})
 }
 
-func (c *contacts) lose(p rpc.Peer) {
-	c.found(p)
-	c.lost = append(c.lost[max(0, len(c.lost)+1-maxContacts):], p)
+// addLost puts a peer at the end of the lost list. If that is full, the oldest goes.
+func (c *contacts) addLost(p rpc.Peer) {
+	c.removeLost(p)
+	excess := max(0, len(c.lost)+1-maxContacts)
+	c.lost = append(c.lost[excess:], p)
 }
 
 func (c *contacts) lostAddresses() []string {
@@ -45,6 +57,8 @@ func (c *contacts) lostAddresses() []string {
 	return addresses
 }
 
+// resolveSeeds refreshes the seeds and then runs done. If there are none to
+// look up, or a lookup is under way already, done never runs.
 func (r *Ring) resolveSeeds(done func()) {
 	c := &r.contacts
 	if r.cfg.Seeds == nil || c.resolving {
@@ -52,7 +66,8 @@ func (r *Ring) resolveSeeds(done func()) {
 	}
 	c.resolving = true
 	r.cfg.Seeds(func(addresses []string) {
-		c.resolving, c.resolved = false, r.env.Now()
+		c.resolving = false
+		c.resolvedAt = r.env.Now()
 		// When DNS fails, its last answer is better than none.
 		if len(addresses) > 0 {
 			c.seeds = slices.Clone(addresses[:min(len(addresses), maxContacts)])
@@ -64,9 +79,10 @@ func (r *Ring) resolveSeeds(done func()) {
 // nextContact takes the seeds and lost peers in turn. A small ring skips those
 // that it has in view: they can tell it nothing new.
 func (r *Ring) nextContact() (string, bool) {
-	addresses := slices.DeleteFunc(slices.Concat(r.contacts.seeds, r.contacts.lostAddresses()), func(address string) bool {
-		return r.small() && slices.ContainsFunc(r.view.peers, func(p rpc.Peer) bool { return p.Address == address })
-	})
+	addresses := slices.Concat(r.contacts.seeds, r.contacts.lostAddresses())
+	if r.small() {
+		addresses = slices.DeleteFunc(addresses, r.knowsAddress)
+	}
 	if len(addresses) == 0 {
 		return "", false
 	}
@@ -74,10 +90,14 @@ func (r *Ring) nextContact() (string, bool) {
 	return addresses[r.contacts.turn%len(addresses)], true
 }
 
+func (r *Ring) knowsAddress(address string) bool {
+	return slices.ContainsFunc(r.view.peers, func(p rpc.Peer) bool { return p.Address == address })
+}
+
 // Refusal is the latest reason for which a seed has refused this peer, if any.
 func (r *Ring) Refusal() string { return r.contacts.refusal }
 
-func (r *Ring) refusedBy(reason string) {
+func (r *Ring) noteRefusal(reason string) {
 	reason += "; this peer belongs to " + r.cfg.Describe()
 	if reason != r.contacts.refusal {
 		r.contacts.refusal = reason
@@ -88,19 +108,27 @@ func (r *Ring) refusedBy(reason string) {
 // loadContacts returns the peers that were live when this one last ran. Until
 // they answer again they count as lost.
 func (r *Ring) loadContacts() []rpc.Peer {
+	encoded, ok := r.env.Store().Get([]byte(contactsKey))
+	if !ok {
+		return nil
+	}
 	var stored ringpb.Remembered
-	if encoded, ok := r.env.Store().Get([]byte(contactsKey)); !ok || proto.Unmarshal(encoded, &stored) != nil {
+	err := proto.Unmarshal(encoded, &stored)
+	if err != nil {
+		// Contacts are only hints. The peer can still join through its seeds.
 		return nil
 	}
 	live := rpc.DecodePeers(stored.Live)
 	for _, p := range slices.Concat(rpc.DecodePeers(stored.Lost), live) {
-		r.contacts.lose(p)
+		r.contacts.addLost(p)
 	}
 	return live
 }
 
+// saveContacts lets a restarted peer find its ring even when the seeds are gone.
 func (r *Ring) saveContacts() {
 	if r.phase == searching {
+		// The view is not filled yet, and must not replace that of the last run.
 		return
 	}
 	live := r.others()

@@ -20,6 +20,9 @@
 //	Suspect         starts the same probes at the suspect's other neighbours
 //	Goodbye         removes the sender at once
 //
+// A peer passes through the phases in phase.go, and join.go lists the steps of
+// a join.
+//
 // The caller runs everything on the peer's loop, calls Start once all handlers
 // are registered, and calls Release when a hand-over is complete.
 package ring

@@ -19,16 +19,21 @@ const (
 	leaseWaitBeats = 2 * leaseBeats
 )
 
+// leases holds both sides: what this peer has granted, and what it has asked for.
 type leases struct {
+	// granted is this peer's own lease, which one peer at a time may have.
 	granted lease
-	held    []rpc.Peer // who has granted theirs to this peer
+	// asked lists the peers that may have granted theirs to this one.
+	asked []rpc.Peer
 }
 
+// lease is free once until has passed, as the zero value is.
 type lease struct {
 	to    keyspace.ID
 	until time.Time
 }
 
+// releaseFor frees this peer's lease, if that machine has it.
 func (l *leases) releaseFor(id keyspace.ID) {
 	if l.granted.to == id {
 		l.granted = lease{}
@@ -38,48 +43,73 @@ func (l *leases) releaseFor(id keyspace.ID) {
 // Acquire runs done once no other peer is joining or leaving next to this one.
 func (r *Ring) Acquire(done func()) { r.acquire(r.view, done) }
 
+// acquisition is a peer's effort to hold the leases of several peers at once.
+type acquisition struct {
+	r        *Ring
+	peers    []rpc.Peer
+	deadline time.Time
+	attempts int
+	// refused says that one of the peers has refused in this attempt.
+	refused bool
+	done    func()
+}
+
 // acquire asks this peer and its immediate neighbours in view.
 func (r *Ring) acquire(view *View, done func()) {
 	var peers []rpc.Peer
 	for _, id := range r.ids {
 		peers = append(peers, view.around(view.successor(id), 1)...)
 	}
-	peers = distinct(peers)
-	deadline := r.env.Now().Add(r.beats(leaseWaitBeats))
-	var try func(attempt int)
-	try = func(attempt int) {
-		refused := false
-		finish := env.Gather(len(peers), func(error) {
-			if !refused || r.env.Now().After(deadline) {
-				done()
-				return
-			}
-			// Holding some while waiting for the rest could deadlock.
-			r.Release()
-			r.env.After(env.Backoff{First: r.env.Beat() / 8, Max: r.beats(4)}.Wait(r.env, attempt), func() { try(attempt + 1) })
-		})
-		r.leases.held = peers
-		for _, p := range peers {
-			// A peer that does not answer is in no state to hand anything over.
-			rpc.Call(r.endpoint, rpc.To(p).Within(r.env.Beat()), &ringpb.Lease{}, func(answer *ringpb.LeaseAnswer, err error) {
-				refused = refused || err == nil && !answer.Granted
-				finish(nil)
-			})
-		}
+	a := &acquisition{
+		r:        r,
+		peers:    distinct(peers),
+		deadline: r.env.Now().Add(r.beats(leaseWaitBeats)),
+		done:     done,
 	}
-	try(1)
+	a.askAll()
+}
+
+func (a *acquisition) askAll() {
+	r := a.r
+	a.attempts++
+	a.refused = false
+	r.leases.asked = a.peers
+	answered := env.Gather(len(a.peers), func(error) { a.finishOrRetry() })
+	for _, p := range a.peers {
+		rpc.Call(r.endpoint, rpc.To(p).Within(r.env.Beat()), &ringpb.Lease{}, func(answer *ringpb.LeaseAnswer, err error) {
+			// Silence is no refusal: such a peer is in no state to hand anything over.
+			if err == nil && !answer.Granted {
+				a.refused = true
+			}
+			answered(nil)
+		})
+	}
+}
+
+func (a *acquisition) finishOrRetry() {
+	r := a.r
+	if !a.refused || r.env.Now().After(a.deadline) {
+		a.done()
+		return
+	}
+	// Holding some while waiting for the rest could deadlock.
+	r.Release()
+	backoff := env.Backoff{First: r.env.Beat() / 8, Max: r.beats(4)}
+	r.env.After(backoff.Wait(r.env, a.attempts), a.askAll)
 }
 
 // Release gives back the leases of a join or a leave, if any are held.
 func (r *Ring) Release() {
-	for _, p := range r.leases.held {
+	for _, p := range r.leases.asked {
 		r.endpoint.Tell(rpc.To(p), &ringpb.Release{})
 	}
-	r.leases.held = nil
+	r.leases.asked = nil
 }
 
 func (r *Ring) serveLease(from rpc.Caller, _ *ringpb.Lease, reply func(*ringpb.LeaseAnswer, error)) {
-	now, current := r.env.Now(), r.leases.granted
+	now := r.env.Now()
+	current := r.leases.granted
+	// The holder may ask again, as when our answer was lost.
 	free := current.to == from.ID || !now.Before(current.until)
 	if free {
 		r.leases.granted = lease{to: from.ID, until: now.Add(r.beats(leaseBeats))}

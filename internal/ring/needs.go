@@ -15,9 +15,11 @@ func (v *View) window(id keyspace.ID) keyspace.Arc {
 		return whole
 	}
 	i := v.successor(id)
-	first, last := v.side(i, counterclockwise, reach)[reach-1].id, v.side(i, clockwise, reach)[reach-1].id
+	first := v.side(i, counterclockwise, reach)[reach-1].id
+	last := v.side(i, clockwise, reach)[reach-1].id
 	if id.Sub(first).Compare(last.Sub(first)) > 0 {
-		return whole // the two sides have passed each other
+		// The two sides have passed each other on the far side of the circle.
+		return whole
 	}
 	return keyspace.Arc{First: first, Last: last}
 }
@@ -29,16 +31,19 @@ func (v *View) fingers(id keyspace.ID) []keyspace.Arc {
 	var arcs []keyspace.Arc
 	window := v.window(id)
 	for k := keyspace.Bits - 2; k >= 0; k-- {
-		near, far := keyspace.Pow2(k), keyspace.Pow2(k+1)
-		count := len(arcs)
-		if far.Compare(window.Last.Sub(id)) > 0 {
+		near := keyspace.Pow2(k)
+		far := keyspace.Pow2(k + 1)
+		// An arc that lies within the neighbour list needs no finger.
+		neededClockwise := far.Compare(window.Last.Sub(id)) > 0
+		neededCounterclockwise := far.Compare(id.Sub(window.First)) > 0
+		if !neededClockwise && !neededCounterclockwise {
+			break
+		}
+		if neededClockwise {
 			arcs = append(arcs, keyspace.Arc{First: id.Add(near), Last: id.Add(far)})
 		}
-		if far.Compare(id.Sub(window.First)) > 0 {
+		if neededCounterclockwise {
 			arcs = append(arcs, keyspace.Arc{First: id.Sub(far), Last: id.Sub(near)})
-		}
-		if len(arcs) == count {
-			break
 		}
 	}
 	return arcs
@@ -55,6 +60,7 @@ func (v *View) gaps(id keyspace.ID) []keyspace.Arc {
 // each arc that they leave empty, and spares up to the size of a small ring.
 func (v *View) needed(self rpc.Peer) []rpc.Peer {
 	ids := Identifiers(self, v.perDonation)
+	// The machines picked so far, as indices into v.peers.
 	kept := map[int32]bool{}
 	for _, id := range ids {
 		i := v.successor(id)
@@ -67,7 +73,8 @@ func (v *View) needed(self rpc.Peer) []rpc.Peer {
 	}
 	for _, id := range ids {
 		for _, arc := range v.fingers(id) {
-			if finger, ok := v.finger(arc, kept); ok {
+			finger, ok := v.finger(arc, kept)
+			if ok {
 				kept[finger] = true
 			}
 		}
@@ -79,15 +86,20 @@ func (v *View) needed(self rpc.Peer) []rpc.Peer {
 	for i := range kept {
 		peers = append(peers, v.peers[i])
 	}
+	// This also sorts them, so the order of the map does not show.
 	return distinct(peers)
 }
 
 // finger picks a machine on arc, preferably one that is kept anyway.
 func (v *View) finger(arc keyspace.Arc, kept map[int32]bool) (int32, bool) {
 	first := v.successor(arc.First)
-	for i, n := first, 0; n < len(v.points) && arc.Contains(v.points[i].id); i, n = v.step(i, clockwise), n+1 {
-		if kept[v.points[i].peer] {
-			return v.points[i].peer, true
+	for n := range len(v.points) {
+		p := v.points[(first+n)%len(v.points)]
+		if !arc.Contains(p.id) {
+			break
+		}
+		if kept[p.peer] {
+			return p.peer, true
 		}
 	}
 	return v.points[first].peer, arc.Contains(v.points[first].id)
@@ -102,8 +114,11 @@ func touches(ids []keyspace.ID, arc keyspace.Arc) bool {
 // needs says where on the circle a peer would take in another machine. It is
 // worked out on demand, and reset when the view changes.
 type needs struct {
-	windows []keyspace.Arc // one for each of its identifiers
-	gaps    []keyspace.Arc
+	// windows holds the arc of each identifier's neighbour list, in the order of
+	// Ring.ids. Any machine on one belongs in that list.
+	windows []keyspace.Arc
+	// gaps holds the arcs that lack a finger.
+	gaps []keyspace.Arc
 }
 
 func (r *Ring) windows() []keyspace.Arc {
@@ -117,6 +132,7 @@ func (r *Ring) windows() []keyspace.Arc {
 
 func (r *Ring) gaps() []keyspace.Arc {
 	if r.needs.gaps == nil {
+		// Empty but not nil, so that a view without gaps is examined only once.
 		r.needs.gaps = []keyspace.Arc{}
 		for _, id := range r.ids {
 			r.needs.gaps = append(r.needs.gaps, r.view.gaps(id)...)
@@ -140,9 +156,11 @@ func (r *Ring) adjoining(p rpc.Peer) []keyspace.ID {
 	return list
 }
 
-// wants reports whether p would be news, and of use.
+// wants reports whether p belongs in the view and is not there yet: as a later
+// incarnation of a known machine, as a neighbour, or as a missing finger.
 func (r *Ring) wants(p rpc.Peer) bool {
-	if known, ok := r.view.Peer(p.ID); ok {
+	known, ok := r.view.Peer(p.ID)
+	if ok {
 		return p.ID != r.self.ID && p.Incarnation > known.Incarnation
 	}
 	if r.small() {

@@ -1,14 +1,12 @@
 package ring
 
 import (
-	"slices"
 	"time"
 
 	"google.golang.org/grpc/codes"
 	"google.golang.org/grpc/status"
 
 	"github.com/peercq/peercq/internal/env"
-	"github.com/peercq/peercq/internal/env/keyspace"
 	"github.com/peercq/peercq/internal/env/rpc"
 	"github.com/peercq/peercq/internal/wire/ringpb"
 )
@@ -23,18 +21,26 @@ const (
 	// peer that merely pauses.
 	deadRounds = 6
 	// A slow or cut-off peer adds up to this many rounds.
-	maxDistrust = 12
+	maxSelfDistrust = 12
 	// Every round but the first also goes through this many third peers.
 	witnesses = 2
 	// A peer that stands still for this many beats may have been given up.
 	stallBeats = deadRounds - 1
+	// A next hop that has been silent for this many beats is probed out of turn.
+	quietBeats = 8
 )
 
+// probing is the state of failure detection that is not about one machine.
 type probing struct {
-	queue    []rpc.Peer // who is left in this pass over the view
+	// queue lists who is left in this pass over the view.
+	queue []rpc.Peer
+	// lastTick is when probeNext last ran. It shows how late this peer is.
 	lastTick time.Time
-	lastAck  time.Time // from anyone
-	distrust int
+	// lastAck is when any machine last answered a probe.
+	lastAck time.Time
+	// selfDistrust is Lifeguard's local health: the extra rounds that this peer
+	// allows others because it has been slow itself.
+	selfDistrust int
 }
 
 // probeNext probes one machine a beat, however many identifiers it has.
@@ -42,19 +48,27 @@ func (r *Ring) probeNext() {
 	late := r.env.Now().Sub(r.probing.lastTick) - r.env.Beat()
 	r.NoticeStall()
 	r.probing.lastTick = r.env.Now()
-	if late > r.env.Beat()/2 {
-		r.probing.distrust = min(r.probing.distrust+2*int(1+late/r.env.Beat()), maxDistrust)
-	} else if r.probing.distrust > 0 {
-		r.probing.distrust--
-	}
+	r.updateSelfDistrust(late)
 	if len(r.probing.queue) == 0 {
-		queue := r.others()
-		r.env.Rand().Shuffle(len(queue), func(i, j int) { queue[i], queue[j] = queue[j], queue[i] })
-		r.probing.queue = queue
+		// Shuffled passes, unlike random picks, bound the wait for a probe.
+		r.probing.queue = r.others()
+		r.shuffle(r.probing.queue)
 	}
 	if len(r.probing.queue) > 0 {
 		r.probe(r.probing.queue[0], 0)
 		r.probing.queue = r.probing.queue[1:]
+	}
+}
+
+// updateSelfDistrust adds two rounds for each beat by which a tick is late, and
+// takes one off for a tick on time.
+func (r *Ring) updateSelfDistrust(late time.Duration) {
+	p := &r.probing
+	if late > r.env.Beat()/2 {
+		lateBeats := int(1 + late/r.env.Beat())
+		p.selfDistrust = min(p.selfDistrust+2*lateBeats, maxSelfDistrust)
+	} else if p.selfDistrust > 0 {
+		p.selfDistrust--
 	}
 }
 
@@ -68,17 +82,12 @@ func (r *Ring) NoticeStall() {
 	}
 	r.env.Log().Warn("this peer stood still; catching up with its neighbours", "for", stood.Round(time.Millisecond))
 	r.Stats.Stalls++
-	r.probing.lastTick, r.probing.distrust = r.env.Now(), maxDistrust
+	r.probing.lastTick = r.env.Now()
+	r.probing.selfDistrust = maxSelfDistrust
 	for _, p := range r.others() {
 		r.renewEpoch(r.link(p.ID))
 	}
-	r.changed()
-}
-
-// Suspected reports whether a machine has missed several probes in a row.
-func (r *Ring) Suspected(id keyspace.ID) bool {
-	l, ok := r.links[id]
-	return ok && l.misses >= suspectRounds
+	r.notifyWatchers()
 }
 
 // Unanswered probes a peer that is late with a reply.
@@ -94,7 +103,7 @@ func (r *Ring) LinkBroken(address string) {
 }
 
 func (r *Ring) probeIfQuiet(p rpc.Peer) {
-	if !r.cfg.PauseUpkeep && r.env.Now().Sub(r.link(p.ID).heard) > r.beats(8) {
+	if !r.cfg.PauseUpkeep && r.silence(p) > r.beats(quietBeats) {
 		r.probe(p, 0)
 	}
 }
@@ -102,55 +111,57 @@ func (r *Ring) probeIfQuiet(p rpc.Peer) {
 // probe goes on until p answers or is dead. Missed counts the rounds that
 // another peer has already waited.
 func (r *Ring) probe(p rpc.Peer, missed int) {
-	if r.cfg.PauseUpkeep || !r.member(p) {
+	if r.cfg.PauseUpkeep || !r.isMember(p) {
 		return
 	}
 	l := r.link(p.ID)
-	if l.misses = max(l.misses, missed); !l.probing {
-		l.probing, l.accused = true, false
-		r.probeRound(p, l)
+	l.misses = max(l.misses, missed)
+	if l.probing {
+		return
 	}
+	l.probing = true
+	l.accused = false
+	r.startRound(p, l)
 }
 
-func (r *Ring) probeRound(p rpc.Peer, l *link) {
-	paths := []string{""}
+// probeRound is one beat's pings to one machine, by one path or several.
+type probeRound struct {
+	r     *Ring
+	peer  rpc.Peer
+	link  *link
+	began time.Time
+	// witnessed says that pings also go through third peers.
+	witnessed bool
+	// answered says that any ping was answered, and answeredDirectly that the
+	// one without a witness was.
+	answered         bool
+	answeredDirectly bool
+}
+
+// directPath stands in for a witness's address when a ping goes through none.
+const directPath = ""
+
+func (r *Ring) startRound(p rpc.Peer, l *link) {
+	env.Assert(l.probing, "a probe round belongs to a probe")
+	paths := []string{directPath}
 	if l.misses > 0 {
+		// It may be only the way from here to there that is broken.
 		paths = append(paths, r.pickWitnesses(p)...)
 	}
-	answered, direct, began := false, false, r.env.Now()
-	finish := env.Gather(len(paths), func(error) {
-		if r.links[p.ID] != l {
-			return
-		}
-		switch {
-		case answered:
-			l.probing = false
-		case l.misses > 0 && l.heard.After(began):
-			r.probeRound(p, l) // it is slow or the network lossy, but it is not dead
-		default:
-			r.missed(p, l, len(paths) > 1)
-		}
-	})
+	round := &probeRound{r: r, peer: p, link: l, began: r.env.Now(), witnessed: len(paths) > 1}
+	pingDone := env.Gather(len(paths), func(error) { round.finish() })
 	for _, via := range paths {
-		rpc.Call(r.endpoint, rpc.To(p).Probe(via).Within(r.env.Beat()), &ringpb.Ping{Admission: l.admission}, func(ack *ringpb.Ping, err error) {
-			switch {
-			case err == nil:
-				answered, direct = true, direct || via == ""
-				l.misses, r.probing.lastAck = 0, r.env.Now()
-				if direct {
-					r.endpoint.ClearRelay(p)
-				}
-				r.noteAdmission(p, ack.Admission)
-			case status.Code(err) == codes.NotFound && r.links[p.ID] == l:
-				r.hearGoodbye(rpc.Caller{Peer: p}, nil)
-			}
-			finish(nil)
+		dest := rpc.To(p).Probe(via).Within(r.env.Beat())
+		rpc.Call(r.endpoint, dest, &ringpb.Ping{Admission: l.ourAdmission}, func(ack *ringpb.Ping, err error) {
+			round.takeAnswer(via, ack, err)
+			pingDone(nil)
 		})
 	}
 }
 
 func (r *Ring) pickWitnesses(p rpc.Peer) []string {
 	var addresses []string
+	// Two more than needed, as the sample may hold p and this peer.
 	for _, w := range r.Sample(witnesses + 2) {
 		if w.ID != p.ID && w.ID != r.self.ID && len(addresses) < witnesses {
 			addresses = append(addresses, w.Address)
@@ -159,29 +170,83 @@ func (r *Ring) pickWitnesses(p rpc.Peer) []string {
 	return addresses
 }
 
-func (r *Ring) missed(p rpc.Peer, l *link, witnessed bool) {
+func (round *probeRound) takeAnswer(via string, ack *ringpb.Ping, err error) {
+	r := round.r
+	if err != nil {
+		if status.Code(err) == status.Code(errDeparted) && !round.obsolete() {
+			r.removeDeparted(round.peer)
+		}
+		return
+	}
+	round.answered = true
+	if via == directPath {
+		round.answeredDirectly = true
+	}
+	round.link.misses = 0
+	r.probing.lastAck = r.env.Now()
+	if round.answeredDirectly {
+		r.endpoint.ClearRelay(round.peer)
+	}
+	r.noteAdmission(round.peer, ack.Admission)
+}
+
+// obsolete reports whether the machine has left the view since the round began.
+func (round *probeRound) obsolete() bool { return round.r.links[round.peer.ID] != round.link }
+
+// finish runs once every ping of the round is answered or has timed out.
+func (round *probeRound) finish() {
+	if round.obsolete() {
+		return
+	}
+	l := round.link
+	switch {
+	case round.answered:
+		l.probing = false
+	case l.misses > 0 && l.lastHeard.After(round.began):
+		// Something else came from it. It is slow or the network lossy, but it
+		// is not dead, so the round does not count.
+		round.r.startRound(round.peer, l)
+	default:
+		round.countMiss()
+	}
+}
+
+// countMiss takes a silent machine one step towards suspicion and eviction.
+func (round *probeRound) countMiss() {
+	r := round.r
+	l := round.link
 	l.misses++
 	if l.misses == suspectRounds {
 		r.Stats.Suspected++
 		l.accused = true
-		r.spreadSuspicion(p)
+		r.spreadSuspicion(round.peer)
 	}
-	patience := deadRounds + r.probing.distrust
-	if len(r.view.peers) > 2 && !witnessed && r.env.Now().Sub(r.probing.lastAck) > r.beats(deadRounds/2) {
-		// When nobody at all answers, the fault is likelier to be our own.
-		patience += deadRounds / 2
-	}
-	if l.misses < patience {
-		r.probeRound(p, l)
+	if l.misses < round.patience() {
+		r.startRound(round.peer, l)
 		return
 	}
 	if l.accused && !r.small() {
 		// The first notices may have been routed through another dead peer.
-		r.spreadSuspicion(p)
+		r.spreadSuspicion(round.peer)
 	}
 	r.Stats.Evicted++
-	r.remove(p, "not answering", endLease)
+	r.remove(round.peer, "not answering", endLease)
 }
+
+// patience is the number of missed rounds after which the machine counts as dead.
+func (round *probeRound) patience() int {
+	r := round.r
+	rounds := deadRounds + r.probing.selfDistrust
+	nobodyAnswers := r.env.Now().Sub(r.probing.lastAck) > r.beats(deadRounds/2)
+	if len(r.view.peers) > 2 && !round.witnessed && nobodyAnswers {
+		// When nobody at all answers, the fault is likelier to be our own.
+		rounds += deadRounds / 2
+	}
+	return rounds
+}
+
+// errDeparted answers a ping in place of a goodbye that may have been lost.
+var errDeparted = status.Error(codes.NotFound, "the peer has left the ring")
 
 func (r *Ring) servePing(from rpc.Caller, ping *ringpb.Ping, reply func(*ringpb.Ping, error)) {
 	if r.phase == departed {
@@ -189,53 +254,7 @@ func (r *Ring) servePing(from rpc.Caller, ping *ringpb.Ping, reply func(*ringpb.
 		return
 	}
 	r.noteAdmission(from.Peer, ping.Admission)
+	// If we had given the sender up, this is how it gets back in.
 	r.consider([]rpc.Peer{from.Peer}, "")
 	reply(&ringpb.Ping{Admission: r.admissionOf(from.Peer)}, nil)
-}
-
-var errDeparted = status.Error(codes.NotFound, "the peer has left the ring")
-
-// spreadSuspicion lets all of a suspect's neighbours wait out its silence at
-// the same time. In a large ring most are strangers, found by its identifiers.
-func (r *Ring) spreadSuspicion(p rpc.Peer) {
-	if r.small() {
-		r.tellSuspicion(p, r.others())
-		return
-	}
-	for _, id := range Identifiers(p, r.cfg.IdentifiersPerDonation) {
-		r.passSuspicion(p, id, 0)
-	}
-}
-
-func (r *Ring) tellSuspicion(suspect rpc.Peer, peers []rpc.Peer) {
-	for _, p := range peers {
-		if p.ID != suspect.ID && p.ID != r.self.ID {
-			r.endpoint.Tell(rpc.To(p), &ringpb.Suspect{Peer: suspect.Proto()})
-		}
-	}
-}
-
-// passSuspicion routes as usual, except around the suspect.
-func (r *Ring) passSuspicion(suspect rpc.Peer, towards keyspace.ID, hops uint32) {
-	around := slices.DeleteFunc(r.trusted(r.view.Neighbours(towards)), func(p rpc.Peer) bool { return p.ID == suspect.ID })
-	switch {
-	case len(around) == 0 || hops >= keyspace.Bits/4:
-	case around[0].ID == r.self.ID:
-		r.tellSuspicion(suspect, around)
-	default:
-		r.endpoint.Tell(rpc.To(around[0]), &ringpb.Suspect{Peer: suspect.Proto(), Towards: towards.Bytes(), Hops: hops + 1})
-	}
-}
-
-func (r *Ring) hearSuspect(_ rpc.Caller, msg *ringpb.Suspect) {
-	suspect, ok := rpc.PeerFrom(msg.Peer)
-	if !ok || suspect.ID == r.self.ID {
-		return
-	}
-	if towards, ok := keyspace.FromBytes(msg.Towards); ok {
-		r.passSuspicion(suspect, towards, msg.Hops)
-	}
-	if r.member(suspect) && r.env.Now().Sub(r.link(suspect.ID).heard) >= r.beats(suspectRounds) {
-		r.probe(suspect, suspectRounds)
-	}
 }

@@ -1,34 +1,19 @@
 package ring
 
 import (
-	"math"
 	"slices"
 	"time"
 
-	"google.golang.org/grpc/codes"
-	"google.golang.org/grpc/status"
-
 	"github.com/peercq/peercq/internal/env"
 	"github.com/peercq/peercq/internal/env/keyspace"
-	"github.com/peercq/peercq/internal/env/meter"
 	"github.com/peercq/peercq/internal/env/rpc"
-	"github.com/peercq/peercq/internal/wire/ringpb"
 )
 
-// phase is how far a peer is through its life in the ring.
-type phase int
-
+// How often the upkeep runs. Probes go out once a beat.
 const (
-	searching phase = iota // looking for its neighbours, unseen by them
-	greeting               // seen, and waiting to hear back
-	ready
-	departed // still forwarding, but owning nothing
+	stabiliseBeats = 8
+	rejoinBeats    = 4
 )
-
-// Stats counts what has happened to the view.
-type Stats struct {
-	Admitted, Evicted, Departed, Suspected, Stalls uint64
-}
 
 // Ring is one peer's membership and routing.
 type Ring struct {
@@ -38,17 +23,26 @@ type Ring struct {
 	env      env.Env
 	endpoint *rpc.Endpoint
 	self     rpc.Peer
-	ids      []keyspace.ID
-	phase    phase
+	// ids are this peer's identifiers on the circle, in rising order.
+	ids []keyspace.ID
+	// phase is changed by setPhase alone.
+	phase phase
 
-	view     *View // always includes self
-	routing  *View // the same, but without self after departure
-	needs    needs
-	links    map[keyspace.ID]*link
+	// view holds the machines that this peer knows, itself included. Routing is
+	// the same view, except that a departed peer leaves itself out, so that it
+	// passes on what used to be its own. Both are changed by setView alone.
+	view    *View
+	routing *View
+	needs   needs
+	// links holds what this peer knows of each machine in its view.
+	links map[keyspace.ID]*link
+	// serial is the last number given out as an admission or an epoch.
 	serial   uint64
 	watchers []func()
-	prune    func()
+	// pruneSoon schedules dropUnneeded.
+	pruneSoon func()
 
+	// greetings holds the machines whose answer to a greeting is awaited.
 	greetings map[keyspace.ID]bool
 	probing   probing
 	contacts  contacts
@@ -59,17 +53,22 @@ type Ring struct {
 func New(endpoint *rpc.Endpoint, cfg Config) *Ring {
 	self := endpoint.Self()
 	r := &Ring{
-		cfg: cfg, env: endpoint.Env(), endpoint: endpoint, self: self,
+		cfg:       cfg,
+		env:       endpoint.Env(),
+		endpoint:  endpoint,
+		self:      self,
 		ids:       Identifiers(self, cfg.IdentifiersPerDonation),
 		view:      NewView([]rpc.Peer{self}, cfg.IdentifiersPerDonation),
 		links:     map[keyspace.ID]*link{},
 		greetings: map[keyspace.ID]bool{},
-		serial:    endpoint.Env().Rand().Uint64() >> 8,
+		// A random start keeps an admission from repeating one of an earlier run.
+		serial: endpoint.Env().Rand().Uint64() >> 8,
 	}
 	r.routing = r.view
-	r.contacts.save = env.Coalesce(r.env, r.env.Beat(), r.saveContacts)
-	r.prune = env.Coalesce(r.env, r.env.Beat(), r.dropUnneeded)
-	endpoint.Router, endpoint.Suspected = r, r.Suspected
+	r.contacts.saveSoon = env.Coalesce(r.env, r.env.Beat(), r.saveContacts)
+	r.pruneSoon = env.Coalesce(r.env, r.env.Beat(), r.dropUnneeded)
+	endpoint.Router = r
+	endpoint.Suspected = r.Suspected
 	rpc.Handle(endpoint, r.servePing)
 	rpc.Handle(endpoint, r.serveGreet)
 	rpc.Handle(endpoint, r.serveFind)
@@ -83,17 +82,18 @@ func New(endpoint *rpc.Endpoint, cfg Config) *Ring {
 
 // Start joins the ring and begins its upkeep.
 func (r *Ring) Start() {
+	env.Assert(r.phase == searching, "a ring is started once")
 	r.probing.lastTick = r.env.Now()
 	if r.cfg.Converged != nil {
-		r.phase = ready
+		r.setPhase(ready)
 		r.setView(NewView(r.cfg.Converged.needed(r.self), r.cfg.IdentifiersPerDonation))
 	} else {
 		r.join()
 	}
 	if !r.cfg.PauseUpkeep {
 		env.Every(r.env, r.env.Beat(), r.probeNext)
-		env.Every(r.env, r.beats(8), r.stabilise)
-		env.Every(r.env, r.beats(4), r.rejoin)
+		env.Every(r.env, r.beats(stabiliseBeats), r.stabilise)
+		env.Every(r.env, r.beats(rejoinBeats), r.rejoin)
 	}
 }
 
@@ -102,9 +102,6 @@ func (r *Ring) Config() Config { return r.cfg }
 
 // Self is the local peer.
 func (r *Ring) Self() rpc.Peer { return r.self }
-
-// Ready reports whether the peer has joined and not departed.
-func (r *Ring) Ready() bool { return r.phase == ready }
 
 // View is the ring as this peer sees it now.
 func (r *Ring) View() *View { return r.routing }
@@ -120,7 +117,9 @@ func (r *Ring) Alive(id keyspace.ID) bool {
 }
 
 // Owns reports whether key belongs to this peer.
-func (r *Ring) Owns(key keyspace.ID) bool { return r.Ready() && r.routing.Owner(key).ID == r.self.ID }
+func (r *Ring) Owns(key keyspace.ID) bool {
+	return r.Ready() && r.routing.Owner(key).ID == r.self.ID
+}
 
 // Neighbours is the neighbour list around key, beginning with its owner.
 func (r *Ring) Neighbours(key keyspace.ID) []rpc.Peer { return r.routing.Neighbours(key) }
@@ -129,85 +128,35 @@ func (r *Ring) Neighbours(key keyspace.ID) []rpc.Peer { return r.routing.Neighbo
 // runs in the middle of the change, so it should do little or coalesce.
 func (r *Ring) OnChange(fn func()) { r.watchers = append(r.watchers, fn) }
 
-// NextHop names the known machine closest to key, which is strictly closer
-// than this one unless it is this one.
-func (r *Ring) NextHop(key keyspace.ID) (next rpc.Peer, local bool) {
-	next = r.routing.Owner(key)
-	if next.ID == r.self.ID {
-		return next, true
+func (r *Ring) notifyWatchers() {
+	for _, fn := range r.watchers {
+		fn()
 	}
-	// Forwarding is not acknowledged, so a dead finger would go unnoticed.
-	r.probeIfQuiet(next)
-	return next, false
-}
-
-// Lookup finds the owner of key and the number of hops to it.
-func (r *Ring) Lookup(key keyspace.ID, done func(owner rpc.Peer, hops int, err error)) {
-	rpc.Call(r.endpoint, rpc.Owner(key), &ringpb.Find{}, func(found *ringpb.Peers, err error) {
-		owner, ok := rpc.PeerFrom(found.GetSender())
-		if err == nil && !ok {
-			err = status.Error(codes.Internal, "the owner's answer does not name it")
-		}
-		done(owner, int(found.GetHops()), err)
-	})
-}
-
-func (r *Ring) serveFind(from rpc.Caller, _ *ringpb.Find, reply func(*ringpb.Peers, error)) {
-	reply(r.answer(r.routing.Neighbours(from.Key), from.Hops), nil)
-}
-
-func (r *Ring) answer(peers []rpc.Peer, hops int) *ringpb.Peers {
-	return &ringpb.Peers{Sender: r.self.Proto(), Peers: rpc.EncodePeers(r.trusted(peers)), Hops: uint32(hops), Ready: r.Ready()}
 }
 
 // Sample picks up to n random peers that are not under suspicion. This peer is
 // as likely as any other.
 func (r *Ring) Sample(n int) []rpc.Peer {
-	peers := r.trusted(r.routing.peers)
-	r.env.Rand().Shuffle(len(peers), func(i, j int) { peers[i], peers[j] = peers[j], peers[i] })
+	peers := r.unsuspected(r.routing.peers)
+	r.shuffle(peers)
 	return peers[:min(n, len(peers))]
 }
 
-func (r *Ring) trusted(peers []rpc.Peer) []rpc.Peer {
+func (r *Ring) shuffle(peers []rpc.Peer) {
+	r.env.Rand().Shuffle(len(peers), func(i, j int) { peers[i], peers[j] = peers[j], peers[i] })
+}
+
+// unsuspected copies a list without the peers that are missing their probes.
+func (r *Ring) unsuspected(peers []rpc.Peer) []rpc.Peer {
 	return slices.DeleteFunc(slices.Clone(peers), func(p rpc.Peer) bool { return r.Suspected(p.ID) })
 }
 
-// EstimateSize is the number of machines in the ring: exact for a small one,
-// and otherwise judged by the density of identifiers around this peer's own.
-func (r *Ring) EstimateSize() int {
-	known := len(r.routing.peers)
-	if r.small() {
-		return known
-	}
-	seen, span := 0, 0.0
-	for _, window := range r.windows() {
-		seen += (r.view.successor(window.Last) - r.view.successor(window.First) + len(r.view.points)) % len(r.view.points)
-		span += window.Fraction()
-	}
-	// Machines with many identifiers are likelier to be neighbours; the
-	// harmonic mean undoes that bias.
-	machinesPerIdentifier := 0.0
-	for _, p := range r.view.peers {
-		machinesPerIdentifier += 1 / float64(p.Donation*r.cfg.IdentifiersPerDonation*len(r.view.peers))
-	}
-	return max(known, int(math.Round(float64(seen)/span*machinesPerIdentifier)))
+// others lists the machines in the view besides this one.
+func (r *Ring) others() []rpc.Peer { return except(r.view.peers, r.self.ID) }
+
+// except copies a list without one machine.
+func except(peers []rpc.Peer, id keyspace.ID) []rpc.Peer {
+	return slices.DeleteFunc(slices.Clone(peers), func(p rpc.Peer) bool { return p.ID == id })
 }
 
 func (r *Ring) beats(n int) time.Duration { return time.Duration(n) * r.env.Beat() }
-
-// Report describes the view.
-func (r *Ring) Report(m meter.Meter) {
-	suspects := len(r.view.peers) - len(r.trusted(r.view.peers))
-	m.Gauge("ring_known_peers", "Live machines in this peer's view, itself included.", float64(len(r.routing.peers)))
-	m.Gauge("ring_estimated_peers", "Machines in the ring: exact below 32, estimated above.", float64(r.EstimateSize()))
-	m.Gauge("ring_suspected_peers", "Machines in the view that are not answering probes.", float64(suspects))
-	m.Gauge("ring_share_ratio", "The part of the identifier circle that this peer owns.", r.routing.Share(r.self.ID))
-	m.Gauge("ring_donation", "This peer's effective donation.", float64(r.self.Donation))
-	m.Gauge("ring_self_distrust", "Extra probe rounds that this peer allows because it is slow itself.", float64(r.probing.distrust))
-	const changes = "Changes to this peer's view."
-	m.Counter("ring_changes_total", changes, r.Stats.Admitted, "change", "admitted")
-	m.Counter("ring_changes_total", changes, r.Stats.Evicted, "change", "evicted")
-	m.Counter("ring_changes_total", changes, r.Stats.Departed, "change", "departed")
-	m.Counter("ring_suspicions_total", "Times that a machine fell under suspicion.", r.Stats.Suspected)
-	m.Counter("ring_stalls_total", "Times that this peer stood still long enough to have been given up.", r.Stats.Stalls)
-}

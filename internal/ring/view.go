@@ -3,6 +3,7 @@ package ring
 import (
 	"slices"
 
+	"github.com/peercq/peercq/internal/env"
 	"github.com/peercq/peercq/internal/env/keyspace"
 	"github.com/peercq/peercq/internal/env/rpc"
 )
@@ -16,6 +17,7 @@ type View struct {
 	points      []point    // sorted by id
 }
 
+// point is one identifier on the circle, and the machine that has it.
 type point struct {
 	id   keyspace.ID
 	peer int32 // index into peers
@@ -52,6 +54,7 @@ func byID(a, b rpc.Peer) int { return a.ID.Compare(b.ID) }
 
 func sameID(a, b rpc.Peer) bool { return a.ID == b.ID }
 
+// distinct sorts a list by ID, in place, and keeps the first mention of each machine.
 func distinct(peers []rpc.Peer) []rpc.Peer {
 	slices.SortStableFunc(peers, byID)
 	return slices.CompactFunc(peers, sameID)
@@ -67,7 +70,7 @@ func NewView(peers []rpc.Peer, perDonation int) *View {
 	v.points = make([]point, 0, count)
 	for i, p := range v.peers {
 		for _, id := range Identifiers(p, perDonation) {
-			v.points = append(v.points, point{id, int32(i)})
+			v.points = append(v.points, point{id: id, peer: int32(i)})
 		}
 	}
 	slices.SortFunc(v.points, func(a, b point) int { return a.id.Compare(b.id) })
@@ -76,21 +79,27 @@ func NewView(peers []rpc.Peer, perDonation int) *View {
 
 // with adds a machine that is not in the view, merging rather than sorting.
 func (v *View) with(p rpc.Peer) *View {
-	at, _ := slices.BinarySearchFunc(v.peers, p, byID)
+	at, found := slices.BinarySearchFunc(v.peers, p, byID)
+	env.Assert(!found, "a view holds a machine once")
 	ids := Identifiers(p, v.perDonation)
-	next := &View{perDonation: v.perDonation, peers: slices.Concat(v.peers[:at], []rpc.Peer{p}, v.peers[at:])}
-	next.points = make([]point, 0, len(v.points)+len(ids))
+	next := &View{
+		perDonation: v.perDonation,
+		peers:       slices.Concat(v.peers[:at], []rpc.Peer{p}, v.peers[at:]),
+		points:      make([]point, 0, len(v.points)+len(ids)),
+	}
 	for _, old := range v.points {
-		for ; len(ids) > 0 && ids[0].Compare(old.id) < 0; ids = ids[1:] {
-			next.points = append(next.points, point{ids[0], int32(at)})
+		for len(ids) > 0 && ids[0].Compare(old.id) < 0 {
+			next.points = append(next.points, point{id: ids[0], peer: int32(at)})
+			ids = ids[1:]
 		}
+		// The machines after the new one have moved up by one place.
 		if int(old.peer) >= at {
 			old.peer++
 		}
 		next.points = append(next.points, old)
 	}
 	for _, id := range ids {
-		next.points = append(next.points, point{id, int32(at)})
+		next.points = append(next.points, point{id: id, peer: int32(at)})
 	}
 	return next
 }
@@ -98,17 +107,18 @@ func (v *View) with(p rpc.Peer) *View {
 // filter keeps the machines for which keep is true.
 func (v *View) filter(keep func(rpc.Peer) bool) *View {
 	next := &View{perDonation: v.perDonation, points: make([]point, 0, len(v.points))}
-	moved := make([]int32, len(v.peers))
+	// Where each machine is in next.peers, or -1 if it is dropped.
+	newIndex := make([]int32, len(v.peers))
 	for i, p := range v.peers {
-		moved[i] = -1
+		newIndex[i] = -1
 		if keep(p) {
-			moved[i] = int32(len(next.peers))
+			newIndex[i] = int32(len(next.peers))
 			next.peers = append(next.peers, p)
 		}
 	}
 	for _, p := range v.points {
-		if moved[p.peer] >= 0 {
-			next.points = append(next.points, point{p.id, moved[p.peer]})
+		if newIndex[p.peer] >= 0 {
+			next.points = append(next.points, point{id: p.id, peer: newIndex[p.peer]})
 		}
 	}
 	return next
@@ -123,12 +133,14 @@ func (v *View) Peers() []rpc.Peer { return v.peers }
 
 // Peer finds a machine by its ID.
 func (v *View) Peer(id keyspace.ID) (rpc.Peer, bool) {
-	if i, ok := slices.BinarySearchFunc(v.peers, rpc.Peer{ID: id}, byID); ok {
-		return v.peers[i], true
+	i, found := slices.BinarySearchFunc(v.peers, rpc.Peer{ID: id}, byID)
+	if !found {
+		return rpc.Peer{}, false
 	}
-	return rpc.Peer{}, false
+	return v.peers[i], true
 }
 
+// step is the point next to point i, round the circle.
 func (v *View) step(i, direction int) int { return (i + direction + len(v.points)) % len(v.points) }
 
 // successor is the first point at or after key.
@@ -137,11 +149,14 @@ func (v *View) successor(key keyspace.ID) int {
 	return i % len(v.points)
 }
 
-// closest is the paper's strict match. A tie goes counterclockwise.
+// closest is the point nearest to key on either side, the paper's strict match.
+// A tie goes counterclockwise.
 func (v *View) closest(key keyspace.ID) int {
 	after := v.successor(key)
 	before := v.step(after, counterclockwise)
-	if v.points[after].id.Sub(key).Compare(key.Sub(v.points[before].id)) < 0 {
+	toAfter := v.points[after].id.Sub(key)
+	toBefore := key.Sub(v.points[before].id)
+	if toAfter.Compare(toBefore) < 0 {
 		return after
 	}
 	return before
@@ -155,10 +170,12 @@ func (v *View) Owner(key keyspace.ID) rpc.Peer { return v.peers[v.points[v.close
 func (v *View) side(from, direction, n int) []point {
 	n = min(n, len(v.peers)-1)
 	found := make([]point, 0, n)
-	for i := from; len(found) < n; {
+	i := from
+	for len(found) < n {
 		i = v.step(i, direction)
 		p := v.points[i]
-		if p.peer != v.points[from].peer && !slices.ContainsFunc(found, func(f point) bool { return f.peer == p.peer }) {
+		seen := slices.ContainsFunc(found, func(f point) bool { return f.peer == p.peer })
+		if p.peer != v.points[from].peer && !seen {
 			found = append(found, p)
 		}
 	}
@@ -168,8 +185,11 @@ func (v *View) side(from, direction, n int) []point {
 // around lists a point's machine and then up to n others on each side, taking
 // the sides in turn, each machine once.
 func (v *View) around(i, n int) []rpc.Peer {
-	list := append(make([]rpc.Peer, 0, 2*n+1), v.peers[v.points[i].peer])
-	left, right := v.side(i, counterclockwise, n), v.side(i, clockwise, n)
+	list := make([]rpc.Peer, 0, 2*n+1)
+	list = append(list, v.peers[v.points[i].peer])
+	left := v.side(i, counterclockwise, n)
+	right := v.side(i, clockwise, n)
+	env.Assert(len(left) == len(right), "both ways round the circle pass the same machines")
 	for k := range left {
 		for _, p := range [...]rpc.Peer{v.peers[left[k].peer], v.peers[right[k].peer]} {
 			if !slices.Contains(list, p) {
@@ -191,12 +211,21 @@ type Stretch struct {
 	Neighbours []rpc.Peer
 }
 
+// stretch reaches halfway to the identifiers on both sides of point i. As in
+// closest, a key exactly halfway belongs to the counterclockwise one.
 func (v *View) stretch(i int) Stretch {
 	id := v.points[i].id
-	before, after := v.points[v.step(i, counterclockwise)].id, v.points[v.step(i, clockwise)].id
-	arc := keyspace.Arc{First: before.Add(id.Sub(before).Half()).Add(keyspace.ID{Lo: 1}), Last: id.Add(after.Sub(id).Half())}
+	before := v.points[v.step(i, counterclockwise)].id
+	after := v.points[v.step(i, clockwise)].id
+	arc := keyspace.Arc{
+		First: midpoint(before, id).Add(keyspace.ID{Lo: 1}),
+		Last:  midpoint(id, after),
+	}
 	return Stretch{Arc: arc, Neighbours: v.around(i, reach)}
 }
+
+// midpoint is halfway along the clockwise way from one identifier to another.
+func midpoint(from, to keyspace.ID) keyspace.ID { return from.Add(to.Sub(from).Half()) }
 
 // Stretches lists what one machine owns, which is nothing if it is not in the view.
 func (v *View) Stretches(id keyspace.ID) []Stretch {
