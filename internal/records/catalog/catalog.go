@@ -81,15 +81,15 @@ type Catalog struct {
 	records  *replica.Records
 
 	names   map[keyspace.ID]int // by owned shard
-	busy    map[shardName][]task
+	busy    map[shardName][]operation
 	backlog backlog
-	// writing is set while a task commits, whose changes need no mending.
+	// writing is set while an operation commits, whose changes need no mending.
 	writing bool
 }
 
 // New makes the catalogue.
 func New(endpoint *rpc.Endpoint, records *replica.Records) *Catalog {
-	c := &Catalog{env: endpoint.Env(), endpoint: endpoint, records: records, names: map[keyspace.ID]int{}, busy: map[shardName][]task{}}
+	c := &Catalog{env: endpoint.Env(), endpoint: endpoint, records: records, names: map[keyspace.ID]int{}, busy: map[shardName][]operation{}}
 	records.Watch(space, c.changed)
 	replica.Serve(records, c.serveChange)
 	replica.Serve(records, c.serveList)

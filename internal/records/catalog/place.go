@@ -16,25 +16,25 @@ const (
 	mendWindow = 128
 )
 
-// task is one turn at a name: a change, or with no stage just mending.
-type task struct {
+// operation is one turn at a name: a change, or with no stage just mending.
+type operation struct {
 	stage func(*history, *replica.Batch)
 	done  func(error)
 }
 
-// enqueue runs a name's tasks one after another.
-func (c *Catalog) enqueue(n shardName, t task) {
+// enqueue runs a name's operations one after another.
+func (c *Catalog) enqueue(n shardName, op operation) {
 	if len(c.busy[n]) >= maxQueued {
-		t.done(status.Error(codes.Aborted, "too many changes to this name at once; try again"))
+		op.done(status.Error(codes.Aborted, "too many changes to this name at once; try again"))
 		return
 	}
-	if c.busy[n] = append(c.busy[n], t); len(c.busy[n]) == 1 {
+	if c.busy[n] = append(c.busy[n], op); len(c.busy[n]) == 1 {
 		c.runNext(n)
 	}
 }
 
 func (c *Catalog) runNext(n shardName) {
-	t := c.busy[n][0]
+	op := c.busy[n][0]
 	release := func(err error) {
 		if err != nil {
 			c.env.After(env.Jitter(c.env, 4*c.env.Beat()), func() { c.mend(n) })
@@ -46,7 +46,7 @@ func (c *Catalog) runNext(n shardName) {
 		}
 	}
 	end := func(err error) {
-		t.done(err)
+		op.done(err)
 		release(err)
 	}
 	c.records.WhenCurrent(n.shard, func(err error) {
@@ -55,8 +55,8 @@ func (c *Catalog) runNext(n shardName) {
 			return
 		}
 		h, batch := c.history(n), c.records.Begin()
-		if t.stage != nil {
-			t.stage(&h, batch)
+		if op.stage != nil {
+			op.stage(&h, batch)
 		}
 		if h.latest != nil {
 			// A derived record must never outlive a lost entry.
@@ -72,7 +72,7 @@ func (c *Catalog) runNext(n shardName) {
 					end(err)
 					return
 				}
-				t.done(nil)
+				op.done(nil)
 				c.commit(c.conclusion(&h), release)
 			})
 		})
@@ -170,7 +170,7 @@ func (c *Catalog) drainBacklog() {
 		n := b.queue[0]
 		b.queue, b.running = b.queue[1:], b.running+1
 		delete(b.queued, n)
-		c.enqueue(n, task{done: func(error) {
+		c.enqueue(n, operation{done: func(error) {
 			b.running--
 			c.env.After(0, c.drainBacklog)
 		}})

@@ -26,7 +26,7 @@ func (c *Catalog) serveChange(from rpc.Caller, change *catalogpb.Change, reply f
 	n := shardName{from.Key, change.Name}
 	var changed *catalogpb.Changed
 	var refusal error
-	c.enqueue(n, task{
+	c.enqueue(n, operation{
 		stage: func(h *history, batch *replica.Batch) { changed, refusal = c.stage(n, change, h, batch) },
 		done: func(err error) {
 			if err == nil {

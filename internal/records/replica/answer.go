@@ -8,7 +8,8 @@ import (
 	"github.com/peercq/peercq/internal/wire/replicapb"
 )
 
-// serveReconcile is the partner's side of a comparison.
+// serveReconcile is the partner's side of a comparison. It only reads: what this
+// peer turns out to lack, the owner pushes afterwards.
 func (r *Records) serveReconcile(from rpc.Caller, req *replicapb.Reconcile, reply func(*replicapb.Difference, error)) {
 	for _, q := range req.Ranges {
 		if string(q.Lo) < recordPrefix || string(q.Hi) > recordsEnd || bytes.Compare(q.Lo, q.Hi) > 0 {
@@ -17,43 +18,62 @@ func (r *Records) serveReconcile(from rpc.Caller, req *replicapb.Reconcile, repl
 		}
 	}
 	diff := &replicapb.Difference{Tenure: r.ownTenure()}
-	if r.judgeTenure(from.Peer, req.Tenure) != nil {
-		reply(diff, nil) // our tenure is the answer: the asker will judge itself by it
+	err := r.judgeTenure(from.Peer, req.Tenure)
+	if err != nil {
+		// Our tenure is the whole answer. A stale asker halts when it reads it.
+		reply(diff, nil)
 		return
 	}
 	// Once the asker is in our view we no longer write to what it owns, so the
 	// answer misses nothing that we have acknowledged or will.
 	r.ring.Admit(from.Peer)
-	store, work := r.store, differingRanges
+	findDifferences := compareDigests
 	if req.Itemised {
-		work = differingItems
+		findDifferences = compareItems
 	}
-	r.env.Offload(func() { work(store, req.Ranges, diff) }, func() { reply(diff, nil) })
+	r.env.Offload(func() {
+		findDifferences(r.store, req.Ranges, diff)
+	}, func() {
+		reply(diff, nil)
+	})
 }
 
-func differingRanges(store env.Store, ranges []*replicapb.Range, diff *replicapb.Difference) {
+// compareDigests lists in diff the ranges that need a closer look. It runs off
+// the loop.
+func compareDigests(store env.Store, ranges []*replicapb.Range, diff *replicapb.Difference) {
 	for i, q := range ranges {
 		var count uint32
 		var digest uint64
 		store.Scan(q.Lo, q.Hi, func(key, data []byte) bool {
-			count, digest = count+1, digest^hashEntry(key, data)
+			count++
+			digest ^= hashEntry(key, data)
+			// One record more than the owner has already proves a difference.
 			return count <= q.Count
 		})
-		if (q.Held || count > 0) && (count != q.Count || digest != q.Digest) {
+		if !q.Held && count == 0 {
+			// We have nothing to give, and are not meant to hold anything.
+			continue
+		}
+		if count != q.Count || digest != q.Digest {
 			diff.Differing = append(diff.Differing, uint32(i))
 		}
 	}
 }
 
-func differingItems(store env.Store, ranges []*replicapb.Range, diff *replicapb.Difference) {
+// compareItems puts into diff the records that the owner lacks, and the hashes of
+// those that this peer lacks and should hold. It stops when the answer is full.
+// It runs off the loop.
+func compareItems(store env.Store, ranges []*replicapb.Range, diff *replicapb.Difference) {
 	size := 0
 	for _, q := range ranges {
+		// The owner's records that have not been found here so far.
 		unmatched := make(map[uint64]bool, len(q.Hashes))
 		for _, hash := range q.Hashes {
 			unmatched[hash] = true
 		}
 		store.Scan(q.Lo, q.Hi, func(key, data []byte) bool {
-			if hash := hashEntry(key, data); unmatched[hash] {
+			hash := hashEntry(key, data)
+			if unmatched[hash] {
 				delete(unmatched, hash)
 				return true
 			}
@@ -61,8 +81,9 @@ func differingItems(store env.Store, ranges []*replicapb.Range, diff *replicapb.
 				diff.Resume = bytes.Clone(key)
 				return false
 			}
-			entry := &replicapb.Entry{Key: bytes.Clone(key), Data: bytes.Clone(data)}
-			diff.Entries, size = append(diff.Entries, entry), size+entrySize(entry)
+			entry := copyEntry(key, data)
+			diff.Entries = append(diff.Entries, entry)
+			size += entrySize(entry)
 			return true
 		})
 		for _, hash := range q.Hashes {

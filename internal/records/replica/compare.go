@@ -10,115 +10,64 @@ import (
 	"github.com/peercq/peercq/internal/wire/replicapb"
 )
 
-// An owner compares one page at a time with each partner.
 const (
-	// rangeRecords share one digest. More make a match cheaper and a mismatch dearer.
-	rangeRecords = 128
-	pageRanges   = 128
-	pageBytes    = 8 << 20
 	// A page this small skips the digests, which saves a round trip.
 	itemisedRecords = 512
 
-	upkeepBeats = 20
 	// Failures are repaired as they happen, so the routine pass can be rare.
 	// It rests a further routineRest for each record, which bounds its cost.
 	routineBeats = 120
 	routineRest  = time.Millisecond
 )
 
-// summary is what the local store has in one range.
-type summary struct {
-	span
-	held   bool
-	keys   []string
-	hashes []uint64
-}
-
-func (s *summary) proto(itemised bool) *replicapb.Range {
-	pb := &replicapb.Range{Lo: []byte(s.lo), Hi: []byte(s.hi), Count: uint32(len(s.hashes)), Held: s.held}
-	for _, hash := range s.hashes {
-		pb.Digest ^= hash
-	}
-	if itemised {
-		pb.Hashes = s.hashes
-	}
-	return pb
-}
-
-// summarise cuts one page from the front of todo. It runs off the loop.
-func summarise(store env.Store, todo []summary) (page []summary, records int) {
-	size := 0
-	full := func() bool { return len(page) >= pageRanges || size >= pageBytes }
-	for _, s := range todo {
-		if full() {
-			break
-		}
-		end := s.hi
-		store.Scan([]byte(s.lo), []byte(end), func(key, data []byte) bool {
-			if len(s.keys) == rangeRecords || size >= pageBytes {
-				s.hi = string(key)
-				page, s = append(page, s), summary{span: span{string(key), end}, held: s.held}
-				if full() {
-					return false
-				}
-			}
-			s.keys, s.hashes = append(s.keys, string(key)), append(s.hashes, hashEntry(key, data))
-			records, size = records+1, size+len(key)+len(data)
-			return true
-		})
-		if len(s.keys) > 0 || !full() {
-			page = append(page, s)
-		}
-	}
-	return page, records
-}
-
-// todo lists what is left to compare, beginning with what requests wait for.
-func (p *partner) todo(awaited spans) (list []summary) {
-	urgent := p.unheard.within(awaited)
-	rest := join(p.behind, p.routine).minus(p.unheard)
-	for _, set := range []spans{urgent, p.unheard.minus(urgent), rest} {
-		for _, s := range set.within(p.held) {
-			list = append(list, summary{span: s, held: true})
-		}
-		for _, s := range set.minus(p.held) {
-			list = append(list, summary{span: s})
-		}
-	}
-	return list
-}
-
-// comparison is one page's exchange with a partner.
+// comparison is the owner's side of one page's exchange with a partner:
+//
+//  1. Read the page from the local store (compare).
+//  2. Send each range's digest, and learn which differ (ask, narrow).
+//  3. Send those ranges' hashes, one for each record (ask).
+//  4. Merge what the partner sends back, and push what it lacks (exchange).
+//  5. Strike the page off what is left to compare (finish).
+//
+// The partner's side is serveReconcile.
 type comparison struct {
 	r       *Records
 	partner *partner
-	// equal is where the partner turns out to need nothing more.
-	equal []span
+	// covered holds the ranges that are equal, or will be once step 4 has succeeded.
+	covered []span
 }
 
+// compare begins the next page with a partner, if one is due and none is under way.
 func (r *Records) compare(p *partner) {
-	if p.comparing || len(p.unheard)+len(p.behind)+len(p.routine) == 0 {
+	nothingLeft := len(p.mustPull) == 0 && len(p.mustRepair) == 0 && len(p.routine) == 0
+	if p.comparing || nothingLeft {
 		return
 	}
-	p.comparing, p.unheardSince, p.behindSince = true, nil, nil
+	p.comparing = true
+	p.mustPullAgain = nil
+	p.mustRepairAgain = nil
 	c := &comparison{r: r, partner: p}
-	todo, store := p.todo(r.awaited()), r.store
-	var page []summary
-	var records int
-	r.env.Offload(func() { page, records = summarise(store, todo) }, func() {
-		p.nextRoutine = p.nextRoutine.Add(time.Duration(records) * routineRest)
-		c.ask(page, records <= itemisedRecords)
+	todo := p.leftToCompare(r.awaited())
+	var page *summaryPage
+	r.env.Offload(func() {
+		page = readPage(r.store, todo)
+	}, func() {
+		env.Assert(len(page.ranges) > 0, "a comparison makes progress")
+		p.nextRoutine = p.nextRoutine.Add(time.Duration(page.records) * routineRest)
+		c.ask(page.ranges, page.records <= itemisedRecords)
 	})
 }
 
-func (c *comparison) ask(page []summary, itemised bool) {
+// ask sends the digests of ranges, and if itemised each record's hash as well.
+func (c *comparison) ask(ranges []summary, itemised bool) {
 	r := c.r
 	if !slices.Contains(r.partners, c.partner) {
+		// The view has changed. If the machine is still a neighbour, the partner
+		// that has replaced this one starts afresh.
 		return
 	}
 	req := &replicapb.Reconcile{Tenure: r.ownTenure(), Itemised: itemised}
-	for i := range page {
-		req.Ranges = append(req.Ranges, page[i].proto(itemised))
+	for i := range ranges {
+		req.Ranges = append(req.Ranges, ranges[i].proto(itemised))
 	}
 	rpc.Call(r.endpoint, rpc.To(c.partner.peer), req, func(diff *replicapb.Difference, err error) {
 		if err == nil {
@@ -128,21 +77,21 @@ func (c *comparison) ask(page []summary, itemised bool) {
 		case err != nil:
 			c.finish(err)
 		case itemised:
-			c.exchange(page, diff)
+			c.exchange(ranges, diff)
 		default:
-			c.narrow(page, diff.Differing)
+			c.narrow(ranges, diff.Differing)
 		}
 	})
 }
 
 // narrow asks again, item by item, about the ranges whose digests differ.
-func (c *comparison) narrow(page []summary, differing []uint32) {
+func (c *comparison) narrow(ranges []summary, differing []uint32) {
 	var again []summary
-	for i, s := range page {
+	for i, s := range ranges {
 		if slices.Contains(differing, uint32(i)) {
 			again = append(again, s)
 		} else {
-			c.equal = append(c.equal, s.span)
+			c.covered = append(c.covered, s.span)
 		}
 	}
 	if len(again) == 0 {
@@ -153,87 +102,109 @@ func (c *comparison) narrow(page []summary, differing []uint32) {
 }
 
 // exchange takes what the partner has sent, and sends what it lacks.
-func (c *comparison) exchange(page []summary, diff *replicapb.Difference) {
+func (c *comparison) exchange(ranges []summary, diff *replicapb.Difference) {
 	r := c.r
 	news, err := r.merge(c.partner.peer, diff.Entries)
 	if err != nil {
 		c.finish(err)
 		return
 	}
-	if answered := int(diff.Answered); answered < len(page) {
-		page = page[:answered+1]
-		page[answered].hi = min(page[answered].hi, string(diff.Resume))
+	ranges = answeredPart(ranges, diff)
+	for _, s := range ranges {
+		c.covered = append(c.covered, s.span)
 	}
-	taken, lacking := map[string]bool{}, map[uint64]bool{}
+	repairs := c.lackedEntries(ranges, diff.Lacking, news)
+	// Requests need only what we have pulled, and do not wait for the repairs.
+	c.markPulled()
+	r.Stats.Repaired += uint64(len(repairs))
+	partDone := env.Gather(1+len(repairs), c.finish)
+	r.sync(partDone)
+	// One at a time, so that the queue can cut them into messages of any size.
+	for i := range repairs {
+		r.push(c.partner.peer, repairs[i:i+1], partDone)
+	}
+}
+
+// answeredPart cuts ranges off where the partner's answer was full.
+func answeredPart(ranges []summary, diff *replicapb.Difference) []summary {
+	whole := int(diff.Answered)
+	if whole >= len(ranges) {
+		return ranges
+	}
+	partial := &ranges[whole]
+	partial.hi = min(partial.hi, string(diff.Resume))
+	return ranges[:whole+1]
+}
+
+// lackedEntries reads the records whose hashes the partner lacks. It leaves out
+// those that the partner's own news has just replaced.
+func (c *comparison) lackedEntries(ranges []summary, hashes []uint64, news []*replicapb.Entry) []*replicapb.Entry {
+	lacked := map[uint64]bool{}
+	for _, hash := range hashes {
+		lacked[hash] = true
+	}
+	replaced := map[string]bool{}
 	for _, entry := range news {
-		taken[string(entry.Key)] = true
+		replaced[string(entry.Key)] = true
 	}
-	for _, hash := range diff.Lacking {
-		lacking[hash] = true
-	}
-	var send []*replicapb.Entry
-	for _, s := range page {
-		c.equal = append(c.equal, s.span)
+	var entries []*replicapb.Entry
+	for _, s := range ranges {
 		for i, key := range s.keys {
-			if key < s.hi && lacking[s.hashes[i]] && !taken[key] {
-				if data, ok := r.store.Get([]byte(key)); ok {
-					send = append(send, &replicapb.Entry{Key: []byte(key), Data: data})
-				}
+			// Of a range that was cut off, the partner has not looked at the rest.
+			if key >= s.hi || !lacked[s.hashes[i]] || replaced[key] {
+				continue
+			}
+			// The record may have been purged or handed off since the page was read.
+			data, ok := c.r.store.Get([]byte(key))
+			if ok {
+				entries = append(entries, &replicapb.Entry{Key: []byte(key), Data: data})
 			}
 		}
 	}
-	// Requests need only what we have heard, not that the partner be mended.
-	c.heard()
-	r.Stats.Repaired += uint64(len(send))
-	finish := env.Gather(len(send)+1, c.finish)
-	r.store.Sync(func(err error) { finish(r.storeError(err)) })
-	for i := range send {
-		r.push(c.partner.peer, send[i:i+1], finish)
-	}
+	return entries
 }
 
-func (c *comparison) heard() {
+// markPulled notes that we have all that the partner has in the covered ranges.
+func (c *comparison) markPulled() {
 	p := c.partner
-	p.unheard = p.unheard.minus(join(c.equal).minus(p.unheardSince))
-	c.r.wake()
+	pulled := union(c.covered).minus(p.mustPullAgain)
+	p.mustPull = p.mustPull.minus(pulled)
+	c.r.advanceSoon()
 }
 
 func (c *comparison) finish(err error) {
-	r, p := c.r, c.partner
-	resume := func() {
-		p.comparing = false
-		r.wake()
-	}
 	if err != nil {
-		p.failures++
-		r.env.Log().Debug("cannot compare records", "address", p.peer.Address, "error", err)
-		if !rpc.Retryable(err) {
-			// A full disk, say: the requests that wait for this had better know.
-			r.resolveWaiting(func(position keyspace.ID, _ waiter) (bool, error) {
-				return p.unheard.meets(positionSpan(position)), err
-			})
-		}
-		r.env.After(env.Backoff{First: r.env.Beat() / 4, Max: r.beats(4)}.Wait(r.env, p.failures), resume)
+		c.retryLater(err)
 		return
 	}
+	p := c.partner
 	p.failures = 0
-	c.heard()
-	equal := join(c.equal)
-	p.behind = p.behind.minus(equal.minus(p.behindSince))
-	p.routine = p.routine.minus(equal)
-	resume()
+	c.markPulled()
+	covered := union(c.covered)
+	repaired := covered.minus(p.mustRepairAgain)
+	p.mustRepair = p.mustRepair.minus(repaired)
+	p.routine = p.routine.minus(covered)
+	c.allowNextPage()
 }
 
-// upkeep starts the routine comparisons that are due, and returns stray records.
-func (r *Records) upkeep() {
-	now := r.env.Now()
-	for _, p := range r.partners {
-		if len(p.routine) == 0 && now.After(p.nextRoutine) {
-			p.routine, p.nextRoutine = p.held, now.Add(r.beats(routineBeats))
-		}
+func (c *comparison) retryLater(err error) {
+	r := c.r
+	p := c.partner
+	p.failures++
+	r.env.Log().Debug("cannot compare records", "address", p.peer.Address, "error", err)
+	if !rpc.Retryable(err) {
+		// The cause will last, as a full disk does. The requests that wait for
+		// this partner are better off with it than with a timeout.
+		r.waiting.resolve(func(position keyspace.ID, _ waiter) (bool, error) {
+			return p.mustPull.overlaps(positionSpan(position)), err
+		})
 	}
-	r.wake()
-	if r.caughtUp() && r.strays.waiting == nil {
-		r.returnStrays(func(error) {})
-	}
+	backoff := env.Backoff{First: r.env.Beat() / 4, Max: r.beats(4)}
+	r.env.After(backoff.Wait(r.env, p.failures), c.allowNextPage)
+}
+
+func (c *comparison) allowNextPage() {
+	env.Assert(c.partner.comparing, "a comparison ends once")
+	c.partner.comparing = false
+	c.r.advanceSoon()
 }

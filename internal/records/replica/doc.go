@@ -18,6 +18,9 @@
 //	Reconcile    compares digests, then items, of what an owner owns
 //	Handoff      returns what a peer no longer holds; it then drops its copy
 //
+// The path of a write is in commit.go, replicate.go and push.go; that of a
+// takeover in ownership.go, compare.go and watch.go.
+//
 // A protocol on top handles its requests with Serve, writes with Begin, and
 // derives its memory from Watch. It then survives restarts, takeovers and
 // merges with no code of its own for them.

@@ -8,6 +8,7 @@ import (
 	"google.golang.org/grpc/codes"
 	"google.golang.org/grpc/status"
 
+	"github.com/peercq/peercq/internal/env"
 	"github.com/peercq/peercq/internal/env/keyspace"
 	"github.com/peercq/peercq/internal/env/rpc"
 	"github.com/peercq/peercq/internal/wire/replicapb"
@@ -17,151 +18,203 @@ import (
 // the view last changed, since new owners may still be asking for them.
 const strayBeats = 30
 
-// strays are records that this peer has but should not hold.
+// strays is the state of handing off stray records: those that this peer has but
+// is no holder of. A pass goes through the store, offers each to its owner, and
+// drops it once all its holders have it.
 type strays struct {
-	notBefore time.Time
+	// keepUntil is when strayBeats have passed since the view last changed.
+	keepUntil time.Time
 	// unchecked is set from a change of the view until a pass has followed it.
 	// Until then this peer may have the only copy of something, and be too far
 	// from its owner to be asked.
 	unchecked bool
-	changes   uint64
-	// waiting is not nil while a pass is under way.
+	// viewChanges lets a pass tell whether the view has changed under it.
+	viewChanges uint64
+	// waiting holds the callers of the pass under way, and is empty without one.
 	waiting []func(error)
+}
+
+// recheckStrays notes a change of the view, which may have made any record a stray.
+func (r *Records) recheckStrays() {
+	r.strays.keepUntil = r.env.Now().Add(r.beats(strayBeats))
+	r.strays.unchecked = !r.ring.Config().PauseUpkeep
+	r.strays.viewChanges++
 }
 
 // Evacuate gives away every record of a peer that has departed. Done runs once
 // all are on all their holders, and none is left here.
 func (r *Records) Evacuate(done func(error)) {
-	r.returnStrays(func(err error) {
-		switch _, left := r.firstKey(recordPrefix); {
-		case err != nil || !left:
+	r.handOffStrays(func(err error) {
+		_, anyLeft := r.firstKey(recordPrefix)
+		switch {
+		case err != nil || !anyLeft:
 			done(err)
 		case r.ring.Alive(r.ring.Self().ID):
+			// A departed peer routes to itself only when it knows nobody else.
 			done(status.Error(codes.FailedPrecondition, "no other peer is left to take the records"))
 		default:
+			// An owner still counts this peer as a holder, or the pass began
+			// before the departure.
 			r.env.After(r.env.Beat(), func() { r.Evacuate(done) })
 		}
 	})
 }
 
-func (r *Records) firstKey(from string) (first []byte, ok bool) {
-	if from < recordsEnd {
-		r.store.Scan([]byte(from), []byte(recordsEnd), func(key, _ []byte) bool {
-			first = bytes.Clone(key)
-			return false
-		})
+// handOffIfIdle starts a pass unless one is under way. If it fails, the upkeep
+// starts another.
+func (r *Records) handOffIfIdle() {
+	if len(r.strays.waiting) == 0 {
+		r.handOffStrays(func(error) {})
 	}
-	return first, first != nil
 }
 
-func (r *Records) returnStrays(done func(error)) {
-	if r.strays.waiting = append(r.strays.waiting, done); len(r.strays.waiting) > 1 {
+// handOffStrays runs done at the end of the pass under way, or of a new one.
+func (r *Records) handOffStrays(done func(error)) {
+	underWay := len(r.strays.waiting) > 0
+	r.strays.waiting = append(r.strays.waiting, done)
+	if underWay {
 		return
 	}
-	changes := r.strays.changes
-	r.returnStraysFrom(recordPrefix, func(err error) {
-		waiting := r.strays.waiting
-		r.strays.waiting = nil
-		if r.strays.changes != changes {
-			r.wake()
-		} else if err == nil {
-			r.strays.unchecked = false
-		}
-		for _, done := range waiting {
-			done(err)
-		}
-	})
+	viewChanges := r.strays.viewChanges
+	r.handOffFrom(recordPrefix, func(err error) { r.finishPass(viewChanges, err) })
 }
 
-func (r *Records) returnStraysFrom(cursor string, done func(error)) {
-	entries := r.nextStrays(cursor)
-	if len(entries) == 0 {
+// handOffFrom offers the strays from cursor on to their owners, a message at a time.
+func (r *Records) handOffFrom(cursor string, done func(error)) {
+	offered := r.nextStrays(cursor)
+	if len(offered) == 0 {
 		done(nil)
 		return
 	}
-	handoff := &replicapb.Handoff{Tenure: r.ownTenure(), Entries: entries}
-	rpc.Call(r.endpoint, rpc.Owner(positionOf(entries[0].Key)), handoff, func(taken *replicapb.Taken, err error) {
-		if err == nil && (taken.Count == 0 || int(taken.Count) > len(entries)) {
-			err = r.endpoint.Malformed("a count of records that were not offered")
-		}
+	owner := rpc.Owner(positionOf(offered[0].Key))
+	handoff := &replicapb.Handoff{Tenure: r.ownTenure(), Entries: offered}
+	rpc.Call(r.endpoint, owner, handoff, func(taken *replicapb.Taken, err error) {
 		if err == nil {
-			entries = entries[:taken.Count]
-			if !taken.Keep {
-				err = r.drop(slices.DeleteFunc(slices.Clone(entries), func(e *replicapb.Entry) bool {
-					return r.isHolder(r.ring.Self(), positionOf(e.Key))
-				}), &r.Stats.HandedOff)
-			}
+			err = r.dropTaken(offered, taken)
 		}
 		if err != nil {
 			done(err)
 			return
 		}
-		r.returnStraysFrom(string(entries[len(entries)-1].Key)+"\x00", done)
+		last := offered[taken.Count-1]
+		r.handOffFrom(keyAfter(string(last.Key)), done)
 	})
 }
 
-func (r *Records) isHolder(p rpc.Peer, position keyspace.ID) bool {
-	return slices.ContainsFunc(r.Holders(position), func(h rpc.Peer) bool { return h.ID == p.ID })
-}
-
 // nextStrays reads one message of stray records that seem to have one owner.
-func (r *Records) nextStrays(cursor string) (entries []*replicapb.Entry) {
+func (r *Records) nextStrays(cursor string) []*replicapb.Entry {
 	for {
 		first, ok := r.firstKey(cursor)
 		if !ok {
 			return nil
 		}
-		around := r.ring.View().StretchAt(positionOf(first))
-		stretch, _ := join(arcSpans(around.Arc)).find(string(first))
-		rank := slices.Index(around.Neighbours, r.ring.Self())
-		if cursor = stretch.hi; rank >= 0 && (rank < Copies || r.env.Now().Before(r.strays.notBefore)) {
-			continue
+		stretch := r.ring.View().StretchAt(positionOf(first))
+		// Of a stretch that passes zero, this is the half that the key is in.
+		keys, _ := union(arcSpans(stretch.Arc)).find(string(first))
+		if !r.keepsCopies(stretch.Neighbours) {
+			return r.readStrays(span{lo: string(first), hi: keys.hi})
 		}
-		size := 0
-		r.store.Scan(first, []byte(stretch.hi), func(key, data []byte) bool {
-			entry := &replicapb.Entry{Key: bytes.Clone(key), Data: bytes.Clone(data)}
-			entries, size = append(entries, entry), size+entrySize(entry)
-			return size < messageBytes/2
-		})
-		return entries
+		cursor = keys.hi
 	}
 }
 
-// drop removes the local copies of entries that have not changed since they
-// were read. It leaves no tombstone, so it deletes nothing elsewhere.
-func (r *Records) drop(entries []*replicapb.Entry, counter *uint64) error {
-	var updates []*update
-	for _, entry := range entries {
-		if u := r.loadUpdate(entry.Key); u.before != nil && bytes.Equal(u.before.encode(), entry.Data) {
-			u.after = nil
-			updates = append(updates, u)
-		}
+// firstKey finds the first record's key at or after from.
+func (r *Records) firstKey(from string) (first []byte, ok bool) {
+	if from >= recordsEnd {
+		return nil, false
 	}
-	err := r.apply(updates, nil, counter)
-	r.watching.tell()
-	return err
+	r.store.Scan([]byte(from), []byte(recordsEnd), func(key, _ []byte) bool {
+		first = bytes.Clone(key)
+		return false
+	})
+	return first, first != nil
 }
 
+// keepsCopies reports whether this peer should keep the records of a stretch
+// that has the given neighbour list.
+func (r *Records) keepsCopies(neighbours []rpc.Peer) bool {
+	rank := slices.Index(neighbours, r.ring.Self())
+	if rank < 0 {
+		return false
+	}
+	return rank < Copies || r.env.Now().Before(r.strays.keepUntil)
+}
+
+func (r *Records) readStrays(s span) (entries []*replicapb.Entry) {
+	size := 0
+	r.store.Scan([]byte(s.lo), []byte(s.hi), func(key, data []byte) bool {
+		entry := copyEntry(key, data)
+		entries = append(entries, entry)
+		size += entrySize(entry)
+		return size < messageBytes/2
+	})
+	return entries
+}
+
+// dropTaken drops the records that the owner has taken. It keeps those of which
+// this peer is a holder after all, in the owner's view or by now in its own.
+func (r *Records) dropTaken(offered []*replicapb.Entry, taken *replicapb.Taken) error {
+	if taken.Count == 0 || int(taken.Count) > len(offered) {
+		return r.endpoint.Malformed("a count of records that were not offered")
+	}
+	if taken.Keep {
+		return nil
+	}
+	var unneeded []*replicapb.Entry
+	for _, entry := range offered[:taken.Count] {
+		if !r.isHolder(r.ring.Self(), positionOf(entry.Key)) {
+			unneeded = append(unneeded, entry)
+		}
+	}
+	return r.drop(unneeded, &r.Stats.HandedOff)
+}
+
+func (r *Records) finishPass(viewChangesAtStart uint64, err error) {
+	waiting := r.strays.waiting
+	env.Assert(len(waiting) > 0, "a pass over the strays ends once")
+	r.strays.waiting = nil
+	if r.strays.viewChanges != viewChangesAtStart {
+		// Records behind the cursor may have become strays, so another pass is due.
+		r.advanceSoon()
+	} else if err == nil {
+		r.strays.unchecked = false
+	}
+	for _, done := range waiting {
+		done(err)
+	}
+}
+
+// serveHandoff is the owner's side. It need not be current, as it only merges.
 func (r *Records) serveHandoff(from rpc.Caller, handoff *replicapb.Handoff, reply func(*replicapb.Taken, error)) {
-	if err := r.judgeTenure(from.Peer, handoff.Tenure); err != nil {
+	err := r.judgeTenure(from.Peer, handoff.Tenure)
+	if err != nil {
 		reply(nil, err)
 		return
 	}
-	// Take the entries up to the first that is beyond the routed key's stretch.
-	arc, entries := r.ring.View().StretchAt(from.Key).Arc, handoff.Entries
-	if end := slices.IndexFunc(entries, func(e *replicapb.Entry) bool { return !validKey(e.Key) || !arc.Contains(positionOf(e.Key)) }); end >= 0 {
-		entries = entries[:end]
-	}
+	// The sender may be far away, and see a longer stretch here than there is.
+	entries := leadingEntriesOn(r.ring.View().StretchAt(from.Key).Arc, handoff.Entries)
 	if len(entries) == 0 || !r.ring.Owns(from.Key) {
 		reply(nil, ErrNotOwner)
 		return
 	}
-	if _, err := r.merge(from.Peer, entries); err != nil {
+	_, err = r.merge(from.Peer, entries)
+	if err != nil {
 		reply(nil, err)
 		return
 	}
-	// What we had may be newer; the holders need at least what was offered.
-	r.replicate(entries, true, func(err error) {
+	// The sender is about to drop its copy, so every holder needs one. What we
+	// had may be newer; they need at least what was offered.
+	r.replicate(entries, allHolders, func(err error) {
 		reply(&replicapb.Taken{Count: uint32(len(entries)), Keep: r.isHolder(from.Peer, from.Key)}, err)
 	})
+}
+
+// leadingEntriesOn returns the entries before the first that is not on arc.
+func leadingEntriesOn(arc keyspace.Arc, entries []*replicapb.Entry) []*replicapb.Entry {
+	for i, entry := range entries {
+		if !validKey(entry.Key) || !arc.Contains(positionOf(entry.Key)) {
+			return entries[:i]
+		}
+	}
+	return entries
 }

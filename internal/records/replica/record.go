@@ -3,13 +3,12 @@ package replica
 import (
 	"bytes"
 	"cmp"
-	"encoding/binary"
 	"time"
 
-	"github.com/cespare/xxhash/v2"
+	"google.golang.org/grpc/codes"
+	"google.golang.org/grpc/status"
 
 	"github.com/peercq/peercq/internal/env/keyspace"
-	"github.com/peercq/peercq/internal/wire/replicapb"
 )
 
 const (
@@ -44,7 +43,8 @@ type Key struct {
 	Name     string
 }
 
-// A stored key is recordPrefix, the position, the space and the name.
+// A stored key is recordPrefix, the position, the space and the name. All of
+// them sort before recordsEnd.
 const (
 	recordPrefix = "r"
 	recordsEnd   = "s"
@@ -53,8 +53,11 @@ const (
 
 // Encode gives the stored form of k, which sorts by position, space and name.
 func (k Key) Encode() []byte {
-	b := append(make([]byte, 0, positionEnd+1+len(k.Name)), recordPrefix...)
-	return append(append(k.Position.Append(b), byte(k.Space)), k.Name...)
+	b := make([]byte, 0, positionEnd+1+len(k.Name))
+	b = append(b, recordPrefix...)
+	b = k.Position.Append(b)
+	b = append(b, byte(k.Space))
+	return append(b, k.Name...)
 }
 
 // DecodeKey is the reverse of Key.Encode.
@@ -62,17 +65,20 @@ func DecodeKey(b []byte) (Key, bool) {
 	if !validKey(b) {
 		return Key{}, false
 	}
-	return Key{Position: positionOf(b), Space: Space(b[positionEnd]), Name: string(b[positionEnd+1:])}, true
+	return Key{Position: positionOf(b), Space: spaceOf(b), Name: string(b[positionEnd+1:])}, true
 }
 
 func validKey(b []byte) bool {
 	return len(b) > positionEnd && len(b) <= positionEnd+1+MaxName && b[0] == recordPrefix[0]
 }
 
+// positionOf and spaceOf read one part of a valid stored key.
 func positionOf(key []byte) keyspace.ID {
 	id, _ := keyspace.FromBytes(key[len(recordPrefix):positionEnd])
 	return id
 }
+
+func spaceOf(key []byte) Space { return Space(key[positionEnd]) }
 
 // Version says which deliberate write a record stems from. Amendments keep it,
 // which is why none of them can outlive a deletion.
@@ -109,87 +115,34 @@ func (r *Record) Visible(now time.Time) bool {
 	return !r.Deleted && (r.Expires.IsZero() || now.Before(r.Expires))
 }
 
-// Stored data is the generation (8 bytes), origin (4) and deletion flag (1), then
-// as varints the revision, the time written and the expiry in milliseconds, and
-// then the value.
-const fixedHeader = 13
-
-func (r *Record) encode() []byte {
-	b := make([]byte, fixedHeader, fixedHeader+3*binary.MaxVarintLen64+len(r.Value))
-	binary.BigEndian.PutUint64(b, r.Version.Generation)
-	binary.BigEndian.PutUint32(b[8:], r.Version.Origin)
-	if r.Deleted {
-		b[12] = 1
+// checkSize refuses a record that is over the bounds.
+func (r *Record) checkSize() error {
+	if len(r.Key.Name) > MaxName || len(r.Value) > MaxValue {
+		return status.Errorf(codes.InvalidArgument, "a record's name may have at most %d bytes, and its value %d", MaxName, MaxValue)
 	}
-	var expires int64
-	if !r.Expires.IsZero() {
-		expires = max(r.Expires.UnixMilli(), 1)
-	}
-	for _, n := range [...]uint64{r.Revision, uint64(r.written), uint64(expires)} {
-		b = binary.AppendUvarint(b, n)
-	}
-	return append(b, r.Value...)
-}
-
-// decode reads all of a record but its key. The value aliases data.
-func decode(data []byte) (r Record, ok bool) {
-	if len(data) < fixedHeader || data[12] > 1 {
-		return r, false
-	}
-	r.Version = Version{binary.BigEndian.Uint64(data), binary.BigEndian.Uint32(data[8:])}
-	r.Deleted, data = data[12] == 1, data[fixedHeader:]
-	var numbers [3]uint64
-	for i := range numbers {
-		n, size := binary.Uvarint(data)
-		if size <= 0 || n >= 1<<62 {
-			return r, false
-		}
-		numbers[i], data = n, data[size:]
-	}
-	r.Revision, r.written, r.Value = numbers[0], int64(numbers[1]), data
-	if numbers[2] != 0 {
-		r.Expires = time.UnixMilli(int64(numbers[2]))
-	}
-	return r, r.Version.Generation < 1<<63 && len(data) <= MaxValue
-}
-
-// DecodeRecord reads a stored key and its data, which the value aliases.
-func DecodeRecord(key, data []byte) (Record, bool) {
-	r, ok := decode(data)
-	if ok {
-		r.Key, ok = DecodeKey(key)
-	}
-	return r, ok
-}
-
-func (r *Record) entry() *replicapb.Entry {
-	return &replicapb.Entry{Key: r.Key.Encode(), Data: r.encode()}
-}
-
-func entrySize(e *replicapb.Entry) int { return len(e.Key) + len(e.Data) + 16 }
-
-func wellFormed(entries []*replicapb.Entry) bool {
-	for _, e := range entries {
-		if _, ok := decode(e.Data); !ok || !validKey(e.Key) {
-			return false
-		}
-	}
-	return true
+	return nil
 }
 
 // supersedes is the merge rule: the later version, then a deletion, then the
 // later revision. The rest only breaks ties the same way everywhere.
 func (r *Record) supersedes(old *Record) bool {
-	if c := r.Version.Compare(old.Version); c != 0 {
-		return c > 0
+	if r.Version != old.Version {
+		return r.Version.Compare(old.Version) > 0
 	}
 	if r.Deleted != old.Deleted {
 		return r.Deleted
 	}
-	return cmp.Or(cmp.Compare(r.Revision, old.Revision), cmp.Compare(r.written, old.written),
-		r.Expires.Compare(old.Expires), bytes.Compare(r.Value, old.Value)) > 0
+	order := cmp.Or(
+		cmp.Compare(r.Revision, old.Revision),
+		cmp.Compare(r.written, old.written),
+		r.Expires.Compare(old.Expires),
+		bytes.Compare(r.Value, old.Value),
+	)
+	return order > 0
 }
 
-func hashEntry(key, data []byte) uint64 {
-	return (xxhash.Sum64(key) | 1) * (xxhash.Sum64(data) ^ 0x9e3779b97f4a7c15)
+// repeats reports whether r is the same write as old, arriving a second time.
+// Its expiry may differ, as that is reckoned from the time of arrival.
+func (r *Record) repeats(old *Record) bool {
+	return r.Version == old.Version && r.Deleted == old.Deleted && r.Revision == old.Revision
 }

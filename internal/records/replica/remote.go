@@ -1,7 +1,6 @@
 package replica
 
 import (
-	"bytes"
 	"time"
 
 	"google.golang.org/grpc/codes"
@@ -18,7 +17,8 @@ const maxRestamps = 8
 // Read fetches a visible record from its owner. It gives nil when there is none.
 func (r *Records) Read(key Key, done func(*Record, error)) {
 	lo := key.Encode()
-	r.read(key.Position, lo, append(bytes.Clone(lo), 0), 1, func(records []Record, _ bool, err error) {
+	hi := []byte(keyAfter(string(lo)))
+	r.read(key.Position, lo, hi, 1, func(records []Record, _ bool, err error) {
 		if len(records) == 0 {
 			done(nil, err)
 			return
@@ -35,7 +35,8 @@ func (r *Records) List(q Range, limit int, done func(records []Record, more bool
 }
 
 func (r *Records) read(position keyspace.ID, lo, hi []byte, limit int, done func([]Record, bool, error)) {
-	rpc.Call(r.endpoint, rpc.Owner(position), &replicapb.Read{Lo: lo, Hi: hi, Limit: uint32(limit)}, func(page *replicapb.Page, err error) {
+	req := &replicapb.Read{Lo: lo, Hi: hi, Limit: uint32(limit)}
+	rpc.Call(r.endpoint, rpc.Owner(position), req, func(page *replicapb.Page, err error) {
 		if err == nil && !wellFormed(page.Entries) {
 			err = r.endpoint.Malformed("a record that does not decode")
 		}
@@ -52,13 +53,21 @@ func (r *Records) read(position keyspace.ID, lo, hi []byte, limit int, done func
 }
 
 func (r *Records) serveRead(from rpc.Caller, req *replicapb.Read, reply func(*replicapb.Page, error)) {
-	position, page, size := positionSpan(from.Key), &replicapb.Page{}, 0
-	r.scan([]byte(max(string(req.Lo), position.lo)), []byte(min(string(req.Hi), position.hi)), false, func(record Record) bool {
-		if page.More = len(page.Entries) >= int(req.Limit) || size >= messageBytes; !page.More {
-			entry := record.entry()
-			page.Entries, size = append(page.Entries, entry), size+entrySize(entry)
+	// This peer is known to be current only for the position that was asked for.
+	position := positionSpan(from.Key)
+	lo := max(string(req.Lo), position.lo)
+	hi := min(string(req.Hi), position.hi)
+	page := &replicapb.Page{}
+	size := 0
+	r.scan([]byte(lo), []byte(hi), false, func(record Record) bool {
+		if len(page.Entries) >= int(req.Limit) || size >= messageBytes {
+			page.More = true
+			return false
 		}
-		return !page.More
+		entry := record.entry()
+		page.Entries = append(page.Entries, entry)
+		size += entrySize(entry)
+		return true
 	})
 	reply(page, nil)
 }
@@ -83,31 +92,33 @@ func (r *Records) Delete(key Key, done func(error)) {
 // Choosing the version here, not at the owner, is what makes a late duplicate
 // harmless: it is refused, and nobody is waiting to try it again.
 func (r *Records) Stamped(write func(version Version, done func(supersededBy uint64, err error)), done func(error)) {
-	var try func(attempt int)
-	try = func(attempt int) {
-		write(r.Stamp(), func(supersededBy uint64, err error) {
-			switch {
-			case err != nil || supersededBy == 0:
-				done(err)
-			case attempt == maxRestamps:
-				done(status.Error(codes.Aborted, "too many writes to this name at once; try again"))
-			default:
-				r.Observe(supersededBy)
-				try(attempt + 1)
-			}
-		})
-	}
-	try(1)
+	r.tryStamped(1, write, done)
+}
+
+func (r *Records) tryStamped(attempt int, write func(Version, func(uint64, error)), done func(error)) {
+	write(r.Stamp(), func(supersededBy uint64, err error) {
+		switch {
+		case err != nil || supersededBy == 0:
+			done(err)
+		case attempt == maxRestamps:
+			done(status.Error(codes.Aborted, "too many writes to this name at once; try again"))
+		default:
+			r.Observe(supersededBy)
+			r.tryStamped(attempt+1, write, done)
+		}
+	})
 }
 
 // Merge is Batch.Merge and Commit from any peer. It reports the generation of a
 // later version that stands instead, or zero.
 func (r *Records) Merge(record Record, done func(supersededBy uint64, err error)) {
-	if err := record.check(); err != nil {
+	err := record.checkSize()
+	if err != nil {
 		r.env.After(0, func() { done(0, err) })
 		return
 	}
-	rpc.Call(r.endpoint, rpc.Owner(record.Key.Position), &replicapb.Write{Entry: record.entry()}, func(written *replicapb.Written, err error) {
+	req := &replicapb.Write{Entry: record.entry()}
+	rpc.Call(r.endpoint, rpc.Owner(record.Key.Position), req, func(written *replicapb.Written, err error) {
 		done(written.GetSupersededBy(), err)
 	})
 }
@@ -118,8 +129,10 @@ func (r *Records) serveWrite(from rpc.Caller, req *replicapb.Write, reply func(*
 		reply(nil, r.endpoint.Malformed("a record that does not decode, or belongs elsewhere"))
 		return
 	}
-	batch, written := r.Begin(), &replicapb.Written{}
-	if standing := batch.Merge(record); standing.Version != record.Version {
+	batch := r.Begin()
+	standing := batch.Merge(record)
+	written := &replicapb.Written{}
+	if standing.Version != record.Version {
 		written.SupersededBy = standing.Version.Generation
 	}
 	batch.Commit(func(err error) {

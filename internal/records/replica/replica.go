@@ -1,9 +1,7 @@
 package replica
 
 import (
-	"bytes"
-	"errors"
-	"fmt"
+	"slices"
 	"time"
 
 	"github.com/peercq/peercq/internal/env"
@@ -15,6 +13,9 @@ import (
 
 // Copies is how many machines hold a record.
 const Copies = 3
+
+// The upkeep runs this often.
+const upkeepBeats = 20
 
 // Config holds the settings of Records.
 type Config struct {
@@ -44,29 +45,46 @@ type Records struct {
 	ring     *ring.Ring
 
 	// origin is new at each start, after which generations may repeat.
-	origin         uint32
+	origin uint32
+	// lastGeneration is the highest that this peer has stamped or seen.
 	lastGeneration uint64
-	clockLead      int64 // how far the ring's fastest clock is ahead of ours, in nanoseconds
-	joined         bool  // whether the hand-over at the start is complete
-	owned          spans
-	partners       []*partner
-	waiting        waitList
-	watching       watching
-	outboxes       map[keyspace.ID]*outbox
-	strays         strays
-	tenure         tenure
-	sweeping       sweeping
-	// wake schedules whatever the sets above leave to be done.
-	wake func()
+	// clockLead is how far the ring's fastest clock is ahead of ours, in nanoseconds.
+	clockLead int64
+
+	// owned holds the keys that the ring gives to this peer, whether or not it is
+	// current for them, and partners the neighbours of those keys. Only
+	// ringChanged sets them.
+	owned    spans
+	partners []*partner
+	// joined is set once the peer has first caught up after its start.
+	joined bool
+
+	waiting    waitList
+	watching   watching
+	pushQueues map[keyspace.ID]*pushQueue // by holder
+	strays     strays
+	tenure     tenure
+	sweeping   sweeping
+	// advanceSoon schedules advance. Whatever leaves work to be done calls it.
+	advanceSoon func()
 }
 
 // New makes the store. It must be called before the ring starts.
 func New(endpoint *rpc.Endpoint, overlay *ring.Ring, cfg Config) *Records {
 	e := endpoint.Env()
-	r := &Records{cfg: cfg, env: e, store: e.Store(), endpoint: endpoint, ring: overlay, outboxes: map[keyspace.ID]*outbox{}}
-	r.origin = e.Rand().Uint32()
+	r := &Records{
+		cfg:        cfg,
+		env:        e,
+		store:      e.Store(),
+		endpoint:   endpoint,
+		ring:       overlay,
+		origin:     e.Rand().Uint32(),
+		waiting:    waitList{at: map[keyspace.ID][]waiter{}},
+		watching:   watching{watchers: map[Space][]func(Change){}},
+		pushQueues: map[keyspace.ID]*pushQueue{},
+	}
 	r.Stats.CommitSeconds.Bounds = meter.Seconds
-	r.wake = env.Coalesce(e, 0, r.advance)
+	r.advanceSoon = env.Coalesce(e, 0, r.advance)
 	r.loadTenure()
 	overlay.OnChange(r.ringChanged)
 	rpc.Handle(endpoint, r.servePush)
@@ -82,6 +100,44 @@ func New(endpoint *rpc.Endpoint, overlay *ring.Ring, cfg Config) *Records {
 	return r
 }
 
+// advance takes the next step of everything that is outstanding. Each step looks
+// at the state to see what is due, so a needless call does no harm.
+func (r *Records) advance() {
+	r.announceMoves()
+	r.releaseWaiting()
+	for _, p := range r.partners {
+		r.compare(p)
+	}
+	if !r.caughtUp() {
+		return
+	}
+	if !r.joined {
+		// The join's hand-over is complete, so its lease can go. Only once: a
+		// lease that is taken later belongs to a leave.
+		r.joined = true
+		r.ring.Release()
+	}
+	r.noteInStep()
+	if r.strays.unchecked {
+		r.handOffIfIdle()
+	}
+}
+
+// upkeep starts the routine comparisons that are due, and hands off stray records.
+func (r *Records) upkeep() {
+	now := r.env.Now()
+	for _, p := range r.partners {
+		if len(p.routine) == 0 && now.After(p.nextRoutine) {
+			p.routine = p.held
+			p.nextRoutine = now.Add(r.beats(routineBeats))
+		}
+	}
+	r.advanceSoon()
+	if r.caughtUp() {
+		r.handOffIfIdle()
+	}
+}
+
 // Config returns the store's settings.
 func (r *Records) Config() Config { return r.cfg }
 
@@ -91,94 +147,28 @@ func (r *Records) Stamp() Version {
 	return Version{Generation: r.lastGeneration, Origin: r.origin}
 }
 
+// clock is the time on the fastest clock that this peer has heard of.
 func (r *Records) clock() uint64 { return uint64(r.env.Now().UnixNano() + r.clockLead) }
 
 // Observe makes later stamps exceed a generation seen elsewhere. They also keep
 // pace with its clock, so that of two writes on opposite sides of a partition
 // the later wins even if the clocks differ.
 func (r *Records) Observe(generation uint64) {
+	// An absurd generation is ignored, or later stamps could overflow.
 	if generation > r.lastGeneration && generation < 1<<62 {
 		r.lastGeneration = generation
 		r.clockLead = max(r.clockLead, int64(generation)-r.env.Now().UnixNano())
 	}
 }
 
-// Get reads this peer's copy of a visible record. The answer is the ring's only
-// while the peer is current for the position.
-func (r *Records) Get(key Key) (Record, bool) {
-	record, ok := r.load(key.Encode())
-	if !ok || !record.Visible(r.env.Now()) {
-		return Record{}, false
-	}
-	return record, true
-}
-
-func (r *Records) load(key []byte) (Record, bool) {
-	data, ok := r.store.Get(key)
-	if !ok {
-		return Record{}, false
-	}
-	return r.decodeStored(key, data)
-}
-
-// ErrDamaged is why a peer halts when it cannot read a record of its own.
-var ErrDamaged = errors.New("the store is damaged; move the data folder away and start again with --join, and the other peers will refill it")
-
-func (r *Records) decodeStored(key, data []byte) (Record, bool) {
-	record, ok := DecodeRecord(key, data)
-	if !ok {
-		r.env.Halt(fmt.Errorf("record %x: %w", key, ErrDamaged))
-	}
-	return record, ok
-}
-
-// Range selects records of one position and space, in the order of their names.
-type Range struct {
-	Position keyspace.ID
-	Space    Space
-	// Prefix and After, where not empty, narrow the names.
-	Prefix, After string
-	// Hidden includes deleted and expired records. Only Scan heeds it.
-	Hidden bool
-}
-
-func (q Range) bounds() (lo, hi []byte) {
-	lo = Key{q.Position, q.Space, q.Prefix}.Encode()
-	hi = prefixEnd(lo)
-	if q.After != "" && q.After >= q.Prefix {
-		lo = Key{q.Position, q.Space, q.After + "\x00"}.Encode()
-	}
-	return lo, hi
-}
-
-// Scan visits this peer's copies in a range until visit returns false. Visit
-// may keep the records, but must not commit.
-func (r *Records) Scan(q Range, visit func(Record) bool) {
-	lo, hi := q.bounds()
-	r.scan(lo, hi, q.Hidden, visit)
-}
-
-func (r *Records) scan(lo, hi []byte, hidden bool, visit func(Record) bool) {
-	if bytes.Compare(lo, hi) >= 0 {
-		return
-	}
-	now := r.env.Now()
-	r.store.Scan(lo, hi, func(key, data []byte) bool {
-		record, ok := r.decodeStored(key, data)
-		if !ok || !hidden && !record.Visible(now) {
-			return ok
-		}
-		record.Value = bytes.Clone(record.Value)
-		return visit(record)
-	})
-}
-
-// holders lists the machines that keep a stretch, the owner first.
-func holders(neighbours []rpc.Peer) []rpc.Peer { return neighbours[:min(Copies, len(neighbours))] }
-
 // Holders lists the machines that keep a position near this peer, the owner first.
 func (r *Records) Holders(position keyspace.ID) []rpc.Peer {
-	return holders(r.ring.Neighbours(position))
+	neighbours := r.ring.Neighbours(position)
+	return neighbours[:min(Copies, len(neighbours))]
+}
+
+func (r *Records) isHolder(p rpc.Peer, position keyspace.ID) bool {
+	return slices.ContainsFunc(r.Holders(position), func(holder rpc.Peer) bool { return holder.ID == p.ID })
 }
 
 func (r *Records) beats(n int) time.Duration { return time.Duration(n) * r.env.Beat() }

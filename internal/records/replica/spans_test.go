@@ -11,7 +11,7 @@ const letters = "abcdefghij"
 
 var spanSets = rapid.Custom(func(t *rapid.T) spans {
 	letter := rapid.Map(rapid.IntRange(0, len(letters)-1), func(i int) string { return letters[i : i+1] })
-	return join(rapid.SliceOfN(rapid.Custom(func(t *rapid.T) span { return span{letter.Draw(t, "lo"), letter.Draw(t, "hi")} }), 0, 5).Draw(t, "spans"))
+	return union(rapid.SliceOfN(rapid.Custom(func(t *rapid.T) span { return span{letter.Draw(t, "lo"), letter.Draw(t, "hi")} }), 0, 5).Draw(t, "spans"))
 })
 
 func TestSpanSetsAgreeWithTheirMembers(t *testing.T) {
@@ -20,11 +20,11 @@ func TestSpanSetsAgreeWithTheirMembers(t *testing.T) {
 		for i := range len(letters) - 1 {
 			key := letters[i : i+1]
 			unit, inA, inB := span{key, letters[i+1 : i+2]}, a.has(key), b.has(key)
-			if join(a, b).has(key) != (inA || inB) || a.minus(b).has(key) != (inA && !inB) || a.within(b).has(key) != (inA && inB) {
+			if union(a, b).has(key) != (inA || inB) || a.minus(b).has(key) != (inA && !inB) || a.intersect(b).has(key) != (inA && inB) {
 				t.Fatalf("the sets disagree on %q", key)
 			}
-			if a.covers(unit) != inA || a.meets(unit) != inA {
-				t.Fatalf("covers or meets is wrong for %q", key)
+			if a.covers(unit) != inA || a.overlaps(unit) != inA {
+				t.Fatalf("covers or overlaps is wrong for %q", key)
 			}
 		}
 	})

@@ -28,57 +28,90 @@ const (
 // ErrStale is why a peer halts when it has been away for too long.
 var ErrStale = errors.New("it would bring deleted records back; move the data folder away and start again with --join, and the other peers will refill it")
 
+var errStalePeer = status.Error(codes.Unavailable, "a peer has been away for longer than deletions are remembered")
+
+// tenure is what this peer knows of its own absences and of purged deletions.
+// The numbers are times in Unix seconds, and zero means never.
 type tenure struct {
-	inStep, forgotten, forgottenInStep int64
-	noted                              int64     // the inStep on disk
-	companySince                       time.Time // zero while alone
+	// inStep is when this peer had last caught up with others, and savedInStep
+	// is the value of it that is on disk.
+	inStep      int64
+	savedInStep int64
+	// forgotten is the time of the latest deletion that this peer or its ring
+	// has purged. ForgottenInStep leaves out what a peer deleted since it was
+	// last in step, which others never had the chance to see.
+	forgotten       int64
+	forgottenInStep int64
+	// companySince is since when this peer has had partners. It is zero while alone.
+	companySince time.Time
 	// metReturner is when this peer last accepted one that is not yet back in step.
 	metReturner time.Time
-	// refusing is set from a record that could not be stored until there is room.
-	refusing bool
+	// storeRefuses is set from a record that could not be stored until there is
+	// room. Such a peer may be missing deletions, so it does not count as in step.
+	storeRefuses bool
 }
 
+// ownTenure goes with every message that carries records.
 func (r *Records) ownTenure() *replicapb.Tenure {
-	t := &r.tenure
-	return &replicapb.Tenure{InStep: t.inStep, Forgotten: t.forgotten, ForgottenInStep: t.forgottenInStep, Clock: r.clock()}
+	return &replicapb.Tenure{
+		InStep:          r.tenure.inStep,
+		Forgotten:       r.tenure.forgotten,
+		ForgottenInStep: r.tenure.forgottenInStep,
+		Clock:           r.clock(),
+	}
 }
 
 // stale reports whether a may hold records whose deletion b's ring has forgotten.
 func stale(a, b *replicapb.Tenure) bool {
-	// A last survivor is not behind those who join it and learn what it forgot.
+	if a.GetInStep() == 0 {
+		// It has never met another peer, so it holds none of their records.
+		return false
+	}
+	// What a has forgotten itself, it has not missed. So a last survivor is not
+	// behind those who join it and learn what it forgot.
+	if b.GetForgotten() > max(a.GetInStep(), a.GetForgotten()) {
+		return true
+	}
 	// But what a cut-off peer forgets by itself does not excuse it to a ring.
-	return a.GetInStep() != 0 && (b.GetForgotten() > max(a.GetInStep(), a.GetForgotten()) ||
-		b.GetForgottenInStep() > a.GetInStep() && b.GetInStep() > a.GetForgotten())
+	return b.GetForgottenInStep() > a.GetInStep() && b.GetInStep() > a.GetForgotten()
 }
 
-// judgeTenure fails if records must not pass between this peer and another.
+// judgeTenure fails if records must not pass between this peer and another, and
+// halts this peer if it is the stale one. Otherwise it learns from their tenure.
 func (r *Records) judgeTenure(peer rpc.Peer, theirs *replicapb.Tenure) error {
 	ours := r.ownTenure()
-	if max(theirs.GetForgotten(), theirs.GetForgottenInStep()) > r.env.Now().Add(-r.cfg.Keep/2).Unix() {
+	latestPlausible := r.env.Now().Add(-r.cfg.Keep / 2).Unix()
+	if max(theirs.GetForgotten(), theirs.GetForgottenInStep()) > latestPlausible {
 		// Nothing so recent can have been purged: that peer's clock is far off.
-		theirs.Forgotten, theirs.ForgottenInStep = 0, 0
+		theirs.Forgotten = 0
+		theirs.ForgottenInStep = 0
 	}
-	switch {
-	case stale(ours, theirs):
+	if stale(ours, theirs) {
 		away := time.Unix(ours.InStep, 0).UTC().Format(time.RFC3339)
 		r.env.Halt(fmt.Errorf("this peer has been away since %s, longer than the peer at %s remembers deletions: %w", away, peer.Address, ErrStale))
-	case stale(theirs, ours):
-	default:
-		if r.tenure.inStep == 0 {
-			// From here on it may hold others' records, even if it never catches up.
-			r.tenure.inStep = r.env.Now().Unix()
-			r.saveTenure()
-		}
-		if r.longAway(theirs.GetInStep()) {
-			r.tenure.metReturner = r.env.Now()
-		}
-		r.forget(theirs.GetForgotten(), theirs.GetForgottenInStep())
-		r.Observe(theirs.GetClock())
-		return nil
+		return errStalePeer
 	}
-	return status.Error(codes.Unavailable, "a peer has been away for longer than deletions are remembered")
+	if stale(theirs, ours) {
+		return errStalePeer
+	}
+	r.acceptTenure(theirs)
+	return nil
 }
 
+func (r *Records) acceptTenure(theirs *replicapb.Tenure) {
+	if r.tenure.inStep == 0 {
+		// From here on this peer may hold others' records, even if it never catches up.
+		r.tenure.inStep = r.env.Now().Unix()
+		r.saveTenure()
+	}
+	if r.longAway(theirs.GetInStep()) {
+		r.tenure.metReturner = r.env.Now()
+	}
+	r.noteForgotten(theirs.GetForgotten(), theirs.GetForgottenInStep())
+	r.Observe(theirs.GetClock())
+}
+
+// longAway reports whether a peer has been out of step for half of Config.Keep.
 func (r *Records) longAway(inStep int64) bool {
 	return inStep != 0 && r.env.Now().Sub(time.Unix(inStep, 0)) > r.cfg.Keep/2
 }
@@ -89,31 +122,42 @@ func (r *Records) mayForget() bool {
 	return r.env.Now().Sub(r.tenure.metReturner) > r.cfg.Keep/returnsPerKeep
 }
 
-func (r *Records) forget(through, throughInStep int64) {
-	if t := &r.tenure; through > t.forgotten || throughInStep > t.forgottenInStep {
-		t.forgotten, t.forgottenInStep = max(t.forgotten, through), max(t.forgottenInStep, throughInStep)
-		r.saveTenure()
+// noteForgotten raises the two marks of how far the ring has forgotten.
+func (r *Records) noteForgotten(through, throughInStep int64) {
+	t := &r.tenure
+	if through <= t.forgotten && throughInStep <= t.forgottenInStep {
+		return
 	}
+	t.forgotten = max(t.forgotten, through)
+	t.forgottenInStep = max(t.forgottenInStep, throughInStep)
+	r.saveTenure()
 }
 
 // notePurge takes the time of the latest deletion that is about to be purged.
 func (r *Records) notePurge(written int64) {
 	if written <= r.tenure.inStep {
-		r.forget(written, written)
+		r.noteForgotten(written, written)
 	} else {
-		r.forget(written, 0)
+		r.noteForgotten(written, 0)
 	}
 }
 
 // noteInStep records that this peer has caught up with others.
 func (r *Records) noteInStep() {
-	t, now := &r.tenure, r.env.Now()
+	t := &r.tenure
+	now := r.env.Now()
 	if len(r.partners) == 0 {
+		// A lone peer may be the one that is cut off.
 		t.companySince = time.Time{}
 		return
 	}
-	if t.refusing = t.refusing && !r.saveTenure(); t.refusing {
-		return
+	if t.storeRefuses {
+		// A small write shows whether there is room again.
+		saved := r.saveTenure()
+		if !saved {
+			return
+		}
+		t.storeRefuses = false
 	}
 	if t.companySince.IsZero() {
 		t.companySince = now
@@ -124,25 +168,41 @@ func (r *Records) noteInStep() {
 	if r.longAway(t.inStep) && now.Sub(t.companySince) < interval {
 		return
 	}
-	if t.inStep = now.Unix(); now.Sub(time.Unix(t.noted, 0)) > interval {
+	t.inStep = now.Unix()
+	if now.Sub(time.Unix(t.savedInStep, 0)) > interval {
 		r.saveTenure()
 	}
 }
 
 func (r *Records) loadTenure() {
+	data, ok := r.store.Get([]byte(tenureKey))
+	if !ok {
+		return
+	}
 	var stored replicapb.Tenure
-	if data, ok := r.store.Get([]byte(tenureKey)); ok && proto.Unmarshal(data, &stored) != nil {
+	err := proto.Unmarshal(data, &stored)
+	if err != nil {
 		r.env.Halt(fmt.Errorf("%s: %w", tenureKey, ErrDamaged))
 	}
-	r.tenure = tenure{inStep: stored.InStep, noted: stored.InStep, forgotten: stored.Forgotten, forgottenInStep: stored.ForgottenInStep}
+	r.tenure = tenure{
+		inStep:          stored.InStep,
+		savedInStep:     stored.InStep,
+		forgotten:       stored.Forgotten,
+		forgottenInStep: stored.ForgottenInStep,
+	}
 	r.Observe(stored.Clock)
 }
 
 // saveTenure needs no sync: the purges that depend on it are written after it.
 func (r *Records) saveTenure() (saved bool) {
 	data, err := proto.Marshal(r.ownTenure())
-	if saved = err == nil && r.store.Apply([]env.Write{{Key: []byte(tenureKey), Value: data}}) == nil; saved {
-		r.tenure.noted = r.tenure.inStep
+	if err != nil {
+		return false
 	}
-	return saved
+	err = r.store.Apply([]env.Write{{Key: []byte(tenureKey), Value: data}})
+	if err != nil {
+		return false
+	}
+	r.tenure.savedInStep = r.tenure.inStep
+	return true
 }

@@ -1,6 +1,10 @@
 package replica
 
-import "bytes"
+import (
+	"bytes"
+
+	"github.com/peercq/peercq/internal/env"
+)
 
 // announceChunk is how many records the watchers hear of in one turn of the loop.
 const announceChunk = 256
@@ -17,11 +21,16 @@ type Change struct {
 	Moved bool
 }
 
+// watching is the watchers, and what they have been told.
 type watching struct {
-	watchers  map[Space][]func(Change)
-	announced spans // the keys that the watchers know of
-	queue     []Change
-	telling   bool
+	watchers map[Space][]func(Change)
+	// announced holds the keys that the watchers know of. It follows
+	// Records.owned, a chunk at a time.
+	announced spans
+	// queue holds the changes that they have yet to hear of.
+	queue []Change
+	// notifying is set while a watcher runs.
+	notifying bool
 }
 
 // Watch has fn told of every record in a space that this peer owns. It must be
@@ -32,92 +41,119 @@ type watching struct {
 // write is on disk, so it must not yet act on it in ways that cannot be
 // repeated. It may commit.
 func (r *Records) Watch(space Space, fn func(Change)) {
-	if r.watching.watchers == nil {
-		r.watching.watchers = map[Space][]func(Change){}
-	}
 	r.watching.watchers[space] = append(r.watching.watchers[space], fn)
 }
 
-// note queues a change to a stored record. Either side may be nil.
-func (w *watching) note(key []byte, before, after *Record) {
-	if w.watchers[Space(key[positionEnd])] == nil || !w.announced.has(string(key)) {
+func (w *watching) watched(key []byte) bool { return w.watchers[spaceOf(key)] != nil }
+
+// queueUpdate queues the change that an applied update has made. A key that is
+// not announced needs none: the watchers get its latest record when it is.
+func (w *watching) queueUpdate(u *update) {
+	if !w.watched(u.key) || !w.announced.has(string(u.key)) {
 		return
 	}
-	change := Change{Before: present(before), After: present(after)}
-	if change.Before != nil || change.After != nil {
-		change.Key, _ = DecodeKey(key)
-		w.queue = append(w.queue, change)
+	change := Change{Before: unlessDeleted(u.before), After: unlessDeleted(u.after)}
+	if change.Before == nil && change.After == nil {
+		return
 	}
+	change.Key, _ = DecodeKey(u.key)
+	w.queue = append(w.queue, change)
 }
 
-func present(r *Record) *Record {
+func unlessDeleted(r *Record) *Record {
 	if r == nil || r.Deleted {
 		return nil
 	}
 	return r
 }
 
-// tell delivers the queue in order, even when a watcher's commit adds to it.
-func (w *watching) tell() {
-	if w.telling {
+// notify delivers the queue in order. When a watcher commits, the call that is
+// already running delivers those changes too, after the earlier ones.
+func (w *watching) notify() {
+	if w.notifying {
 		return
 	}
-	w.telling = true
+	w.notifying = true
+	// The queue may grow meanwhile, so its length is read at each step.
 	for i := 0; i < len(w.queue); i++ {
-		for _, fn := range w.watchers[w.queue[i].Key.Space] {
-			fn(w.queue[i])
+		change := w.queue[i]
+		for _, fn := range w.watchers[change.Key.Space] {
+			fn(change)
 		}
 	}
+	// The array is used again, and must not keep the records alive.
 	clear(w.queue)
-	w.queue, w.telling = w.queue[:0], false
+	w.queue = w.queue[:0]
+	w.notifying = false
 }
 
-// announce moves what the watchers know one chunk towards what is owned.
-func (r *Records) announce() {
+// announceMoves takes what the watchers know one chunk towards what is owned.
+func (r *Records) announceMoves() {
 	w := &r.watching
+	env.Assert(len(w.queue) == 0, "watchers hear of a change in the turn in which it is made")
 	lost := w.announced.minus(r.owned)
-	gained := r.owned.minus(w.announced).minus(r.unheard())
-	if len(lost)+len(gained) == 0 {
+	gained := r.owned.minus(w.announced).minus(r.mustPull())
+	if len(lost) == 0 && len(gained) == 0 {
 		return
 	}
-	budget := announceChunk
-	gain := func(record *Record) Change { return Change{Key: record.Key, After: record, Moved: true} }
-	lose := func(record *Record) Change { return Change{Key: record.Key, Before: record, Moved: true} }
-	first := r.queueMoves(gained.within(r.awaited()), &budget, gain)
-	forgotten := r.queueMoves(lost, &budget, lose)
-	rest := r.queueMoves(gained.minus(first), &budget, gain)
-	w.announced = join(w.announced.minus(forgotten), first, rest)
-	w.tell()
-	r.wake()
+	// What requests are waiting for goes first.
+	moves := &moveScan{r: r, budget: announceChunk}
+	awaitedDone := moves.queue(gained.intersect(r.awaited()), recordGained)
+	lostDone := moves.queue(lost, recordLost)
+	restDone := moves.queue(gained.minus(awaitedDone), recordGained)
+	w.announced = union(w.announced.minus(lostDone), awaitedDone, restDone)
+	w.notify()
+	r.advanceSoon()
 }
 
-// queueMoves queues a change for each watched record, as far as the budget
-// goes, and returns the spans that it got through.
-func (r *Records) queueMoves(todo spans, budget *int, change func(*Record) Change) (done spans) {
-	w := &r.watching
+func recordGained(record *Record) Change { return Change{Key: record.Key, After: record, Moved: true} }
+
+func recordLost(record *Record) Change { return Change{Key: record.Key, Before: record, Moved: true} }
+
+// moveScan reads one chunk of the records that have changed hands.
+type moveScan struct {
+	r *Records
+	// budget is how many more records may be read in this turn of the loop.
+	budget int
+}
+
+// queue queues a change for each watched record, as far as the budget goes, and
+// returns the spans that it got through.
+func (m *moveScan) queue(todo spans, change func(*Record) Change) (done spans) {
 	for _, s := range todo {
-		if *budget <= 0 {
+		if m.budget <= 0 {
 			break
 		}
-		r.store.Scan([]byte(s.lo), []byte(s.hi), func(key, data []byte) bool {
-			watched := w.watchers[Space(key[positionEnd])] != nil
-			if watched {
-				if record, ok := r.decodeStored(key, data); ok && !record.Deleted {
-					record.Value = bytes.Clone(record.Value)
-					w.queue = append(w.queue, change(&record))
-				}
-			}
-			if *budget--; *budget > 0 {
-				return true
-			}
-			next := string(key) + "\x00"
-			if !watched {
-				next = string(prefixEnd(key[:positionEnd+1]))
-			}
-			s.hi = min(s.hi, next)
-			return false
-		})
-		done = append(done, s)
+		end := m.queueSpan(s, change)
+		done = append(done, span{lo: s.lo, hi: end})
 	}
 	return done
+}
+
+// queueSpan does so for one span, and returns the key before which it stopped.
+func (m *moveScan) queueSpan(s span, change func(*Record) Change) (end string) {
+	w := &m.r.watching
+	end = s.hi
+	m.r.store.Scan([]byte(s.lo), []byte(s.hi), func(key, data []byte) bool {
+		watched := w.watched(key)
+		if watched {
+			record, ok := m.r.decodeStored(key, data)
+			if ok && !record.Deleted {
+				record.Value = bytes.Clone(record.Value)
+				w.queue = append(w.queue, change(&record))
+			}
+		}
+		m.budget--
+		if m.budget > 0 {
+			return true
+		}
+		next := keyAfter(string(key))
+		if !watched {
+			// Nobody watches the rest of this position's space either.
+			next = string(prefixEnd(key[:positionEnd+1]))
+		}
+		end = min(end, next)
+		return false
+	})
+	return end
 }
