@@ -23,13 +23,17 @@ const tableChunk = 1000
 // Every printer takes a record for scripts beside the text for people. A
 // record is a protobuf message or anything that encoding/json takes.
 
+// messageJSON keeps the keys of the API, and prints empty values too, so that a
+// script can count on every key.
+var messageJSON = protojson.MarshalOptions{UseProtoNames: true, EmitDefaultValues: true}
+
 // merged is a record with the fields of one or more messages.
 type merged []proto.Message
 
 func (m merged) MarshalJSON() ([]byte, error) {
 	var members [][]byte
 	for _, message := range m {
-		object, err := protojson.MarshalOptions{UseProtoNames: true, EmitDefaultValues: true}.Marshal(message)
+		object, err := messageJSON.Marshal(message)
 		if err != nil {
 			return nil, err
 		}
@@ -45,7 +49,7 @@ func (m merged) MarshalJSON() ([]byte, error) {
 type withNulls struct{ message proto.Message }
 
 func (r withNulls) MarshalJSON() ([]byte, error) {
-	text, err := protojson.MarshalOptions{UseProtoNames: true, EmitDefaultValues: true}.Marshal(r.message)
+	text, err := messageJSON.Marshal(r.message)
 	if err != nil {
 		return nil, err
 	}
