@@ -16,7 +16,7 @@ import (
 	"google.golang.org/protobuf/proto"
 
 	"github.com/peercq/peercq/internal/cli/bulk"
-	"github.com/peercq/peercq/internal/env/rpc"
+	"github.com/peercq/peercq/internal/env/errcode"
 	peercqv1 "github.com/peercq/peercq/proto/peercq/v1"
 )
 
@@ -159,7 +159,7 @@ func (job bulkJob[T]) sendBatch(ctx context.Context, client peercqv1.PeerCQServi
 				return fmt.Errorf("the peer reports on an item that was not sent: %s", failure.Message)
 			}
 			item := pending[failure.Index]
-			if item.err = status.Error(codes.Code(failure.Code), failure.Message); rpc.Retryable(item.err) {
+			if item.err = status.Error(codes.Code(failure.Code), failure.Message); errcode.Retryable(item.err) {
 				again = append(again, item)
 			}
 		}

@@ -13,7 +13,7 @@ import (
 	"google.golang.org/protobuf/types/known/durationpb"
 
 	"github.com/peercq/peercq/internal/cli/bulk"
-	"github.com/peercq/peercq/internal/env/rpc"
+	"github.com/peercq/peercq/internal/env/errcode"
 	"github.com/peercq/peercq/internal/lbm/attrs"
 	"github.com/peercq/peercq/internal/text/duration"
 	peercqv1 "github.com/peercq/peercq/proto/peercq/v1"
@@ -97,7 +97,7 @@ func (a *app) contentKeep(ctx context.Context, names []*peercqv1.Registration) e
 		switch err := contentRenew(ctx, client, names); {
 		case ctx.Err() != nil:
 			return nil
-		case rpc.Retryable(err):
+		case errcode.Retryable(err):
 			a.notef("Could not renew, and will try again: %s", describe(err))
 		case err != nil:
 			return err

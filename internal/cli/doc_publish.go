@@ -10,8 +10,8 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/peercq/peercq/internal/cli/bulk"
-	"github.com/peercq/peercq/internal/env/rpc"
-	"github.com/peercq/peercq/internal/trie"
+	"github.com/peercq/peercq/internal/env/errcode"
+	"github.com/peercq/peercq/internal/trie/document"
 	peercqv1 "github.com/peercq/peercq/proto/peercq/v1"
 )
 
@@ -52,7 +52,7 @@ repeated with the same id. A document without one gets a new id each time.`,
 		if err != nil {
 			return err
 		}
-		if err := docPublishJob.sendOne(cmd.Context(), a, doc); rpc.Retryable(err) {
+		if err := docPublishJob.sendOne(cmd.Context(), a, doc); errcode.Retryable(err) {
 			return withHint(err, fmt.Sprintf("It is safe to try again with --id %q.", doc.Id))
 		} else if err != nil {
 			return err
@@ -88,7 +88,7 @@ func docFromRow(row *bulk.Row) (*peercqv1.Document, error) {
 	if err != nil || len(ids) > 1 {
 		return nil, fmt.Errorf("%q must be a single value", "id")
 	}
-	doc := trie.Document{ID: cmp.Or(strings.Join(ids, ""), rand.Text()), Fields: map[string]string{}}
+	doc := document.Document{ID: cmp.Or(strings.Join(ids, ""), rand.Text()), Fields: map[string]string{}}
 	for len(row.Fields) > 0 {
 		name := row.Fields[0].Name
 		values, err := row.List(name)

@@ -11,7 +11,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/peercq/peercq/internal/cli/bulk"
-	"github.com/peercq/peercq/internal/env/rpc"
+	"github.com/peercq/peercq/internal/env/errcode"
 	"github.com/peercq/peercq/internal/skipgossip/filter"
 	peercqv1 "github.com/peercq/peercq/proto/peercq/v1"
 )
@@ -51,7 +51,7 @@ ids can be published again after a failure.`,
 			return err
 		}
 		switch err := job.sendOne(cmd.Context(), a, event); {
-		case rpc.Retryable(err):
+		case errcode.Retryable(err):
 			return withHint(err, fmt.Sprintf("It is safe to try again with --id %q.", event.Id))
 		case err != nil:
 			return err

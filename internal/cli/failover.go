@@ -13,7 +13,7 @@ import (
 	"google.golang.org/grpc/codes"
 	"google.golang.org/grpc/status"
 
-	"github.com/peercq/peercq/internal/host/transport"
+	"github.com/peercq/peercq/internal/host/dial"
 	peercqv1 "github.com/peercq/peercq/proto/peercq/v1"
 )
 
@@ -43,7 +43,7 @@ func (a *app) client() (peercqv1.PeerCQServiceClient, error) {
 		}
 		conn := &failover{options: options}
 		for _, peer := range a.peers {
-			address, err := transport.ParseAddress(peer)
+			address, err := dial.ParseAddress(peer)
 			if err != nil {
 				return nil, usagef("--peer: %w", err)
 			}
@@ -149,7 +149,7 @@ func (f *failover) connect(ctx context.Context) (*grpc.ClientConn, bool, error) 
 		if len(causes) == len(f.addresses)-1 {
 			timeout = lastConnectTimeout
 		}
-		conn, err := transport.Connect(ctx, f.addresses[f.current], timeout, f.options...)
+		conn, err := dial.Connect(ctx, f.addresses[f.current], timeout, f.options...)
 		if err != nil {
 			causes = append(causes, fmt.Sprintf("%s (%v)", f.addresses[f.current], err))
 			f.current = (f.current + 1) % len(f.addresses)

@@ -22,7 +22,7 @@ import (
 	"google.golang.org/protobuf/types/known/emptypb"
 
 	"github.com/peercq/peercq/internal/daemon/api"
-	"github.com/peercq/peercq/internal/host/transport"
+	"github.com/peercq/peercq/internal/host/dial"
 	"github.com/peercq/peercq/internal/test/testring"
 	peercqv1 "github.com/peercq/peercq/proto/peercq/v1"
 )
@@ -41,7 +41,7 @@ func startPeer(t *testing.T, adjust func(*Options)) (*Daemon, *grpc.ClientConn) 
 	testring.Must(t, err)
 	t.Cleanup(d.Kill)
 	testring.Must(t, d.WaitReady(t.Context()))
-	conn, err := transport.Connect(t.Context(), d.Address(), testring.Patience, grpc.WithTransportCredentials(insecure.NewCredentials()))
+	conn, err := dial.Connect(t.Context(), d.Address(), testring.Patience, grpc.WithTransportCredentials(insecure.NewCredentials()))
 	testring.Must(t, err)
 	t.Cleanup(func() { conn.Close() })
 	return d, conn

@@ -10,7 +10,7 @@ import (
 	"strings"
 	"syscall"
 
-	"github.com/peercq/peercq/internal/host/transport"
+	"github.com/peercq/peercq/internal/host/dial"
 )
 
 // off turns off the HTTP side.
@@ -57,7 +57,7 @@ func (d *Daemon) advertised(bound *net.TCPAddr) (string, error) {
 			d.log.Warn("this machine has several addresses; set --advertise if other peers cannot reach the first", "addresses", candidates)
 		}
 	}
-	address, err := transport.ParseAddress(net.JoinHostPort(host, port))
+	address, err := dial.ParseAddress(net.JoinHostPort(host, port))
 	if err != nil {
 		return "", fmt.Errorf("--advertise: %q is not an address; write HOST or HOST:PORT, as in 10.0.0.5:7400", d.options.Advertise)
 	}

@@ -1,7 +1,8 @@
 // Package trie is saved searches over published documents, after Tryfonopoulos,
 // Idreos and Koubarakis, "Publish/Subscribe Functionality in IR Environments
-// using Structured Overlay Networks" (DHTrie). Sub-packages hold the tokenizer,
-// the query language and the index within a peer; this one is the protocol.
+// using Structured Overlay Networks" (DHTrie). Sub-packages hold documents, the
+// tokenizer, the query language and the index within a peer; this one is the
+// protocol.
 //
 // # Subscribing
 //

@@ -9,6 +9,7 @@ import (
 	"github.com/peercq/peercq/internal/env"
 	"github.com/peercq/peercq/internal/env/keyspace"
 	"github.com/peercq/peercq/internal/env/rpc"
+	"github.com/peercq/peercq/internal/trie/document"
 	"github.com/peercq/peercq/internal/trie/words"
 	"github.com/peercq/peercq/internal/wire/triepb"
 )
@@ -21,6 +22,12 @@ const (
 	maxQueued      = 16384
 	maxQueuedBytes = 64 << 20
 )
+
+// Document is what Publish takes.
+type Document = document.Document
+
+// MaxDocumentBytes bounds the size of a Document.
+const MaxDocumentBytes = document.MaxBytes
 
 // publisher is a peer's state as the source of documents.
 type publisher struct {
@@ -48,7 +55,7 @@ func (s *Service) setUpPublishing() {
 func (s *Service) Publish(user string, docs []Document, done func(error)) {
 	finish, pub := env.Gather(len(docs), done), &s.publisher
 	for _, doc := range docs {
-		p := &publication{Service: s, size: doc.size(), done: finish, accepted: s.env.Now()}
+		p := &publication{Service: s, size: doc.Size(), done: finish, accepted: s.env.Now()}
 		if len(pub.queue) >= maxQueued || pub.queuedBytes+p.size > maxQueuedBytes && len(pub.queue) > 0 {
 			s.Stats.Failed++
 			s.env.After(0, func() {
@@ -84,7 +91,7 @@ func (p *publication) tokenize() {
 		positions []keyspace.ID
 		err       error
 	)
-	doc := Document{p.message.Id, p.message.Fields}
+	doc := Document{ID: p.message.Id, Fields: p.message.Fields}
 	p.env.Offload(func() {
 		if err = doc.Check(); err != nil {
 			return

@@ -10,6 +10,7 @@ import (
 	"google.golang.org/protobuf/proto"
 
 	"github.com/peercq/peercq/internal/env"
+	"github.com/peercq/peercq/internal/env/errcode"
 	"github.com/peercq/peercq/internal/env/keyspace"
 	"github.com/peercq/peercq/internal/wire/peerpb"
 )
@@ -118,10 +119,7 @@ func Call[R any, Resp Message[R]](e *Endpoint, dest Dest, req proto.Message, don
 }
 
 // Retryable reports whether err says nothing against the request itself.
-func Retryable(err error) bool {
-	code := status.Code(err)
-	return code == codes.Unavailable || code == codes.DeadlineExceeded
-}
+func Retryable(err error) bool { return errcode.Retryable(err) }
 
 // attempt sends the request. All attempts share one id, so that a slow answer
 // to the first still counts.

@@ -19,7 +19,7 @@ import (
 	"github.com/hashicorp/go-hclog"
 	"golang.org/x/sync/errgroup"
 
-	"github.com/peercq/peercq/internal/host/transport"
+	"github.com/peercq/peercq/internal/host/dial"
 )
 
 const (
@@ -71,7 +71,7 @@ func NewFinder(join []string, server string, log hclog.Logger) (*Finder, error) 
 	f := &Finder{log: log, resolver: resolver}
 	for _, text := range join {
 		text = strings.TrimSpace(text)
-		address, err := transport.ParseAddress(text)
+		address, err := dial.ParseAddress(text)
 		if err != nil {
 			return nil, fmt.Errorf("--join: %w, or a DNS name", err)
 		}
@@ -95,7 +95,7 @@ func NewResolver(server string) (*net.Resolver, error) {
 	if _, _, err := net.SplitHostPort(server); err != nil {
 		server = net.JoinHostPort(strings.Trim(server, "[]"), "53")
 	}
-	if _, err := transport.ParseAddress(server); err != nil {
+	if _, err := dial.ParseAddress(server); err != nil {
 		return nil, fmt.Errorf("--resolver: %q is not an address; write HOST:PORT, as in 10.0.0.53:53", server)
 	}
 	return &net.Resolver{PreferGo: true, Dial: func(ctx context.Context, network, _ string) (net.Conn, error) {

@@ -14,6 +14,7 @@ import (
 	"google.golang.org/grpc/status"
 	"google.golang.org/protobuf/proto"
 
+	"github.com/peercq/peercq/internal/host/dial"
 	"github.com/peercq/peercq/internal/wire/peerpb"
 )
 
@@ -46,7 +47,7 @@ func (t *Transport) Exchange(wire peerpb.TransportService_ExchangeServer) error 
 	if err != nil {
 		return err
 	}
-	if _, err := ParseAddress(hello.Address); err != nil {
+	if _, err := dial.ParseAddress(hello.Address); err != nil {
 		t.malformed.Add(1)
 		return status.Error(codes.InvalidArgument, "the first frame must name the peer's address")
 	}
@@ -90,7 +91,7 @@ func (t *Transport) dial(l *link) error {
 	ctx, cancel := context.WithCancel(t.alive)
 	defer cancel()
 	options := append([]grpc.DialOption{grpc.WithStaticStreamWindowSize(window), grpc.WithStaticConnWindowSize(window)}, t.config.DialOptions...)
-	conn, err := Connect(ctx, l.address, t.config.DialTimeout, options...)
+	conn, err := dial.Connect(ctx, l.address, t.config.DialTimeout, options...)
 	if err != nil {
 		return err
 	}

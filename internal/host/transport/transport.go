@@ -17,6 +17,7 @@ import (
 	"google.golang.org/grpc/keepalive"
 
 	"github.com/peercq/peercq/internal/env/meter"
+	"github.com/peercq/peercq/internal/host/dial"
 	"github.com/peercq/peercq/internal/host/loop"
 	"github.com/peercq/peercq/internal/wire/peerpb"
 )
@@ -93,8 +94,8 @@ func New(config Config) *Transport {
 // ServerOptions are what the gRPC server needs to serve streams well.
 func ServerOptions() []grpc.ServerOption {
 	return []grpc.ServerOption{
-		grpc.KeepaliveParams(keepalive.ServerParameters{Time: pingInterval, Timeout: pingTimeout}),
-		grpc.KeepaliveEnforcementPolicy(keepalive.EnforcementPolicy{MinTime: pingInterval / 2, PermitWithoutStream: true}),
+		grpc.KeepaliveParams(keepalive.ServerParameters{Time: dial.PingInterval, Timeout: dial.PingTimeout}),
+		grpc.KeepaliveEnforcementPolicy(keepalive.EnforcementPolicy{MinTime: dial.PingInterval / 2, PermitWithoutStream: true}),
 		grpc.StaticStreamWindowSize(window),
 		grpc.StaticConnWindowSize(window),
 	}

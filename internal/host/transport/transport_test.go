@@ -3,7 +3,6 @@ package transport
 import (
 	"fmt"
 	"net"
-	"strings"
 	"sync"
 	"testing"
 	"time"
@@ -16,6 +15,7 @@ import (
 	"google.golang.org/grpc/status"
 	"google.golang.org/protobuf/proto"
 
+	"github.com/peercq/peercq/internal/host/dial"
 	"github.com/peercq/peercq/internal/host/loop"
 	"github.com/peercq/peercq/internal/test/testring"
 	"github.com/peercq/peercq/internal/wire/peerpb"
@@ -218,7 +218,7 @@ func TestCloseSendsWhatIsQueued(t *testing.T) {
 
 func TestMalformedInputIsCountedAndSpoilsNothingElse(t *testing.T) {
 	a := startEnd(t, testring.FreeAddress(t))
-	conn, err := Connect(t.Context(), a.address, testring.Patience, plain)
+	conn, err := dial.Connect(t.Context(), a.address, testring.Patience, plain)
 	testring.Must(t, err)
 	defer conn.Close()
 	send := func(frame *peerpb.Frame) error {
@@ -235,28 +235,5 @@ func TestMalformedInputIsCountedAndSpoilsNothingElse(t *testing.T) {
 	testring.Must(t, send(&peerpb.Frame{Address: testring.FreeAddress(t), Envelopes: [][]byte{{0xff}, good}}))
 	if got := next(t, a.received); got.Call != 7 || a.malformed.Load() != 2 {
 		t.Errorf("got %v after %d malformed", got, a.malformed.Load())
-	}
-}
-
-func TestConnectSaysWhyItFailed(t *testing.T) {
-	if _, err := Connect(t.Context(), testring.FreeAddress(t), testring.Patience, plain); fmt.Sprint(err) != "connection refused" {
-		t.Errorf("got %v", err)
-	}
-	silent, err := net.Listen("tcp", "127.0.0.1:0")
-	testring.Must(t, err)
-	defer silent.Close()
-	if _, err := Connect(t.Context(), silent.Addr().String(), 100*time.Millisecond, plain); err == nil {
-		t.Error("a silent port passed for a peer")
-	}
-}
-
-func TestParseAddress(t *testing.T) {
-	for text, want := range map[string]string{
-		" peer1:7500 ": "peer1:7500", "peer1": "peer1:7400", "::1": "[::1]:7400", "[::1]": "[::1]:7400", "[::1]:9": "[::1]:9",
-		"": "", ":7400": "", "peer:0": "", "peer:70000": "", "peer:http": "", "http://peer:7400": "", "a b": "", strings.Repeat("a", 300): "",
-	} {
-		if got, err := ParseAddress(text); got != want || (err == nil) != (want != "") {
-			t.Errorf("ParseAddress(%q) = %q, %v", text, got, err)
-		}
 	}
 }

@@ -1,4 +1,5 @@
-package transport
+// Package dial connects to a peer by its address, for other peers and for clients.
+package dial
 
 import (
 	"context"
@@ -21,9 +22,11 @@ import (
 const DefaultPort = "7400"
 
 const (
-	// The shortest interval that gRPC allows a client.
-	pingInterval = 10 * time.Second
-	pingTimeout  = 5 * time.Second
+	// PingInterval is how long a connection may be silent before it is tested.
+	// It is the shortest that gRPC allows a client.
+	PingInterval = 10 * time.Second
+	// PingTimeout is how long that test waits for an answer.
+	PingTimeout = 5 * time.Second
 	// The longest name that DNS allows.
 	maxHost = 254
 )
@@ -48,7 +51,7 @@ func ParseAddress(text string) (string, error) {
 func Connect(ctx context.Context, address string, timeout time.Duration, options ...grpc.DialOption) (*grpc.ClientConn, error) {
 	conn, err := grpc.NewClient("passthrough:///"+address, append([]grpc.DialOption{
 		grpc.WithNoProxy(),
-		grpc.WithKeepaliveParams(keepalive.ClientParameters{Time: pingInterval, Timeout: pingTimeout}),
+		grpc.WithKeepaliveParams(keepalive.ClientParameters{Time: PingInterval, Timeout: PingTimeout}),
 		grpc.WithConnectParams(grpc.ConnectParams{
 			Backoff:           backoff.Config{BaseDelay: timeout, Multiplier: 1, MaxDelay: timeout},
 			MinConnectTimeout: 2 * timeout,

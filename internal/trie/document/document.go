@@ -1,4 +1,6 @@
-package trie
+// Package document is what is published to saved searches, with its limits. It
+// stands apart so that clients can check a document without linking the protocol.
+package document
 
 import (
 	"errors"
@@ -13,10 +15,10 @@ import (
 
 // The limits of a document.
 const (
-	MaxDocumentBytes = 256 << 10 // names and texts of all fields
-	MaxFields        = 64
-	MaxFieldName     = 64
-	MaxID            = 256
+	MaxBytes     = 256 << 10 // names and texts of all fields
+	MaxFields    = 64
+	MaxFieldName = 64
+	MaxID        = 256
 )
 
 // Document is a set of named texts.
@@ -28,15 +30,15 @@ type Document struct {
 
 // Check reports why d cannot be published.
 func (d Document) Check() error {
-	switch size := d.size(); {
+	switch size := d.Size(); {
 	case d.ID == "" || len(d.ID) > MaxID || !utf8.ValidString(d.ID):
 		return fmt.Errorf("the id must be 1 to %d bytes of UTF-8", MaxID)
 	case len(d.Fields) == 0:
 		return errors.New("the document has no fields")
 	case len(d.Fields) > MaxFields:
 		return fmt.Errorf("the document has %d fields; the limit is %d", len(d.Fields), MaxFields)
-	case size > MaxDocumentBytes:
-		return fmt.Errorf("the document has %d bytes; the limit is %d", size, MaxDocumentBytes)
+	case size > MaxBytes:
+		return fmt.Errorf("the document has %d bytes; the limit is %d", size, MaxBytes)
 	}
 	folded := make(map[string]string, len(d.Fields))
 	for _, name := range slices.Sorted(maps.Keys(d.Fields)) {
@@ -54,7 +56,8 @@ func (d Document) Check() error {
 	return nil
 }
 
-func (d Document) size() (bytes int) {
+// Size counts the bytes of the names and texts of all fields.
+func (d Document) Size() (bytes int) {
 	for name, text := range d.Fields {
 		bytes += len(name) + len(text)
 	}
