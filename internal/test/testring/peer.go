@@ -26,6 +26,8 @@ type Peer struct {
 	*Process
 	Address, HTTP, DataDir string
 	Flags, Env             []string
+	// Peerd is the build that the peer runs, and Peerctl the one that talks to it.
+	Peerd, Peerctl Build
 
 	ring *Ring
 	t    TB
@@ -43,7 +45,7 @@ func (p *Peer) Args() []string {
 // Launch starts the process, for the first time or again, and does not wait.
 func (p *Peer) Launch() {
 	p.t.Helper()
-	p.Process = Command{Path: Binary(p.t, "peerd"), Args: p.Args(), Env: p.Env}.Start(p.t)
+	p.Process = Command{Path: p.Peerd.Binary(p.t, "peerd"), Args: p.Args(), Env: p.Env}.Start(p.t)
 	p.runs = append(p.runs, p.Process)
 }
 
@@ -73,6 +75,18 @@ func (p *Peer) Terminate() {
 	p.Output()
 }
 
+// Upgrade stops the peer, unless it is down, and starts today's build on its
+// data. From then on today's peerctl talks to it.
+func (p *Peer) Upgrade() {
+	p.t.Helper()
+	if p.Running() {
+		p.Terminate()
+	}
+	p.Peerd = Today
+	p.Peerctl = Today
+	p.Start()
+}
+
 // Log is what all of the peer's runs have logged.
 func (p *Peer) Log() string {
 	var log strings.Builder
@@ -94,7 +108,7 @@ func (p *Peer) finish() {
 // Command is peerctl pointed at this peer. A --peer among args overrides that.
 func (p *Peer) Command(args ...string) Command {
 	p.t.Helper()
-	return Command{Path: Binary(p.t, "peerctl"), Args: args, Env: []string{"PEERCTL_PEER=" + p.Address, "PEERCTL_TOKEN=" + p.ring.Token}}
+	return Command{Path: p.Peerctl.Binary(p.t, "peerctl"), Args: args, Env: []string{"PEERCTL_PEER=" + p.Address, "PEERCTL_TOKEN=" + p.ring.Token}}
 }
 
 // Ctl runs peerctl, which must succeed, and returns its standard output.

@@ -15,6 +15,8 @@ type Ring struct {
 	Peers []*Peer
 	// Flags go to every peer that is added from now on.
 	Flags []string
+	// So do Peerd and Peerctl, which are Today unless set. See Peer.
+	Peerd, Peerctl Build
 	// KeyFile and Token, an admin's, are set by UseKey.
 	KeyFile, Token string
 
@@ -36,11 +38,21 @@ func Start(t TB, n int, flags ...string) *Ring {
 	return r
 }
 
+// StartReleased is Start with the released peerd and peerctl.
+func StartReleased(t SkippableTB, n int, flags ...string) *Ring {
+	t.Helper()
+	r := New(t, flags...)
+	r.Peerd = Released(t)
+	r.Peerctl = r.Peerd
+	r.Grow(n)
+	return r
+}
+
 // UseKey gives the peers to come a key, and lets them reach loopback sources.
 func (r *Ring) UseKey() *Ring {
 	r.t.Helper()
 	peerctl := func(args ...string) string {
-		return Command{Path: Binary(r.t, "peerctl"), Args: args}.Start(r.t).Output()
+		return Command{Path: r.Peerctl.Binary(r.t, "peerctl"), Args: args}.Start(r.t).Output()
 	}
 	r.KeyFile = filepath.Join(r.t.TempDir(), "ring.key")
 	Must(r.t, os.WriteFile(r.KeyFile, []byte(peerctl("key", "create")), 0o600))
@@ -74,6 +86,8 @@ func (r *Ring) Add(flags ...string) *Peer {
 func (r *Ring) Prepare(flags ...string) *Peer {
 	r.t.Helper()
 	p := &Peer{ring: r, t: r.t, Address: FreeAddress(r.t), HTTP: FreeAddress(r.t), DataDir: r.t.TempDir(), Flags: slices.Concat(r.Flags, flags)}
+	p.Peerd = r.Peerd
+	p.Peerctl = r.Peerctl
 	r.Peers = append(r.Peers, p)
 	r.t.Cleanup(p.finish)
 	return p

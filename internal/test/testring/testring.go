@@ -75,15 +75,12 @@ var build = sync.OnceValues(func() (string, error) {
 	}
 	// Without symbols for a debugger, linking takes half the time.
 	const cmd = "github.com/peercq/peercq/cmd/"
-	output, err := exec.Command("go", "build", "-ldflags=-w", "-o", builtDir, cmd+"peerd", cmd+"peerctl").CombinedOutput()
-	if err != nil {
-		return "", fmt.Errorf("go build: %w\n%s", err, output)
-	}
-	return builtDir, nil
+	_, err = run(exec.Command("go", "build", "-ldflags=-w", "-o", builtDir, cmd+"peerd", cmd+"peerctl"))
+	return builtDir, err
 })
 
-// Binary is the path of "peerd" or "peerctl". They are built once for the whole
-// run, unless PEERCQ_BIN names a folder that has them.
+// Binary is the path of today's "peerd" or "peerctl". They are built once for the
+// whole run, unless PEERCQ_BIN names a folder that has them.
 func Binary(t TB, name string) string {
 	t.Helper()
 	dir, err := build()
