@@ -1,7 +1,6 @@
 package cli
 
 import (
-	"context"
 	"errors"
 	"fmt"
 	"strings"
@@ -49,7 +48,7 @@ func (a *app) explain(cmd *cobra.Command, err error) int {
 	if err == nil {
 		return exitDone
 	}
-	if errors.Is(cmd.Context().Err(), context.Canceled) {
+	if cmd.Context().Err() != nil {
 		a.notef("peerctl: interrupted")
 		return exitFailed
 	}

@@ -66,16 +66,24 @@ type failover struct {
 	abandoned []*grpc.ClientConn
 }
 
+// localDeadline ends with its context, but keeps the deadline from gRPC, which
+// would send it to the peer. The peer's timer could then fire first, and fail a
+// call while the context still says that there is time. This way the context
+// always ends first, and that cancels the call at the peer too.
+type localDeadline struct{ context.Context }
+
+func (localDeadline) Deadline() (time.Time, bool) { return time.Time{}, false }
+
 func (f *failover) Invoke(ctx context.Context, method string, req, resp any, options ...grpc.CallOption) error {
 	return f.retry(ctx, func(conn *grpc.ClientConn, _ func()) error {
-		return conn.Invoke(ctx, method, req, resp, options...)
+		return conn.Invoke(localDeadline{ctx}, method, req, resp, options...)
 	})
 }
 
 // NewStream fails over only until the stream is open. See follow.
 func (f *failover) NewStream(ctx context.Context, desc *grpc.StreamDesc, method string, options ...grpc.CallOption) (stream grpc.ClientStream, err error) {
 	err = f.retry(ctx, func(conn *grpc.ClientConn, _ func()) error {
-		stream, err = conn.NewStream(ctx, desc, method, options...)
+		stream, err = conn.NewStream(localDeadline{ctx}, desc, method, options...)
 		return err
 	})
 	return stream, err
@@ -93,7 +101,7 @@ func follow[T any](ctx context.Context, a *app,
 	err := a.conn.retry(ctx, func(conn *grpc.ClientConn, progressed func()) error {
 		ctx, cancel := context.WithCancel(ctx)
 		defer cancel()
-		stream, err := open(ctx, peercqv1.NewPeerCQServiceClient(conn))
+		stream, err := open(localDeadline{ctx}, peercqv1.NewPeerCQServiceClient(conn))
 		for err == nil {
 			var message *T
 			if message, err = stream.Recv(); err == nil {
