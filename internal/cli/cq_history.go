@@ -3,6 +3,7 @@ package cli
 import (
 	"cmp"
 	"context"
+	"io"
 	"time"
 
 	"github.com/spf13/cobra"
@@ -19,27 +20,28 @@ func (a *app) cqHistoryCommand() *cobra.Command {
 	}
 	withDiffs := cmd.Flags().Bool("diff", false, "print each change as a diff")
 	limit := cmd.Flags().Uint16("limit", 0, "show at most this `number` of entries")
-	return a.cqOnName(cmd, func(ctx context.Context, client peercqv1.PeerCQServiceClient, name string) error {
-		req := &peercqv1.ListQueryHistoryRequest{Name: name}
+	return a.cqOnName(cmd, func(ctx context.Context, _ peercqv1.PeerCQServiceClient, name string) error {
 		table := a.newTable("TIME", "KIND", "TOLD", "VALUE", "TEXT")
 		shown := 0
-		for more := true; more; more = req.PageToken != "" && (*limit == 0 || shown < int(*limit)) {
-			req.PageSize = int32(max(int(*limit)-shown, 0))
-			page, err := client.ListQueryHistory(ctx, req)
-			if err != nil {
+		fetch := func(client peercqv1.PeerCQServiceClient, token string) (*peercqv1.ListQueryHistoryResponse, error) {
+			// Without a limit this is zero, which asks for the peer's default.
+			missing := max(int(*limit)-shown, 0)
+			return client.ListQueryHistory(ctx, &peercqv1.ListQueryHistoryRequest{Name: name, PageSize: int32(missing), PageToken: token})
+		}
+		err := eachItem(a, fetch, (*peercqv1.ListQueryHistoryResponse).GetEntries, func(entry *peercqv1.QueryHistoryEntry) error {
+			if err := a.cqPrintHistoryEntry(table, entry, *withDiffs); err != nil {
 				return err
 			}
-			for _, entry := range page.Entries {
-				if err := a.cqPrintHistoryEntry(table, entry, *withDiffs); err != nil {
-					return err
-				}
+			shown++
+			if shown == int(*limit) {
+				return io.EOF
 			}
-			req.PageToken, shown = page.NextPageToken, shown+len(page.Entries)
+			return nil
+		})
+		if *withDiffs && shown > 0 {
+			return err // Diffs are not rows, so the table would take itself for empty.
 		}
-		if shown == 0 {
-			return table.finish("No history yet: the query has had no good check.")
-		}
-		return table.flush()
+		return table.finishAfter(err, "No history yet: the query has had no good check.")
 	})
 }
 

@@ -57,12 +57,12 @@ type inboxListing interface {
 
 // onInboxPage is onInbox for a listing.
 func onInboxPage[T any](ctx context.Context, s *Server, req inboxListing, start func(at keyspace.ID, cursor []byte, limit uint32, done func(T, error))) (page T, err error) {
-	cursor, err := pageCursor(req.GetPageToken())
+	cursor, err := pageBytes(req.GetPageToken())
 	if err != nil {
 		return page, err
 	}
 	return onInbox(ctx, s, req.GetInbox(), func(at keyspace.ID, done func(T, error)) {
-		start(at, []byte(cursor), uint32(pageSize(req.GetPageSize())), done)
+		start(at, cursor, uint32(pageSize(req.GetPageSize())), done)
 	})
 }
 

@@ -50,11 +50,23 @@ func pageSize[N int32 | uint32](requested N) int {
 // pageToken wraps a cursor for clients. The empty cursor ends a listing.
 func pageToken(cursor string) string { return base64.RawURLEncoding.EncodeToString([]byte(cursor)) }
 
-// pageCursor undoes pageToken.
-func pageCursor(token string) (string, error) {
+var errPageToken = invalid("page_token", "is not the next_page_token of an earlier answer")
+
+// pageBytes undoes pageToken, for a cursor that whoever reads it checks.
+func pageBytes(token string) ([]byte, error) {
 	cursor, err := base64.RawURLEncoding.DecodeString(token)
 	if err != nil {
-		return "", invalid("page_token", "is not the next_page_token of an earlier answer")
+		return nil, errPageToken
+	}
+	return cursor, nil
+}
+
+// pageCursor undoes pageToken, for a cursor that is a name or a number. Anything
+// else would sort somewhere too, and give a wrong page or pass for the end.
+func pageCursor(token string) (string, error) {
+	cursor, err := pageBytes(token)
+	if err != nil || len(cursor) > 0 && checkName("page_token", string(cursor)) != nil {
+		return "", errPageToken
 	}
 	return string(cursor), nil
 }

@@ -37,6 +37,9 @@ func (s *Server) ListPeers(ctx context.Context, req *peercqv1.ListPeersRequest) 
 	if err != nil {
 		return nil, err
 	}
+	if _, isID := parseID(after); after != "" && !isID {
+		return nil, errPageToken
+	}
 	peers, err := await(ctx, s, func(done func([]node.Status, error)) {
 		s.node.ListPeers(func(answered []node.Status) { done(s.withSilentPeers(answered), nil) })
 	})
@@ -68,14 +71,20 @@ func (s *Server) withSilentPeers(list []node.Status) []node.Status {
 	return list
 }
 
+// parseID reads 32 hex digits.
+func parseID(text string) (keyspace.ID, bool) {
+	raw, err := hex.DecodeString(text)
+	id, ok := keyspace.FromBytes(raw)
+	return id, ok && err == nil
+}
+
 // Lookup routes to the key's owner.
 func (s *Server) Lookup(ctx context.Context, req *peercqv1.LookupRequest) (*peercqv1.LookupResponse, error) {
 	if req.Key == "" {
 		return nil, invalid("key", "must not be empty; give any text, or 32 hex digits")
 	}
-	raw, err := hex.DecodeString(req.Key)
-	position, ok := keyspace.FromBytes(raw)
-	if err != nil || !ok {
+	position, isID := parseID(req.Key)
+	if !isID {
 		position = keyspace.Hash(req.Key)
 	}
 	return await(ctx, s, func(done func(*peercqv1.LookupResponse, error)) {
