@@ -1,17 +1,25 @@
 package replica
 
 import (
+	"slices"
 	"time"
 
 	"google.golang.org/grpc/codes"
 	"google.golang.org/grpc/status"
 
+	"github.com/peercq/peercq/internal/env/keyspace"
 	"github.com/peercq/peercq/internal/wire/replicapb"
 )
 
 // Commit applies the batch here at once, and runs done, later, when it is on
 // this peer's disk and another holder's. The writes to one position reach each
 // copy together or not at all. After an error they may still take effect.
+//
+// Commit fails with ErrNotOwner unless this peer has owned the batch's positions
+// without a break until then, since another owner may be acting without the
+// writes. A handler returns that error as it is, and the request is repeated at
+// whoever owns the position by then. That may be this peer again, and it may or
+// may not have the writes.
 func (b *Batch) Commit(done func(error)) {
 	r := b.r
 	began := r.env.Now()
@@ -21,7 +29,7 @@ func (b *Batch) Commit(done func(error)) {
 		r.env.After(0, func() { r.finishCommit(began, err, done) })
 		return
 	}
-	r.replicate(entries, oneHolder, func(err error) { r.finishCommit(began, err, done) })
+	r.replicate(b.positions(), entries, oneHolder, func(err error) { r.finishCommit(began, err, done) })
 	// Last, so that what a watcher commits in turn is pushed after this batch.
 	r.watching.notify()
 }
@@ -54,6 +62,16 @@ func (b *Batch) applyLocally() ([]*replicapb.Entry, error) {
 	}
 	err := b.r.apply(updates, entries, &b.r.Stats.Written)
 	return entries, err
+}
+
+// positions lists those of all the batch's keys. One that holds nothing counts
+// too, as the caller may be about to answer that it is absent.
+func (b *Batch) positions() []keyspace.ID {
+	positions := make([]keyspace.ID, len(b.updates))
+	for i, u := range b.updates {
+		positions[i] = positionOf(u.key)
+	}
+	return slices.Compact(positions)
 }
 
 func (r *Records) finishCommit(began time.Time, err error, done func(error)) {

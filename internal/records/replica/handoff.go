@@ -204,9 +204,17 @@ func (r *Records) serveHandoff(from rpc.Caller, handoff *replicapb.Handoff, repl
 	}
 	// The sender is about to drop its copy, so every holder needs one. What we
 	// had may be newer; they need at least what was offered.
-	r.replicate(entries, allHolders, func(err error) {
+	r.replicate(positionsOf(entries), entries, allHolders, func(err error) {
 		reply(&replicapb.Taken{Count: uint32(len(entries)), Keep: r.isHolder(from.Peer, from.Key)}, err)
 	})
+}
+
+func positionsOf(entries []*replicapb.Entry) []keyspace.ID {
+	positions := make([]keyspace.ID, len(entries))
+	for i, entry := range entries {
+		positions[i] = positionOf(entry.Key)
+	}
+	return slices.Compact(positions)
 }
 
 // leadingEntriesOn returns the entries before the first that is not on arc.

@@ -17,6 +17,7 @@ var ErrNotOwner = status.Error(codes.Unavailable, "the key is changing hands")
 func (r *Records) ringChanged() {
 	wasCurrent := r.owned.minus(r.mustPull())
 	owned, neighbours := r.readView()
+	r.interruptReplications(r.owned.minus(owned))
 	r.owned = owned
 	r.updatePartners(neighbours, wasCurrent)
 	r.recheckStrays()
@@ -75,6 +76,11 @@ func (r *Records) updatePartners(neighbours []*neighbour, wasCurrent spans) {
 	for i, n := range neighbours {
 		p := old[n.peer.ID]
 		epoch := r.ring.Epoch(n.peer.ID)
+		if p != nil && p.epoch != epoch {
+			// It has given us up for a while, or may have. Then our keys had
+			// another owner, though our own view never showed it.
+			r.interruptReplications(p.near)
+		}
 		needsNoPull := wasCurrent
 		if p == nil || p.epoch != epoch {
 			// It may have acknowledged writes while we were apart, even to keys

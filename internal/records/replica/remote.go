@@ -135,12 +135,5 @@ func (r *Records) serveWrite(from rpc.Caller, req *replicapb.Write, reply func(*
 	if standing.Version != record.Version {
 		written.SupersededBy = standing.Version.Generation
 	}
-	batch.Commit(func(err error) {
-		if err == nil && !r.ring.Owns(from.Key) {
-			// The next owner may have caught up before the copies arrived, and would
-			// act without the record. The caller repeats the write there.
-			err = ErrNotOwner
-		}
-		reply(written, err)
-	})
+	batch.Commit(func(err error) { reply(written, err) })
 }

@@ -62,9 +62,11 @@ type Records struct {
 	waiting    waitList
 	watching   watching
 	pushQueues map[keyspace.ID]*pushQueue // by holder
-	strays     strays
-	tenure     tenure
-	sweeping   sweeping
+	// replicating holds the commits and handoffs that await their copies.
+	replicating map[*replication]bool
+	strays      strays
+	tenure      tenure
+	sweeping    sweeping
 	// advanceSoon schedules advance. Whatever leaves work to be done calls it.
 	advanceSoon func()
 }
@@ -73,15 +75,16 @@ type Records struct {
 func New(endpoint *rpc.Endpoint, overlay *ring.Ring, cfg Config) *Records {
 	e := endpoint.Env()
 	r := &Records{
-		cfg:        cfg,
-		env:        e,
-		store:      e.Store(),
-		endpoint:   endpoint,
-		ring:       overlay,
-		origin:     e.Rand().Uint32(),
-		waiting:    waitList{at: map[keyspace.ID][]waiter{}},
-		watching:   watching{watchers: map[Space][]func(Change){}},
-		pushQueues: map[keyspace.ID]*pushQueue{},
+		cfg:         cfg,
+		env:         e,
+		store:       e.Store(),
+		endpoint:    endpoint,
+		ring:        overlay,
+		origin:      e.Rand().Uint32(),
+		waiting:     waitList{at: map[keyspace.ID][]waiter{}},
+		watching:    watching{watchers: map[Space][]func(Change){}},
+		pushQueues:  map[keyspace.ID]*pushQueue{},
+		replicating: map[*replication]bool{},
 	}
 	r.Stats.CommitSeconds.Bounds = meter.Seconds
 	r.advanceSoon = env.Coalesce(e, 0, r.advance)

@@ -27,16 +27,55 @@ type replication struct {
 	r        *Records
 	quorum   quorum
 	deadline time.Time
+	// positions are those that the acknowledgement will vouch for.
+	positions []keyspace.ID
+	// interrupted says that another peer may have owned one of them meanwhile.
+	interrupted bool
 }
 
 // replicate runs done once applied entries are on the local disk and on a
-// quorum of the other holders'.
-func (r *Records) replicate(entries []*replicapb.Entry, q quorum, done func(error)) {
-	rep := &replication{r: r, quorum: q, deadline: r.env.Now().Add(r.beats(commitBeats))}
+// quorum of the other holders'. It fails with ErrNotOwner unless this peer has
+// owned the positions, which include those of the entries, all that time.
+func (r *Records) replicate(positions []keyspace.ID, entries []*replicapb.Entry, q quorum, done func(error)) {
+	rep := &replication{r: r, quorum: q, deadline: r.env.Now().Add(r.beats(commitBeats)), positions: positions}
+	r.replicating[rep] = true
 	// The local sync and the pushes run side by side.
-	partDone := env.Gather(2, done)
+	partDone := env.Gather(2, func(err error) { rep.finish(err, done) })
 	r.sync(partDone)
 	rep.send(entries, partDone)
+}
+
+// finish decides on the acknowledgement. Copies on two disks are not enough: a
+// new owner pulls from the holders once, and may have done so before the push
+// arrived, as when our goodbye overtook it. It then answers and writes without
+// these entries. Having the positions back by now does not undo that.
+func (rep *replication) finish(err error, done func(error)) {
+	r := rep.r
+	// A peer that wakes from a freeze may see the answers before anything else.
+	r.ring.NoticeStall()
+	env.Assert(r.replicating[rep], "a replication ends once")
+	delete(r.replicating, rep)
+	if err == nil && rep.interrupted {
+		err = ErrNotOwner
+	}
+	done(err)
+}
+
+// interruptReplications marks the replications under way that touch keys which
+// another peer owns now, or may have owned.
+func (r *Records) interruptReplications(keys spans) {
+	if len(keys) == 0 {
+		return
+	}
+	// This only sets flags, so the order of the map does not show.
+	for rep := range r.replicating {
+		for _, position := range rep.positions {
+			if keys.overlaps(positionSpan(position)) {
+				rep.interrupted = true
+				break
+			}
+		}
+	}
 }
 
 // send pushes entries to their holders in the present view.
