@@ -101,7 +101,7 @@ func (s *Service) registrationChanged(change replica.Change) {
 	// A peer that finds registrations on its disk refills its cells unasked.
 	s.wake()
 	purged := change.After == nil && !change.Before.Visible(s.env.Now())
-	if change.Moved || purged || s.registrar.committing || s.registrar.turns.names >= maxQueuedNames {
+	if change.Moved || purged || change.Own || s.registrar.turns.names >= maxQueuedNames {
 		return
 	}
 	name := &lbmpb.Name{Name: change.Key.Name}

@@ -40,8 +40,6 @@ func shardPosition(shard int) keyspace.ID { return keyspace.Hash("registrar", st
 // registrar is the state of a peer that owns shards. Its maps are made on first use.
 type registrar struct {
 	turns turns
-	// committing is set while the changes being reported are this peer's own.
-	committing bool
 	// journals are those being worked off.
 	journals map[replica.Key]replica.Version
 	censuses map[keyspace.ID]*census
@@ -123,8 +121,6 @@ func (s *Service) register(shard keyspace.ID, req *lbmpb.Register, done func(*lb
 	s.Stats.Registered += uint64(len(journal.Names))
 	entry := s.openJournal(shard, journal)
 	batch.Merge(entry)
-	s.registrar.committing = true
-	defer func() { s.registrar.committing = false }()
 	batch.Commit(func(commitErr error) {
 		// A commit that failed may still have taken effect, so the work goes on.
 		s.workOff(entry, journal, func(cost Cost, err error) {

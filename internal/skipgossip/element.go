@@ -123,18 +123,18 @@ func (s *Service) linkChanged(change replica.Change) {
 	}
 	e := s.element(string(link.Key), change.Key.Position)
 	if change.After == nil {
-		if !s.committing {
+		if !change.Own {
 			s.disown(e)
 		}
 		s.unlink(e)
 		return
 	}
 	former := e.next
-	if !s.committing && e.owed != nil {
+	if !change.Own && e.owed != nil {
 		s.audit(e.owed) // the grant that would have led to it is abandoned
 	}
 	s.applyLink(e, link)
-	if !s.committing {
+	if !change.Own {
 		e.interrupt()
 		s.inherit(e, former)
 	}
@@ -239,7 +239,5 @@ func (s *Service) commit(e *element, link *skipgossippb.Link, failures int, then
 		value, _ := proto.Marshal(link) // it has no strings to be invalid
 		batch.Put(key, value, time.Time{})
 	}
-	s.committing = true
 	batch.Commit(finish)
-	s.committing = false
 }

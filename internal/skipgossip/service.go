@@ -62,8 +62,6 @@ type Service struct {
 	subscribers map[replica.Key]*subscriber
 	// lastDestination is shared by the subscribers that go there, as most do.
 	lastDestination *inboxpb.Destination
-	// committing tells this peer's own changes of links from those of a merge.
-	committing bool
 
 	directory directory
 	outbox    outbox

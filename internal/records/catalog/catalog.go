@@ -83,8 +83,6 @@ type Catalog struct {
 	names   map[keyspace.ID]int // by owned shard
 	busy    map[shardName][]operation
 	backlog backlog
-	// writing is set while an operation commits, whose changes need no mending.
-	writing bool
 }
 
 // New makes the catalogue.

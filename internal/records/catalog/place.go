@@ -62,7 +62,7 @@ func (c *Catalog) runNext(n shardName) {
 			// A derived record must never outlive a lost entry.
 			batch.Confirm(h.latest.Key)
 		}
-		c.commit(batch, func(err error) {
+		batch.Commit(func(err error) {
 			if err != nil || h.finished() {
 				end(err)
 				return
@@ -73,16 +73,10 @@ func (c *Catalog) runNext(n shardName) {
 					return
 				}
 				op.done(nil)
-				c.commit(c.conclusion(&h), release)
+				c.conclusion(&h).Commit(release)
 			})
 		})
 	})
-}
-
-func (c *Catalog) commit(batch *replica.Batch, done func(error)) {
-	c.writing = true
-	batch.Commit(done)
-	c.writing = false
 }
 
 // place writes the latest definition's records and deletes all the others.
@@ -134,7 +128,8 @@ func (c *Catalog) changed(change replica.Change) {
 	if c.names[n.shard] += counts(change.After) - counts(change.Before); c.names[n.shard] == 0 {
 		delete(c.names, n.shard)
 	}
-	if change.After != nil && !c.writing {
+	// An operation of our own finishes its name itself.
+	if change.After != nil && !change.Own {
 		c.mend(n)
 	}
 }

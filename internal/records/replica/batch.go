@@ -12,6 +12,8 @@ type Batch struct {
 	// updates has one element for each key, in the order of first use.
 	updates []*update
 	byKey   map[Key]*update
+	// own is false for a batch that carries out a Write request. See Change.Own.
+	own bool
 }
 
 // update is one key's part in a batch or a merge.
@@ -20,12 +22,14 @@ type update struct {
 	// before is the stored record and after what is to be stored. Nil means
 	// absent. They are the same pointer as long as nothing changes.
 	before, after *Record
+	// own becomes Change.Own.
+	own bool
 }
 
 func (u *update) changes() bool { return u.after != u.before }
 
 // Begin starts a batch.
-func (r *Records) Begin() *Batch { return &Batch{r: r, byKey: map[Key]*update{}} }
+func (r *Records) Begin() *Batch { return &Batch{r: r, byKey: map[Key]*update{}, own: true} }
 
 // updateFor adds a key to the batch, unless it is there. A later write to a key
 // thus sees the earlier ones.
@@ -33,6 +37,7 @@ func (b *Batch) updateFor(key Key) *update {
 	u, ok := b.byKey[key]
 	if !ok {
 		u = b.r.loadUpdate(key.Encode())
+		u.own = b.own
 		b.byKey[key] = u
 		b.updates = append(b.updates, u)
 	}

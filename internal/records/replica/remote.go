@@ -130,6 +130,8 @@ func (r *Records) serveWrite(from rpc.Caller, req *replicapb.Write, reply func(*
 		return
 	}
 	batch := r.Begin()
+	// The protocol that watches this record has had no part in the write.
+	batch.own = false
 	standing := batch.Merge(record)
 	written := &replicapb.Written{}
 	if standing.Version != record.Version {

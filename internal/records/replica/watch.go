@@ -19,6 +19,10 @@ type Change struct {
 	Before, After *Record
 	// Moved says that ownership changed, not the record.
 	Moved bool
+	// Own says that a protocol on this peer made the change, with Batch.Commit.
+	// It is false for what is merged from another peer, for moves and purges, and
+	// for what arrives through Records.Put, Delete or Merge, even from this peer.
+	Own bool
 }
 
 // watching is the watchers, and what they have been told.
@@ -52,7 +56,7 @@ func (w *watching) queueUpdate(u *update) {
 	if !w.watched(u.key) || !w.announced.has(string(u.key)) {
 		return
 	}
-	change := Change{Before: unlessDeleted(u.before), After: unlessDeleted(u.after)}
+	change := Change{Before: unlessDeleted(u.before), After: unlessDeleted(u.after), Own: u.own}
 	if change.Before == nil && change.After == nil {
 		return
 	}
