@@ -7,6 +7,7 @@ import (
 
 	"github.com/peercq/peercq/internal/cup"
 	"github.com/peercq/peercq/internal/node"
+	"github.com/peercq/peercq/internal/records/replica"
 	"github.com/peercq/peercq/internal/sim"
 )
 
@@ -46,13 +47,44 @@ func (w *index) Step(r *Run) {
 	if e := &w.entries[k][v]; r.Rand().IntN(2) == 0 && e.Idle(r) {
 		w.note(r)
 		if value := recordName(v); r.Rand().IntN(3) > 0 {
-			p.Node.Index.Directory.Put("model", recordName(k), value, 24*time.Hour, e.Write(r, p, value))
+			p.Node.Index.Directory.Put("model", recordName(k), value, 24*time.Hour, w.write(r, p, k, v, value))
 		} else {
-			p.Node.Index.Directory.Remove("model", recordName(k), value, e.Write(r, p, absent))
+			p.Node.Index.Directory.Remove("model", recordName(k), value, w.write(r, p, k, v, absent))
 		}
 	}
 	for range 3 {
 		w.read(r, r.Pick(), r.Rand().IntN(indexKeys))
+	}
+}
+
+// write is Register.Write with a check at the moment of the acknowledgement. A
+// read could excuse a missing write as a cache's delay, until repair hid it.
+func (w *index) write(r *Run, p *sim.Peer, k, v int, state string) func(error) {
+	began := r.Mark()
+	written := w.entries[k][v].Write(r, p, state)
+	return func(err error) {
+		written(err)
+		if err == nil && r.WholeSince(began) {
+			w.checkOwner(r, k, v)
+		}
+	}
+}
+
+// checkOwner looks into the store of whoever would answer for an entry now.
+func (w *index) checkOwner(r *Run, k, v int) {
+	key := replica.Key{Position: cup.IndexKey(recordName(k)).Position, Space: replica.IndexSpaces, Name: recordName(v)}
+	for _, p := range r.Live() {
+		if !p.Node.Records.Current(key.Position) {
+			continue
+		}
+		state := absent
+		if _, ok := p.Node.Records.Get(key); ok {
+			state = key.Name
+		}
+		name := fmt.Sprintf("at its owner %s, value %d of key %d", p.Address(), v, k)
+		if err := w.entries[k][v].Check(name, state); err != nil {
+			r.Failf("just after an acknowledged write: %w", err)
+		}
 	}
 }
 

@@ -52,6 +52,8 @@ type Run struct {
 	gentle  bool               // this round keeps to one fault at a time
 	busy    map[*sim.Peer]bool // stopping or leaving
 	moves   int
+	// awaitingWriter is set while the next peer to commit is to be terminated.
+	awaitingWriter bool
 }
 
 // Moment marks a point in a run.
@@ -133,6 +135,9 @@ func (r *Run) simulate(workload Workload) error {
 		kinds := r.chooseWeather()
 		for end := r.Now().Add(r.Between(10*time.Second, 25*time.Second)); r.Now().Before(end) && r.failure == nil; {
 			workload.Step(r)
+			if r.awaitingWriter {
+				r.catchWriter()
+			}
 			// A fault soon after a step finds its writes half done.
 			pause := r.Between(0, stepTime) >> r.Rand().IntN(7)
 			r.RunFor(pause)
@@ -187,6 +192,7 @@ func (r *Run) markSplit() {
 // calm ends all faults, and waits until the ring has settled.
 func (r *Run) calm() error {
 	r.Log().Info("calm")
+	r.awaitingWriter = false
 	r.heal()
 	r.Network.Loss, r.Network.Duplication = 0, 0
 	revive := func() {

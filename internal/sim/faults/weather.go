@@ -18,7 +18,7 @@ func (r *Run) chooseWeather() []fault {
 	r.Network.Duplication, r.Network.DuplicateDelay = []float64{0, 0.02, 0.1}[chance.IntN(3)], 5*time.Second
 	all := []fault{
 		(*Run).crash, (*Run).crash, (*Run).terminate, (*Run).freeze, (*Run).powerCut, (*Run).replaceDisk, (*Run).readdress,
-		(*Run).join, (*Run).leave, (*Run).partition, (*Run).cutOneWay,
+		(*Run).join, (*Run).leave, (*Run).partition, (*Run).cutOneWay, (*Run).terminateNextWriter,
 	}
 	kinds := []fault{(*Run).restart, (*Run).heal}
 	for range 1 + chance.IntN(4) {
@@ -35,12 +35,14 @@ func (r *Run) chooseWeather() []fault {
 // victim picks a peer to take out, or nil.
 func (r *Run) victim(why string) *sim.Peer {
 	p := r.Pick()
-	if p == nil || r.busy[p] || r.gentle && !r.allReady() {
+	if p == nil || !r.mayTakeOut(p) {
 		return nil
 	}
 	r.Log().Info(why, "peer", p.Address())
 	return p
 }
+
+func (r *Run) mayTakeOut(p *sim.Peer) bool { return !r.busy[p] && (!r.gentle || r.allReady()) }
 
 func (r *Run) allReady() bool {
 	for _, p := range r.Peers {
@@ -62,6 +64,47 @@ func (r *Run) terminate() {
 		r.busy[p] = true
 		p.Terminate()
 	}
+}
+
+// terminateNextWriter has catchWriter run after each step, until it finds one.
+func (r *Run) terminateNextWriter() { r.awaitingWriter = true }
+
+// catchWriter terminates a peer at the moment of a commit, which a fault at a
+// random time all but never hits. The pushes and the goodbyes leave together and
+// arrive in any order, early enough for the peer to hear its holders' answers.
+func (r *Run) catchWriter() {
+	writer := r.runUntilWrite(stepTime / 4)
+	if writer == nil || !writer.Node.Ready() || !r.mayTakeOut(writer) {
+		return
+	}
+	r.Log().Info("terminate in mid-write", "peer", writer.Address())
+	r.awaitingWriter = false
+	r.busy[writer] = true
+	jitter := r.Network.Jitter
+	r.Network.Jitter = r.Beat / 6
+	// The pushes leave at the end of the commit's turn.
+	r.RunFor(0)
+	writer.Terminate()
+	r.Network.Jitter = jitter
+}
+
+// runUntilWrite stops the world right after a peer has applied a commit, and
+// returns that peer, or nil if none does within the limit.
+func (r *Run) runUntilWrite(limit time.Duration) (writer *sim.Peer) {
+	live := r.Live()
+	written := make([]uint64, len(live))
+	for i, p := range live {
+		written[i] = p.Node.Records.Stats.Written
+	}
+	r.RunUntil(limit, func() bool {
+		for i, p := range live {
+			if p.Up() && p.Node.Records.Stats.Written > written[i] {
+				writer = p
+			}
+		}
+		return writer != nil
+	})
+	return writer
 }
 
 func (r *Run) freeze() {
