@@ -5,7 +5,6 @@ import (
 	"fmt"
 
 	"github.com/spf13/pflag"
-	"golang.org/x/sync/semaphore"
 
 	"github.com/peercq/peercq/internal/host/loop"
 	"github.com/peercq/peercq/internal/host/netguard"
@@ -14,10 +13,7 @@ import (
 	"github.com/peercq/peercq/internal/notify"
 )
 
-const (
-	maxInboxCapacity = 1_000_000_000
-	maxSamples       = 32
-)
+const maxInboxCapacity = 1_000_000_000
 
 // InboxOptions are the settings of inboxes and delivery.
 type InboxOptions struct {
@@ -44,7 +40,6 @@ func setUpInbox(s *setup) error {
 	running, stop := context.WithCancel(context.Background())
 	s.onClose(stop)
 	s.node.Inbox.Capacity, s.node.Inbox.Sender = o.Capacity, sinkSender{running, out, s.loop}
-	s.api.Inbox.Send, s.api.Inbox.Samples = out.Send, semaphore.NewWeighted(maxSamples)
 	return nil
 }
 

@@ -116,7 +116,8 @@ func (s *Service) loadPending(a attempt, next func(*inboxpb.Delivery)) {
 	})
 }
 
-// send hands the notification to the sender, unless there is no longer a need.
+// send has the notification sent, by this peer or another, unless
+// there is no longer a need.
 func (s *Service) send(a attempt, d *inboxpb.Delivery) {
 	idx := s.peekIndex(a.key.Position)
 	// A record that changes while it is being sent is queued again. The result of
@@ -137,13 +138,13 @@ func (s *Service) send(a attempt, d *inboxpb.Delivery) {
 	notification.Read = false
 	message := Message{Target: d.Target, WebhookSecret: d.WebhookSecret, Notification: notification}
 	s.sending[a.key] = struct{}{}
-	s.config.Sender.Send(message, func(err error) {
+	s.sendWithFailover(message, func(failure *SendError) {
 		// The record may have changed, or moved to another peer, in the meantime.
-		s.loadPending(a, func(d *inboxpb.Delivery) { s.finishAttempt(a, d, asSendError(err)) })
+		s.loadPending(a, func(d *inboxpb.Delivery) { s.finishAttempt(a, d, failure) })
 	})
 }
 
-// finishAttempt takes the sender's result, in which a nil failure means success.
+// finishAttempt takes the result, in which a nil failure means success.
 func (s *Service) finishAttempt(a attempt, d *inboxpb.Delivery, failure *SendError) {
 	_, underWay := s.sending[a.key]
 	env.Assert(underWay, "an attempt finishes once")

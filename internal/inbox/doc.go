@@ -33,4 +33,11 @@
 //     (deliver.go). The owner logs "notification delivered" or "delivery failed".
 //     A delivery that is still pending returns to step 3.
 //  5. The note is removed when it is old or the inbox is full (retain.go).
+//
+// # When the owner cannot reach a target
+//
+// Peers differ in what their guards allow and in which networks let them in. So
+// within step 4 the owner may have other peers send the message (failover.go), with
+// a SendRequest (delegate.go), and remembers who got through (route.go). The
+// records, the schedule and the pace stay with the owner.
 package inbox

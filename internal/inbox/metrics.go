@@ -34,6 +34,8 @@ type stats struct {
 	// removalLogged is when the log last warned of lost notifications.
 	removalLogged time.Time
 	attempts      map[attemptLabels]uint64
+	// delegated counts the requests that another peer send a message.
+	delegated uint64
 	// delay is the time from a note's arrival to its delivery, in seconds.
 	delay meter.Histogram
 }
@@ -150,5 +152,6 @@ func (s *Service) Report(m meter.Meter) {
 				s.stats.attempts[attemptLabels{kind, result}], "kind", string(kind), "result", result)
 		}
 	}
+	m.Counter("delivery_delegations_total", "Requests that another peer send a notification, because this one has failed at its host.", s.stats.delegated)
 	m.Histogram("delivery_delay_seconds", "Time from a notification's arrival to its delivery.", &s.stats.delay)
 }

@@ -2,6 +2,7 @@ package inbox_test
 
 import (
 	"bytes"
+	"cmp"
 	"fmt"
 	"strings"
 	"testing"
@@ -24,26 +25,35 @@ var home = inbox.Position("ada", target.DefaultInbox)
 // ring is a simulated cluster whose targets answer as respond says.
 type ring struct {
 	*sim.Cluster
-	t        testing.TB
-	log      bytes.Buffer
-	respond  func(inbox.Message) (after time.Duration, err error)
-	attempts []attempt
+	t       testing.TB
+	log     bytes.Buffer
+	respond func(inbox.Message) (after time.Duration, err error)
+	// failAt, when set, is asked first, and may fail a message at one peer.
+	failAt func(*sim.Peer) error
+	// withoutSender is a peer that delivers nothing from its next start.
+	withoutSender *sim.Peer
+	attempts      []attempt
 }
 
 type attempt struct {
 	inbox.Message
-	at  time.Time
-	err error
+	at   time.Time
+	err  error
+	from *sim.Peer
 }
 
 type sender struct {
 	*ring
-	env env.Env
+	env  env.Env
+	peer *sim.Peer
 }
 
 func (s sender) Send(m inbox.Message, done func(error)) {
 	after, err := s.respond(m)
-	s.attempts = append(s.attempts, attempt{m, s.Now(), err})
+	if s.failAt != nil {
+		err = cmp.Or(s.failAt(s.peer), err)
+	}
+	s.attempts = append(s.attempts, attempt{m, s.Now(), err, s.peer})
 	s.env.After(after, func() { done(err) })
 }
 
@@ -53,7 +63,9 @@ func accept(inbox.Message) (time.Duration, error) { return 10 * time.Millisecond
 func newRing(t testing.TB, peers int, adjust ...func(*inbox.Config)) *ring {
 	r := &ring{t: t, respond: accept}
 	r.Cluster = sim.New(sim.Options{Seed: 1, Peers: peers, Converged: true, Log: &r.log, Configure: func(p *sim.Peer, cfg *node.Config) {
-		cfg.Inbox.Sender = sender{r, p.Env()}
+		if p != r.withoutSender {
+			cfg.Inbox.Sender = sender{r, p.Env(), p}
+		}
 		for _, fn := range adjust {
 			fn(&cfg.Inbox)
 		}

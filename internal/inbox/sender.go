@@ -4,8 +4,12 @@ import (
 	"errors"
 	"time"
 
+	"github.com/peercq/peercq/internal/wire/inboxpb"
 	peercqv1 "github.com/peercq/peercq/proto/peercq/v1"
 )
+
+// SendTimeout bounds one Send. Standard Webhooks recommends 15 to 30 seconds.
+const SendTimeout = 20 * time.Second
 
 // Message is one notification addressed to one target.
 type Message struct {
@@ -18,8 +22,8 @@ type Message struct {
 
 // Sender carries messages out of the ring.
 type Sender interface {
-	// Send makes one attempt, which ends by itself. It runs done on the loop,
-	// never before it returns. An error's text must hold no secret, and one
+	// Send tries once, from this peer, for up to SendTimeout. It runs done on the
+	// loop, never before it returns. An error's text must hold no secret, and one
 	// that is not a *SendError deserves a retry.
 	Send(m Message, done func(error))
 }
@@ -27,11 +31,30 @@ type Sender interface {
 // SendError is a failed attempt, with what the target said of trying again.
 type SendError struct {
 	Reason string
-	// Permanent means that trying again cannot help.
+	// Permanent means that trying again from the same peer cannot help.
 	Permanent bool
 	// RetryAfter is the pause that the target asked for.
 	RetryAfter time.Duration
+	// Cause is zero when every peer would get the same answer.
+	Cause Cause
 }
+
+// Cause sorts failures by whether another peer might fare better.
+type Cause = inboxpb.Cause
+
+// The causes after which other peers try.
+const (
+	// Unreachable means that nothing was sent: the guard refused, or there was no
+	// connection.
+	Unreachable = inboxpb.Cause_CAUSE_UNREACHABLE
+	// Forbidden is a 403, which may be meant for this peer's address only.
+	Forbidden = inboxpb.Cause_CAUSE_FORBIDDEN
+	// Throttled is a 429, or a 403 that asks for a pause.
+	Throttled = inboxpb.Cause_CAUSE_THROTTLED
+	// Interrupted means that the exchange broke off, so that the target may have
+	// the message after all.
+	Interrupted = inboxpb.Cause_CAUSE_INTERRUPTED
+)
 
 func (e *SendError) Error() string { return e.Reason }
 

@@ -3,12 +3,15 @@ package inbox
 import (
 	"time"
 
+	"github.com/hashicorp/golang-lru/v2/simplelru"
+
 	"github.com/peercq/peercq/internal/env"
 	"github.com/peercq/peercq/internal/env/keyspace"
 	"github.com/peercq/peercq/internal/env/meter"
 	"github.com/peercq/peercq/internal/env/rpc"
 	"github.com/peercq/peercq/internal/inbox/dispatch"
 	"github.com/peercq/peercq/internal/records/replica"
+	"github.com/peercq/peercq/internal/wire/inboxpb"
 )
 
 const (
@@ -59,6 +62,8 @@ type Service struct {
 	endpoint *rpc.Endpoint
 	records  *replica.Records
 	config   Config
+	// peers lists the live peers that this one knows. The list must not be changed.
+	peers func() []rpc.Peer
 
 	// indexes has an entry for each inbox that this peer owns and that holds or
 	// awaits anything. It is nil until there is one, since most peers of a large
@@ -68,6 +73,14 @@ type Service struct {
 	dispatcher *dispatch.Dispatcher
 	// sending holds the keys of the deliveries whose attempt is under way.
 	sending map[replica.Key]struct{}
+	// routes says which peer sends to each host that this one has failed at.
+	routes routes
+	// sendingForOthers counts the messages under way that other peers have delegated.
+	sendingForOthers int
+	// delegationAnswers holds the latest answers to them, and is nil until the first.
+	delegationAnswers *simplelru.LRU[delegationKey, *inboxpb.SendResponse]
+	// samples counts the calls of SendSample under way.
+	samples int
 	// sweepScheduled is set while the timer for the next sweep runs.
 	sweepScheduled bool
 	// committingRemoval is set while this peer applies a removal of its own. The
@@ -77,8 +90,9 @@ type Service struct {
 }
 
 // New makes the service, and has it watch its records and serve its messages.
-func New(endpoint *rpc.Endpoint, records *replica.Records, config Config) *Service {
-	s := &Service{env: endpoint.Env(), endpoint: endpoint, records: records, config: config}
+// Peers lists the live peers that this one knows, to which it may delegate.
+func New(endpoint *rpc.Endpoint, records *replica.Records, peers func() []rpc.Peer, config Config) *Service {
+	s := &Service{env: endpoint.Env(), endpoint: endpoint, records: records, peers: peers, config: config}
 	s.stats.delay.Bounds = meter.Seconds
 	records.Watch(noteSpace, s.noteChanged)
 	records.Watch(deliverySpace, s.deliveryChanged)
@@ -91,6 +105,7 @@ func New(endpoint *rpc.Endpoint, records *replica.Records, config Config) *Servi
 	replica.Serve(records, s.serveMark)
 	replica.Serve(records, s.serveListDeliveries)
 	replica.Serve(records, s.serveRetry)
+	rpc.Handle(endpoint, s.serveSend)
 	return s
 }
 

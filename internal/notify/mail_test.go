@@ -189,7 +189,7 @@ func TestMailFailures(t *testing.T) {
 			t.Errorf("%s: got %#v", c.name, got)
 		}
 	}
-	if got := failureOf(t, mailTo(t, nil, "bob@example.org", priceDrop())); got.Permanent || !strings.Contains(got.Reason, "--smtp") {
+	if got := failureOf(t, mailTo(t, nil, "bob@example.org", priceDrop())); got.Permanent || got.Cause != inbox.Unreachable || !strings.Contains(got.Reason, "--smtp") {
 		t.Errorf("no relay: got %#v", got)
 	}
 }

@@ -8,8 +8,10 @@ import (
 	"fmt"
 	"io"
 	"net/http"
+	"net/http/httptrace"
 	"net/url"
 	"strings"
+	"sync/atomic"
 	"time"
 	"unicode/utf8"
 
@@ -64,6 +66,11 @@ func jsonRequest[T any](to url.URL, message T) (request, error) {
 // post goes to the transport directly: an http.Client would follow redirects,
 // and quote the URL in its errors.
 func (s *Sink) post(ctx context.Context, r request, service service) error {
+	// The transport may call the trace from another goroutine.
+	var connected atomic.Bool
+	ctx = httptrace.WithClientTrace(ctx, &httptrace.ClientTrace{
+		GotConn: func(httptrace.GotConnInfo) { connected.Store(true) },
+	})
 	req, err := http.NewRequestWithContext(ctx, http.MethodPost, r.url.String(), bytes.NewReader(r.body))
 	if err != nil {
 		return refusal(errors.New("the target is not a URL"))
@@ -75,10 +82,8 @@ func (s *Sink) post(ctx context.Context, r request, service service) error {
 		req.SetBasicAuth(user.Username(), password)
 	}
 	resp, err := s.transport.RoundTrip(req)
-	if errors.Is(err, context.DeadlineExceeded) {
-		return &inbox.SendError{Reason: "the target did not answer in time"}
-	} else if err != nil {
-		return &inbox.SendError{Reason: scrub(err.Error(), urlSecrets(r.url)), Permanent: s.config.Blocked(err)}
+	if err != nil {
+		return s.networkFailure(err, r.url, connected.Load())
 	}
 	defer resp.Body.Close()
 	// The status is the answer; reading on lets the connection be used again.
@@ -99,6 +104,33 @@ func (s *Sink) post(ctx context.Context, r request, service service) error {
 			failure.Reason += ": " + scrub(cause, urlSecrets(r.url))
 		}
 		failure.RetryAfter = max(failure.RetryAfter, pause)
+	}
+	switch {
+	case resp.StatusCode == http.StatusTooManyRequests:
+		failure.Cause = inbox.Throttled
+	case resp.StatusCode == http.StatusForbidden && failure.RetryAfter > 0:
+		// Some services report a rate limit this way.
+		failure.Cause = inbox.Throttled
+		failure.Permanent = false
+	case resp.StatusCode == http.StatusForbidden:
+		failure.Cause = inbox.Forbidden
+	}
+	return failure
+}
+
+// networkFailure describes a request that got no answer. Without a connection,
+// the target has certainly had nothing of it.
+func (s *Sink) networkFailure(err error, to url.URL, connected bool) *inbox.SendError {
+	failure := &inbox.SendError{
+		Reason:    scrub(err.Error(), urlSecrets(to)),
+		Permanent: s.config.Blocked(err),
+		Cause:     inbox.Unreachable,
+	}
+	if errors.Is(err, context.DeadlineExceeded) {
+		failure.Reason = "the target did not answer in time"
+	}
+	if connected && !failure.Permanent {
+		failure.Cause = inbox.Interrupted
 	}
 	return failure
 }

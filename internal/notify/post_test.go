@@ -82,13 +82,15 @@ func TestAnswersDecideOnRetries(t *testing.T) {
 		{"", 503, "-5", "", inbox.SendError{Reason: "HTTP 503 Service Unavailable"}},
 		{"", 503, "soon", "", inbox.SendError{Reason: "HTTP 503 Service Unavailable"}},
 		{"slack+", 410, "", "channel_is_archived", inbox.SendError{Reason: "HTTP 410 Gone: channel_is_archived", Permanent: true}},
-		{"slack+", 429, "30", "rate_limited", inbox.SendError{Reason: "HTTP 429 Too Many Requests: rate_limited", RetryAfter: 30 * time.Second}},
+		{"slack+", 429, "30", "rate_limited", inbox.SendError{Reason: "HTTP 429 Too Many Requests: rate_limited", RetryAfter: 30 * time.Second, Cause: inbox.Throttled}},
 		{"slack+", 500, "", "<html>", inbox.SendError{Reason: "HTTP 500 Internal Server Error"}},
 		{"discord+", 404, "", `{"message":"Unknown Webhook","code":10015}`, inbox.SendError{Reason: "HTTP 404 Not Found: Unknown Webhook", Permanent: true}},
-		{"discord+", 429, "", `{"message":"Slow down","retry_after":1.5}`, inbox.SendError{Reason: "HTTP 429 Too Many Requests: Slow down", RetryAfter: 1500 * time.Millisecond}},
-		{"ntfy+", 403, "", `{"code":40301,"http":403,"error":"forbidden"}`, inbox.SendError{Reason: "HTTP 403 Forbidden: forbidden", Permanent: true}},
+		{"discord+", 429, "", `{"message":"Slow down","retry_after":1.5}`, inbox.SendError{Reason: "HTTP 429 Too Many Requests: Slow down", RetryAfter: 1500 * time.Millisecond, Cause: inbox.Throttled}},
+		{"ntfy+", 403, "", `{"code":40301,"http":403,"error":"forbidden"}`, inbox.SendError{Reason: "HTTP 403 Forbidden: forbidden", Permanent: true, Cause: inbox.Forbidden}},
+		{"ntfy+", 403, "60", "", inbox.SendError{Reason: "HTTP 403 Forbidden", RetryAfter: time.Minute, Cause: inbox.Throttled}},
+		{"", 403, "", "", inbox.SendError{Reason: "HTTP 403 Forbidden", Cause: inbox.Forbidden}},
 		{"telegram+", 400, "", `{"ok":false,"description":"chat not found"}`, inbox.SendError{Reason: "HTTP 400 Bad Request: chat not found", Permanent: true}},
-		{"telegram+", 429, "", `{"ok":false,"parameters":{"retry_after":7}}`, inbox.SendError{Reason: "HTTP 429 Too Many Requests", RetryAfter: 7 * time.Second}},
+		{"telegram+", 429, "", `{"ok":false,"parameters":{"retry_after":7}}`, inbox.SendError{Reason: "HTTP 429 Too Many Requests", RetryAfter: 7 * time.Second, Cause: inbox.Throttled}},
 	} {
 		url, _ := standIn(t, func(w http.ResponseWriter, _ *http.Request) {
 			w.Header().Set("Retry-After", c.retryAfter)
@@ -122,7 +124,7 @@ func TestRedirectsAreNotFollowed(t *testing.T) {
 func TestTheGuardsRefusalIsPermanent(t *testing.T) {
 	url, requests := standIn(t, nil)
 	got := failureOf(t, newSink(netguard.Policy{}, nil).Send(t.Context(), inbox.Message{Target: url, Notification: priceDrop()}))
-	if !got.Permanent || !strings.Contains(got.Reason, "--allow-net") || len(requests) > 0 {
+	if !got.Permanent || got.Cause != inbox.Unreachable || !strings.Contains(got.Reason, "--allow-net") || len(requests) > 0 {
 		t.Errorf("got %#v after %d requests", got, len(requests))
 	}
 }
@@ -132,8 +134,23 @@ func TestASilentTargetTimesOut(t *testing.T) {
 	ctx, cancel := context.WithTimeout(t.Context(), 50*time.Millisecond)
 	defer cancel()
 	err := newSink(netguard.Policy{Private: true}, nil).Send(ctx, inbox.Message{Target: url, Notification: priceDrop()})
-	if got, want := failureOf(t, err), (inbox.SendError{Reason: "the target did not answer in time"}); got != want {
+	got := failureOf(t, err)
+	// On a busy machine the time may run out before there is a connection.
+	triesOthers := got.Cause == inbox.Interrupted || got.Cause == inbox.Unreachable
+	if got.Reason != "the target did not answer in time" || got.Permanent || got.RetryAfter != 0 || !triesOthers {
 		t.Errorf("got %#v", got)
+	}
+}
+
+func TestNetworkErrorsSayWhetherTheTargetMayHaveTheMessage(t *testing.T) {
+	hangsUp, _ := standIn(t, func(http.ResponseWriter, *http.Request) { panic(http.ErrAbortHandler) })
+	closed := httptest.NewServer(nil)
+	closed.Close()
+	for url, want := range map[string]inbox.Cause{hangsUp: inbox.Interrupted, closed.URL: inbox.Unreachable} {
+		got := failureOf(t, send(t, url, priceDrop()))
+		if got.Cause != want || got.Permanent {
+			t.Errorf("got %#v, want %s", got, want)
+		}
 	}
 }
 

@@ -70,7 +70,7 @@ func ParseRelay(rawURL, from string) (*Relay, error) {
 func (r *Relay) send(ctx context.Context, recipients []string, n *peercqv1.Notification) error {
 	if r == nil {
 		// The operator can mend this while the delivery waits.
-		return &inbox.SendError{Reason: "the peer has no mail relay; start every peerd with --smtp and --mail-from"}
+		return &inbox.SendError{Reason: "the peer has no mail relay; start every peerd with --smtp and --mail-from", Cause: inbox.Unreachable}
 	}
 	message, err := composeMail(r.from, recipients, n)
 	if err != nil {
@@ -87,7 +87,21 @@ func (r *Relay) send(ctx context.Context, recipients []string, n *peercqv1.Notif
 	if err == nil || message.IsDelivered() {
 		return nil
 	}
-	return &inbox.SendError{Reason: "mail relay: " + scrub(err.Error(), []string{r.password}), Permanent: isRejection(err)}
+	return &inbox.SendError{Reason: "mail relay: " + scrub(err.Error(), []string{r.password}), Permanent: isRejection(err), Cause: causeOfMailError(err)}
+}
+
+// causeOfMailError says whether another peer, whose relay and login may differ,
+// might fare better.
+func causeOfMailError(err error) (cause inbox.Cause) {
+	network, ok := errors.AsType[*net.OpError](err)
+	switch {
+	case ok && network.Op == "dial":
+		cause = inbox.Unreachable
+	case !isRejection(err):
+		// Not at once: a relay that peers share would get a burst of failed logins.
+		cause = inbox.Interrupted
+	}
+	return cause
 }
 
 // isRejection reports a 5xx answer to a recipient or to the message. One to
@@ -112,7 +126,7 @@ func (r *Relay) client(attempt context.Context) (*mail.Client, error) {
 		return conn, nil
 	}
 	options := []mail.Option{
-		mail.WithPort(r.port), mail.WithTimeout(Timeout), mail.WithTLSConfig(config),
+		mail.WithPort(r.port), mail.WithTimeout(inbox.SendTimeout), mail.WithTLSConfig(config),
 		mail.WithTLSPolicy(r.startTLS), mail.WithDialContextFunc(dial),
 	}
 	if r.implicitTLS {

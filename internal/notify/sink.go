@@ -1,6 +1,7 @@
 // Package notify sends notifications to the world outside the ring: webhooks,
 // mail and chat services. It makes one attempt and says whether another could
-// help; the inbox keeps the state, the schedule and the pace.
+// help, from this peer or from a different one. The inbox keeps the state, the
+// schedule and the pace.
 package notify
 
 import (
@@ -11,9 +12,6 @@ import (
 	"github.com/peercq/peercq/internal/inbox"
 	"github.com/peercq/peercq/internal/inbox/target"
 )
-
-// Timeout bounds one attempt. Standard Webhooks recommends 15 to 30 seconds.
-const Timeout = 20 * time.Second
 
 // Config is what a Sink needs of its surroundings.
 type Config struct {
@@ -40,7 +38,7 @@ func New(config Config) *Sink {
 		MaxIdleConns:           128,
 		MaxIdleConnsPerHost:    16,
 		IdleConnTimeout:        30 * time.Second,
-		TLSHandshakeTimeout:    Timeout,
+		TLSHandshakeTimeout:    inbox.SendTimeout,
 		MaxResponseHeaderBytes: 64 << 10,
 	})}
 }
@@ -51,7 +49,7 @@ func (s *Sink) Send(ctx context.Context, m inbox.Message) error {
 	if err != nil {
 		return refusal(err)
 	}
-	ctx, cancel := context.WithTimeout(ctx, Timeout)
+	ctx, cancel := context.WithTimeout(ctx, inbox.SendTimeout)
 	defer cancel()
 	if to.Kind == target.Mail {
 		return s.config.Relay.send(ctx, to.Recipients, m.Notification)

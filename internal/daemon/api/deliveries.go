@@ -3,6 +3,7 @@ package api
 import (
 	"context"
 	"crypto/rand"
+	"errors"
 	"time"
 
 	"google.golang.org/grpc/codes"
@@ -85,17 +86,22 @@ func (s *Server) TestTarget(ctx context.Context, req *peercqv1.TestTargetRequest
 	if _, err := target.NewDestination("", "", []string{req.Target}, req.WebhookSecret); err != nil {
 		return nil, err
 	}
-	if !s.config.Inbox.Samples.TryAcquire(1) {
-		return nil, status.Error(codes.ResourceExhausted, "the peer is testing too many targets at once; try again in a moment")
-	}
-	defer s.config.Inbox.Samples.Release(1)
 	sample := &peercqv1.Notification{
 		Id: notification.ID(notification.KindTest, "", "", rand.Text()), Name: "PeerCQ", Kind: notification.KindTest, Time: timestamppb.Now(),
 		Text: "This is a sample. Notifications for this target will arrive here.",
 	}
-	if err := s.config.Inbox.Send(ctx, inbox.Message{Target: req.Target, WebhookSecret: req.WebhookSecret, Notification: sample}); err != nil {
+	message := inbox.Message{Target: req.Target, WebhookSecret: req.WebhookSecret, Notification: sample}
+	err = awaitDone(ctx, s, func(done func(error)) { s.node.Inbox.SendSample(message, done) })
+	if failure, ok := errors.AsType[*inbox.SendError](err); ok {
+		outlook := ""
+		if !failure.Permanent {
+			outlook = "; a real notification would be tried again"
+		}
 		// Not Unavailable, which would make the client try the next peer.
-		return nil, status.Errorf(codes.FailedPrecondition, "%s: %v", to, err)
+		return nil, status.Errorf(codes.FailedPrecondition, "%s: %v%s", to, failure, outlook)
+	}
+	if err != nil {
+		return nil, err
 	}
 	return &peercqv1.TestTargetResponse{Target: to.String(), NotificationId: sample.Id}, nil
 }

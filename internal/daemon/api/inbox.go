@@ -4,7 +4,6 @@ import (
 	"context"
 	"math"
 
-	"golang.org/x/sync/semaphore"
 	"google.golang.org/grpc"
 
 	"github.com/peercq/peercq/internal/env/keyspace"
@@ -15,14 +14,6 @@ import (
 	"github.com/peercq/peercq/internal/wire/inboxpb"
 	peercqv1 "github.com/peercq/peercq/proto/peercq/v1"
 )
-
-// InboxConfig is what the inbox handlers need besides the node.
-type InboxConfig struct {
-	// Send makes one attempt at a delivery.
-	Send func(context.Context, inbox.Message) error
-	// Samples bounds the calls of TestTarget under way.
-	Samples *semaphore.Weighted
-}
 
 // subscriber is what saved searches and event filters have in common.
 type subscriber interface {

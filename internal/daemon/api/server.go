@@ -33,8 +33,7 @@ type Config struct {
 	// Retired is called once the peer has left the ring for good.
 	Retired func()
 
-	Auth  AuthConfig
-	Inbox InboxConfig
+	Auth AuthConfig
 }
 
 // Server implements the client service.

@@ -81,7 +81,7 @@ func (d *Dispatcher) Resume(to string) {
 	}
 	q.retryAfter = 0
 	q.failures = 0
-	q.pacedUntil = min(q.pacedUntil, d.env.Now().Add(spacing[q.kind]).UnixMicro())
+	q.pacedUntil = min(q.pacedUntil, d.env.Now().Add(Spacing(q.kind)).UnixMicro())
 	d.wake(q)
 }
 

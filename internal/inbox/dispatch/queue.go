@@ -24,11 +24,16 @@ const (
 // outagePause spaces the probes of a target that is down.
 var outagePause = env.Backoff{First: time.Second, Max: 30 * time.Second}
 
-// spacing is the pause between two messages that each service asks for.
-var spacing = map[target.Kind]time.Duration{
-	target.Slack:    time.Second,
-	target.Telegram: time.Second,
-	target.Discord:  500 * time.Millisecond,
+// Spacing is the pause between two messages that a service asks for.
+func Spacing(kind target.Kind) time.Duration {
+	switch kind {
+	case target.Slack, target.Telegram:
+		return time.Second
+	case target.Discord:
+		return 500 * time.Millisecond
+	default:
+		return 0
+	}
 }
 
 // targetQueue holds the jobs for one target, and what is known of its health.
@@ -120,7 +125,7 @@ func (q *targetQueue) recordOutcome(e env.Env, job Job, outcome Outcome) {
 			q.lastFailed = job.Note
 		}
 	}
-	pause := spacing[q.kind]
+	pause := Spacing(q.kind)
 	if q.isDown() {
 		failedProbes := q.failures - outageAfter + 1
 		pause = max(pause, outagePause.Wait(e, failedProbes))

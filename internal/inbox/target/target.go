@@ -180,6 +180,16 @@ func Redact(raw string) string {
 	return t.String()
 }
 
+// Host names the server that a target's messages go to. It holds no secret. All
+// mail has one host, since it goes to the sending peer's relay.
+func Host(raw string) string {
+	t, err := Parse(raw)
+	if err != nil || t.URL == nil {
+		return string(KindOf(raw))
+	}
+	return t.URL.Scheme + "://" + strings.ToLower(t.URL.Host)
+}
+
 // RedactAll redacts each of a list of targets.
 func RedactAll(targets []string) []string {
 	var names []string

@@ -20,11 +20,19 @@ import (
 // its inbox once, stays read once marked, is shown to a watcher however long
 // that has been watching, and reaches each of its targets. In some runs the
 // inboxes are small, and what is missing from them must have been counted.
+// In most runs one peer cannot reach the targets, and others must send for it.
 type inboxes struct {
 	boxes [3]modelInbox
 	// received holds the target and id of each accepted message.
 	received map[[2]string]bool
 	capacity int
+	// cutOff is the peer that cannot reach the targets, and nil if all can.
+	cutOff *sim.Peer
+	// guarded says that its own guard is the obstacle, rather than the network.
+	guarded bool
+	// refusedAlone is set once that guard has refused while the peer knew no other
+	// to ask. Only then may a delivery fail for good.
+	refusedAlone bool
 }
 
 const smallInbox = 20
@@ -52,31 +60,54 @@ func newInboxes() Workload {
 }
 
 func (w *inboxes) Configure(p *sim.Peer, cfg *node.Config) {
-	cfg.Inbox.Sender = flakySender{p.Env(), w.received}
 	if w.capacity == 0 {
-		w.capacity = []int{smallInbox, 1000, 1000}[p.Env().Rand().IntN(3)]
+		// The first peer to start settles what kind of run this is.
+		chance := p.Env().Rand()
+		w.capacity = []int{smallInbox, 1000, 1000}[chance.IntN(3)]
+		w.guarded = chance.IntN(2) == 0
+		if chance.IntN(4) > 0 {
+			w.cutOff = p
+		}
 	}
-	cfg.Inbox.Capacity, cfg.Inbox.KeepDropped = w.capacity, time.Second
+	cfg.Inbox.Sender = flakySender{workload: w, peer: p, env: p.Env()}
+	cfg.Inbox.Capacity = w.capacity
+	cfg.Inbox.KeepDropped = time.Second
 }
 
-// flakySender fails often, sometimes after the target has had the message.
+// flakySender fails often and in every way that may pass, sometimes after the
+// target has had the message. At the peer that is cut off, it always fails.
 type flakySender struct {
+	workload *inboxes
+	peer     *sim.Peer
 	env      env.Env
-	received map[[2]string]bool
 }
 
 func (s flakySender) Send(m inbox.Message, done func(error)) {
-	s.env.After(env.Jitter(s.env, 200*time.Millisecond), func() {
-		luck := s.env.Rand().IntN(10)
-		if luck > 0 {
-			s.received[[2]string{m.Target, m.Notification.Id}] = true
+	s.env.After(env.Jitter(s.env, 200*time.Millisecond), func() { done(s.result(m)) })
+}
+
+func (s flakySender) result(m inbox.Message) error {
+	w := s.workload
+	if s.peer == w.cutOff {
+		if w.guarded && len(s.peer.Node.Ring.Peers()) == 1 {
+			w.refusedAlone = true
 		}
-		if luck > 1 {
-			done(nil)
-		} else {
-			done(errors.New("no answer"))
-		}
-	})
+		return &inbox.SendError{Reason: "no way to the target", Permanent: w.guarded, Cause: inbox.Unreachable}
+	}
+	luck := s.env.Rand().IntN(20)
+	switch luck {
+	case 0:
+		return errors.New("HTTP 500")
+	case 1:
+		return &inbox.SendError{Reason: "HTTP 429", RetryAfter: time.Second, Cause: inbox.Throttled}
+	case 2:
+		return &inbox.SendError{Reason: "HTTP 403", Cause: inbox.Forbidden}
+	}
+	w.received[[2]string{m.Target, m.Notification.Id}] = true
+	if luck < 5 {
+		return &inbox.SendError{Reason: "no answer", Cause: inbox.Interrupted}
+	}
+	return nil
 }
 
 func (b *modelInbox) position() keyspace.ID { return inbox.Position(b.to.User, b.to.Inbox) }
@@ -143,9 +174,19 @@ func (b *modelInbox) keepWatching(r *Run, p *sim.Peer) {
 }
 
 func (w *inboxes) Check(r *Run) error {
+	if len(r.Live()) == 1 {
+		// There is nobody to send in its place.
+		w.cutOff = nil
+	}
 	for i := range w.boxes {
 		b := &w.boxes[i]
 		b.keepWatching(r, r.Pick())
+		if w.refusedAlone {
+			err := b.retry(r)
+			if err != nil {
+				return err
+			}
+		}
 		// A retry's time may come from a clock that was minutes ahead.
 		if err := r.Eventually(15*time.Minute, func() error { return b.checkDelivered(r) }); err != nil {
 			return err
@@ -157,6 +198,12 @@ func (w *inboxes) Check(r *Run) error {
 	}
 	// Each peer forgets a dropped note by its own clock.
 	return r.Eventually(15*time.Minute, r.CheckCopies)
+}
+
+// retry starts the deliveries that have failed for good again, as their user would.
+func (b *modelInbox) retry(r *Run) error {
+	_, err := sim.Await(r.Cluster, func(done func(int, error)) { r.Pick().Node.Inbox.Retry(b.position(), nil, done) })
+	return err
 }
 
 func (b *modelInbox) checkDelivered(r *Run) error {

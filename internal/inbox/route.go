@@ -1,0 +1,129 @@
+package inbox
+
+import (
+	"slices"
+	"time"
+
+	"github.com/hashicorp/golang-lru/v2/simplelru"
+
+	"github.com/peercq/peercq/internal/env"
+	"github.com/peercq/peercq/internal/env/keyspace"
+	"github.com/peercq/peercq/internal/env/rpc"
+)
+
+const (
+	// MaxSenders bounds the peers that one attempt goes through, this one included.
+	MaxSenders = 5
+	// RouteLifetime is how long a host's messages go by way of another peer before
+	// this one tries again itself.
+	RouteLifetime = 10 * time.Minute
+	// maxRoutes bounds the hosts that have a route. The longest unused goes first.
+	maxRoutes = 4096
+)
+
+// route is what this peer remembers of a host that it has failed to send to.
+type route struct {
+	// first is the peer that attempts start at, until firstExpires.
+	first        keyspace.ID
+	firstExpires time.Time
+	// reachedBy is the other peer that last got through. Until reachedExpires, the
+	// host does not count as barred unless that peer says so too.
+	reachedBy      keyspace.ID
+	reachedExpires time.Time
+}
+
+// routes holds a route for some hosts. The zero value is empty, and costs nothing.
+type routes struct{ byHost *simplelru.LRU[string, route] }
+
+// get gives the zero route, which has expired, for an unknown host.
+func (r *routes) get(host string) route {
+	if r.byHost == nil {
+		return route{}
+	}
+	found, _ := r.byHost.Get(host)
+	return found
+}
+
+func (r *routes) set(host string, to route) {
+	if r.byHost == nil {
+		r.byHost = newLRU[string, route](maxRoutes)
+	}
+	r.byHost.Add(host, to)
+}
+
+func (r *routes) forget(host string) {
+	if r.byHost != nil {
+		r.byHost.Remove(host)
+	}
+}
+
+func newLRU[K comparable, V any](size int) *simplelru.LRU[K, V] {
+	cache, err := simplelru.NewLRU[K, V](size, nil)
+	env.Assert(err == nil, "a cache has a positive size")
+	return cache
+}
+
+// firstSender is the peer at which an attempt at a host starts.
+func (s *Service) firstSender(host string) rpc.Peer {
+	r := s.routes.get(host)
+	if s.env.Now().Before(r.firstExpires) {
+		for _, peer := range s.peers() {
+			if peer.ID == r.first {
+				return peer
+			}
+		}
+	}
+	return s.endpoint.Self()
+}
+
+// startAt has the next attempts at a host start at a peer. The route outlasts a
+// pause that the target has asked for, or it would be gone before its first use.
+func (s *Service) startAt(host string, peer rpc.Peer, pause time.Duration) {
+	now := s.env.Now()
+	r := s.routes.get(host)
+	if r.first == peer.ID && now.Before(r.firstExpires) {
+		// Use does not prolong a route, or this peer would never try again itself.
+		return
+	}
+	r.first = peer.ID
+	r.firstExpires = now.Add(min(pause, MaxRequestedPause) + RouteLifetime)
+	s.routes.set(host, r)
+}
+
+// noteReached remembers that a peer has got through to a host.
+func (s *Service) noteReached(host string, peer rpc.Peer) {
+	if s.isSelf(peer) {
+		s.routes.forget(host)
+		return
+	}
+	s.startAt(host, peer, 0)
+	r := s.routes.get(host)
+	r.reachedBy = peer.ID
+	r.reachedExpires = s.env.Now().Add(RouteLifetime)
+	s.routes.set(host, r)
+}
+
+// sendersAfter lists the peers that try a host, in turn, once first has failed.
+//
+// A host's senders are this peer and a few others, which rendezvous hashing picks.
+// So every attempt asks the same peers, and different hosts spread over the ring.
+// They take turns in a circle, which the list follows from first.
+func (s *Service) sendersAfter(host string, first rpc.Peer) []rpc.Peer {
+	others := slices.DeleteFunc(slices.Clone(s.peers()), s.isSelf)
+	ranks := make(map[keyspace.ID]keyspace.ID, len(others))
+	for _, peer := range others {
+		ranks[peer.ID] = keyspace.Hash("sender", host, peer.ID.String())
+	}
+	slices.SortFunc(others, func(a, b rpc.Peer) int { return ranks[a.ID].Compare(ranks[b.ID]) })
+	circle := append([]rpc.Peer{s.endpoint.Self()}, others...)
+	circle = circle[:min(len(circle), MaxSenders)]
+
+	i := slices.IndexFunc(circle, func(peer rpc.Peer) bool { return peer.ID == first.ID })
+	if i < 0 {
+		// The ring has changed since first was chosen.
+		return circle[:min(len(circle), MaxSenders-1)]
+	}
+	return slices.Concat(circle[i+1:], circle[:i])
+}
+
+func (s *Service) isSelf(peer rpc.Peer) bool { return peer.ID == s.endpoint.Self().ID }
