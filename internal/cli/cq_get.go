@@ -35,12 +35,19 @@ func (a *app) cqPrintDetails(q *peercqv1.Query) error {
 		failure += fmt.Sprintf(" (%d times in a row)", q.Failures)
 	}
 	return a.printDetails(withNulls{q},
-		"Name", q.Name, "URL", q.Url, "State", q.State, "Stopped by", q.StopReason, "Error", failure,
+		"Name", q.Name, "URL", q.Url, "State", q.State, "Stopped by", q.StopReason, "Error", failure, "Late", cqLateness(q),
 		"Text", cqFirstLines(q.Text), "Value", cqNumber(q.Value),
 		"Last check", relative(q.LastCheck.AsTime()), "Next check", relative(q.NextCheck.AsTime()),
 		"Last change", relative(q.LastChange.AsTime()), "Changes told", fmt.Sprint(q.Notifications),
 		"Owner", q.Owner, "Executor", q.Executor, "Placement", cqPlacement(q.Placement),
 		"Definition", strings.TrimPrefix(definition.String(), "---\n"))
+}
+
+func cqLateness(q *peercqv1.Query) string {
+	if q.Late == "" {
+		return ""
+	}
+	return "a check was due " + relative(q.LateSince.AsTime()) + "; " + q.Late
 }
 
 func cqFirstLines(text string) string {
@@ -55,6 +62,10 @@ func cqFirstLines(text string) string {
 func cqPlacement(p *peercqv1.QueryPlacement) string {
 	lines := []string{p.GetReason()}
 	for _, c := range p.GetCandidates() {
+		if c.Problem != "" {
+			lines = append(lines, fmt.Sprintf("  %s  passed over: %s", c.Address, c.Problem))
+			continue
+		}
 		mark := " "
 		if c.Chosen {
 			mark = "*"

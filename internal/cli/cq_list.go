@@ -25,8 +25,11 @@ func (a *app) cqListCommand() *cobra.Command {
 			table := a.newTable("NAME", "STATE", "TEXT", "CHECKED", "EXECUTOR", "URL")
 			err = a.cqEach(cmd.Context(), req, func(q *peercqv1.Query) error {
 				text := q.Text
-				if q.Error != "" {
+				switch {
+				case q.Error != "":
 					text = "error: " + q.Error
+				case q.Late != "":
+					text = "late: " + q.Late
 				}
 				return table.add(withNulls{q}, q.Name, q.State, clip(text, 40), relative(q.LastCheck.AsTime()), q.Executor, clip(q.Url, 60))
 			})
@@ -39,7 +42,7 @@ func (a *app) cqListCommand() *cobra.Command {
 			return table.finish("No queries yet. Add one with 'peerctl cq add NAME URL'.")
 		},
 	}
-	cmd.Flags().StringVar(&req.State, "state", "", "only those in this `state`: pending, active, failing, paused or stopped")
+	cmd.Flags().StringVar(&req.State, "state", "", "only those in this `state`: pending, active, late, failing, paused, stopped or unknown")
 	cmd.Flags().StringArrayVar(&labels, "label", nil, "only those with this `NAME=VALUE` (repeatable)")
 	cmd.Flags().StringVar(&req.Search, "search", "", "only those whose name or URL contains this `text`")
 	return cmd

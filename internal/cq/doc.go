@@ -10,8 +10,9 @@
 //	outgoing  beside the owner: passes notifications on
 //
 // They share check (what an observation means), placement (who should execute),
-// schedule (when), spec (what the user wrote) and record (what is stored). All
-// checking goes through package source.
+// hosts (what a bid says of a host), schedule (when), spec (what the user wrote)
+// and record (what is stored). All checking goes through package source, by way of
+// delegate, which has other peers try when this one cannot reach the source.
 //
 // # From apply to delivery
 //
@@ -28,7 +29,7 @@
 //	query fired             The owner runs the conditions (owner/observe.go). The new
 //	                        state, its history and its notifications are one write.
 //	passing notification    Once that is on two disks, it goes to the inbox
-//	                        (outgoing/attempt.go).
+//	to inbox                (outgoing/attempt.go).
 //	notification stored     The inbox's owner takes each id once,
 //	notification delivered  and sends it to the query's targets.
 //
@@ -55,16 +56,19 @@
 //	any                                          changed     loading
 //	any                                          dropped     absent
 //
-// A query that is loading keeps any lease that it had, and a check or a command
-// reads its records on the way. Users see neither loading nor placing, but the
-// phase that the records give. The files in testdata show the table at work.
+// A query that is loading takes no observation, which could be older than its
+// records. Users see neither loading nor placing, but the phase that the records
+// give. The files in testdata show the table at work.
 //
 // # Messages
 //
 //	Command   client to owner: describes, pauses, resumes or checks a query
 //	History   client to owner: reads what a query has seen
-//	Bid       owner to neighbour: its load, cache and distance to some sources
-//	Lease     owner to executor: grants and revokes queries, and renews all
-//	Progress  owner to executor: when a query was last checked
+//	Bid       owner to neighbour: its load, cache, kinds of source, and its distance
+//	          to some hosts or its failure to reach them
+//	Lease     owner to executor: grants and revokes queries, and renews all; the
+//	          answer may ask for a group to be moved to a peer that reaches it
+//	Progress  owner to executor: when a query was last checked, and if it is late
+//	Check     any peer to a neighbour: makes one check that the sender could not
 //	Observe   executor to owner: a check that may be news; a stale epoch is refused
 package cq

@@ -64,24 +64,49 @@ func TestQueriesMigrateToANewPeerAndThenStay(t *testing.T) {
 
 func TestANewQueryGoesToThePeerNearestItsSource(t *testing.T) {
 	r := threePeers(t)
-	r.Distance = func(p *sim.Peer, _ string) time.Duration {
-		return time.Duration([]int{200, 20, 300}[p.Index]) * time.Millisecond
+	r.Distance = func(p *sim.Peer, host string) time.Duration {
+		if host == "shop.example" {
+			return time.Millisecond
+		}
+		// The last does not answer within the time of a bid.
+		return time.Duration([]int{200, 20, 3000}[p.Index]) * time.Millisecond
 	}
 	r.applyDistinct(210, "1h")
 	r.RunFor(10 * time.Second)
-	// Each now knows its distance. With equal loads, all have room for a few more.
+	// With equal loads, all have room for a few more.
 	for i := range 210 {
 		if name := fmt.Sprint("q", i); r.PeerAt(r.get(name).Executor).Node.Queries.Executing() > 50 {
 			r.remove(name)
 			r.RunFor(20 * time.Millisecond)
 		}
 	}
+	r.Measurements = 0
 	for i := range 3 {
 		name := fmt.Sprint("new", i)
-		r.apply(&pb.QuerySpec{Name: name, Url: shop + "/" + name, Every: "1h"})
+		r.apply(&pb.QuerySpec{Name: name, Url: "http://far.example/" + name, Every: "1h"})
 		r.RunFor(time.Second)
 		if q := r.get(name); q.Executor != "p1" || !strings.Contains(q.Placement.Reason, "nearest") || len(q.Placement.Candidates) != 3 {
 			t.Errorf("%s runs at %s: %v", name, q.Executor, q.Placement)
+		}
+	}
+	r.RunFor(20 * time.Minute)
+	if r.Measurements != 3 {
+		t.Errorf("three peers measured one host %d times", r.Measurements)
+	}
+}
+
+func TestAPeerThatCannotReachAHostGetsNoneOfItsQueries(t *testing.T) {
+	r := threePeers(t)
+	r.obstruct(r.Peers[0], obstacles["the guard"])
+	r.applyDistinct(40, "1h")
+	r.RunFor(time.Second)
+	r.expectStates(40, "active")
+	if r.Peers[0].Node.Queries.Executing() > 0 || r.metric("query_delegations_total") > 0 {
+		t.Error("it was tried")
+	}
+	for _, c := range r.get("q0").Placement.Candidates {
+		if (c.Problem != "") != (c.Address == "p0") {
+			t.Errorf("a candidate is %v", c)
 		}
 	}
 }

@@ -27,7 +27,8 @@ import (
 //	pause, resume, check, rm   as in peerctl
 //	crash owner|executor       kills that peer
 //	restart                    starts the peers that are down
-//	busy                       posts 40 other queries, so that an owner may not be the executor
+//	near PEER                  makes that peer the nearest to the source
+//	shut-out                   has the source answer the executor with 403
 //
 // Each then lets a second pass, or as long as for=DURATION says.
 func TestScenarios(t *testing.T) {
@@ -92,8 +93,16 @@ func (s *scenario) command(t *testing.T, d *datadriven.TestData) (refusal error)
 				p.Start()
 			}
 		}
-	case "busy":
-		s.applyDistinct(40, "1h")
+	case "near":
+		nearest := d.CmdArgs[0].Key
+		s.Distance = func(p *sim.Peer, _ string) time.Duration {
+			if p.Address() == nearest {
+				return 20 * time.Millisecond
+			}
+			return 200 * time.Millisecond
+		}
+	case "shut-out":
+		s.obstruct(s.PeerAt(s.get("q").Executor), obstacles["a 403"])
 	default:
 		t.Fatalf("there is no command %q", d.Cmd)
 	}
@@ -101,8 +110,9 @@ func (s *scenario) command(t *testing.T, d *datadriven.TestData) (refusal error)
 }
 
 var (
-	stateLine = regexp.MustCompile(`(\w+): query state: query=ada/q from=(\w+) to=(\w+) on="?([\w ]+)`)
-	firedLine = regexp.MustCompile(`(\w+): query fired: query=ada/q kind=(\w+)`)
+	stateLine  = regexp.MustCompile(`(\w+): query state: query=ada/q from=(\w+) to=(\w+) on="?([\w ]+)`)
+	leasedLine = regexp.MustCompile(`(\w+): query leased: query=ada/q executor=(\w+)`)
+	firedLine  = regexp.MustCompile(`(\w+): query fired: query=ada/q kind=(\w+)`)
 )
 
 func transitionsIn(log string) string {
@@ -110,6 +120,9 @@ func transitionsIn(log string) string {
 	for line := range strings.Lines(log) {
 		if m := stateLine.FindStringSubmatch(line); m != nil {
 			fmt.Fprintf(&out, "%s: %s -> %s (%s)\n", m[1], m[2], m[3], m[4])
+		}
+		if m := leasedLine.FindStringSubmatch(line); m != nil {
+			fmt.Fprintf(&out, "%s: leases to %s\n", m[1], m[2])
 		}
 		if m := firedLine.FindStringSubmatch(line); m != nil {
 			fmt.Fprintf(&out, "%s: tells %s\n", m[1], m[2])

@@ -1,14 +1,15 @@
 package cq
 
 import (
-	"time"
-
 	"github.com/peercq/peercq/internal/cq/client"
+	"github.com/peercq/peercq/internal/cq/delegate"
 	"github.com/peercq/peercq/internal/cq/executor"
+	"github.com/peercq/peercq/internal/cq/hosts"
 	"github.com/peercq/peercq/internal/cq/outgoing"
 	"github.com/peercq/peercq/internal/cq/owner"
 	"github.com/peercq/peercq/internal/cq/placement"
 	"github.com/peercq/peercq/internal/cq/record"
+	"github.com/peercq/peercq/internal/env"
 	"github.com/peercq/peercq/internal/env/keyspace"
 	"github.com/peercq/peercq/internal/env/meter"
 	"github.com/peercq/peercq/internal/env/rpc"
@@ -27,9 +28,6 @@ type Config struct {
 	Matcher placement.Matcher
 	// Reach is the paper's r: how many neighbours on each side may execute.
 	Reach int
-	// Distance, for experiments, gives the time to connect to any host. The
-	// daemon leaves it nil, and knows only the hosts that it has fetched from.
-	Distance func(host string) time.Duration
 }
 
 // DefaultConfig is what the daemon runs with.
@@ -66,15 +64,22 @@ type Service struct {
 	owner    *owner.Owner
 	executor *executor.Executor
 	outgoing *outgoing.Forwarder
+	checker  *delegate.Checker
 }
 
 // New makes the service. It must be called before the ring starts.
 func New(links Links, cfg Config) *Service {
+	e := links.Endpoint.Env()
+	alarms := env.NewAlarms(e)
+	known := hosts.New(e, links.Checker)
 	s := &Service{}
+	s.checker = delegate.New(delegate.Config{Endpoint: links.Endpoint, Ring: links.Ring, Local: links.Checker, Hosts: known})
 	s.Client = client.New(client.Config{
 		Endpoint:       links.Endpoint,
 		Catalog:        links.Catalog,
-		Checker:        links.Checker,
+		Records:        links.Records,
+		Local:          links.Checker,
+		Checker:        s.checker,
 		Values:         links.Values,
 		GroupingFactor: links.Ring.Config().GroupingFactor,
 		MaxQueries:     cfg.MaxQueries,
@@ -89,7 +94,9 @@ func New(links Links, cfg Config) *Service {
 		Endpoint:     links.Endpoint,
 		Ring:         links.Ring,
 		Records:      links.Records,
-		Checker:      links.Checker,
+		Alarms:       alarms,
+		Local:        links.Checker,
+		Checker:      s.checker,
 		Outgoing:     s.outgoing,
 		ValueChanged: links.Values.Changed,
 		Matcher:      cfg.Matcher,
@@ -98,8 +105,10 @@ func New(links Links, cfg Config) *Service {
 	s.executor = executor.New(executor.Config{
 		Endpoint: links.Endpoint,
 		Ring:     links.Ring,
-		Checker:  links.Checker,
-		Distance: cfg.Distance,
+		Alarms:   alarms,
+		Local:    links.Checker,
+		Checker:  s.checker,
+		Hosts:    known,
 	})
 	return s
 }
@@ -117,11 +126,12 @@ func (s *Service) Owned() int { return s.owner.Count() }
 func (s *Service) Executing() int { return s.executor.Count() }
 
 // ExecutedGroups visits, in no fixed order, the groups that this peer fetches for.
-func (s *Service) ExecutedGroups(visit func(host string, size int)) { s.executor.Groups(visit) }
+func (s *Service) ExecutedGroups(visit func(origin string, size int)) { s.executor.Groups(visit) }
 
 // Report gives the metrics of all roles.
 func (s *Service) Report(m meter.Meter) {
 	s.owner.Report(m)
 	s.outgoing.Report(m)
 	s.executor.Report(m)
+	s.checker.Report(m)
 }

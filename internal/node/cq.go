@@ -21,6 +21,7 @@ import (
 	"github.com/peercq/peercq/internal/skipgossip/filter"
 	"github.com/peercq/peercq/internal/source"
 	"github.com/peercq/peercq/internal/trie"
+	"github.com/peercq/peercq/internal/trie/document"
 	"github.com/peercq/peercq/internal/trie/words"
 	peercqv1 "github.com/peercq/peercq/proto/peercq/v1"
 )
@@ -144,7 +145,7 @@ func firingAsDocument(n *peercqv1.Notification) trie.Document {
 		"query": n.Name, "title": cmp.Or(n.Fields["title"], n.Name), "url": cmp.Or(n.Fields["link"], n.Url),
 		"body": cmp.Or(n.Fields["body"], n.Text),
 	})
-	return trie.Document{ID: n.Id, Fields: fields}.Clip(trie.MaxDocumentBytes)
+	return trie.Document{ID: n.Id, Fields: fields}.Clip(document.MaxBytes)
 }
 
 func firingAsAttributes(n *peercqv1.Notification) (filter.Attrs, error) {

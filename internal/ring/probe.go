@@ -76,13 +76,16 @@ func (r *Ring) updateSelfDistrust(late time.Duration) {
 // others may have taken over from it. Whoever is about to act as an owner calls
 // it first, since a waking peer may see a request before its next timer.
 func (r *Ring) NoticeStall() {
-	stood := r.env.Now().Sub(r.probing.lastTick)
+	now := r.env.Now()
+	// A machine's sleep shows on the wall clock alone. So does a clock that is set
+	// forward, which costs one needless comparison.
+	stood := max(now.Sub(r.probing.lastTick), now.Round(0).Sub(r.probing.lastTick))
 	if r.cfg.PauseUpkeep || stood < r.beats(stallBeats) {
 		return
 	}
 	r.env.Log().Warn("this peer stood still; catching up with its neighbours", "for", stood.Round(time.Millisecond))
 	r.Stats.Stalls++
-	r.probing.lastTick = r.env.Now()
+	r.probing.lastTick = now
 	r.probing.selfDistrust = maxSelfDistrust
 	for _, p := range r.others() {
 		r.renewEpoch(r.link(p.ID))

@@ -4,7 +4,10 @@ import (
 	"errors"
 	"fmt"
 	"slices"
+	"sync/atomic"
 	"time"
+
+	"google.golang.org/protobuf/proto"
 
 	"github.com/peercq/peercq/internal/cq/spec"
 	"github.com/peercq/peercq/internal/env/keyspace"
@@ -42,10 +45,37 @@ func (c *Checker) Group(request Request) keyspace.ID {
 	return c.claimant(keys).Group(keys)
 }
 
-// Host is where a request goes, or empty if it stays within the ring.
-func (c *Checker) Host(request Request) string {
+// Origin is where a request goes, or empty if it stays within the ring.
+func (c *Checker) Origin(request Request) string {
 	keys := request.Spec()
-	return c.claimant(keys).Host(keys)
+	return c.claimant(keys).Origin(keys)
+}
+
+// Kinds names the kinds of source that this peer can fetch.
+func (c *Checker) Kinds() []string {
+	var kinds []string
+	for _, s := range c.Sources {
+		if s.Available() {
+			kinds = append(kinds, s.Kind())
+		}
+	}
+	return kinds
+}
+
+// Measure times a connection to an origin, and runs done on the loop.
+func (c *Checker) Measure(origin string, done func(time.Duration, *Failure)) {
+	to := c.SourceOf(Request{url: origin})
+	if !to.Available() {
+		c.later(func() { done(0, unavailable(to)) })
+		return
+	}
+	to.Measure(origin, done)
+}
+
+func (c *Checker) later(fn func()) { c.Work(func() {}, fn) }
+
+func unavailable(s Source) *Failure {
+	return &Failure{Err: fmt.Errorf("this peer cannot fetch a source of the kind %s", s.Kind()), Cause: Refused}
 }
 
 // Validate finds the first mistake in a query's source, item and report. Its
@@ -83,19 +113,31 @@ func (c *Checker) compile(q *peercqv1.QuerySpec) (Item, error) {
 }
 
 // ItemsOf compiles what a query wants of its source's response.
-func (c *Checker) ItemsOf(q *peercqv1.QuerySpec) (Items, error) {
-	watched, err := c.compile(q)
+func (c *Checker) ItemsOf(q *peercqv1.QuerySpec) (items Items, err error) {
+	err = spec.KnownKeys(q)
 	if err != nil {
 		return Items{}, err
 	}
-	if q.Report == nil || q.Report.Url != "" {
-		return Items{Watched: watched}, nil
+	keys := spec.Only(spec.Executed(q), spec.Item|spec.Report)
+	items.Watched, err = c.compile(keys)
+	if err == nil && keys.Report != nil {
+		items.Report, err = c.compile(spec.ReportQuery(keys))
 	}
-	report, err := c.compile(spec.ReportQuery(q))
 	if err != nil {
 		return Items{}, err
 	}
-	return Items{Watched: watched, Report: report}, nil
+	encoded, err := proto.MarshalOptions{Deterministic: true}.Marshal(keys)
+	items.Keys = string(encoded)
+	return items, err
+}
+
+// DecodeItems compiles another peer's Items.Keys.
+func (c *Checker) DecodeItems(keys []byte) (Items, error) {
+	q := new(peercqv1.QuerySpec)
+	if err := proto.Unmarshal(keys, q); err != nil {
+		return Items{}, err
+	}
+	return c.ItemsOf(q)
 }
 
 // Check is one fetch, and what some queries want of it.
@@ -105,6 +147,9 @@ type Check struct {
 	// Validators may be given if every wish knows the response that they name.
 	Validators Validators
 	Wishes     []Wish
+	// User and Queued are those of Fetch.
+	User   string
+	Queued *atomic.Bool
 }
 
 // Wish is what one query wants of a check, and what it knows already.
@@ -153,11 +198,10 @@ func (c *Checker) Run(check Check, done func(Result)) {
 	request := check.Request.Spec()
 	from := c.claimant(request)
 	if !from.Available() {
-		failure := &Failure{Err: fmt.Errorf("this peer cannot fetch a source of the kind %s", from.Kind())}
-		c.Work(func() {}, func() { done(Result{Failure: failure}) })
+		c.later(func() { done(Result{Failure: unavailable(from)}) })
 		return
 	}
-	fetch := Fetch{Request: request, Timeout: check.Timeout, Validators: check.Validators}
+	fetch := Fetch{Request: request, Timeout: check.Timeout, Validators: check.Validators, User: check.User, Queued: check.Queued}
 	from.Get(fetch, func(response *Response, failure *Failure) {
 		if failure != nil {
 			done(Result{Failure: failure})

@@ -37,6 +37,8 @@ type Items struct {
 	Watched Item
 	// Report is nil unless the query has a report on its own source.
 	Report Item
+	// Keys encodes what they were compiled from, for another peer to do the same.
+	Keys string
 }
 
 // Finding is what one item is in one response.
@@ -48,6 +50,9 @@ type Finding struct {
 	// was read. They are for someone who is trying the item.
 	Err     error
 	Warning string
+	// LeftOut says that another peer made the check, and had no room for this
+	// finding in its answer. All else is then empty.
+	LeftOut bool
 }
 
 // Found makes the finding of a good observation.

@@ -12,6 +12,7 @@
 package source
 
 import (
+	"sync/atomic"
 	"time"
 
 	"github.com/peercq/peercq/internal/env/keyspace"
@@ -24,7 +25,7 @@ const DefaultTimeout = 30 * time.Second
 // Source is one kind of source. Only Validate sees a whole query. The other
 // methods get the keys that spec.Request places, wherever they are called.
 type Source interface {
-	// Kind names the kind, as in "http".
+	// Kind names the kind in bids, as in "http".
 	Kind() string
 	// Claims reports whether a query's source is of this kind.
 	Claims(request *peercqv1.QuerySpec) bool
@@ -33,12 +34,16 @@ type Source interface {
 	// Group is equal for the requests that can share a fetch. It decides where
 	// queries are stored, so for a given request it must never change.
 	Group(request *peercqv1.QuerySpec) keyspace.ID
-	// Host is where a request goes, or empty if it stays within the ring.
-	Host(request *peercqv1.QuerySpec) string
+	// Origin is the scheme, host and port that a request goes to, as a URL that the
+	// same kind claims. It is empty for a request that stays within the ring.
+	Origin(request *peercqv1.QuerySpec) string
 	// Available reports whether this peer has what the kind needs.
 	Available() bool
 	// Get runs done once, on the loop, with a response or with a failure.
 	Get(fetch Fetch, done func(*Response, *Failure))
+	// Measure times a connection to an origin without fetching, and runs done like
+	// Get. The time is zero if it cannot be known.
+	Measure(origin string, done func(time.Duration, *Failure))
 }
 
 // Fetch is one request to a source.
@@ -47,6 +52,10 @@ type Fetch struct {
 	Timeout time.Duration
 	// Validators, unless zero, let the source answer that nothing has changed.
 	Validators Validators
+	// User is whose share of the host's rate the fetch uses.
+	User string
+	// Queued, unless nil, is kept set while the fetch waits for the host's turn.
+	Queued *atomic.Bool
 }
 
 // Validators name the version of a source that the caller has already seen.
@@ -89,7 +98,7 @@ type Failure struct {
 	RetryAfter time.Duration
 }
 
-// Cause sorts failures by what should be done about them.
+// Cause sorts failures by what should be done about them. The numbers are on the wire.
 type Cause uint8
 
 const (
@@ -97,7 +106,18 @@ const (
 	Broken Cause = iota
 	// Busy means that this peer had no room, and sent nothing. It is no failed check.
 	Busy
+	// Refused means that this peer may not or cannot fetch the source, and sent nothing.
+	Refused
+	// Unreachable means that the network failed, or the source turned this peer away.
+	Unreachable
+	// LastCause is the highest number in use.
+	LastCause = Unreachable
 )
+
+// MayBeLocal reports whether another peer might have succeeded. F may be nil.
+func (f *Failure) MayBeLocal() bool {
+	return f != nil && (f.Cause == Refused || f.Cause == Unreachable)
+}
 
 // Locator finds, sorted by name, all content that has the pairs of a URL's query
 // string. It runs done on the loop, never before it returns.

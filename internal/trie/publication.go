@@ -9,6 +9,7 @@ import (
 	"google.golang.org/grpc/status"
 
 	"github.com/peercq/peercq/internal/env"
+	"github.com/peercq/peercq/internal/env/errcode"
 	"github.com/peercq/peercq/internal/env/keyspace"
 	"github.com/peercq/peercq/internal/env/rpc"
 	"github.com/peercq/peercq/internal/wire/triepb"
@@ -158,7 +159,7 @@ func (p *publication) heard(from rpc.Peer, receipt *triepb.Receipt) {
 	switch {
 	case len(p.open) == 0:
 		p.finish(nil)
-	case receipt.Code != 0 && !rpc.Retryable(p.cause):
+	case receipt.Code != 0 && !errcode.Retryable(p.cause):
 		p.finish(p.cause)
 	case len(p.walking) == owed:
 	case len(p.walking) == 0:

@@ -26,9 +26,6 @@ const (
 // Document is what Publish takes.
 type Document = document.Document
 
-// MaxDocumentBytes bounds the size of a Document.
-const MaxDocumentBytes = document.MaxBytes
-
 // publisher is a peer's state as the source of documents.
 type publisher struct {
 	queue                    []*publication

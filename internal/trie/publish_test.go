@@ -12,6 +12,7 @@ import (
 	"github.com/peercq/peercq/internal/inbox/notification"
 	"github.com/peercq/peercq/internal/sim"
 	"github.com/peercq/peercq/internal/trie"
+	"github.com/peercq/peercq/internal/trie/document"
 	"github.com/peercq/peercq/internal/trie/oracle"
 )
 
@@ -165,7 +166,7 @@ func TestDocumentsAtAndBeyondTheLimits(t *testing.T) {
 		}
 	}
 	r.publish(r.Pick(), body("... 🔥"))
-	r.must(r.tryPublish(r.Pick(), long.Clip(trie.MaxDocumentBytes)))
+	r.must(r.tryPublish(r.Pick(), long.Clip(document.MaxBytes)))
 	if got := r.inbox(); len(got) != 1 || !got.has("title", "long") {
 		t.Errorf("notified: %v", got)
 	}

@@ -18,8 +18,17 @@ import (
 	"github.com/peercq/peercq/internal/wire/cqpb"
 )
 
-// FailingAfter is how many failed checks in a row make a query failing.
-const FailingAfter = 3
+// toldFailures in State.Failures means that the query is failing. The number is
+// stored, and the same for every schedule.
+const toldFailures = 3
+
+// Failures counts a query's failed checks in a row, until it is failing.
+func Failures(state *cqpb.State) uint32 {
+	if state.GetUncountedFailure() && state.Failures >= toldFailures-1 {
+		return state.Failures + 1
+	}
+	return state.GetFailures()
+}
 
 // Phase names a state for users.
 func Phase(state *cqpb.State) phase.Phase {
@@ -28,7 +37,7 @@ func Phase(state *cqpb.State) phase.Phase {
 		return phase.Stopped
 	case state.Paused:
 		return phase.Paused
-	case state.Failures >= FailingAfter:
+	case state.Failures >= toldFailures:
 		return phase.Failing
 	case state.LastChange == nil:
 		return phase.Pending
@@ -68,6 +77,18 @@ func Adopt(def *cqpb.Definition, stored *cqpb.State, now time.Time) *cqpb.State 
 		breakStreak(state)
 	}
 	return state
+}
+
+// Obey brings an adopted state in line with a user's pause or resume, which has
+// the given generation, unless it has taken that into account already.
+func Obey(def *cqpb.Definition, state *cqpb.State, command *cqpb.Command, generation uint64) {
+	if command.Generation != def.Generation || state.Command == generation {
+		return
+	}
+	state.Command = generation
+	if command.SpecPaused == def.Spec.Paused {
+		state.Paused = command.Paused
+	}
 }
 
 // Deadline is when time alone stops a query, or the zero time.

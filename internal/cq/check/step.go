@@ -9,6 +9,7 @@ import (
 	"google.golang.org/protobuf/types/known/timestamppb"
 
 	"github.com/peercq/peercq/internal/cq/condition"
+	"github.com/peercq/peercq/internal/cq/schedule"
 	"github.com/peercq/peercq/internal/cq/spec"
 	"github.com/peercq/peercq/internal/inbox/notification"
 	"github.com/peercq/peercq/internal/source"
@@ -88,8 +89,12 @@ func (s *step) settledBy(seen *cqpb.Observation) uint64 {
 	return source.Digest(seen)
 }
 
-// compile fails only for a definition posted under a later version of the language.
+// compile fails only for a definition posted under a later release.
 func (s *step) compile() (err error) {
+	err = spec.KnownKeys(s.def.Spec)
+	if err != nil {
+		return err
+	}
 	s.when, err = condition.Compile(cmp.Or(s.def.Spec.When, spec.DefaultWhen))
 	if err != nil {
 		return fmt.Errorf("when: %w", err)
@@ -225,20 +230,25 @@ func (s *step) fail(cause string) {
 	state := s.State
 	breakStreak(state)
 	state.Error = spec.Clip(cause, maxReasonBytes)
-	if state.Failures >= FailingAfter {
+	if state.Failures >= toldFailures {
 		return
 	}
-	state.Failures++
-	if state.Failures == FailingAfter {
-		s.tellStatus(notification.KindFailing, state.Error)
+	failures := Failures(state) + 1
+	if failures < schedule.FailingAfter(spec.Interval(s.def.Spec)) {
+		state.Failures = min(failures, toldFailures-1)
+		state.UncountedFailure = failures > state.Failures
+		return
 	}
+	state.Failures = toldFailures
+	s.tellStatus(notification.KindFailing, state.Error)
 }
 
 func (s *step) recover() {
-	if s.State.Failures >= FailingAfter {
+	if s.State.Failures >= toldFailures {
 		s.tellStatus(notification.KindRecovered, "")
 	}
 	s.State.Failures = 0
+	s.State.UncountedFailure = false
 	s.State.Error = ""
 }
 

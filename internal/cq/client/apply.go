@@ -109,7 +109,7 @@ func (a *application) planOver(stored catalog.Entry, posted *peercqv1.QuerySpec)
 // sameWatch reports whether two specs have the same source and item. A query
 // keeps its memory for as long as they do.
 func (c *Client) sameWatch(a, b *peercqv1.QuerySpec) bool {
-	checker := c.cfg.Checker
+	checker := c.cfg.Local
 	return checker.Group(source.RequestOf(a)) == checker.Group(source.RequestOf(b)) && spec.SameItem(a, b)
 }
 

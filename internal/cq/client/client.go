@@ -9,12 +9,14 @@ import (
 	"google.golang.org/grpc/codes"
 	"google.golang.org/grpc/status"
 
+	"github.com/peercq/peercq/internal/cq/delegate"
 	"github.com/peercq/peercq/internal/cq/placement"
 	"github.com/peercq/peercq/internal/cq/record"
 	"github.com/peercq/peercq/internal/env"
 	"github.com/peercq/peercq/internal/env/keyspace"
 	"github.com/peercq/peercq/internal/env/rpc"
 	"github.com/peercq/peercq/internal/records/catalog"
+	"github.com/peercq/peercq/internal/records/replica"
 	"github.com/peercq/peercq/internal/source"
 	"github.com/peercq/peercq/internal/wire/cqpb"
 )
@@ -23,8 +25,11 @@ import (
 type Config struct {
 	Endpoint *rpc.Endpoint
 	Catalog  *catalog.Catalog
-	Checker  *source.Checker
-	Values   ValueReader
+	Records  *replica.Records
+	// Local knows the kinds of source, and Checker checks with other peers' help.
+	Local   *source.Checker
+	Checker *delegate.Checker
+	Values  ValueReader
 	// GroupingFactor is how many bits of a query's identifier come from its request.
 	GroupingFactor int
 	// MaxQueries bounds one user's queries, roughly. Zero is no limit.
@@ -50,7 +55,7 @@ func scope(user string) catalog.Scope { return catalog.Scope{Kind: "query", User
 
 // keyOf is where a query lives: the paper's strict matching.
 func (c *Client) keyOf(def *cqpb.Definition) record.Key {
-	group := c.cfg.Checker.Group(source.RequestOf(def.Spec))
+	group := c.cfg.Local.Group(source.RequestOf(def.Spec))
 	return record.Key{
 		Position: placement.Identifier(group, def.User, def.Spec.Name, c.cfg.GroupingFactor),
 		Name:     record.Qualified(def.User, def.Spec.Name),

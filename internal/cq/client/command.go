@@ -4,9 +4,11 @@ import (
 	"google.golang.org/grpc/codes"
 	"google.golang.org/grpc/status"
 
+	"github.com/peercq/peercq/internal/cq/delegate"
 	"github.com/peercq/peercq/internal/cq/phase"
 	"github.com/peercq/peercq/internal/cq/spec"
 	"github.com/peercq/peercq/internal/env/rpc"
+	"github.com/peercq/peercq/internal/records/replica"
 	"github.com/peercq/peercq/internal/source"
 	"github.com/peercq/peercq/internal/wire/cqpb"
 	peercqv1 "github.com/peercq/peercq/proto/peercq/v1"
@@ -27,10 +29,37 @@ func (c *Client) Do(user, name string, action cqpb.Action, done func(*peercqv1.Q
 }
 
 func (c *Client) command(def *cqpb.Definition, action cqpb.Action, done func(*peercqv1.Query, error)) {
-	req := &cqpb.CommandRequest{User: def.User, Name: def.Spec.Name, Action: action, Nonce: c.env.Rand().Uint64()}
-	rpc.Call(c.cfg.Endpoint, c.ownerOf(def, action), req, func(resp *cqpb.CommandResponse, err error) {
+	if action == cqpb.Action_ACTION_PAUSE || action == cqpb.Action_ACTION_RESUME {
+		c.write(def, action, done)
+		return
+	}
+	c.send(def, action, replica.Version{}, func(resp *cqpb.CommandResponse, err error) {
 		done(c.answer(def, action, resp, err))
 	})
+}
+
+// write carries out a command that is stored. Like any deliberate write, it gets
+// its version here, and a higher one for as long as a later one stands.
+func (c *Client) write(def *cqpb.Definition, action cqpb.Action, done func(*peercqv1.Query, error)) {
+	var answer *cqpb.CommandResponse
+	c.cfg.Records.Stamped(func(version replica.Version, written func(supersededBy uint64, err error)) {
+		c.send(def, action, version, func(resp *cqpb.CommandResponse, err error) {
+			answer = resp
+			written(resp.GetSupersededBy(), err)
+		})
+	}, func(err error) { done(c.answer(def, action, answer, err)) })
+}
+
+func (c *Client) send(def *cqpb.Definition, action cqpb.Action, version replica.Version, done func(*cqpb.CommandResponse, error)) {
+	req := &cqpb.CommandRequest{
+		User:       def.User,
+		Name:       def.Spec.Name,
+		Action:     action,
+		Nonce:      c.env.Rand().Uint64(),
+		Generation: version.Generation,
+		Origin:     version.Origin,
+	}
+	rpc.Call(c.cfg.Endpoint, c.ownerOf(def, action), req, done)
 }
 
 // ownerOf addresses a query's owner, with the time that an action may take.
@@ -40,8 +69,8 @@ func (c *Client) ownerOf(def *cqpb.Definition, action cqpb.Action) rpc.Dest {
 	case cqpb.Action_ACTION_SUMMARIZE:
 		return owner.Within(c.beats(listBeats))
 	case cqpb.Action_ACTION_CHECK:
-		// The source and then the report may each take their time.
-		return owner.Within(2*max(source.Timeout(def.Spec), source.DefaultTimeout) + c.beats(listBeats))
+		// The source and then the report may each take their time, at several peers.
+		return owner.Within(2*delegate.MaxFetches*max(source.Timeout(def.Spec), source.DefaultTimeout) + c.beats(listBeats))
 	}
 	return owner
 }

@@ -13,7 +13,7 @@ import (
 // secrets are those of the user's query of the same name.
 func (c *Client) Try(user string, q *peercqv1.QuerySpec, done func(*cqpb.Observation, error)) {
 	if !spec.HasHidden(q) {
-		c.try(q, done)
+		c.try(user, q, done)
 		return
 	}
 	c.definition(user, q.Name, func(def *cqpb.Definition, err error) {
@@ -25,17 +25,17 @@ func (c *Client) Try(user string, q *peercqv1.QuerySpec, done func(*cqpb.Observa
 			done(nil, status.Error(codes.InvalidArgument, err.Error()))
 			return
 		}
-		c.try(q, done)
+		c.try(user, q, done)
 	})
 }
 
-func (c *Client) try(q *peercqv1.QuerySpec, done func(*cqpb.Observation, error)) {
-	c.cfg.Checker.Once(q, func(seen *cqpb.Observation, err error) {
+func (c *Client) try(user string, q *peercqv1.QuerySpec, done func(*cqpb.Observation, error)) {
+	c.cfg.Checker.Once(user, q, func(seen *cqpb.Observation, err error) {
 		if err != nil || seen.Error != "" || q.Report == nil || seen.Report != nil {
 			done(seen, err)
 			return
 		}
-		c.cfg.Checker.Report(q, func(report *cqpb.Observation) {
+		c.cfg.Checker.QueryPart(user, q, func(report *cqpb.Observation) {
 			seen.Report = report
 			done(seen, nil)
 		})

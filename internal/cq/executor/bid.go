@@ -6,26 +6,54 @@ import (
 	"google.golang.org/grpc/codes"
 	"google.golang.org/grpc/status"
 
+	"github.com/peercq/peercq/internal/cq/lease"
+	"github.com/peercq/peercq/internal/env"
 	"github.com/peercq/peercq/internal/env/keyspace"
 	"github.com/peercq/peercq/internal/env/rpc"
 	"github.com/peercq/peercq/internal/wire/cqpb"
 )
 
-// An executor knows its distance to this many hosts.
-const maxHosts = 8192
-
 var errNotInRing = status.Error(codes.Unavailable, "the peer is joining or leaving the ring")
 
-// serveBid gives an owner the inputs of relaxed matching.
+// serveBid gives an owner the inputs of relaxed matching. It measures the hosts
+// that are new to this peer, and for new queries waits a moment for that.
 func (e *Executor) serveBid(_ rpc.Caller, req *cqpb.BidRequest, reply func(*cqpb.BidResponse, error)) {
 	if !e.cfg.Ring.Ready() {
 		reply(nil, errNotInRing)
 		return
 	}
+	if !req.Wait {
+		for _, origin := range req.Origins {
+			e.cfg.Hosts.Measure(origin, nil)
+		}
+		reply(e.bid(req), nil)
+		return
+	}
+	answered := false
+	answer := func() {
+		if !answered {
+			answered = true
+			reply(e.bid(req), nil)
+		}
+	}
+	// The rest of the owner's patience is for the messages.
+	patience := e.env.After(e.beats(lease.BidBeats)*3/4, answer)
+	measured := env.Gather(len(req.Origins), func(error) {
+		patience.Stop()
+		answer()
+	})
+	for _, origin := range req.Origins {
+		e.cfg.Hosts.Measure(origin, func() { measured(nil) })
+	}
+}
+
+func (e *Executor) bid(req *cqpb.BidRequest) *cqpb.BidResponse {
 	bid := &cqpb.BidResponse{
 		Load:          max(e.load, 0),
 		GroupLoads:    make([]float64, len(req.Groups)),
 		ConnectMicros: make([]uint32, len(req.Hosts)),
+		Failing:       make([]bool, len(req.Hosts)),
+		Kinds:         e.cfg.Local.Kinds(),
 	}
 	for i, encoded := range req.Groups {
 		id, _ := keyspace.FromBytes(encoded)
@@ -33,26 +61,11 @@ func (e *Executor) serveBid(_ rpc.Caller, req *cqpb.BidRequest, reply func(*cqpb
 			bid.GroupLoads[i] = g.cost()
 		}
 	}
-	for i, host := range req.Hosts {
-		distance := e.connect[host]
-		if e.cfg.Distance != nil {
-			distance = e.cfg.Distance(host)
-		}
-		bid.ConnectMicros[i] = uint32(min(distance, time.Minute).Microseconds())
+	// An owner of the first release names no origins, and learns no distances.
+	for i := range min(len(req.Hosts), len(req.Origins)) {
+		connect, failing := e.cfg.Hosts.Lookup(req.Origins[i])
+		bid.ConnectMicros[i] = uint32(min(connect, time.Minute).Microseconds())
+		bid.Failing[i] = failing
 	}
-	reply(bid, nil)
-}
-
-// noteConnect follows a host's distance slowly, so that one slow connection decides nothing.
-func (e *Executor) noteConnect(host string, took time.Duration) {
-	known, ok := e.connect[host]
-	switch {
-	case took <= 0:
-	case ok:
-		e.connect[host] = known + (took-known)/8
-	case len(e.connect) >= maxHosts:
-		e.connect = map[string]time.Duration{host: took}
-	default:
-		e.connect[host] = took
-	}
+	return bid
 }

@@ -9,6 +9,8 @@ package executor
 import (
 	"time"
 
+	"github.com/peercq/peercq/internal/cq/delegate"
+	"github.com/peercq/peercq/internal/cq/hosts"
 	"github.com/peercq/peercq/internal/cq/lease"
 	"github.com/peercq/peercq/internal/env"
 	"github.com/peercq/peercq/internal/env/keyspace"
@@ -25,9 +27,11 @@ const reportWindow = 256
 type Config struct {
 	Endpoint *rpc.Endpoint
 	Ring     *ring.Ring
-	Checker  *source.Checker
-	// Distance, unless nil, replaces the distances that the executor has learned.
-	Distance func(host string) time.Duration
+	Alarms   *env.Alarms
+	// Local knows the kinds of source, and Checker checks with other peers' help.
+	Local   *source.Checker
+	Checker *delegate.Checker
+	Hosts   *hosts.Table
 }
 
 // Executor keeps the paper's executed set. Its methods run on the loop.
@@ -42,9 +46,8 @@ type Executor struct {
 	groups   map[keyspace.ID]*group
 	jobCount int
 	// load is the sum of the groups' costs.
-	load float64
-	// connect holds the time that connections to each host have taken.
-	connect map[string]time.Duration
+	load  float64
+	users map[string]*user
 	// nextFirstCheck paces the queries that do not wait for their time.
 	nextFirstCheck time.Time
 
@@ -59,12 +62,13 @@ func New(cfg Config) *Executor {
 		env:      cfg.Endpoint.Env(),
 		sessions: map[keyspace.ID]*session{},
 		groups:   map[keyspace.ID]*group{},
-		connect:  map[string]time.Duration{},
+		users:    map[string]*user{},
 		reports:  env.NewWindow(reportWindow),
 	}
 	e.stats.delay.Bounds = meter.Seconds
 	e.stats.duration.Bounds = meter.Seconds
 	e.sweepSoon = env.Coalesce(e.env, e.beats(lease.RenewBeats), e.sweep)
+	cfg.Alarms.OnJump(e.clockJumped)
 	cfg.Ring.OnChange(e.ringChanged)
 	rpc.Handle(cfg.Endpoint, e.serveBid)
 	rpc.Handle(cfg.Endpoint, e.serveLease)
@@ -76,9 +80,9 @@ func New(cfg Config) *Executor {
 func (e *Executor) Count() int { return e.jobCount }
 
 // Groups visits, in no fixed order, the groups that this peer fetches for.
-func (e *Executor) Groups(visit func(host string, size int)) {
+func (e *Executor) Groups(visit func(origin string, size int)) {
 	for _, g := range e.groups {
-		visit(e.cfg.Checker.Host(g.request), len(g.jobs))
+		visit(e.cfg.Local.Origin(g.request), len(g.jobs))
 	}
 }
 

@@ -18,17 +18,34 @@ type group struct {
 	// job has left, fastest may be too high until the next round.
 	fastest, rates float64
 
-	// validators and response, a digest, describe the latest response.
-	validators source.Validators
-	response   uint64
+	latest lastResponse
 	// failures counts the failed fetches in a row.
-	failures int
+	failures uint32
+	// turn is where the next check starts among the peers; zero is this one.
+	turn uint8
+	wait wait
 	// No first check is made before notBefore.
 	notBefore moment
-	// timer is nil during a round; otherwise it is set for due.
-	timer env.Timer
-	due   moment
+	// askedOthers is when a check could last go on to other peers.
+	askedOthers moment
+	// heldSince is when the first check that a pause holds back was due.
+	heldSince moment
+
+	// round is nil between rounds, and alarm is then set for the next.
+	round *round
+	alarm env.Alarm
 }
+
+// wait is what a group is waiting for between two rounds.
+type wait uint8
+
+const (
+	forSchedule wait = iota
+	// forRoom follows a fetch that was not sent, as too many were waiting.
+	forRoom
+	// forPause follows an answer with Retry-After.
+	forPause
+)
 
 func (g *group) cost() float64 { return placement.Cost(g.fastest, g.rates) }
 
@@ -54,10 +71,11 @@ func (g *group) remove(j *job) {
 }
 
 func (e *Executor) groupFor(request source.Request) *group {
-	id := e.cfg.Checker.Group(request)
+	id := e.cfg.Local.Group(request)
 	g := e.groups[id]
 	if g == nil {
 		g = &group{id: id, request: request}
+		g.alarm.Ring = func() { e.startRound(g) }
 		e.groups[id] = g
 	}
 	return g
@@ -66,9 +84,7 @@ func (e *Executor) groupFor(request source.Request) *group {
 func (e *Executor) removeGroup(g *group) {
 	e.setRates(g, 0, 0)
 	delete(e.groups, g.id)
-	if g.timer != nil {
-		g.timer.Stop()
-	}
+	e.cfg.Alarms.Clear(&g.alarm)
 	if len(e.groups) == 0 {
 		env.Assert(e.jobCount == 0, "every job is in a group")
 		e.load = 0 // rounding has left a trace
@@ -83,20 +99,11 @@ func (e *Executor) setRates(g *group, fastest, rates float64) {
 	e.load += g.cost()
 }
 
-// arm sets the time of a group's next round.
-func (e *Executor) arm(g *group, due moment) {
-	if g.timer != nil {
-		g.timer.Stop()
-	}
-	g.due = due
-	g.timer = e.env.After(due.time().Sub(e.env.Now()), func() { e.startRound(g) })
-}
-
 // armEarlier brings the next round forward. A round that is under way looks at
 // all jobs when it ends.
 func (e *Executor) armEarlier(g *group, due moment) {
-	if g.timer != nil && due < g.due {
-		e.arm(g, due)
+	if g.round == nil && (!g.alarm.IsSet() || int64(due) < g.alarm.UnixMilli()) {
+		e.cfg.Alarms.Set(&g.alarm, int64(due))
 	}
 }
 
@@ -112,5 +119,5 @@ func (e *Executor) rearm(g *group) {
 		fastest = max(fastest, j.rate())
 	}
 	e.setRates(g, fastest, g.rates)
-	e.arm(g, due)
+	e.cfg.Alarms.Set(&g.alarm, int64(due))
 }

@@ -1,6 +1,7 @@
 package executor
 
 import (
+	"cmp"
 	"time"
 	"unique"
 
@@ -33,15 +34,24 @@ type plan struct {
 	timeout  time.Duration
 }
 
+// user is somebody who has queries here.
+type user struct {
+	name string
+	jobs int
+}
+
 // job is one leased query. A peer may have 100,000, so its fields are packed.
 type job struct {
 	session *session
 	epoch   uint64
+	user    *user
 	// group is nil once the lease has ended; the job is its member number index.
 	group *group
 	index int32
 	// reporting is set while the owner has yet to answer; no check is made meanwhile.
 	reporting bool
+	// unrecorded is set while the owner has failed to take the last report.
+	unrecorded bool
 	// sequence numbers its reports.
 	sequence uint32
 	// failures counts its failed checks in a row.
@@ -50,6 +60,8 @@ type job struct {
 	plan unique.Handle[plan]
 	// next is when a check is due, and last when one began, or zero.
 	next, last moment
+	// owed is when the oldest check that is not yet made and recorded was due, or zero.
+	owed moment
 	// settled is the digest of an observation that the owner need not hear of, and
 	// response that of a response which is known to give it. Either may be zero.
 	settled, response uint64
@@ -69,17 +81,35 @@ func (j *job) leased() bool { return j.group != nil }
 // nextAfter is the first moment of the job's schedule after t.
 func (j *job) nextAfter(t time.Time) moment { return momentOf(j.schedule().Next(t, j.group.phase())) }
 
+// owe notes that the next check has fallen due.
+func (j *job) owe() { j.owed = cmp.Or(j.owed, j.next) }
+
+// settle notes that the owner knows all that the job does.
+func (j *job) settle() {
+	j.owed = 0
+	j.unrecorded = false
+}
+
+// planRetry brings the next check forward, if one has failed and the interval is long.
+func (j *job) planRetry(failed time.Time, phase uint64) {
+	wait := schedule.Retry(j.schedule().Interval(), j.failures, phase)
+	if wait > 0 {
+		j.next = min(j.next, momentOf(failed.Add(wait)))
+	}
+}
+
 func (e *Executor) addJob(s *session, grant *cqpb.Grant) {
 	q := grant.Spec
 	if q == nil || s.jobs[grant.Epoch] != nil {
 		_ = e.cfg.Endpoint.Malformed("a grant without a query of its own")
 		return
 	}
-	j := &job{session: s, epoch: grant.Epoch, settled: grant.Settled}
+	j := &job{session: s, epoch: grant.Epoch, user: e.userNamed(grant.User), settled: grant.Settled, failures: grant.Failures}
+	j.user.jobs++
 	p, err := e.planOf(q)
 	if err != nil {
 		// Only a later version understands the query. It fails rather than fall silent.
-		p = plan{schedule: schedule.Every(spec.DefaultEvery), timeout: source.Timeout(q)}
+		p = plan{schedule: schedule.Every(spec.Interval(q))}
 		j.problem = source.Failed(err).Seen.Error
 	}
 	j.plan = unique.Make(p)
@@ -87,20 +117,29 @@ func (e *Executor) addJob(s *session, grant *cqpb.Grant) {
 	e.jobCount++
 
 	g := e.groupFor(source.RequestOf(q))
-	isNew := len(g.jobs) == 0
 	g.add(j)
 	e.setRates(g, max(g.fastest, j.rate()), g.rates+j.rate())
 
+	now := e.env.Now()
 	gap := time.Duration(grant.GapSeconds) * time.Second
-	j.next = momentOf(schedule.Resume(p.schedule, e.env.Now(), g.phase(), gap))
+	j.next = momentOf(schedule.Resume(p.schedule, now, g.phase(), gap))
+	j.planRetry(now.Add(-time.Duration(grant.FailedSecondsAgo)*time.Second), g.phase())
+	if g.wait == forPause {
+		j.next = max(j.next, g.notBefore)
+	}
 	if grant.Pending {
 		j.next = min(j.next, e.firstCheck(g))
 	}
-	if isNew {
-		e.arm(g, j.next)
-		return
-	}
 	e.armEarlier(g, j.next)
+}
+
+func (e *Executor) userNamed(name string) *user {
+	u := e.users[name]
+	if u == nil {
+		u = &user{name: name}
+		e.users[name] = u
+	}
+	return u
 }
 
 func (e *Executor) planOf(q *peercqv1.QuerySpec) (plan, error) {
@@ -108,7 +147,7 @@ func (e *Executor) planOf(q *peercqv1.QuerySpec) (plan, error) {
 	if err != nil {
 		return plan{}, err
 	}
-	items, err := e.cfg.Checker.ItemsOf(q)
+	items, err := e.cfg.Local.ItemsOf(q)
 	if err != nil {
 		return plan{}, err
 	}
@@ -125,7 +164,8 @@ func (e *Executor) firstCheck(g *group) moment {
 	if e.nextFirstCheck.Before(now) {
 		e.nextFirstCheck = now.Add(firstCheckSpacing)
 	}
-	g.notBefore = momentOf(e.nextFirstCheck)
+	// By the length of the wait, since the clock may have been set since the last.
+	g.notBefore = momentOf(now.Add(e.nextFirstCheck.Sub(now)))
 	return g.notBefore
 }
 
@@ -134,6 +174,10 @@ func (e *Executor) removeJob(j *job) {
 	g.remove(j)
 	delete(j.session.jobs, j.epoch)
 	e.jobCount--
+	j.user.jobs--
+	if j.user.jobs == 0 {
+		delete(e.users, j.user.name)
+	}
 	if len(g.jobs) == 0 {
 		e.removeGroup(g)
 		return

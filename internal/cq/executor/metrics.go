@@ -11,7 +11,7 @@ type stats struct {
 	// Fetches, by result.
 	parsed, sameBody, notModified, fetchesFailed, postponed uint64
 
-	unheard         uint64
+	unheard, lies   uint64
 	delay, duration meter.Histogram
 }
 
@@ -44,6 +44,8 @@ func (e *Executor) Report(m meter.Meter) {
 	m.Counter("query_fetches_total", fetches, s.fetchesFailed, "result", "failed")
 	m.Counter("query_fetches_total", fetches, s.postponed, "result", "postponed")
 	m.Counter("query_unheard_observations_total", "Checks that their owner could not take; they are made again.", s.unheard)
+	m.Counter("query_validators_dropped_total", "Times that a source changed its body and kept its ETag or Last-Modified, which is then no longer sent.", s.lies)
+	e.reportLate(m)
 	m.Histogram("query_check_delay_seconds", "How long after its time a check started.", &s.delay)
 	m.Histogram("query_fetch_seconds", "Time to fetch a source and extract its items, with the wait for the host's turn.", &s.duration)
 }

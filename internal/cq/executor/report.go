@@ -34,6 +34,7 @@ func (e *Executor) conclude(j *job, finding source.Finding, response uint64) {
 	}
 	if !isNews {
 		j.response = response
+		j.settle()
 		return
 	}
 	env.Assert(!j.reporting, "a job has one report at a time")
@@ -76,9 +77,16 @@ func (r *report) send(release func()) {
 
 func (r *report) heard(resp *cqpb.ObserveResponse) {
 	j := r.job
+	j.settle()
 	j.settled = resp.Settled
 	if j.settled == r.finding.Digest {
 		j.response = r.response
+	}
+	if resp.Failures > j.failures && j.leased() {
+		// A condition has failed on what looked like a good check.
+		j.failures = resp.Failures
+		j.planRetry(r.env.Now(), j.group.phase())
+		r.armEarlier(j.group, j.next)
 	}
 }
 
@@ -86,6 +94,7 @@ func (r *report) heard(resp *cqpb.ObserveResponse) {
 func (r *report) unheard(err error) {
 	j := r.job
 	r.stats.unheard++
+	j.unrecorded = true
 	if status.Code(err) == codes.ResourceExhausted && j.problem == "" {
 		j.problem = "the check is not recorded yet: " + source.Failed(err).Seen.Error
 	}

@@ -1,8 +1,11 @@
 package executor
 
 import (
+	"slices"
+	"sync/atomic"
 	"time"
 
+	"github.com/peercq/peercq/internal/cq/delegate"
 	"github.com/peercq/peercq/internal/cq/schedule"
 	"github.com/peercq/peercq/internal/env"
 	"github.com/peercq/peercq/internal/source"
@@ -14,6 +17,8 @@ const (
 	maxBusyWait = 30 * time.Second
 	// Each first check is news, so they wait while this many reports do, with their texts.
 	maxWaitingReports = 256
+	// Once its queries are failing, a group has other peers try no more often than this.
+	askOthersInterval = time.Minute
 )
 
 // round is one fetch, for the jobs of a group that are due. Its steps stand below
@@ -22,35 +27,49 @@ type round struct {
 	*Executor
 	group   *group
 	started time.Time
-	jobs    []*job
-	// readers are the jobs that have a wish in the check, in the same order.
-	readers []*job
+	// jobs has one for each wish of the check.
+	jobs []*job
+	// queued is set by the source while the fetch waits for the host's turn.
+	queued atomic.Bool
 }
 
 func (e *Executor) startRound(g *group) {
-	env.Assert(g.timer != nil, "a group has one round at a time")
-	g.timer = nil
+	env.Assert(g.round == nil, "a group has one round at a time")
 	r := &round{Executor: e, group: g, started: e.env.Now()}
+	g.round = r
 	r.takeDueJobs()
 	if len(r.jobs) == 0 {
-		e.rearm(g)
+		r.close()
 		return
 	}
+	g.wait = forSchedule
 	g.notBefore = max(g.notBefore, momentOf(r.started.Add(firstCheckPause)))
-	e.cfg.Checker.Run(r.check(), r.checked)
+	if !r.mayAskOthers() {
+		e.cfg.Checker.Here(r.check(), r.checked)
+		return
+	}
+	g.askedOthers = momentOf(r.started)
+	e.cfg.Checker.Anywhere(r.check(), int(g.turn), r.checked)
 }
 
 func (r *round) takeDueJobs() {
 	now := momentOf(r.started)
 	for _, j := range r.group.jobs {
+		if j.next > now {
+			continue
+		}
+		j.owe()
 		isFirstCheck := j.last == 0 && j.settled == 0
 		switch {
-		case j.next > now:
 		case j.reporting:
 			r.stats.skipped++
 			j.next = j.nextAfter(r.started)
 		case isFirstCheck && r.reports.Waiting() >= maxWaitingReports:
 			j.next = min(j.nextAfter(r.started), r.firstCheck(r.group))
+		case !j.understood():
+			// What it would fetch may not be what its user meant, so it fetches nothing.
+			r.conclude(j, source.Found(&cqpb.Observation{Error: j.problem}), 0)
+			r.planNext(j)
 		default:
 			r.jobs = append(r.jobs, j)
 			r.stats.delay.Observe(r.started.Sub(j.next.time()).Seconds())
@@ -58,102 +77,139 @@ func (r *round) takeDueJobs() {
 	}
 }
 
+// mayAskOthers holds for every check that could still lead to a user being told.
+// After that a dead source is spared, but a peer that is shut out does not keep
+// the group failing for ever.
+func (r *round) mayAskOthers() bool {
+	g := r.group
+	untold := func(j *job) bool { return j.failures < schedule.FailingAfter(j.schedule().Interval()) }
+	return slices.ContainsFunc(r.jobs, untold) || g.turn != 0 || r.started.Sub(g.askedOthers.time()) >= askOthersInterval
+}
+
 // check says what the round's jobs want.
 func (r *round) check() source.Check {
 	g := r.group
-	check := source.Check{Request: g.request, Validators: g.validators, Wishes: make([]source.Wish, 0, len(r.jobs))}
-	for _, j := range r.jobs {
+	check := source.Check{
+		Request:    g.request,
+		Validators: g.latest.toSend(r.started),
+		Queued:     &r.queued,
+		Wishes:     make([]source.Wish, len(r.jobs)),
+	}
+	payer := r.jobs[0].user
+	for i, j := range r.jobs {
 		p := j.plan.Value()
+		check.Wishes[i] = source.Wish{Items: p.items, Settled: j.settled, KnownResponse: j.response}
 		check.Timeout = max(check.Timeout, p.timeout)
 		// A 304 helps only if every job has digested the response that it confirms.
-		if j.response == 0 || j.response != g.response {
+		if j.response == 0 || j.response != g.latest.digest {
 			check.Validators = source.Validators{}
 		}
-		if j.understood() {
-			r.readers = append(r.readers, j)
-			check.Wishes = append(check.Wishes, source.Wish{Items: p.items, Settled: j.settled, KnownResponse: j.response})
+		// A shared fetch must not wait behind the many of the heaviest user.
+		if j.user.jobs < payer.jobs {
+			payer = j.user
 		}
 	}
+	check.User = payer.name
 	return check
 }
 
-func (r *round) checked(result source.Result) {
+func (r *round) checked(result delegate.Result) {
+	r.group.turn = uint8(result.NextTurn)
+	if !result.Better.IsZero() {
+		r.askForHandover(r.jobs, result.Better)
+	}
 	switch {
 	case result.Failure == nil:
-		r.fetched(result)
+		r.fetched(result.Result)
 	case result.Failure.Cause == source.Busy:
 		r.postpone(result.Failure)
 	default:
 		r.failed(result.Failure)
 	}
+	r.close()
 }
 
 // postpone tries again soon. Nothing was sent, so no check has failed.
 func (r *round) postpone(busy *source.Failure) {
 	r.stats.postponed++
+	r.group.wait = forRoom
 	wait := env.Jitter(r.env, min(r.jobs[0].schedule().Interval(), maxBusyWait)) + busy.RetryAfter
 	for _, j := range r.jobs {
 		j.next = momentOf(r.env.Now().Add(wait))
-		if j.understood() {
-			j.problem = busy.Err.Error()
-		}
+		j.problem = busy.Err.Error()
 	}
-	r.rearm(r.group)
 }
 
 func (r *round) failed(failure *source.Failure) {
 	r.stats.fetchesFailed++
+	r.stats.duration.Observe(r.env.Now().Sub(r.started).Seconds())
 	r.group.failures++
 	finding := source.Failed(failure.Err)
 	for _, j := range r.jobs {
 		r.conclude(j, finding, 0)
+		r.planNext(j)
 	}
-	r.end(failure.RetryAfter)
+	if failure.RetryAfter > 0 {
+		r.pause(r.env.Now().Add(failure.RetryAfter))
+	}
+}
+
+// pause leaves the source alone for as long as it has asked.
+func (r *round) pause(until time.Time) {
+	g := r.group
+	g.wait = forPause
+	g.notBefore = momentOf(until)
+	g.heldSince = g.notBefore
+	for _, j := range g.jobs {
+		if j.next >= g.notBefore {
+			continue
+		}
+		g.heldSince = min(g.heldSince, j.next)
+		j.next = j.nextAfter(until)
+		// A check that is rare does not wait for its next time.
+		if j.next.time().Sub(until) > schedule.FirstRetry {
+			j.next = g.notBefore
+		}
+	}
 }
 
 func (r *round) fetched(result source.Result) {
 	g := r.group
-	response := result.Response
+	now := r.env.Now()
 	g.failures = 0
-	r.noteConnect(r.cfg.Checker.Host(g.request), response.ConnectTime)
 	r.stats.countFetch(result)
-	if !response.NotModified {
-		g.validators = response.Validators
-		g.response = response.Digest
+	r.stats.duration.Observe(now.Sub(r.started).Seconds())
+	caught := g.latest.note(result.Response, now)
+	if caught {
+		r.stats.lies++
 	}
-	for _, j := range r.jobs {
-		if !j.understood() {
-			r.conclude(j, source.Found(&cqpb.Observation{Error: j.problem}), 0)
-		}
-	}
-	for i, j := range r.readers {
+	for i, j := range r.jobs {
 		finding := result.Finding(i)
+		if finding.LeftOut {
+			continue // it is still due, and has the next round
+		}
 		if finding.Seen == nil {
 			// The job knows this response.
-			j.problem = ""
 			r.stats.unchanged++
-			continue
+			j.problem = ""
+			j.settle()
+		} else {
+			r.conclude(j, finding, g.latest.digest)
 		}
-		r.conclude(j, finding, g.response)
+		r.planNext(j)
 	}
-	r.end(0)
 }
 
-// end plans the next checks. Pause is how long the source asked to be left alone.
-func (r *round) end(pause time.Duration) {
-	g := r.group
+// planNext sets the time of a job's next check, after this round has made one.
+func (r *round) planNext(j *job) {
 	now := r.env.Now()
-	r.stats.duration.Observe(now.Sub(r.started).Seconds())
-	for _, j := range r.jobs {
-		j.last = momentOf(r.started)
-		j.next = momentOf(schedule.AfterFailures(j.schedule(), now, g.phase(), g.failures))
-	}
-	if pause > 0 {
-		until := now.Add(pause)
-		g.notBefore = momentOf(until)
-		for _, j := range g.jobs {
-			j.next = max(j.next, j.nextAfter(until))
-		}
-	}
-	r.rearm(g)
+	g := r.group
+	j.last = momentOf(r.started)
+	j.next = momentOf(schedule.AfterFailures(j.schedule(), now, g.phase(), int(g.failures)))
+	j.planRetry(now, g.phase())
+}
+
+func (r *round) close() {
+	r.group.round = nil
+	r.rearm(r.group)
 }

@@ -5,12 +5,14 @@ import (
 	"maps"
 	"slices"
 
-	"google.golang.org/protobuf/types/known/timestamppb"
-
 	"github.com/peercq/peercq/internal/cq/lease"
+	"github.com/peercq/peercq/internal/env/keyspace"
 	"github.com/peercq/peercq/internal/env/rpc"
 	"github.com/peercq/peercq/internal/wire/cqpb"
 )
+
+// One answer to an owner asks it to move at most so many groups.
+const maxHandovers = 4096
 
 // session is all that one owner has leased to this executor.
 type session struct {
@@ -22,6 +24,8 @@ type session struct {
 	// missed counts the sweeps since the last renewal. Counting sweeps and not
 	// time means that a stall here lapses nothing.
 	missed int
+	// handovers go to the owner with the answer to its next request.
+	handovers []*cqpb.Handover
 }
 
 // serveLease applies an owner's grants and revocations, and renews its session.
@@ -40,7 +44,8 @@ func (e *Executor) serveLease(from rpc.Caller, req *cqpb.LeaseRequest, reply fun
 	if !e.cfg.Ring.Config().PauseUpkeep {
 		e.sweepSoon()
 	}
-	reply(&cqpb.LeaseResponse{}, nil)
+	reply(&cqpb.LeaseResponse{Handovers: s.handovers}, nil)
+	s.handovers = nil
 	if known != nil && known != s {
 		// The old jobs go last, so that their groups keep what they know of the source.
 		e.removeJobs(known)
@@ -116,17 +121,15 @@ func (e *Executor) removeJobs(s *session) {
 	}
 }
 
-// serveProgress tells an owner what is written nowhere: when a query was last checked.
-func (e *Executor) serveProgress(from rpc.Caller, req *cqpb.ProgressRequest, reply func(*cqpb.ProgressResponse, error)) {
-	s := e.sessions[from.ID]
-	if s == nil || s.jobs[req.Epoch] == nil {
-		reply(&cqpb.ProgressResponse{}, nil)
-		return
+// askForHandover has the owners of some jobs told of a peer that reaches their
+// source. One that does not hear of it is asked again after the next check.
+func (e *Executor) askForHandover(jobs []*job, to keyspace.ID) {
+	asked := map[*session]bool{}
+	for _, j := range jobs {
+		s := j.session
+		if j.leased() && !asked[s] && len(s.handovers) < maxHandovers {
+			asked[s] = true
+			s.handovers = append(s.handovers, &cqpb.Handover{Epoch: j.epoch, Peer: to.Bytes()})
+		}
 	}
-	j := s.jobs[req.Epoch]
-	progress := &cqpb.ProgressResponse{NextCheck: timestamppb.New(j.next.time()), Error: j.problem, Failures: j.failures}
-	if j.last != 0 {
-		progress.LastCheck = timestamppb.New(j.last.time())
-	}
-	reply(progress, nil)
 }

@@ -3,6 +3,8 @@
 package lease
 
 const (
+	// BidBeats is how long an owner waits for a bid.
+	BidBeats = 2
 	// RenewBeats is how often an owner renews each session.
 	RenewBeats = 4
 	// LapseRenewals is how many renewals an executor may miss before it lets a

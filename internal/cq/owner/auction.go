@@ -2,19 +2,16 @@ package owner
 
 import (
 	"math"
+	"net/url"
 	"slices"
-	"time"
 
-	"github.com/peercq/peercq/internal/cq/placement"
+	"github.com/peercq/peercq/internal/cq/lease"
+	"github.com/peercq/peercq/internal/cq/phase"
 	"github.com/peercq/peercq/internal/env"
 	"github.com/peercq/peercq/internal/env/keyspace"
 	"github.com/peercq/peercq/internal/env/rpc"
-	"github.com/peercq/peercq/internal/ring"
 	"github.com/peercq/peercq/internal/wire/cqpb"
 )
-
-// A neighbour that takes longer than this to bid is passed over.
-const bidBeats = 2
 
 // auction asks each neighbour once about all the groups that it might execute.
 type auction struct {
@@ -51,7 +48,12 @@ func newAuction() *auction { return &auction{byID: map[keyspace.ID]*bidder{}} }
 func (a *auction) add(g *group, neighbours []rpc.Peer) {
 	l := lot{group: g}
 	for _, peer := range neighbours {
-		l.invitations = append(l.invitations, a.bidderFor(peer).invite(g))
+		b := a.bidderFor(peer)
+		l.invitations = append(l.invitations, b.invite(g))
+		// Only a new query waits for measurements. A takeover must not.
+		if g.session == nil && g.members[0].phase == phase.Pending {
+			b.request.Wait = true
+		}
 	}
 	a.lots = append(a.lots, l)
 }
@@ -68,24 +70,38 @@ func (a *auction) bidderFor(peer rpc.Peer) *bidder {
 
 func (b *bidder) invite(g *group) invitation {
 	req := b.request
-	host := slices.Index(req.Hosts, g.host)
+	origin := g.site.Value().origin
+	host := slices.Index(req.Origins, origin)
 	if host < 0 {
-		host = len(req.Hosts)
-		req.Hosts = append(req.Hosts, g.host)
+		host = len(req.Origins)
+		req.Origins = append(req.Origins, origin)
+		req.Hosts = append(req.Hosts, hostName(origin))
 	}
 	req.Groups = append(req.Groups, g.id.Bytes())
 	return invitation{bidder: b, group: len(req.Groups) - 1, host: host}
 }
 
+func hostName(origin string) string {
+	u, err := url.Parse(origin)
+	if err != nil {
+		return ""
+	}
+	return u.Hostname()
+}
+
 // collectBids runs done once every neighbour has bid or had its time.
 func (o *Owner) collectBids(a *auction, done func()) {
+	if len(a.bidders) == 1 {
+		// Distances decide nothing, so none is measured.
+		a.bidders[0].request.Origins = nil
+	}
 	answered := env.Gather(len(a.bidders), func(error) { done() })
 	for _, b := range a.bidders {
 		if o.ring.Suspected(b.peer.ID) {
 			answered(nil)
 			continue
 		}
-		rpc.Call(o.cfg.Endpoint, rpc.To(b.peer).Within(o.beats(bidBeats)), b.request, func(bid *cqpb.BidResponse, err error) {
+		rpc.Call(o.cfg.Endpoint, rpc.To(b.peer).Within(o.beats(lease.BidBeats)), b.request, func(bid *cqpb.BidResponse, err error) {
 			if err == nil && b.fits(bid) {
 				b.bid = bid
 				b.load = bid.Load
@@ -103,39 +119,4 @@ func (b *bidder) fits(bid *cqpb.BidResponse) bool {
 
 func (l lot) invited(peer rpc.Peer) bool {
 	return slices.ContainsFunc(l.invitations, func(i invitation) bool { return i.bidder.peer.ID == peer.ID })
-}
-
-// field is the neighbours that have bid for one group, and still live.
-type field struct {
-	bidders []*bidder
-	// candidates has one for each bidder.
-	candidates []placement.Candidate
-	// incumbent is the group's executor, or nil if that is not among them.
-	incumbent *bidder
-}
-
-func (l lot) field(overlay *ring.Ring) field {
-	var f field
-	session := l.group.session
-	for _, i := range l.invitations {
-		b := i.bidder
-		if b.bid == nil || !overlay.Alive(b.peer.ID) {
-			continue
-		}
-		c := placement.Candidate{
-			ID:        b.peer.ID,
-			Donation:  b.peer.Donation,
-			Load:      b.load,
-			GroupLoad: b.bid.GroupLoads[i.group],
-			Connect:   time.Duration(b.bid.ConnectMicros[i.host]) * time.Microsecond,
-			Owner:     b.peer.ID == overlay.Self().ID,
-			Incumbent: session != nil && session.executor.ID == b.peer.ID,
-		}
-		if c.Incumbent {
-			f.incumbent = b
-		}
-		f.bidders = append(f.bidders, b)
-		f.candidates = append(f.candidates, c)
-	}
-	return f
 }

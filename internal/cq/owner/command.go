@@ -1,6 +1,7 @@
 package owner
 
 import (
+	"errors"
 	"slices"
 
 	"google.golang.org/grpc/codes"
@@ -10,6 +11,7 @@ import (
 	"github.com/peercq/peercq/internal/cq/check"
 	"github.com/peercq/peercq/internal/cq/record"
 	"github.com/peercq/peercq/internal/env/rpc"
+	"github.com/peercq/peercq/internal/records/replica"
 	"github.com/peercq/peercq/internal/wire/cqpb"
 )
 
@@ -31,6 +33,10 @@ func (o *Owner) serveCommand(from rpc.Caller, req *cqpb.CommandRequest, reply fu
 		return
 	}
 	o.carryOut(q, before, req, func(err error) {
+		if later, ok := errors.AsType[supersededError](err); ok {
+			reply(&cqpb.CommandResponse{SupersededBy: uint64(later)}, nil)
+			return
+		}
 		if err != nil {
 			reply(nil, err)
 			return
@@ -47,14 +53,49 @@ func (o *Owner) carryOut(q *query, before snapshot, req *cqpb.CommandRequest, do
 	}
 	switch req.Action {
 	case cqpb.Action_ACTION_PAUSE, cqpb.Action_ACTION_RESUME:
-		state := proto.CloneOf(before.state)
-		state.Paused = req.Action == cqpb.Action_ACTION_PAUSE
-		o.store(q, commanded, before, check.Outcome{State: state}, done)
+		o.pauseOrResume(q, before, req, done)
 	case cqpb.Action_ACTION_CHECK:
 		o.checkNow(q, before.def, done)
 	default:
 		done(o.cfg.Endpoint.Malformed("an unknown action"))
 	}
+}
+
+// supersededError is the generation of a later command, which stands instead.
+type supersededError uint64
+
+func (supersededError) Error() string { return "a later command stands" }
+
+// pauseOrResume writes the command as a record of its own, beside the state that
+// obeys it. A copy of the state that knows nothing of it may win a merge, and will
+// then obey it too.
+func (o *Owner) pauseOrResume(q *query, before snapshot, req *cqpb.CommandRequest, done func(error)) {
+	if req.Generation >= 1<<62 {
+		done(o.cfg.Endpoint.Malformed("a command without a proper version"))
+		return
+	}
+	at := q.key.In(record.Commands)
+	batch := o.records.Begin()
+	// This reads the standing command, so a stamp of our own comes after it.
+	batch.Confirm(at)
+	version := replica.Version{Generation: req.Generation, Origin: req.Origin}
+	if req.Generation == 0 {
+		version = o.records.Stamp()
+	}
+	command := &cqpb.Command{
+		Generation: before.def.Generation,
+		Paused:     req.Action == cqpb.Action_ACTION_PAUSE,
+		SpecPaused: before.def.Spec.Paused,
+	}
+	standing := batch.Merge(replica.Record{Key: at, Value: record.Encode(command), Version: version})
+	if standing.Version != version {
+		done(supersededError(standing.Version.Generation))
+		return
+	}
+	before.command = command
+	state := proto.CloneOf(before.state)
+	check.Obey(before.def, state, command, version.Generation)
+	o.store(batch, q, commanded, before, check.Outcome{State: state}, done)
 }
 
 func (o *Owner) rememberCommand(nonce uint64) {
@@ -64,10 +105,10 @@ func (o *Owner) rememberCommand(nonce uint64) {
 	o.commands = append(o.commands, nonce)
 }
 
-// checkNow fetches at the owner, which also works for a paused query. The lease
+// checkNow checks from the owner, which also works for a paused query. The lease
 // is then renewed, to fence what the executor may have seen before.
 func (o *Owner) checkNow(q *query, def *cqpb.Definition, done func(error)) {
-	if q.evaluating || o.stale.has[q.key] {
+	if q.evaluating || q.state == loading {
 		done(errBusy)
 		return
 	}
@@ -78,7 +119,7 @@ func (o *Owner) checkNow(q *query, def *cqpb.Definition, done func(error)) {
 		done(err)
 	})
 	e.demanded = true
-	o.cfg.Checker.Once(def.Spec, func(seen *cqpb.Observation, err error) {
+	o.cfg.Checker.Once(def.User, def.Spec, func(seen *cqpb.Observation, err error) {
 		if err != nil {
 			e.finish(err)
 			return

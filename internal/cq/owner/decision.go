@@ -36,7 +36,9 @@ type decision struct {
 // scored is one bidder as it stood at the decision.
 type scored struct {
 	address unique.Handle[string]
+	// Score is zero for a bidder that was passed over for its hindrance.
 	placement.Score
+	hindrance hindrance
 }
 
 func (f field) choose(match placement.Matcher, e env.Env) decision {
@@ -44,13 +46,14 @@ func (f field) choose(match placement.Matcher, e env.Env) decision {
 	chosen := match(f.candidates, scores, e.Rand())
 	d := decision{
 		unixMilli: e.Now().UnixMilli(),
-		scored:    make([]scored, len(scores)),
+		scored:    make([]scored, 0, len(scores)+len(f.passedOver)),
 		chosen:    uint8(chosen),
 		byOwner:   f.candidates[chosen].Owner,
 	}
 	for i, score := range scores {
-		d.scored[i] = scored{unique.Make(f.bidders[i].peer.Address), score}
+		d.scored = append(d.scored, scored{address: unique.Make(f.bidders[i].peer.Address), Score: score})
 	}
+	d.scored = append(d.scored, f.passedOver...)
 	return d
 }
 
@@ -72,6 +75,7 @@ func (d decision) describe() *peercqv1.QueryPlacement {
 			LoadFactor:     float64(s.PLF),
 			CacheFactor:    float64(s.CAF),
 			DistanceFactor: float64(s.SDF),
+			Problem:        hindrances[s.hindrance],
 			Chosen:         i == int(d.chosen),
 		})
 	}
@@ -81,11 +85,13 @@ func (d decision) describe() *peercqv1.QueryPlacement {
 // reason names the factor that decided, in the order of their weights.
 func (d decision) reason() string {
 	winner := d.scored[d.chosen]
-	rival := func(s scored) bool { return s != winner && s.PLF >= winner.PLF }
+	rival := func(s scored) bool { return s != winner && s.hindrance == unhindered && s.PLF >= winner.PLF }
 	fartherRival := func(s scored) bool { return rival(s) && s.SDF < winner.SDF }
 	switch {
 	case len(d.scored) == 1:
 		return "it was the only peer to choose from"
+	case d.scored[1].hindrance != unhindered:
+		return "no other is known to reach the source"
 	case winner.CAF > 0:
 		return "it already fetched this source"
 	case slices.ContainsFunc(d.scored, fartherRival):

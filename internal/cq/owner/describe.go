@@ -5,7 +5,10 @@ import (
 
 	"google.golang.org/protobuf/proto"
 
+	"google.golang.org/protobuf/types/known/timestamppb"
+
 	"github.com/peercq/peercq/internal/cq/check"
+	"github.com/peercq/peercq/internal/cq/phase"
 	"github.com/peercq/peercq/internal/cq/record"
 	"github.com/peercq/peercq/internal/cq/spec"
 	"github.com/peercq/peercq/internal/env/rpc"
@@ -30,8 +33,13 @@ func (o *Owner) describe(q *query, brief bool, reply func(*cqpb.CommandResponse,
 		return
 	}
 	executor := rpc.To(q.group.session.executor).Within(o.beats(progressBeats))
-	rpc.Call(o.cfg.Endpoint, executor, &cqpb.ProgressRequest{Epoch: q.epoch}, func(progress *cqpb.ProgressResponse, _ error) {
-		reply(o.description(q, brief, progress))
+	rpc.Call(o.cfg.Endpoint, executor, &cqpb.ProgressRequest{Epoch: q.epoch}, func(progress *cqpb.ProgressResponse, err error) {
+		resp, errOwn := o.description(q, brief, progress)
+		if errOwn == nil && err != nil && resp.Query.State == phase.Active.String() {
+			resp.Query.State = phase.Unknown.String()
+			resp.Query.Error = "its executor does not answer, so it is not known whether checks are being made"
+		}
+		reply(resp, errOwn)
 	})
 }
 
@@ -51,9 +59,18 @@ func (o *Owner) description(q *query, brief bool, progress *cqpb.ProgressRespons
 		NextCheck:     progress.GetNextCheck(),
 		LastChange:    state.LastChange,
 		Error:         cmp.Or(progress.GetError(), state.Error),
-		Failures:      max(progress.GetFailures(), state.Failures),
+		Failures:      max(progress.GetFailures(), check.Failures(state)),
 		Notifications: state.Changes,
 		StopReason:    state.StopReason,
+		Late:          progress.GetLate(),
+		LateSince:     progress.GetLateSince(),
+	}
+	if q.group != nil && o.waitsTooLong(q.group) {
+		d.Late = q.group.whyUnplaced()
+		d.LateSince = timestamppb.New(o.env.Now().Add(q.group.unplacedSince - o.uptime()))
+	}
+	if d.Late != "" && d.State == phase.Active.String() {
+		d.State = phase.Late.String()
 	}
 	if brief {
 		d.TextTruncated = len(d.Text) > summaryBytes

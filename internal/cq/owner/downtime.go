@@ -26,6 +26,9 @@ type downtime struct {
 	noting bool
 }
 
+// uptime is how long this peer has run, which no step of the clock changes.
+func (o *Owner) uptime() time.Duration { return o.env.Now().Sub(o.downtime.until) }
+
 func (o *Owner) loadDowntime() {
 	o.downtime.until = o.env.Now()
 	note, _ := o.env.Store().Get([]byte(runningKey))
@@ -55,10 +58,13 @@ func (o *Owner) keepRunningNote() {
 func (o *Owner) gap(state *cqpb.State) time.Duration {
 	now := o.env.Now()
 	gap := o.beats(lease.TakeoverBeats)
-	justStarted := now.Sub(o.downtime.until) < o.beats(justStartedBeats)
+	justStarted := o.uptime() < o.beats(justStartedBeats)
 	if justStarted && !o.downtime.from.IsZero() {
 		gap = max(gap, now.Sub(o.downtime.from))
 	}
 	sinceWrittenCheck := now.Sub(state.LastCheck.AsTime())
-	return max(min(gap, sinceWrittenCheck), 0)
+	if sinceWrittenCheck < 0 {
+		return gap // by another peer's clock, or before this one was set back
+	}
+	return min(gap, sinceWrittenCheck)
 }

@@ -1,6 +1,7 @@
 package owner
 
 import (
+	"time"
 	"unique"
 
 	"github.com/peercq/peercq/internal/cq/placement"
@@ -15,14 +16,35 @@ import (
 // one, so that they share a fetch.
 type group struct {
 	id      keyspace.ID
-	host    string
+	site    unique.Handle[site]
 	members []*query
 	// session is nil while the group awaits an executor. Otherwise every member
 	// has a lease in it.
 	session *session
 	// queued is set while it is in placing.unplaced.
-	queued   bool
-	decision decision
+	queued bool
+	// unable is set if it waits because no bidder offers its kind of source.
+	unable bool
+	// unplacedSince is the owner's uptime when it began to wait.
+	unplacedSince time.Duration
+	decision      decision
+}
+
+// site is where a group's source is. Many groups have the same, and share it.
+type site struct{ kind, origin string }
+
+// A group that has waited this long for an executor is late.
+const unplacedBeats = 10
+
+func (o *Owner) waitsTooLong(g *group) bool {
+	return g.session == nil && o.uptime()-g.unplacedSince > o.beats(unplacedBeats)
+}
+
+func (g *group) whyUnplaced() string {
+	if g.unable {
+		return "no peer near its owner can fetch a source of the kind " + g.site.Value().kind
+	}
+	return "no peer has taken it yet"
 }
 
 // cost is the load that the group puts on its executor.
@@ -39,7 +61,7 @@ func (g *group) cost() float64 {
 func (o *Owner) startChecking(q *query, def *cqpb.Definition) {
 	q.rate = float32(placement.Rate(spec.Interval(def.Spec)))
 	request := source.RequestOf(def.Spec)
-	id := o.cfg.Checker.Group(request)
+	id := o.cfg.Local.Group(request)
 	if q.group != nil && q.group.id != id {
 		o.stopChecking(q)
 	}
@@ -58,8 +80,8 @@ func (o *Owner) startChecking(q *query, def *cqpb.Definition) {
 func (o *Owner) groupFor(id keyspace.ID, request source.Request) *group {
 	g := o.groups[id]
 	if g == nil {
-		// A host's many groups share one copy of its name.
-		g = &group{id: id, host: unique.Make(o.cfg.Checker.Host(request)).Value()}
+		at := site{kind: o.cfg.Local.SourceOf(request).Kind(), origin: o.cfg.Local.Origin(request)}
+		g = &group{id: id, site: unique.Make(at), unplacedSince: o.uptime()}
 		o.groups[id] = g
 	}
 	return g
@@ -95,6 +117,7 @@ func (o *Owner) stopChecking(q *query) {
 	g.remove(q)
 	if len(g.members) == 0 {
 		delete(o.groups, g.id)
+		delete(o.placing.handovers, g)
 	}
 	o.reviewSoon()
 }

@@ -45,6 +45,13 @@ func (o *Owner) Report(m meter.Meter) {
 	for _, p := range phase.Stored {
 		m.Gauge("queries_owned", "Continual queries that this peer owns.", float64(counts[p]), "state", p.String())
 	}
+	late := 0
+	for _, g := range o.groups {
+		if o.waitsTooLong(g) {
+			late += len(g.members)
+		}
+	}
+	m.Gauge("queries_late", phase.LateHelp, float64(late), "reason", "unplaced")
 	m.Gauge("query_unplaced_groups", "Groups of queries that await an executor.", float64(len(o.placing.unplaced)))
 	m.Counter("query_migrations_total", "Groups of queries moved from one live executor to another.", o.stats.migrations)
 	m.Counter("query_executors_lost_total", "Times that an executor's queries were taken back at once.", o.stats.sessionsEnded)

@@ -33,13 +33,16 @@ func (o *Owner) serveObserve(from rpc.Caller, req *cqpb.ObserveRequest, reply fu
 		reply(nil, errFenced)
 	case q.evaluating:
 		reply(nil, errBusy)
+	case q.state == loading:
+		// Another owner may have written since this was seen, and the lease is about to end.
+		reply(nil, errChanged)
 	case req.Sequence <= q.observed:
 		// A repeat. The executor reports its next check too, and so learns what is settled.
 		reply(&cqpb.ObserveResponse{}, nil)
 	default:
 		q.observed = req.Sequence
 		e := o.beginEvaluation(q, func(state *cqpb.State, err error) {
-			reply(&cqpb.ObserveResponse{Settled: state.GetSettled()}, err)
+			reply(&cqpb.ObserveResponse{Settled: state.GetSettled(), Failures: check.Failures(state)}, err)
 		})
 		e.take(req.Observation)
 	}
@@ -109,16 +112,16 @@ func (e *evaluation) act(notCurrent error) {
 		e.finish(notCurrent)
 	case q.state == absent:
 		e.finish(replica.ErrNotOwner)
-	case q.version != e.version || e.stale.has[q.key]:
+	case q.version != e.version || q.state == loading:
 		e.finish(errChanged)
 	case e.cfg.Outgoing.Backlogged(q.key):
 		e.finish(errBacklog)
 	case e.outcome.NeedsReport:
-		e.cfg.Checker.Report(e.before.def.Spec, e.takeWithReport)
+		e.cfg.Checker.QueryPart(e.before.def.User, e.before.def.Spec, e.takeWithReport)
 	case proto.Equal(e.outcome.State, e.before.state):
 		e.finish(nil)
 	default:
-		e.store(q, checked, e.before, e.outcome, e.finish)
+		e.store(e.records.Begin(), q, checked, e.before, e.outcome, e.finish)
 	}
 }
 

@@ -9,6 +9,7 @@ package owner
 import (
 	"time"
 
+	"github.com/peercq/peercq/internal/cq/delegate"
 	"github.com/peercq/peercq/internal/cq/outgoing"
 	"github.com/peercq/peercq/internal/cq/phase"
 	"github.com/peercq/peercq/internal/cq/placement"
@@ -29,7 +30,10 @@ type Config struct {
 	Endpoint *rpc.Endpoint
 	Ring     *ring.Ring
 	Records  *replica.Records
-	Checker  *source.Checker
+	Alarms   *env.Alarms
+	// Local knows the kinds of source, and Checker checks with other peers' help.
+	Local    *source.Checker
+	Checker  *delegate.Checker
 	Outgoing *outgoing.Forwarder
 	// ValueChanged is told when ServeValue may answer differently.
 	ValueChanged func(position keyspace.ID, name string)
@@ -48,10 +52,8 @@ type Owner struct {
 
 	queries map[record.Key]*query
 	stale   staleSet
-	// stopTimers are for the queries that time alone will stop.
-	stopTimers map[*query]env.Timer
-	// writing is set while this owner commits, whose changes need no reading.
-	writing bool
+	// stopAlarms are for the queries that time alone will stop.
+	stopAlarms map[*query]*env.Alarm
 
 	groups  map[keyspace.ID]*group
 	placing placingQueue
@@ -100,7 +102,7 @@ func New(cfg Config) *Owner {
 		ring:        cfg.Ring,
 		records:     cfg.Records,
 		queries:     map[record.Key]*query{},
-		stopTimers:  map[*query]env.Timer{},
+		stopAlarms:  map[*query]*env.Alarm{},
 		groups:      map[keyspace.ID]*group{},
 		sessions:    map[keyspace.ID]*session{},
 		evaluations: env.NewWindow(evaluationWindow),
@@ -108,10 +110,12 @@ func New(cfg Config) *Owner {
 		// Epochs of an earlier incarnation must not be taken for this one's.
 		lastEpoch: e.Rand().Uint64() >> 8,
 	}
+	o.placing.handovers = map[*group]keyspace.ID{}
 	o.loadDowntime()
 	o.stale = staleSet{has: map[record.Key]bool{}, readSoon: env.Coalesce(e, 0, o.readStale)}
 	o.records.Watch(record.Definitions, o.definitionChanged)
 	o.records.Watch(record.States, o.recordChanged)
+	o.records.Watch(record.Commands, o.recordChanged)
 	o.records.Watch(record.History, o.historyChanged)
 	o.ring.OnChange(env.Coalesce(e, 0, o.ringChanged))
 	rpc.Handle(cfg.Endpoint, o.serveObserve)

@@ -7,6 +7,7 @@ import (
 	"time"
 
 	"github.com/peercq/peercq/internal/env"
+	"github.com/peercq/peercq/internal/env/keyspace"
 	"github.com/peercq/peercq/internal/env/rpc"
 )
 
@@ -28,6 +29,9 @@ type placingQueue struct {
 	unplaced []*group
 	// reviewing is what the review under way has yet to look at.
 	reviewing []*group
+	// handovers names, for the groups whose executor cannot reach their source, a
+	// peer that has. They are at the front of reviewing.
+	handovers map[*group]keyspace.ID
 	// auctioning is set from when an auction is planned until it has been
 	// decided, so that one runs at a time.
 	auctioning bool
@@ -48,6 +52,19 @@ func (o *Owner) enqueue(g *group) {
 	o.placing.unplaced = append(o.placing.unplaced, g)
 	// The wait gathers the queries of one file into few auctions.
 	o.auctionAfter(o.env.Beat() / 25)
+}
+
+// handOver has a group moved to a peer that reaches its source. Until it has, the
+// executor goes on asking that peer to check, so nothing is missed.
+func (o *Owner) handOver(g *group, to keyspace.ID) {
+	p := &o.placing
+	_, planned := p.handovers[g]
+	if planned || o.movedLately(g) {
+		return
+	}
+	p.handovers[g] = to
+	p.reviewing = slices.Insert(p.reviewing, 0, g)
+	o.auctionAfter(0)
 }
 
 func (o *Owner) reviewSoon() {
@@ -142,7 +159,7 @@ func (o *Owner) finishAuction(a *auction) {
 		}
 		o.decide(l)
 		if g.session == nil {
-			// Nobody has bid, and asking again at once would not help.
+			// Nobody able has bid, and asking again at once would not help.
 			o.enqueue(g)
 			wait = o.env.Beat()
 		}
@@ -154,7 +171,10 @@ func (o *Owner) finishAuction(a *auction) {
 // decide places or moves one group, if the bids suffice to.
 func (o *Owner) decide(l lot) {
 	g := l.group
-	field := l.field(o.ring)
+	reaches := o.placing.handovers[g]
+	delete(o.placing.handovers, g)
+	field := l.field(o.ring, reaches)
+	g.unable = len(field.bidders) == 0 && len(field.passedOver) > 0
 	if len(field.bidders) == 0 {
 		return
 	}
@@ -190,5 +210,6 @@ func (o *Owner) decide(l lot) {
 }
 
 func (o *Owner) movedLately(g *group) bool {
-	return g.decision.cause == migrated && o.env.Now().Sub(g.decision.time()) < o.beats(stayBeats)
+	// A clock that has been set back must not prolong the stay.
+	return g.decision.cause == migrated && o.env.Now().Sub(g.decision.time()).Abs() < o.beats(stayBeats)
 }

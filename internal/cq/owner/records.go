@@ -22,14 +22,26 @@ var never time.Time
 // snapshot is a query as its records have it.
 type snapshot struct {
 	def *cqpb.Definition
+	// posted is the version of the definition's record.
+	posted replica.Version
+	// command is the latest pause or resume, or nil.
+	command *cqpb.Command
 	// stored is the state's record, or nil if there is none.
 	stored *cqpb.State
-	// state is that as it stands under def, which may have changed since.
+	// state is that as it stands under the definition and the command, which
+	// may have changed since.
 	state *cqpb.State
 }
 
 // neverChecked is true of a query that should not wait for its time.
 func (s snapshot) neverChecked() bool { return s.state.LastCheck == nil }
+
+// overrulesCommand reports whether the spec's key paused has changed since a pause
+// or a resume. That command must then go, or it would count again if the key were
+// changed back and another copy of the state won a merge.
+func (s snapshot) overrulesCommand() bool {
+	return s.command != nil && s.command.SpecPaused != s.def.Spec.Paused
+}
 
 // load reads a query, and reports whether it exists.
 func (o *Owner) load(key record.Key) (snapshot, bool) {
@@ -41,9 +53,24 @@ func (o *Owner) load(key record.Key) (snapshot, bool) {
 	if !readable {
 		return snapshot{}, false
 	}
-	s := snapshot{def: def, stored: o.loadState(key)}
+	s := snapshot{def: def, posted: stored.Version, stored: o.loadState(key)}
 	s.state = check.Adopt(def, s.stored, o.env.Now())
+	command, version := o.loadCommand(key)
+	if command != nil {
+		s.command = command
+		check.Obey(def, s.state, command, version.Generation)
+	}
 	return s, true
+}
+
+func (o *Owner) loadCommand(key record.Key) (*cqpb.Command, replica.Version) {
+	stored, exists := o.records.Get(key.In(record.Commands))
+	command := new(cqpb.Command)
+	err := proto.Unmarshal(stored.Value, command)
+	if !exists || err != nil {
+		return nil, replica.Version{}
+	}
+	return command, stored.Version
 }
 
 func (o *Owner) loadState(key record.Key) *cqpb.State {
@@ -60,9 +87,9 @@ func (o *Owner) loadState(key record.Key) *cqpb.State {
 }
 
 // store writes an outcome and acts on it.
-func (o *Owner) store(q *query, on event, before snapshot, outcome check.Outcome, done func(error)) {
+func (o *Owner) store(batch *replica.Batch, q *query, on event, before snapshot, outcome check.Outcome, done func(error)) {
 	version := q.version
-	o.write(q.key, before, outcome, done)
+	o.write(batch, q.key, before, outcome, done)
 	// A full disk refuses the write, and then nothing has happened.
 	if q.version != version {
 		o.follow(q, on, before.def, outcome.State)
@@ -72,11 +99,13 @@ func (o *Owner) store(q *query, on event, before snapshot, outcome check.Outcome
 // write stores a state, its history and its notifications as one batch, so that
 // no crash can leave a change remembered but untold. The caller may do so only
 // while this peer is current for the query.
-func (o *Owner) write(key record.Key, before snapshot, outcome check.Outcome, done func(error)) {
+func (o *Owner) write(batch *replica.Batch, key record.Key, before snapshot, outcome check.Outcome, done func(error)) {
 	env.Assert(!outcome.NeedsReport, "an outcome is written with its report")
 	env.Assert(outcome.State.Generation == before.def.Generation, "a state is written under its own definition")
-	batch := o.records.Begin()
 	o.stageState(batch, key, before, outcome.State)
+	if before.overrulesCommand() {
+		batch.Merge(replica.Record{Key: key.In(record.Commands), Version: before.posted, Deleted: true})
+	}
 	first := outcome.State.HistoryLength - uint64(len(outcome.History))
 	for i, entry := range outcome.History {
 		batch.Put(key.HistorySlot(first+uint64(i)), record.Encode(entry), never)
@@ -87,7 +116,7 @@ func (o *Owner) write(key record.Key, before snapshot, outcome check.Outcome, do
 			log.Debug("query fired", "query", key.String(), "kind", n.Kind, "notification", n.Id)
 		}
 	}
-	o.commit(batch, done)
+	batch.Commit(done)
 }
 
 func (o *Owner) stageState(batch *replica.Batch, key record.Key, before snapshot, state *cqpb.State) {
@@ -112,8 +141,9 @@ func (o *Owner) stageState(batch *replica.Batch, key record.Key, before snapshot
 func (o *Owner) purge(key record.Key, done func(error)) {
 	batch := o.records.Begin()
 	batch.Delete(key.In(record.States))
+	batch.Delete(key.In(record.Commands))
 	o.deleteHistory(batch, key)
-	o.commit(batch, done)
+	batch.Commit(done)
 }
 
 func (o *Owner) deleteHistory(batch *replica.Batch, key record.Key) {
@@ -125,11 +155,4 @@ func (o *Owner) deleteHistory(batch *replica.Batch, key record.Key) {
 	for _, slot := range slots {
 		batch.Delete(slot)
 	}
-}
-
-// commit marks the changes that the watchers then hear of as this owner's own.
-func (o *Owner) commit(batch *replica.Batch, done func(error)) {
-	o.writing = true
-	batch.Commit(done)
-	o.writing = false
 }

@@ -7,6 +7,7 @@ import (
 
 	"google.golang.org/protobuf/proto"
 
+	"github.com/peercq/peercq/internal/cq/check"
 	"github.com/peercq/peercq/internal/cq/lease"
 	"github.com/peercq/peercq/internal/cq/spec"
 	"github.com/peercq/peercq/internal/env"
@@ -134,19 +135,33 @@ func (o *Owner) describeGrant(s *session, epoch uint64) *cqpb.Grant {
 	if !exists {
 		return nil
 	}
-	return &cqpb.Grant{
+	grant := &cqpb.Grant{
 		Epoch:      epoch,
 		Spec:       spec.Executed(now.def.Spec),
 		Settled:    now.state.Settled,
 		Pending:    now.neverChecked(),
 		GapSeconds: uint32(o.gap(now.state) / time.Second),
+		User:       now.def.User,
+		Failures:   check.Failures(now.state),
 	}
+	if grant.Failures > 0 {
+		grant.FailedSecondsAgo = uint32(max(o.env.Now().Sub(now.state.LastCheck.AsTime()), 0) / time.Second)
+	}
+	return grant
 }
 
 // sent decides what follows the executor's answer, or its silence.
 func (o *Owner) sent(s *session, resp *cqpb.LeaseResponse, err error) {
+	if !o.isOpen(s) {
+		return
+	}
+	for _, handover := range resp.GetHandovers() {
+		to, named := keyspace.FromBytes(handover.Peer)
+		if q := s.leases[handover.Epoch]; q != nil && named {
+			o.handOver(q.group, to)
+		}
+	}
 	switch {
-	case !o.isOpen(s):
 	case err != nil || resp.UnknownSession:
 		o.endSession(s)
 	case s.hasNews():
@@ -169,6 +184,7 @@ func (o *Owner) endSession(s *session) {
 		q.epoch = 0
 		if q.group.session == s {
 			q.group.session = nil
+			q.group.unplacedSince = o.uptime()
 			o.enqueue(q.group)
 		}
 		o.leaseChanged(q, leaseLost)

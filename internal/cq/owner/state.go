@@ -16,7 +16,7 @@ const (
 	// absent is not, or no longer, in the owned set.
 	absent state = iota
 	// loading has records that have changed and are yet to be read. It keeps
-	// whatever lease it had meanwhile.
+	// whatever lease it had meanwhile, but takes no observation.
 	loading
 	// placing is to be checked, and waits for an executor.
 	placing
@@ -101,7 +101,6 @@ var legal = [...][]step{
 		// A user may ask for a check of a query that has no lease.
 		{anyOf(placing), anyOf(placing, stopped)},
 		{anyOf(paused), anyOf(paused, stopped)},
-		{anyOf(loading), current},
 	},
 	commanded: {{owned &^ anyOf(stopped), current &^ anyOf(stopped)}},
 	dropped:   {{owned, anyOf(absent)}},

@@ -39,7 +39,7 @@ func (o *Owner) definitionChanged(change replica.Change) {
 		o.transition(q, gained, loading)
 	case change.After == nil && q != nil:
 		o.stopChecking(q)
-		o.clearStopTimer(q)
+		o.clearStopAlarm(q)
 		o.dropGauge(q)
 		delete(o.queries, key)
 		o.transition(q, dropped, absent)
@@ -58,7 +58,7 @@ func (o *Owner) recordChanged(change replica.Change) {
 		return
 	}
 	o.cfg.ValueChanged(key.Position, key.Name)
-	if !o.writing {
+	if !change.Own {
 		o.markStale(key)
 	}
 }
@@ -139,7 +139,7 @@ func (o *Owner) reconcile(key record.Key) {
 	outcome := check.Expire(before.def, before.state, o.env.Now())
 	outdated := before.stored != nil && !proto.Equal(before.stored, outcome.State)
 	if outdated || len(outcome.Notifications) > 0 {
-		o.write(key, before, outcome, written)
+		o.write(o.records.Begin(), key, before, outcome, written)
 	}
 	o.follow(q, loaded, before.def, outcome.State)
 }
@@ -147,7 +147,7 @@ func (o *Owner) reconcile(key record.Key) {
 // follow makes a query's memory agree with a state, and starts or stops its checks.
 func (o *Owner) follow(q *query, on event, def *cqpb.Definition, state *cqpb.State) {
 	// What its executor was told may not hold for records that another has written.
-	outdated := on == loaded
+	outdated := on == loaded || q.state == loading
 	q.phase = check.Phase(state)
 	o.setGauge(q, def, state)
 	switch {
@@ -157,24 +157,28 @@ func (o *Owner) follow(q *query, on event, def *cqpb.Definition, state *cqpb.Sta
 		o.startChecking(q, def)
 	}
 	if outdated || q.phase == phase.Stopped {
-		o.clearStopTimer(q)
+		o.clearStopAlarm(q)
 	}
 	if q.phase != phase.Stopped {
-		o.setStopTimer(q, check.Deadline(def))
+		o.setStopAlarm(q, check.Deadline(def))
 	}
 	o.transition(q, on, q.currentState())
 }
 
-// setStopTimer has the query read again at its deadline, which stops it.
-func (o *Owner) setStopTimer(q *query, deadline time.Time) {
-	if o.stopTimers[q] == nil && !deadline.IsZero() {
-		o.stopTimers[q] = o.env.After(deadline.Sub(o.env.Now()), func() { o.markStale(q.key) })
+// setStopAlarm has the query read again at its deadline, which stops it.
+func (o *Owner) setStopAlarm(q *query, deadline time.Time) {
+	if o.stopAlarms[q] != nil || deadline.IsZero() {
+		return
 	}
+	alarm := &env.Alarm{Ring: func() { o.markStale(q.key) }}
+	o.stopAlarms[q] = alarm
+	// Rounded up, so that the deadline has passed when it rings.
+	o.cfg.Alarms.Set(alarm, deadline.UnixMilli()+1)
 }
 
-func (o *Owner) clearStopTimer(q *query) {
-	if timer := o.stopTimers[q]; timer != nil {
-		timer.Stop()
-		delete(o.stopTimers, q)
+func (o *Owner) clearStopAlarm(q *query) {
+	if alarm := o.stopAlarms[q]; alarm != nil {
+		o.cfg.Alarms.Clear(alarm)
+		delete(o.stopAlarms, q)
 	}
 }

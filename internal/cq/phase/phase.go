@@ -18,11 +18,16 @@ const (
 	Paused
 	// Stopped has met a stop condition.
 	Stopped
-	// Unknown is a query whose peers do not answer. It is never stored.
+	// Late would be active, but a check is overdue.
+	Late
+	// Unknown is a query whose owner or executor does not answer.
 	Unknown
 )
 
-var names = [...]string{"pending", "active", "failing", "paused", "stopped", "unknown"}
+var names = [...]string{"pending", "active", "failing", "paused", "stopped", "late", "unknown"}
+
+// LateHelp describes the metric to which both owners and executors contribute.
+const LateHelp = "Continual queries with an overdue check."
 
 func (p Phase) String() string { return names[p] }
 

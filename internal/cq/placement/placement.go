@@ -66,24 +66,23 @@ func (s Score) Utility() float32 { return s.PLF * (s.CAF + Alpha*s.SDF) }
 // that it came to.
 func (c Candidate) otherLoad() float64 { return max(c.Load-c.GroupLoad, 0) / float64(c.Donation) }
 
-// Scores rates each candidate. One that has never connected to the source is
-// taken to be as near as the nearest, so that it gets tried.
+// Scores rates each candidate. One that does not know its distance has failed to
+// measure it in the time that the others took, so it counts as twice as far as
+// the farthest of them.
 func Scores(candidates []Candidate) []Score {
 	var load, donation float64
-	var best time.Duration
+	var farthest time.Duration
 	for _, c := range candidates {
 		load += c.Load
 		donation += float64(c.Donation)
-		if c.Connect > 0 && (best == 0 || c.Connect < best) {
-			best = c.Connect
-		}
+		farthest = max(farthest, c.Connect)
 	}
 	limit := MaxLoad * load / donation
 	scores := make([]Score, len(candidates))
 	for i, c := range candidates {
 		distance := c.Connect
 		if distance == 0 {
-			distance = best
+			distance = 2 * farthest
 		}
 		scores[i] = Score{PLF: 1, SDF: float32(time.Millisecond) / float32(max(distance, nearest))}
 		if c.otherLoad() > Threshold*limit {

@@ -19,14 +19,15 @@ func TestIdentifiersOfAGroupShareTheirLeadingBits(t *testing.T) {
 	}
 }
 
-// Section 3.2.2. The mean load is 100, so MAX_LOAD is 120.
+// Section 3.2.2. The mean load is 100, so MAX_LOAD is 120. The last candidate does
+// not know its distance, and counts as twice as far as the farthest.
 func TestUtilityIsThePapers(t *testing.T) {
 	scores := Scores([]Candidate{
 		{Donation: 1, Load: 86, GroupLoad: 1, Connect: 50 * time.Millisecond},
 		{Donation: 1, Load: 114, Connect: 20 * time.Millisecond},
 		{Donation: 2, Load: 200},
 	})
-	for i, want := range []float64{1 * (1 + Alpha/50.0), (1 - 114/120.0) * Alpha / 20, 1 * Alpha / 20.0} {
+	for i, want := range []float64{1 * (1 + Alpha/50.0), (1 - 114/120.0) * Alpha / 20, 1 * Alpha / 100.0} {
 		if got := float64(scores[i].Utility()); math.Abs(got-want) > 1e-6 {
 			t.Errorf("candidate %d: %+v gives %v, want %v", i, scores[i], got, want)
 		}

@@ -25,6 +25,8 @@ const (
 	History
 	// Outgoing holds its notifications until they have been passed on.
 	Outgoing
+	// Commands holds its user's latest pause or resume.
+	Commands
 )
 
 // MaxHistory is how many entries a query's history keeps. Each overwrites the
@@ -44,7 +46,7 @@ type Key struct {
 // Qualified is the name under which a user's query is stored.
 func Qualified(user, name string) string { return user + Separator + name }
 
-// KeyOf is the query that a definition or a state belongs to.
+// KeyOf is the query that a definition, a state or a command belongs to.
 func KeyOf(stored replica.Key) Key { return Key{stored.Position, stored.Name} }
 
 // KeyOfHistory is the query that a slot of the history belongs to.

@@ -69,6 +69,12 @@ func Resume(s Schedule, t time.Time, phase uint64, gap time.Duration) time.Time 
 	if gap <= 0 || next.Sub(t) <= soonEnough || s.Next(t.Add(-gap), phase).After(t) {
 		return next
 	}
-	// Other bits of the phase than those which made these groups due together.
-	return t.Add(time.Duration(bits.Reverse64(phase) % uint64(min(gap, maxCatchUp))))
+	return t.Add(Spread(phase, min(gap, maxCatchUp)))
+}
+
+// Spread gives a group its own wait within a length of time, so that groups which
+// fall due together do not all start at once.
+func Spread(phase uint64, over time.Duration) time.Duration {
+	// Other bits of the phase than those which made them due together.
+	return time.Duration(bits.Reverse64(phase) % uint64(over))
 }

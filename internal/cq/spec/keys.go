@@ -1,12 +1,17 @@
 package spec
 
 import (
+	"cmp"
+	"fmt"
 	"net/url"
 	"strings"
 
 	"google.golang.org/protobuf/proto"
 	"google.golang.org/protobuf/reflect/protoreflect"
 
+	"google.golang.org/protobuf/encoding/protowire"
+
+	"github.com/peercq/peercq/internal/text/field"
 	peercqv1 "github.com/peercq/peercq/proto/peercq/v1"
 )
 
@@ -90,10 +95,62 @@ func Only(q *peercqv1.QuerySpec, wanted Part) *peercqv1.QuerySpec {
 // Executed is the part of q that an executor needs. A report with a URL of its
 // own is left out, since the owner fetches that when the query fires.
 func Executed(q *peercqv1.QuerySpec) *peercqv1.QuerySpec {
-	if q.Report.GetUrl() != "" {
-		return Only(q, Request|Item|Timing)
+	wanted := Request | Item | Timing
+	if q.Report.GetUrl() == "" {
+		wanted |= Report
 	}
-	return Only(q, Request|Item|Timing|Report)
+	executed := Only(q, wanted)
+	// A later release's keys go along, so that the executor does not run without them.
+	executed.ProtoReflect().SetUnknown(q.ProtoReflect().GetUnknown())
+	return executed
+}
+
+// KnownKeys fails, with a *field.Error, if q has a key from a later release. Such
+// a query must not run as if the key were not there.
+func KnownKeys(q *peercqv1.QuerySpec) error {
+	within, number := unknownField(q.ProtoReflect())
+	if number == 0 {
+		return nil
+	}
+	return &field.Error{
+		Name:    cmp.Or(string(within), "query"),
+		Problem: fmt.Sprintf("has a key from a later release (field %d), which this peer does not know; upgrade every peer, or leave the key out", number),
+	}
+}
+
+// unknownField finds the first field of m that this release does not define, and
+// the key of m that it is within, if any.
+func unknownField(m protoreflect.Message) (within protoreflect.Name, number protowire.Number) {
+	if unknown := m.GetUnknown(); len(unknown) > 0 {
+		number, _, _ = protowire.ConsumeTag(unknown)
+		return "", number
+	}
+	keys := m.Descriptor().Fields()
+	for i := range keys.Len() {
+		key := keys.Get(i)
+		for _, nested := range messagesAt(m, key) {
+			_, number = unknownField(nested)
+			if number != 0 {
+				return key.Name(), number
+			}
+		}
+	}
+	return "", 0
+}
+
+func messagesAt(m protoreflect.Message, key protoreflect.FieldDescriptor) []protoreflect.Message {
+	if key.Message() == nil || key.IsMap() || !m.Has(key) {
+		return nil
+	}
+	if !key.IsList() {
+		return []protoreflect.Message{m.Get(key).Message()}
+	}
+	list := m.Get(key).List()
+	messages := make([]protoreflect.Message, list.Len())
+	for i := range messages {
+		messages[i] = list.Get(i).Message()
+	}
+	return messages
 }
 
 // SameItem reports whether two queries read the same from a response.

@@ -6,8 +6,8 @@ import (
 
 	"google.golang.org/grpc"
 
+	"github.com/peercq/peercq/internal/env/errcode"
 	"github.com/peercq/peercq/internal/env/keyspace"
-	"github.com/peercq/peercq/internal/env/rpc"
 	"github.com/peercq/peercq/internal/host/auth"
 	"github.com/peercq/peercq/internal/inbox"
 	"github.com/peercq/peercq/internal/inbox/target"
@@ -105,7 +105,7 @@ func (s *Server) WatchInbox(req *peercqv1.WatchInboxRequest, stream grpc.ServerS
 	for {
 		page, err := onInbox(stream.Context(), s, req.Inbox, func(at keyspace.ID, done func(*inboxpb.Page, error)) {
 			s.node.Inbox.Await(at, last, func(page *inboxpb.Page, err error) {
-				if rpc.Retryable(err) {
+				if errcode.Retryable(err) {
 					// The owner is out of reach, for now. This peer is not, so the stream stays.
 					page, err = nil, nil
 				}

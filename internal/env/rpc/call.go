@@ -10,7 +10,6 @@ import (
 	"google.golang.org/protobuf/proto"
 
 	"github.com/peercq/peercq/internal/env"
-	"github.com/peercq/peercq/internal/env/errcode"
 	"github.com/peercq/peercq/internal/env/keyspace"
 	"github.com/peercq/peercq/internal/wire/peerpb"
 )
@@ -117,9 +116,6 @@ func Call[R any, Resp Message[R]](e *Endpoint, dest Dest, req proto.Message, don
 	e.calls[c.id] = c
 	e.attempt(c)
 }
-
-// Retryable reports whether err says nothing against the request itself.
-func Retryable(err error) bool { return errcode.Retryable(err) }
 
 // attempt sends the request. All attempts share one id, so that a slow answer
 // to the first still counts.

@@ -1,7 +1,9 @@
 package netguard
 
 import (
+	"cmp"
 	"context"
+	"net"
 	"net/http"
 	"net/netip"
 	"net/url"
@@ -87,3 +89,25 @@ func (g *Guard) checkProxied(ctx context.Context, host string) error {
 }
 
 var privateDomains = []string{"arpa", "corp", "home", "internal", "lan", "local", "localdomain", "localhost", "svc"}
+
+// Probe opens a connection to a URL's host and closes it again. If that host is
+// reached through a proxy, it is only judged.
+func (g *Guard) Probe(ctx context.Context, to *url.URL) error {
+	proxy, err := g.proxy(to)
+	if err != nil {
+		return err
+	}
+	if proxy != nil {
+		return g.count(g.checkProxied(ctx, to.Hostname()))
+	}
+	host, err := idna.Lookup.ToASCII(to.Hostname())
+	if err != nil {
+		host = to.Hostname() // an IPv6 address, say
+	}
+	// The name of a scheme is also that of its usual port.
+	conn, err := g.DialContext(ctx, "tcp", net.JoinHostPort(host, cmp.Or(to.Port(), to.Scheme)))
+	if err != nil {
+		return err
+	}
+	return conn.Close()
+}

@@ -5,6 +5,7 @@ import (
 	"time"
 
 	"github.com/peercq/peercq/internal/env"
+	"github.com/peercq/peercq/internal/env/errcode"
 	"github.com/peercq/peercq/internal/env/keyspace"
 	"github.com/peercq/peercq/internal/env/rpc"
 	"github.com/peercq/peercq/internal/wire/replicapb"
@@ -192,7 +193,7 @@ func (c *comparison) retryLater(err error) {
 	p := c.partner
 	p.failures++
 	r.env.Log().Debug("cannot compare records", "address", p.peer.Address, "error", err)
-	if !rpc.Retryable(err) {
+	if !errcode.Retryable(err) {
 		// The cause will last, as a full disk does. The requests that wait for
 		// this partner are better off with it than with a timeout.
 		r.waiting.resolve(func(position keyspace.ID, _ waiter) (bool, error) {

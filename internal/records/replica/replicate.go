@@ -5,6 +5,7 @@ import (
 	"time"
 
 	"github.com/peercq/peercq/internal/env"
+	"github.com/peercq/peercq/internal/env/errcode"
 	"github.com/peercq/peercq/internal/env/keyspace"
 	"github.com/peercq/peercq/internal/env/rpc"
 	"github.com/peercq/peercq/internal/wire/replicapb"
@@ -149,7 +150,7 @@ func (g *holderGroup) allAnswered(err error, done func(error)) {
 		return
 	}
 	e := g.rep.r.env
-	if rpc.Retryable(err) && e.Now().Before(g.rep.deadline) {
+	if errcode.Retryable(err) && e.Now().Before(g.rep.deadline) {
 		// The holders have changed, or are about to.
 		e.After(e.Beat()/8, func() { g.rep.send(g.entries, done) })
 		return

@@ -22,9 +22,9 @@ type cqSizes struct {
 }
 
 func runPeerCQ(lab *Lab) error {
-	sizes := cqSizes{10_000, 100, []int{0, 4, 8, 12, 16}, []int{4, 16}, []int{5, 50, 500}}
+	sizes := cqSizes{10_000, 50, []int{0, 4, 8, 12, 16}, []int{4, 16}, []int{5, 50, 500}}
 	if lab.Small {
-		sizes = cqSizes{150, 12, []int{0, 6, 16}, []int{16}, []int{5}}
+		sizes = cqSizes{150, 50, []int{0, 6, 16}, []int{16}, []int{5}}
 	}
 	w := newCQWorkload(lab.Seed, sizes.peers)
 	for _, part := range []func(*Lab, *cqWorkload, cqSizes) error{cqIdentifiers, cqGrouping, cqRingSizes, cqAgreement} {
@@ -91,8 +91,8 @@ func cqRingSizes(lab *Lab, _ *cqWorkload, sizes cqSizes) error {
 	return lab.Report(table, Plot{Name: table.Name, Title: "Fetches for each distinct request (1 is the least)", X: "grouping factor", Y: "fetches a request"})
 }
 
-// cqAgreement posts the same queries to whole nodes, to show that placing them
-// without messages gives the protocol's result.
+// cqAgreement posts the same queries to whole nodes, which know only the distances
+// that they have measured, to show that placing them directly gives their result.
 func cqAgreement(lab *Lab, _ *cqWorkload, sizes cqSizes) error {
 	table := NewTable("peercq-protocol", cqColumns...)
 	w := newCQWorkload(lab.Seed, sizes.protocolPeers)

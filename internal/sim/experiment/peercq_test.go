@@ -41,6 +41,11 @@ func TestPeerCQTrends(t *testing.T) {
 	}
 
 	protocol := lab.Tables["peercq-protocol"]
+	// Whole nodes know no distance in advance.
+	saving := 1 - protocol.Column("optimised, whole nodes", "network cost")[0]/protocol.Column("random, whole nodes", "network cost")[0]
+	if saving < 0.35 {
+		t.Errorf("real peers save %.0f%% of the network cost of random placement", 100*saving)
+	}
 	for _, column := range []string{"group size", "mean load", "network cost"} {
 		whole, direct := protocol.Column("optimised, whole nodes", column)[0], protocol.Column("optimised, direct", column)[0]
 		if math.Abs(whole/direct-1) > 0.25 {

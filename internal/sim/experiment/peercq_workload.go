@@ -72,8 +72,8 @@ func cqURL(request int) string {
 	return fmt.Sprintf("http://h%d.example/%d", request/cqRequestsPerHost, request)
 }
 
-func cqHostNumber(host string) int {
-	n, _ := strconv.Atoi(strings.TrimSuffix(host[1:], ".example"))
+func cqHostNumber(origin string) int {
+	n, _ := strconv.Atoi(strings.TrimSuffix(strings.TrimPrefix(origin, "http://h"), ".example"))
 	return n
 }
 
@@ -171,10 +171,16 @@ func (w *cqWorkload) place(groupingFactor int, match placement.Matcher) []cqPeer
 	return placed
 }
 
-// silence is a web that never answers: only placement is measured.
-type silence struct{}
+// farHosts is the web as one peer sees it. Connecting takes the time of
+// cqDistance, and no fetch is ever answered: only placement is measured.
+type farHosts struct{ peer *sim.Peer }
 
-func (silence) Fetch(fetch.Request, fetch.Validators, func(*fetch.Response, error)) {}
+func (farHosts) Fetch(fetch.Request, fetch.Validators, func(*fetch.Response, error)) {}
+
+func (h farHosts) Measure(origin string, done func(time.Duration, error)) {
+	distance := cqDistance(h.peer.Index, cqHostNumber(origin))
+	h.peer.Env().After(distance, func() { done(distance, nil) })
+}
 
 // placeByProtocol posts the queries to whole nodes, a few at a time.
 func (w *cqWorkload) placeByProtocol(groupingFactor int, match placement.Matcher) ([]cqPeer, error) {
@@ -184,8 +190,7 @@ func (w *cqWorkload) placeByProtocol(groupingFactor int, match placement.Matcher
 		Configure: func(p *sim.Peer, cfg *node.Config) {
 			cfg.Ring.GroupingFactor = groupingFactor
 			cfg.Queries = cq.Config{Matcher: match, Reach: cqReach}
-			cfg.Sources = kinds.Tools{Fetcher: silence{}}.WithLocator
-			cfg.Queries.Distance = func(host string) time.Duration { return cqDistance(p.Index, cqHostNumber(host)) }
+			cfg.Sources = kinds.Tools{Fetcher: farHosts{p}}.WithLocator
 		},
 	})
 	var failure error
@@ -202,8 +207,8 @@ func (w *cqWorkload) placeByProtocol(groupingFactor int, match placement.Matcher
 	placed, executed := make([]cqPeer, len(w.peers)), 0
 	for i, p := range c.Peers {
 		placed[i] = cqPeer{donation: w.peers[i].Donation, owned: p.Node.Queries.Owned()}
-		p.Node.Queries.ExecutedGroups(func(host string, size int) {
-			placed[i].groups = append(placed[i].groups, cqGroup{cqHostNumber(host), size})
+		p.Node.Queries.ExecutedGroups(func(origin string, size int) {
+			placed[i].groups = append(placed[i].groups, cqGroup{cqHostNumber(origin), size})
 		})
 		executed += placed[i].executed()
 	}

@@ -13,7 +13,7 @@ var workloads = map[string]func() Workload{
 	"filters":  func() Workload { return &eventFilters{} },
 	"inbox":    newInboxes,
 	"index":    newIndex,
-	"queries":  func() Workload { return &queries{} },
+	"queries":  newQueries,
 	"records":  newRecords,
 	"searches": func() Workload { return &searches{} },
 }

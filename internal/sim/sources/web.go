@@ -2,6 +2,7 @@
 package sources
 
 import (
+	"errors"
 	"fmt"
 	"net/http"
 	"time"
@@ -24,6 +25,8 @@ type Page struct {
 	RetryAfter time.Duration
 	// ETag makes the page send one, and answer 304 to it.
 	ETag bool
+	// LastModified, unless empty, is sent and honoured although it never moves.
+	LastModified string
 	// Delay is added to each fetch.
 	Delay time.Duration
 
@@ -45,6 +48,11 @@ type Web struct {
 	pages map[string]*Page
 	// Distance gives the time that a peer takes to connect to a host. Nil means a millisecond.
 	Distance func(p *sim.Peer, host string) time.Duration
+	// Obstacle, unless nil, gives the error that one peer gets in place of a
+	// host's answers, or nil.
+	Obstacle func(p *sim.Peer, host string) error
+	// Measurements counts the connections that were made only to time them.
+	Measurements int
 }
 
 // Page returns the page at a URL, and makes an empty one if need be.
@@ -68,10 +76,33 @@ type fetcher struct {
 	peer *sim.Peer
 }
 
-func (f fetcher) Fetch(request fetch.Request, seen fetch.Validators, done func(*fetch.Response, error)) {
-	e, connect := f.peer.Env(), time.Millisecond
+// connect gives the time that the peer takes to reach a host, and what is in its way.
+func (f fetcher) connect(host string) (took time.Duration, obstacle error) {
+	took = time.Millisecond
 	if f.web.Distance != nil {
-		connect = f.web.Distance(f.peer, request.Host())
+		took = f.web.Distance(f.peer, host)
+	}
+	if f.web.Obstacle != nil {
+		obstacle = f.web.Obstacle(f.peer, host)
+	}
+	return took, obstacle
+}
+
+func (f fetcher) Measure(origin string, done func(time.Duration, error)) {
+	f.web.Measurements++
+	took, obstacle := f.connect(fetch.Request{URL: origin}.Host())
+	if _, answers := errors.AsType[*fetch.StatusError](obstacle); answers {
+		obstacle = nil // a site that turns requests away still takes connections
+	}
+	f.peer.Env().After(took, func() { done(took, obstacle) })
+}
+
+func (f fetcher) Fetch(request fetch.Request, seen fetch.Validators, done func(*fetch.Response, error)) {
+	e := f.peer.Env()
+	connect, obstacle := f.connect(request.Host())
+	if obstacle != nil {
+		e.After(connect, func() { done(nil, obstacle) })
+		return
 	}
 	page := f.web.pages[request.URL]
 	if page == nil {
@@ -80,7 +111,7 @@ func (f fetcher) Fetch(request fetch.Request, seen fetch.Validators, done func(*
 	}
 	resp, err := page.answer(seen)
 	// Peers' clocks may be skewed; the web's is true.
-	visit := Visit{Time: e.Now().Add(-f.peer.Skew), Peer: f.peer, Request: request, Body: page.Body}
+	visit := Visit{Time: e.Now().Round(0).Add(-f.peer.Skew), Peer: f.peer, Request: request, Body: page.Body}
 	if err == nil {
 		resp.ConnectTime, resp.URL, visit.NotModified = connect, request.URL, resp.NotModified
 	}
@@ -95,6 +126,10 @@ func (p *Page) answer(seen fetch.Validators) (*fetch.Response, error) {
 	resp := &fetch.Response{Body: []byte(p.Body), ContentType: p.ContentType, Digest: xxhash.Sum64String(p.Body) | 1}
 	if resp.ContentType == "" {
 		resp.ContentType = "text/html; charset=utf-8"
+	}
+	resp.Validators.LastModified = p.LastModified
+	if p.LastModified != "" && seen.LastModified == p.LastModified {
+		return &fetch.Response{NotModified: true}, nil
 	}
 	if p.ETag {
 		if resp.Validators.ETag = fmt.Sprintf(`"%x"`, resp.Digest); seen.ETag == resp.Validators.ETag {

@@ -13,7 +13,8 @@ import (
 // Machine is an address, a clock and a disk, on which a program may be running.
 type Machine struct {
 	Disk *Disk
-	// Skew is how far its clock is ahead. Set it while the machine is down.
+	// Skew is how far its clock is ahead. Set it while the machine is down, and
+	// use StepClock while it is up.
 	Skew time.Duration
 	// Halted is the reason for which the program last stopped itself, if it did.
 	Halted error
@@ -21,6 +22,8 @@ type Machine struct {
 	world   *World
 	address string
 	boot    *boot
+	// jumped is how far the wall clock has moved without the monotonic one.
+	jumped time.Duration
 }
 
 // NewMachine makes a machine with an empty disk, switched off.
@@ -77,9 +80,12 @@ func (m *Machine) stop(surviving int) {
 // Freeze makes the program stand still, as SIGSTOP does. Messages pile up.
 func (m *Machine) Freeze() { m.boot.frozen = true }
 
-// Thaw lets a frozen program go on.
+// Thaw lets a frozen program go on, or wakes a machine that sleeps.
 func (m *Machine) Thaw() {
 	b := m.boot
+	if b.asleep {
+		m.wake()
+	}
 	for _, e := range b.held {
 		m.world.push(e, 0)
 	}
@@ -93,11 +99,13 @@ type boot struct {
 	log          hclog.Logger
 	receive      func(*peerpb.Envelope)
 	over, frozen bool
+	asleep       bool
+	sleptAt      time.Duration
 	held         []*event
 	syncing      []func(error) // waiting for the sync that is about to begin
 }
 
-func (b *boot) Now() time.Time      { return b.machine.world.Now().Add(b.machine.Skew) }
+func (b *boot) Now() time.Time      { return b.machine.now() }
 func (b *boot) Beat() time.Duration { return b.machine.world.Beat }
 func (b *boot) Rand() *rand.Rand    { return b.rand }
 func (b *boot) Log() hclog.Logger   { return b.log }

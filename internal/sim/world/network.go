@@ -54,7 +54,7 @@ func (w *World) send(from, to string, msg *peerpb.Envelope) {
 func (w *World) deliver(to string, msg *peerpb.Envelope, delay time.Duration) {
 	w.After(delay, func() {
 		m := w.machines[to]
-		if m == nil || !m.Up() {
+		if m == nil || !m.Up() || m.boot.asleep {
 			return
 		}
 		w.record(to, msg.Kind, msg.Payload)

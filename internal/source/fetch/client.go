@@ -12,6 +12,7 @@ import (
 	"io"
 	"net"
 	"net/http"
+	"net/url"
 	"strings"
 	"time"
 
@@ -23,6 +24,9 @@ type Config struct {
 	// Guard wraps the transport to decide where it may connect, directly or
 	// through a proxy: netguard's Guard.Transport.
 	Guard func(*http.Transport) http.RoundTripper
+	// Probe opens and closes one connection under the same guard: netguard's
+	// Guard.Probe. Without it, Measure knows nothing.
+	Probe func(ctx context.Context, to *url.URL) error
 	// HostRate is requests a second to one host. Zero is no limit.
 	HostRate float64
 }
@@ -31,6 +35,7 @@ type Config struct {
 type Client struct {
 	base      *http.Transport
 	transport http.RoundTripper
+	probe     func(context.Context, *url.URL) error
 	hosts     *hosts
 	userAgent string
 }
@@ -52,6 +57,7 @@ func New(config Config) *Client {
 	c := &Client{
 		base:      base,
 		transport: base,
+		probe:     config.Probe,
 		hosts:     newHosts(config.HostRate),
 		userAgent: "PeerCQ/" + strings.TrimPrefix(version.String(), "v") + " (change monitor)",
 	}
@@ -88,7 +94,7 @@ func (c *Client) Fetch(ctx context.Context, request Request, seen Validators) (*
 
 // hop sends one request. After a redirect it returns neither response nor error.
 func (c *Client) hop(ctx context.Context, j *journey) (*Response, error) {
-	target, err := c.hosts.enter(ctx, j.address.Host)
+	target, err := c.hosts.enter(ctx, j.address.Host, j.request.User, j.request.Queued)
 	if err != nil {
 		return nil, err
 	}
@@ -105,7 +111,7 @@ func (c *Client) hop(ctx context.Context, j *journey) (*Response, error) {
 	case ctx.Err() != nil:
 		return nil, ctx.Err()
 	case limited.Err() != nil:
-		return nil, fmt.Errorf("timed out: %s gave no complete answer in %v", target.name, cmp.Or(j.request.Timeout, DefaultTimeout))
+		return nil, &NetworkError{fmt.Errorf("timed out: %s gave no complete answer in %v", target.name, cmp.Or(j.request.Timeout, DefaultTimeout))}
 	}
 	return nil, explain(err, target.name)
 }
@@ -118,7 +124,7 @@ func (c *Client) exchange(ctx context.Context, j *journey, target *host) (*Respo
 	conditional := j.seen.applyTo(request)
 	answer, err := c.transport.RoundTrip(request)
 	if err != nil {
-		return nil, err
+		return nil, &NetworkError{err}
 	}
 	defer answer.Body.Close()
 
@@ -157,7 +163,7 @@ func (r *Response) read(answer *http.Response, body *buffer) error {
 	}
 	err := body.expect(answer.ContentLength)
 	if err == nil {
-		err = body.append(answer.Body)
+		err = body.append(networkReader{answer.Body})
 	}
 	if err == nil {
 		err = decompress(body, strings.Join(answer.Header.Values("Content-Encoding"), ","))
@@ -172,10 +178,41 @@ func (r *Response) read(answer *http.Response, body *buffer) error {
 	return nil
 }
 
+// networkReader marks the errors of a body's transfer, as opposed to its limits.
+type networkReader struct{ body io.Reader }
+
+func (r networkReader) Read(p []byte) (int, error) {
+	n, err := r.body.Read(p)
+	if err != nil && !errors.Is(err, io.EOF) {
+		err = &NetworkError{err}
+	}
+	return n, err
+}
+
+// Measure times a connection to an origin, and sends nothing on it. It takes a
+// turn of the host's rate like a fetch. Behind a proxy the time is zero.
+func (c *Client) Measure(ctx context.Context, origin string) (time.Duration, error) {
+	address, err := parseURL(origin)
+	if err != nil || c.probe == nil {
+		return 0, err
+	}
+	target, err := c.hosts.enter(ctx, address.Host, measuringUser, nil)
+	if err != nil {
+		return 0, err
+	}
+	defer c.hosts.leave(target)
+	limited, cancel := context.WithTimeout(ctx, measureTimeout)
+	defer cancel()
+	if err := c.probe(target.timeConnects(limited), address); err != nil {
+		return 0, explain(&NetworkError{err}, target.name)
+	}
+	return time.Duration(target.connectTime.Load()), nil
+}
+
 // explain rewords the errors of net/http that say least to a user.
 func explain(err error, hostName string) error {
 	if lookup, ok := errors.AsType[*net.DNSError](err); ok && lookup.IsNotFound {
-		return fmt.Errorf("no such host: %s", lookup.Name)
+		return &NetworkError{fmt.Errorf("no such host: %s", lookup.Name)}
 	}
 	if errors.Is(err, io.EOF) || errors.Is(err, io.ErrUnexpectedEOF) {
 		return fmt.Errorf("the answer from %s was cut short: %w", hostName, err)

@@ -1,12 +1,15 @@
 package fetch
 
 import (
+	"context"
 	"errors"
 	"io"
 	"net/http"
+	"net/url"
 	"slices"
 	"strings"
 	"sync"
+	"sync/atomic"
 	"testing"
 	"testing/synctest"
 	"time"
@@ -143,5 +146,72 @@ func TestOneHostGetsOnlyItsShareOfMemory(t *testing.T) {
 	}
 	if !client.hosts.memory.TryAcquire(maxMemory) {
 		t.Error("memory was not given back")
+	}
+}
+
+func TestUsersShareAHostsRate(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		client := fakeWeb(func(*http.Request) *http.Response { return answer(http.StatusOK, "ok") }).client(5)
+		fetchAs := func(user string, queued *atomic.Bool) error {
+			response, err := client.Fetch(t.Context(), Request{URL: "http://shop.example", User: user, Queued: queued}, Validators{})
+			if err == nil {
+				response.Release()
+			}
+			return err
+		}
+		var group sync.WaitGroup
+		queued := make([]atomic.Bool, 2000)
+		for i := range queued {
+			group.Go(func() { _ = fetchAs("eve", &queued[i]) })
+		}
+		synctest.Wait()
+		waiting := 0
+		for i := range queued {
+			if queued[i].Load() {
+				waiting++
+			}
+		}
+		if waiting < 290 || waiting > 310 {
+			t.Errorf("%d fetches say that they wait; want a minute's worth", waiting)
+		}
+		for range 10 {
+			start := time.Now()
+			if err := fetchAs("ada", nil); err != nil || time.Since(start) > 400*time.Millisecond {
+				t.Fatalf("another user waited %v: %v", time.Since(start), err)
+			}
+		}
+		group.Wait()
+		if client.hosts.fetches != 0 {
+			t.Errorf("%d turns were not given back", client.hosts.fetches)
+		}
+	})
+}
+
+func TestAMeasurementTakesATurnOfTheHost(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		client := fakeWeb(func(*http.Request) *http.Response { return answer(http.StatusOK, "ok") }).client(1)
+		client.probe = func(context.Context, *url.URL) error { return nil }
+		start := time.Now()
+		_, errMeasure := client.Measure(t.Context(), "http://shop.example")
+		errFetch := fetchAndRelease(t, client, "http://shop.example/x100")
+		if errMeasure != nil || errFetch != nil || time.Since(start) != time.Second {
+			t.Errorf("after %v: %v, %v", time.Since(start), errMeasure, errFetch)
+		}
+	})
+}
+
+func TestAUsersOwnConditionStands(t *testing.T) {
+	var sent http.Header
+	client := fakeWeb(func(r *http.Request) *http.Response {
+		sent = r.Header
+		return answer(http.StatusNotModified, "")
+	}).client(0)
+	request := Request{URL: "http://shop.example", Headers: map[string]string{"if-none-match": `"mine"`}}
+	_, err := client.Fetch(t.Context(), request, Validators{ETag: `"ours"`, LastModified: "Mon, 01 Jan 2029 00:00:00 GMT"})
+	if sent.Get("If-None-Match") != `"mine"` || sent.Get("If-Modified-Since") != "" {
+		t.Errorf("sent %v", sent)
+	}
+	if err == nil || !strings.Contains(err.Error(), "nothing to read") {
+		t.Errorf("a 304 to the user's own condition gave %v", err)
 	}
 }

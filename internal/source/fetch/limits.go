@@ -18,20 +18,29 @@ const (
 	maxHeaderBytes    = 256 << 10
 	maxValidatorBytes = 512
 	maxEncodings      = 3
+
+	measureTimeout = 10 * time.Second
+	// measuringUser is no user's name, so measurements have their own share of a host.
+	measuringUser = "\x00"
 )
 
 // Limits on a client. One host may take only a small part of each, so that a
 // slow one delays no other.
 const (
 	maxFetches     = 16384 // waiting or running
-	maxHostFetches = 1024
+	maxUserFetches = 1024  // waiting for one host
 	maxRunning     = 2048
 	maxHostRunning = 16
+	// Past maxFetches, a user who has none waiting at a host may still add one, up
+	// to this many in all. So no user's flood shuts out another's few queries.
+	spareFetches = 1024
 	// maxWait bounds the wait for a host's turn.
 	maxWait = time.Minute
 	// maxHostPause bounds what one 429 costs the host's other URLs. The limit may
 	// be one page's or one credential's, so only that request waits it out in full.
 	maxHostPause = 5 * time.Second
+	// timerSlack is how late a turn may begin without putting off those after it.
+	timerSlack = 5 * time.Millisecond
 
 	maxMemory     = 256 << 20
 	maxHostMemory = 64 << 20

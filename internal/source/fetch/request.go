@@ -9,6 +9,7 @@ import (
 	"slices"
 	"strconv"
 	"strings"
+	"sync/atomic"
 	"time"
 
 	"golang.org/x/net/http/httpguts"
@@ -25,6 +26,11 @@ type Request struct {
 	Body    string
 	// Timeout covers every hop and the body. Zero means DefaultTimeout.
 	Timeout time.Duration
+
+	// User is whose share of the host's rate the fetch uses.
+	User string
+	// Queued, unless nil, is kept set while the fetch waits for the host's turn.
+	Queued *atomic.Bool
 }
 
 const exampleURL = "https://shop.example/cameras/x100"
@@ -154,6 +160,15 @@ func (r Request) Key() []byte {
 		key = append(binary.AppendUvarint(key, uint64(len(part))), part...)
 	}
 	return key
+}
+
+// Origin is the source's scheme, host and port, or "" if the URL is malformed.
+func (r Request) Origin() string {
+	u, err := parseURL(r.URL)
+	if err != nil {
+		return ""
+	}
+	return u.Scheme + "://" + u.Host
 }
 
 // Host is the source's host name, or "" if the URL is malformed.

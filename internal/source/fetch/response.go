@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"net/http"
 	"net/url"
+	"slices"
 	"strconv"
 	"strings"
 	"time"
@@ -21,7 +22,15 @@ type Validators struct {
 	Resource uint64
 }
 
+// conditionalHeaders are those by which a user may make a request conditional.
+var conditionalHeaders = []string{"If-None-Match", "If-Modified-Since", "If-Match", "If-Unmodified-Since", "If-Range"}
+
+// applyTo adds nothing to a request that has a condition of its user's. That one
+// stands, and a 304 would not say which of the two it answers.
 func (v Validators) applyTo(request *http.Request) (applied bool) {
+	if slices.ContainsFunc(conditionalHeaders, func(name string) bool { return request.Header[name] != nil }) {
+		return false
+	}
 	if request.Method != http.MethodGet || v.Resource != 0 && v.Resource != resourceOf(request.URL) {
 		return false
 	}
@@ -95,8 +104,16 @@ type StatusError struct {
 	RetryAfter time.Duration
 }
 
+// TurnsAway reports whether the answer may be meant for this client alone.
+func (e *StatusError) TurnsAway() bool {
+	return e.Status == http.StatusForbidden || e.Status == http.StatusTooManyRequests
+}
+
 func (e *StatusError) Error() string {
 	text := strings.TrimSpace(fmt.Sprintf("the source answered %d %s", e.Status, http.StatusText(e.Status)))
+	if e.Status == http.StatusNotModified {
+		text += ", so there is nothing to read; leave out any conditional header of your own"
+	}
 	if e.RetryAfter > 0 {
 		text += fmt.Sprintf(" and asked for a pause of %v", e.RetryAfter.Round(time.Second))
 	}
@@ -140,3 +157,11 @@ func ParseRetryAfter(header http.Header, limit time.Duration) time.Duration {
 	}
 	return min(max(until.Sub(now), 0), limit)
 }
+
+// NetworkError is a fetch that found no way to the source, or lost it. From
+// another machine it might have succeeded.
+type NetworkError struct{ Err error }
+
+func (e *NetworkError) Error() string { return e.Err.Error() }
+
+func (e *NetworkError) Unwrap() error { return e.Err }

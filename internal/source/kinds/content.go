@@ -4,6 +4,7 @@ import (
 	"encoding/json"
 	"net/url"
 	"strings"
+	"time"
 
 	"github.com/cespare/xxhash/v2"
 
@@ -62,7 +63,9 @@ func (content) Group(request *peercqv1.QuerySpec) keyspace.ID {
 	return keyspace.Hash("cq.locate", pairsOf(request).Encode())
 }
 
-func (content) Host(*peercqv1.QuerySpec) string { return "" }
+func (content) Origin(*peercqv1.QuerySpec) string { return "" }
+
+func (content) Measure(_ string, done func(time.Duration, *source.Failure)) { done(0, nil) }
 
 func (c content) Available() bool { return c.locator != nil }
 

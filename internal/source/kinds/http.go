@@ -3,8 +3,10 @@ package kinds
 import (
 	"context"
 	"errors"
+	"time"
 
 	"github.com/peercq/peercq/internal/env/keyspace"
+	"github.com/peercq/peercq/internal/host/netguard"
 	"github.com/peercq/peercq/internal/source"
 	"github.com/peercq/peercq/internal/source/fetch"
 	peercqv1 "github.com/peercq/peercq/proto/peercq/v1"
@@ -14,6 +16,8 @@ import (
 type Fetcher interface {
 	// Fetch runs done once, on the loop.
 	Fetch(request fetch.Request, seen fetch.Validators, done func(*fetch.Response, error))
+	// Measure times a connection to an origin, and runs done likewise.
+	Measure(origin string, done func(time.Duration, error))
 }
 
 // ClientFetcher is the Fetcher of a real machine.
@@ -29,6 +33,13 @@ func (f ClientFetcher) Fetch(request fetch.Request, seen fetch.Validators, done 
 	var response *fetch.Response
 	var err error
 	f.Work(func() { response, err = f.Client.Fetch(f.Context, request, seen) }, func() { done(response, err) })
+}
+
+// Measure implements Fetcher.
+func (f ClientFetcher) Measure(origin string, done func(time.Duration, error)) {
+	var took time.Duration
+	var err error
+	f.Work(func() { took, err = f.Client.Measure(f.Context, origin) }, func() { done(took, err) })
 }
 
 // web is the source of an http or https URL.
@@ -54,13 +65,15 @@ func (web) Group(request *peercqv1.QuerySpec) keyspace.ID {
 	return keyspace.Hash("cq.request", string(HTTPRequest(request).Key()))
 }
 
-func (web) Host(request *peercqv1.QuerySpec) string { return HTTPRequest(request).Host() }
+func (web) Origin(request *peercqv1.QuerySpec) string { return HTTPRequest(request).Origin() }
 
 func (w web) Available() bool { return w.fetcher != nil }
 
 func (w web) Get(f source.Fetch, done func(*source.Response, *source.Failure)) {
 	request := HTTPRequest(f.Request)
 	request.Timeout = f.Timeout
+	request.User = f.User
+	request.Queued = f.Queued
 	w.fetcher.Fetch(request, fetch.Validators(f.Validators), func(response *fetch.Response, err error) {
 		if err != nil {
 			done(nil, httpFailure(err))
@@ -80,10 +93,31 @@ func (w web) Get(f source.Fetch, done func(*source.Response, *source.Failure)) {
 	})
 }
 
+func (w web) Measure(origin string, done func(time.Duration, *source.Failure)) {
+	w.fetcher.Measure(origin, func(took time.Duration, err error) {
+		if err != nil {
+			done(0, httpFailure(err))
+			return
+		}
+		done(took, nil)
+	})
+}
+
 func httpFailure(err error) *source.Failure {
-	failure := &source.Failure{Err: err, RetryAfter: fetch.RetryAfter(err)}
-	if _, busy := errors.AsType[*fetch.BusyError](err); busy {
-		failure.Cause = source.Busy
+	return &source.Failure{Err: err, Cause: causeOf(err), RetryAfter: fetch.RetryAfter(err)}
+}
+
+func causeOf(err error) source.Cause {
+	_, busy := errors.AsType[*fetch.BusyError](err)
+	_, network := errors.AsType[*fetch.NetworkError](err)
+	answer, answered := errors.AsType[*fetch.StatusError](err)
+	switch {
+	case busy:
+		return source.Busy
+	case netguard.Blocked(err):
+		return source.Refused
+	case network, answered && answer.TurnsAway():
+		return source.Unreachable
 	}
-	return failure
+	return source.Broken
 }

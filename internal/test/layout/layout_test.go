@@ -47,7 +47,7 @@ var allowed = map[string][]string{
 	"cq":         {"env/", "ring/", "records/", "inbox/", "source", "text/duration", "text/field"},
 	"node":       deterministic,
 
-	"source": slices.Concat(languages, []string{"text/field", "host/version"}),
+	"source": slices.Concat(languages, []string{"text/field", "host/version", "host/netguard"}),
 	"text":   slices.Concat(languages, []string{"source/"}),
 	"notify": {"inbox/", "source/fetch", "host/netguard"},
 	"host":   {"env/", "text/textfile"},

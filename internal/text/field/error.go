@@ -18,5 +18,8 @@ func Errorf(name, example, format string, args ...any) *Error {
 }
 
 func (e *Error) Error() string {
+	if e.Example == "" {
+		return e.Name + ": " + e.Problem
+	}
 	return fmt.Sprintf("%s: %s (example: %s: %s)", e.Name, e.Problem, e.Name, e.Example)
 }

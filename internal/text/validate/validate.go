@@ -38,6 +38,7 @@ func Query(q *peercqv1.QuerySpec) error {
 // Unnamed checks a query that is only tried, and so needs no name.
 func Unnamed(q *peercqv1.QuerySpec) error {
 	steps := []func(*peercqv1.QuerySpec) error{
+		spec.KnownKeys,
 		validateSize,
 		validateTimeout,
 		sources.Validate,

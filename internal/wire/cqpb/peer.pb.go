@@ -88,8 +88,13 @@ type BidRequest struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
 	// The hash of each group's request.
 	Groups [][]byte `protobuf:"bytes,1,rep,name=groups,proto3" json:"groups,omitempty"`
-	// Their sources' hosts, each once.
-	Hosts         []string `protobuf:"bytes,2,rep,name=hosts,proto3" json:"hosts,omitempty"`
+	// The host name of each of origins, which is all that the first release reads.
+	Hosts []string `protobuf:"bytes,2,rep,name=hosts,proto3" json:"hosts,omitempty"`
+	// Their sources' scheme, host and port, each once. The bidder measures its
+	// distance to those that it does not know.
+	Origins []string `protobuf:"bytes,3,rep,name=origins,proto3" json:"origins,omitempty"`
+	// Some of the queries are new, so those measurements are worth a short wait.
+	Wait          bool `protobuf:"varint,4,opt,name=wait,proto3" json:"wait,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -138,6 +143,20 @@ func (x *BidRequest) GetHosts() []string {
 	return nil
 }
 
+func (x *BidRequest) GetOrigins() []string {
+	if x != nil {
+		return x.Origins
+	}
+	return nil
+}
+
+func (x *BidRequest) GetWait() bool {
+	if x != nil {
+		return x.Wait
+	}
+	return false
+}
+
 // BidResponse holds the inputs of relaxed matching.
 type BidResponse struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
@@ -147,6 +166,12 @@ type BidResponse struct {
 	GroupLoads []float64 `protobuf:"fixed64,2,rep,packed,name=group_loads,json=groupLoads,proto3" json:"group_loads,omitempty"`
 	// For each host, the time to connect in microseconds: zero if unknown.
 	ConnectMicros []uint32 `protobuf:"varint,3,rep,packed,name=connect_micros,json=connectMicros,proto3" json:"connect_micros,omitempty"`
+	// For each host, whether the peer's last attempt failed in a way that another
+	// peer's might not.
+	Failing []bool `protobuf:"varint,4,rep,packed,name=failing,proto3" json:"failing,omitempty"`
+	// The kinds of source that the peer can fetch. The first release names none,
+	// and has "http" and "content".
+	Kinds         []string `protobuf:"bytes,5,rep,name=kinds,proto3" json:"kinds,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -198,6 +223,20 @@ func (x *BidResponse) GetGroupLoads() []float64 {
 func (x *BidResponse) GetConnectMicros() []uint32 {
 	if x != nil {
 		return x.ConnectMicros
+	}
+	return nil
+}
+
+func (x *BidResponse) GetFailing() []bool {
+	if x != nil {
+		return x.Failing
+	}
+	return nil
+}
+
+func (x *BidResponse) GetKinds() []string {
+	if x != nil {
+		return x.Kinds
 	}
 	return nil
 }
@@ -279,7 +318,8 @@ func (x *LeaseRequest) GetRevoked() []uint64 {
 type LeaseResponse struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
 	// The executor does not know the session: it restarted or let it lapse.
-	UnknownSession bool `protobuf:"varint,1,opt,name=unknown_session,json=unknownSession,proto3" json:"unknown_session,omitempty"`
+	UnknownSession bool        `protobuf:"varint,1,opt,name=unknown_session,json=unknownSession,proto3" json:"unknown_session,omitempty"`
+	Handovers      []*Handover `protobuf:"bytes,2,rep,name=handovers,proto3" json:"handovers,omitempty"`
 	unknownFields  protoimpl.UnknownFields
 	sizeCache      protoimpl.SizeCache
 }
@@ -321,6 +361,67 @@ func (x *LeaseResponse) GetUnknownSession() bool {
 	return false
 }
 
+func (x *LeaseResponse) GetHandovers() []*Handover {
+	if x != nil {
+		return x.Handovers
+	}
+	return nil
+}
+
+// Handover asks an owner to move a query's group to a peer that has reached its
+// source, which the executor could not.
+type Handover struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	Epoch         uint64                 `protobuf:"varint,1,opt,name=epoch,proto3" json:"epoch,omitempty"`
+	Peer          []byte                 `protobuf:"bytes,2,opt,name=peer,proto3" json:"peer,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Handover) Reset() {
+	*x = Handover{}
+	mi := &file_peercq_cq_v1_peer_proto_msgTypes[4]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Handover) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Handover) ProtoMessage() {}
+
+func (x *Handover) ProtoReflect() protoreflect.Message {
+	mi := &file_peercq_cq_v1_peer_proto_msgTypes[4]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Handover.ProtoReflect.Descriptor instead.
+func (*Handover) Descriptor() ([]byte, []int) {
+	return file_peercq_cq_v1_peer_proto_rawDescGZIP(), []int{4}
+}
+
+func (x *Handover) GetEpoch() uint64 {
+	if x != nil {
+		return x.Epoch
+	}
+	return 0
+}
+
+func (x *Handover) GetPeer() []byte {
+	if x != nil {
+		return x.Peer
+	}
+	return nil
+}
+
 // Grant leases one query.
 type Grant struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
@@ -333,14 +434,19 @@ type Grant struct {
 	// The query was never checked, so it should not wait for its time.
 	Pending bool `protobuf:"varint,4,opt,name=pending,proto3" json:"pending,omitempty"`
 	// For how long the query may have gone unchecked.
-	GapSeconds    uint32 `protobuf:"varint,5,opt,name=gap_seconds,json=gapSeconds,proto3" json:"gap_seconds,omitempty"`
-	unknownFields protoimpl.UnknownFields
-	sizeCache     protoimpl.SizeCache
+	GapSeconds uint32 `protobuf:"varint,5,opt,name=gap_seconds,json=gapSeconds,proto3" json:"gap_seconds,omitempty"`
+	// Whose share of a host's rate the query uses.
+	User string `protobuf:"bytes,6,opt,name=user,proto3" json:"user,omitempty"`
+	// Failed checks in a row and the age of the last, so that retries go on.
+	Failures         uint32 `protobuf:"varint,7,opt,name=failures,proto3" json:"failures,omitempty"`
+	FailedSecondsAgo uint32 `protobuf:"varint,8,opt,name=failed_seconds_ago,json=failedSecondsAgo,proto3" json:"failed_seconds_ago,omitempty"`
+	unknownFields    protoimpl.UnknownFields
+	sizeCache        protoimpl.SizeCache
 }
 
 func (x *Grant) Reset() {
 	*x = Grant{}
-	mi := &file_peercq_cq_v1_peer_proto_msgTypes[4]
+	mi := &file_peercq_cq_v1_peer_proto_msgTypes[5]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -352,7 +458,7 @@ func (x *Grant) String() string {
 func (*Grant) ProtoMessage() {}
 
 func (x *Grant) ProtoReflect() protoreflect.Message {
-	mi := &file_peercq_cq_v1_peer_proto_msgTypes[4]
+	mi := &file_peercq_cq_v1_peer_proto_msgTypes[5]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -365,7 +471,7 @@ func (x *Grant) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Grant.ProtoReflect.Descriptor instead.
 func (*Grant) Descriptor() ([]byte, []int) {
-	return file_peercq_cq_v1_peer_proto_rawDescGZIP(), []int{4}
+	return file_peercq_cq_v1_peer_proto_rawDescGZIP(), []int{5}
 }
 
 func (x *Grant) GetEpoch() uint64 {
@@ -403,6 +509,27 @@ func (x *Grant) GetGapSeconds() uint32 {
 	return 0
 }
 
+func (x *Grant) GetUser() string {
+	if x != nil {
+		return x.User
+	}
+	return ""
+}
+
+func (x *Grant) GetFailures() uint32 {
+	if x != nil {
+		return x.Failures
+	}
+	return 0
+}
+
+func (x *Grant) GetFailedSecondsAgo() uint32 {
+	if x != nil {
+		return x.FailedSecondsAgo
+	}
+	return 0
+}
+
 // Observation is the result of one fetch and extraction.
 type Observation struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
@@ -419,7 +546,7 @@ type Observation struct {
 
 func (x *Observation) Reset() {
 	*x = Observation{}
-	mi := &file_peercq_cq_v1_peer_proto_msgTypes[5]
+	mi := &file_peercq_cq_v1_peer_proto_msgTypes[6]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -431,7 +558,7 @@ func (x *Observation) String() string {
 func (*Observation) ProtoMessage() {}
 
 func (x *Observation) ProtoReflect() protoreflect.Message {
-	mi := &file_peercq_cq_v1_peer_proto_msgTypes[5]
+	mi := &file_peercq_cq_v1_peer_proto_msgTypes[6]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -444,7 +571,7 @@ func (x *Observation) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Observation.ProtoReflect.Descriptor instead.
 func (*Observation) Descriptor() ([]byte, []int) {
-	return file_peercq_cq_v1_peer_proto_rawDescGZIP(), []int{5}
+	return file_peercq_cq_v1_peer_proto_rawDescGZIP(), []int{6}
 }
 
 func (x *Observation) GetError() string {
@@ -497,7 +624,7 @@ type FeedEntry struct {
 
 func (x *FeedEntry) Reset() {
 	*x = FeedEntry{}
-	mi := &file_peercq_cq_v1_peer_proto_msgTypes[6]
+	mi := &file_peercq_cq_v1_peer_proto_msgTypes[7]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -509,7 +636,7 @@ func (x *FeedEntry) String() string {
 func (*FeedEntry) ProtoMessage() {}
 
 func (x *FeedEntry) ProtoReflect() protoreflect.Message {
-	mi := &file_peercq_cq_v1_peer_proto_msgTypes[6]
+	mi := &file_peercq_cq_v1_peer_proto_msgTypes[7]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -522,7 +649,7 @@ func (x *FeedEntry) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use FeedEntry.ProtoReflect.Descriptor instead.
 func (*FeedEntry) Descriptor() ([]byte, []int) {
-	return file_peercq_cq_v1_peer_proto_rawDescGZIP(), []int{6}
+	return file_peercq_cq_v1_peer_proto_rawDescGZIP(), []int{7}
 }
 
 func (x *FeedEntry) GetId() string {
@@ -573,7 +700,7 @@ type ObserveRequest struct {
 
 func (x *ObserveRequest) Reset() {
 	*x = ObserveRequest{}
-	mi := &file_peercq_cq_v1_peer_proto_msgTypes[7]
+	mi := &file_peercq_cq_v1_peer_proto_msgTypes[8]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -585,7 +712,7 @@ func (x *ObserveRequest) String() string {
 func (*ObserveRequest) ProtoMessage() {}
 
 func (x *ObserveRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_peercq_cq_v1_peer_proto_msgTypes[7]
+	mi := &file_peercq_cq_v1_peer_proto_msgTypes[8]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -598,7 +725,7 @@ func (x *ObserveRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ObserveRequest.ProtoReflect.Descriptor instead.
 func (*ObserveRequest) Descriptor() ([]byte, []int) {
-	return file_peercq_cq_v1_peer_proto_rawDescGZIP(), []int{7}
+	return file_peercq_cq_v1_peer_proto_rawDescGZIP(), []int{8}
 }
 
 func (x *ObserveRequest) GetEpoch() uint64 {
@@ -626,14 +753,16 @@ func (x *ObserveRequest) GetObservation() *Observation {
 type ObserveResponse struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
 	// The new State.settled.
-	Settled       uint64 `protobuf:"fixed64,1,opt,name=settled,proto3" json:"settled,omitempty"`
+	Settled uint64 `protobuf:"fixed64,1,opt,name=settled,proto3" json:"settled,omitempty"`
+	// Failed checks in a row. A condition may have failed on a good observation.
+	Failures      uint32 `protobuf:"varint,2,opt,name=failures,proto3" json:"failures,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
 
 func (x *ObserveResponse) Reset() {
 	*x = ObserveResponse{}
-	mi := &file_peercq_cq_v1_peer_proto_msgTypes[8]
+	mi := &file_peercq_cq_v1_peer_proto_msgTypes[9]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -645,7 +774,7 @@ func (x *ObserveResponse) String() string {
 func (*ObserveResponse) ProtoMessage() {}
 
 func (x *ObserveResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_peercq_cq_v1_peer_proto_msgTypes[8]
+	mi := &file_peercq_cq_v1_peer_proto_msgTypes[9]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -658,12 +787,19 @@ func (x *ObserveResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ObserveResponse.ProtoReflect.Descriptor instead.
 func (*ObserveResponse) Descriptor() ([]byte, []int) {
-	return file_peercq_cq_v1_peer_proto_rawDescGZIP(), []int{8}
+	return file_peercq_cq_v1_peer_proto_rawDescGZIP(), []int{9}
 }
 
 func (x *ObserveResponse) GetSettled() uint64 {
 	if x != nil {
 		return x.Settled
+	}
+	return 0
+}
+
+func (x *ObserveResponse) GetFailures() uint32 {
+	if x != nil {
+		return x.Failures
 	}
 	return 0
 }
@@ -678,7 +814,7 @@ type ProgressRequest struct {
 
 func (x *ProgressRequest) Reset() {
 	*x = ProgressRequest{}
-	mi := &file_peercq_cq_v1_peer_proto_msgTypes[9]
+	mi := &file_peercq_cq_v1_peer_proto_msgTypes[10]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -690,7 +826,7 @@ func (x *ProgressRequest) String() string {
 func (*ProgressRequest) ProtoMessage() {}
 
 func (x *ProgressRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_peercq_cq_v1_peer_proto_msgTypes[9]
+	mi := &file_peercq_cq_v1_peer_proto_msgTypes[10]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -703,7 +839,7 @@ func (x *ProgressRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ProgressRequest.ProtoReflect.Descriptor instead.
 func (*ProgressRequest) Descriptor() ([]byte, []int) {
-	return file_peercq_cq_v1_peer_proto_rawDescGZIP(), []int{9}
+	return file_peercq_cq_v1_peer_proto_rawDescGZIP(), []int{10}
 }
 
 func (x *ProgressRequest) GetEpoch() uint64 {
@@ -717,17 +853,20 @@ func (x *ProgressRequest) GetEpoch() uint64 {
 type ProgressResponse struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
 	// Absent if there was none under this lease.
-	LastCheck     *timestamppb.Timestamp `protobuf:"bytes,1,opt,name=last_check,json=lastCheck,proto3" json:"last_check,omitempty"`
-	NextCheck     *timestamppb.Timestamp `protobuf:"bytes,2,opt,name=next_check,json=nextCheck,proto3" json:"next_check,omitempty"`
-	Error         string                 `protobuf:"bytes,3,opt,name=error,proto3" json:"error,omitempty"`
-	Failures      uint32                 `protobuf:"varint,4,opt,name=failures,proto3" json:"failures,omitempty"`
+	LastCheck *timestamppb.Timestamp `protobuf:"bytes,1,opt,name=last_check,json=lastCheck,proto3" json:"last_check,omitempty"`
+	NextCheck *timestamppb.Timestamp `protobuf:"bytes,2,opt,name=next_check,json=nextCheck,proto3" json:"next_check,omitempty"`
+	Error     string                 `protobuf:"bytes,3,opt,name=error,proto3" json:"error,omitempty"`
+	Failures  uint32                 `protobuf:"varint,4,opt,name=failures,proto3" json:"failures,omitempty"`
+	// As in peercq.v1.Query.
+	Late          string                 `protobuf:"bytes,5,opt,name=late,proto3" json:"late,omitempty"`
+	LateSince     *timestamppb.Timestamp `protobuf:"bytes,6,opt,name=late_since,json=lateSince,proto3" json:"late_since,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
 
 func (x *ProgressResponse) Reset() {
 	*x = ProgressResponse{}
-	mi := &file_peercq_cq_v1_peer_proto_msgTypes[10]
+	mi := &file_peercq_cq_v1_peer_proto_msgTypes[11]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -739,7 +878,7 @@ func (x *ProgressResponse) String() string {
 func (*ProgressResponse) ProtoMessage() {}
 
 func (x *ProgressResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_peercq_cq_v1_peer_proto_msgTypes[10]
+	mi := &file_peercq_cq_v1_peer_proto_msgTypes[11]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -752,7 +891,7 @@ func (x *ProgressResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ProgressResponse.ProtoReflect.Descriptor instead.
 func (*ProgressResponse) Descriptor() ([]byte, []int) {
-	return file_peercq_cq_v1_peer_proto_rawDescGZIP(), []int{10}
+	return file_peercq_cq_v1_peer_proto_rawDescGZIP(), []int{11}
 }
 
 func (x *ProgressResponse) GetLastCheck() *timestamppb.Timestamp {
@@ -783,6 +922,207 @@ func (x *ProgressResponse) GetFailures() uint32 {
 	return 0
 }
 
+func (x *ProgressResponse) GetLate() string {
+	if x != nil {
+		return x.Late
+	}
+	return ""
+}
+
+func (x *ProgressResponse) GetLateSince() *timestamppb.Timestamp {
+	if x != nil {
+		return x.LateSince
+	}
+	return nil
+}
+
+// CheckRequest asks a peer to make one check that the sender could not.
+type CheckRequest struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// The keys of the request.
+	Request *v1.QuerySpec `protobuf:"bytes,1,opt,name=request,proto3" json:"request,omitempty"`
+	// Each is an encoded QuerySpec with the keys of an item and its report.
+	Items         [][]byte `protobuf:"bytes,2,rep,name=items,proto3" json:"items,omitempty"`
+	TimeoutMillis uint32   `protobuf:"varint,3,opt,name=timeout_millis,json=timeoutMillis,proto3" json:"timeout_millis,omitempty"`
+	User          string   `protobuf:"bytes,4,opt,name=user,proto3" json:"user,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *CheckRequest) Reset() {
+	*x = CheckRequest{}
+	mi := &file_peercq_cq_v1_peer_proto_msgTypes[12]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *CheckRequest) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*CheckRequest) ProtoMessage() {}
+
+func (x *CheckRequest) ProtoReflect() protoreflect.Message {
+	mi := &file_peercq_cq_v1_peer_proto_msgTypes[12]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use CheckRequest.ProtoReflect.Descriptor instead.
+func (*CheckRequest) Descriptor() ([]byte, []int) {
+	return file_peercq_cq_v1_peer_proto_rawDescGZIP(), []int{12}
+}
+
+func (x *CheckRequest) GetRequest() *v1.QuerySpec {
+	if x != nil {
+		return x.Request
+	}
+	return nil
+}
+
+func (x *CheckRequest) GetItems() [][]byte {
+	if x != nil {
+		return x.Items
+	}
+	return nil
+}
+
+func (x *CheckRequest) GetTimeoutMillis() uint32 {
+	if x != nil {
+		return x.TimeoutMillis
+	}
+	return 0
+}
+
+func (x *CheckRequest) GetUser() string {
+	if x != nil {
+		return x.User
+	}
+	return ""
+}
+
+// CheckResponse has either a failure or observations.
+type CheckResponse struct {
+	state   protoimpl.MessageState `protogen:"open.v1"`
+	Failure *FetchFailure          `protobuf:"bytes,1,opt,name=failure,proto3" json:"failure,omitempty"`
+	// For the first items, as many as fit into a message and at least one.
+	Observations  []*Observation `protobuf:"bytes,2,rep,name=observations,proto3" json:"observations,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *CheckResponse) Reset() {
+	*x = CheckResponse{}
+	mi := &file_peercq_cq_v1_peer_proto_msgTypes[13]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *CheckResponse) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*CheckResponse) ProtoMessage() {}
+
+func (x *CheckResponse) ProtoReflect() protoreflect.Message {
+	mi := &file_peercq_cq_v1_peer_proto_msgTypes[13]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use CheckResponse.ProtoReflect.Descriptor instead.
+func (*CheckResponse) Descriptor() ([]byte, []int) {
+	return file_peercq_cq_v1_peer_proto_rawDescGZIP(), []int{13}
+}
+
+func (x *CheckResponse) GetFailure() *FetchFailure {
+	if x != nil {
+		return x.Failure
+	}
+	return nil
+}
+
+func (x *CheckResponse) GetObservations() []*Observation {
+	if x != nil {
+		return x.Observations
+	}
+	return nil
+}
+
+// FetchFailure is why a source gave no response.
+type FetchFailure struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	Error string                 `protobuf:"bytes,1,opt,name=error,proto3" json:"error,omitempty"`
+	// A source.Cause.
+	Cause            uint32 `protobuf:"varint,2,opt,name=cause,proto3" json:"cause,omitempty"`
+	RetryAfterMillis uint32 `protobuf:"varint,3,opt,name=retry_after_millis,json=retryAfterMillis,proto3" json:"retry_after_millis,omitempty"`
+	unknownFields    protoimpl.UnknownFields
+	sizeCache        protoimpl.SizeCache
+}
+
+func (x *FetchFailure) Reset() {
+	*x = FetchFailure{}
+	mi := &file_peercq_cq_v1_peer_proto_msgTypes[14]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *FetchFailure) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*FetchFailure) ProtoMessage() {}
+
+func (x *FetchFailure) ProtoReflect() protoreflect.Message {
+	mi := &file_peercq_cq_v1_peer_proto_msgTypes[14]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use FetchFailure.ProtoReflect.Descriptor instead.
+func (*FetchFailure) Descriptor() ([]byte, []int) {
+	return file_peercq_cq_v1_peer_proto_rawDescGZIP(), []int{14}
+}
+
+func (x *FetchFailure) GetError() string {
+	if x != nil {
+		return x.Error
+	}
+	return ""
+}
+
+func (x *FetchFailure) GetCause() uint32 {
+	if x != nil {
+		return x.Cause
+	}
+	return 0
+}
+
+func (x *FetchFailure) GetRetryAfterMillis() uint32 {
+	if x != nil {
+		return x.RetryAfterMillis
+	}
+	return 0
+}
+
 // CommandRequest is routed to a query's identifier on behalf of its user.
 type CommandRequest struct {
 	state  protoimpl.MessageState `protogen:"open.v1"`
@@ -790,14 +1130,18 @@ type CommandRequest struct {
 	Name   string                 `protobuf:"bytes,2,opt,name=name,proto3" json:"name,omitempty"`
 	Action Action                 `protobuf:"varint,3,opt,name=action,proto3,enum=peercq.cq.v1.Action" json:"action,omitempty"`
 	// Tells a repeated request from a new one.
-	Nonce         uint64 `protobuf:"fixed64,4,opt,name=nonce,proto3" json:"nonce,omitempty"`
+	Nonce uint64 `protobuf:"fixed64,4,opt,name=nonce,proto3" json:"nonce,omitempty"`
+	// The version under which a pause or a resume is written, so that a late copy
+	// of the request is refused. If it is zero, the owner chooses one.
+	Generation    uint64 `protobuf:"varint,5,opt,name=generation,proto3" json:"generation,omitempty"`
+	Origin        uint32 `protobuf:"varint,6,opt,name=origin,proto3" json:"origin,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
 
 func (x *CommandRequest) Reset() {
 	*x = CommandRequest{}
-	mi := &file_peercq_cq_v1_peer_proto_msgTypes[11]
+	mi := &file_peercq_cq_v1_peer_proto_msgTypes[15]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -809,7 +1153,7 @@ func (x *CommandRequest) String() string {
 func (*CommandRequest) ProtoMessage() {}
 
 func (x *CommandRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_peercq_cq_v1_peer_proto_msgTypes[11]
+	mi := &file_peercq_cq_v1_peer_proto_msgTypes[15]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -822,7 +1166,7 @@ func (x *CommandRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use CommandRequest.ProtoReflect.Descriptor instead.
 func (*CommandRequest) Descriptor() ([]byte, []int) {
-	return file_peercq_cq_v1_peer_proto_rawDescGZIP(), []int{11}
+	return file_peercq_cq_v1_peer_proto_rawDescGZIP(), []int{15}
 }
 
 func (x *CommandRequest) GetUser() string {
@@ -853,18 +1197,34 @@ func (x *CommandRequest) GetNonce() uint64 {
 	return 0
 }
 
+func (x *CommandRequest) GetGeneration() uint64 {
+	if x != nil {
+		return x.Generation
+	}
+	return 0
+}
+
+func (x *CommandRequest) GetOrigin() uint32 {
+	if x != nil {
+		return x.Origin
+	}
+	return 0
+}
+
 // CommandResponse describes the query after the action.
 type CommandResponse struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
 	// Without its spec and URL, which the caller has.
-	Query         *v1.Query `protobuf:"bytes,1,opt,name=query,proto3" json:"query,omitempty"`
+	Query *v1.Query `protobuf:"bytes,1,opt,name=query,proto3" json:"query,omitempty"`
+	// Unless zero, nothing was done: a command of this later generation stands.
+	SupersededBy  uint64 `protobuf:"varint,2,opt,name=superseded_by,json=supersededBy,proto3" json:"superseded_by,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
 
 func (x *CommandResponse) Reset() {
 	*x = CommandResponse{}
-	mi := &file_peercq_cq_v1_peer_proto_msgTypes[12]
+	mi := &file_peercq_cq_v1_peer_proto_msgTypes[16]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -876,7 +1236,7 @@ func (x *CommandResponse) String() string {
 func (*CommandResponse) ProtoMessage() {}
 
 func (x *CommandResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_peercq_cq_v1_peer_proto_msgTypes[12]
+	mi := &file_peercq_cq_v1_peer_proto_msgTypes[16]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -889,7 +1249,7 @@ func (x *CommandResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use CommandResponse.ProtoReflect.Descriptor instead.
 func (*CommandResponse) Descriptor() ([]byte, []int) {
-	return file_peercq_cq_v1_peer_proto_rawDescGZIP(), []int{12}
+	return file_peercq_cq_v1_peer_proto_rawDescGZIP(), []int{16}
 }
 
 func (x *CommandResponse) GetQuery() *v1.Query {
@@ -897,6 +1257,13 @@ func (x *CommandResponse) GetQuery() *v1.Query {
 		return x.Query
 	}
 	return nil
+}
+
+func (x *CommandResponse) GetSupersededBy() uint64 {
+	if x != nil {
+		return x.SupersededBy
+	}
+	return 0
 }
 
 // HistoryRequest is routed to a query's identifier.
@@ -913,7 +1280,7 @@ type HistoryRequest struct {
 
 func (x *HistoryRequest) Reset() {
 	*x = HistoryRequest{}
-	mi := &file_peercq_cq_v1_peer_proto_msgTypes[13]
+	mi := &file_peercq_cq_v1_peer_proto_msgTypes[17]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -925,7 +1292,7 @@ func (x *HistoryRequest) String() string {
 func (*HistoryRequest) ProtoMessage() {}
 
 func (x *HistoryRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_peercq_cq_v1_peer_proto_msgTypes[13]
+	mi := &file_peercq_cq_v1_peer_proto_msgTypes[17]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -938,7 +1305,7 @@ func (x *HistoryRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use HistoryRequest.ProtoReflect.Descriptor instead.
 func (*HistoryRequest) Descriptor() ([]byte, []int) {
-	return file_peercq_cq_v1_peer_proto_rawDescGZIP(), []int{13}
+	return file_peercq_cq_v1_peer_proto_rawDescGZIP(), []int{17}
 }
 
 func (x *HistoryRequest) GetUser() string {
@@ -982,7 +1349,7 @@ type HistoryResponse struct {
 
 func (x *HistoryResponse) Reset() {
 	*x = HistoryResponse{}
-	mi := &file_peercq_cq_v1_peer_proto_msgTypes[14]
+	mi := &file_peercq_cq_v1_peer_proto_msgTypes[18]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -994,7 +1361,7 @@ func (x *HistoryResponse) String() string {
 func (*HistoryResponse) ProtoMessage() {}
 
 func (x *HistoryResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_peercq_cq_v1_peer_proto_msgTypes[14]
+	mi := &file_peercq_cq_v1_peer_proto_msgTypes[18]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1007,7 +1374,7 @@ func (x *HistoryResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use HistoryResponse.ProtoReflect.Descriptor instead.
 func (*HistoryResponse) Descriptor() ([]byte, []int) {
-	return file_peercq_cq_v1_peer_proto_rawDescGZIP(), []int{14}
+	return file_peercq_cq_v1_peer_proto_rawDescGZIP(), []int{18}
 }
 
 func (x *HistoryResponse) GetEntries() []*v1.QueryHistoryEntry {
@@ -1028,30 +1395,41 @@ var File_peercq_cq_v1_peer_proto protoreflect.FileDescriptor
 
 const file_peercq_cq_v1_peer_proto_rawDesc = "" +
 	"\n" +
-	"\x17peercq/cq/v1/peer.proto\x12\fpeercq.cq.v1\x1a\x1fgoogle/protobuf/timestamp.proto\x1a\x15peercq/v1/query.proto\":\n" +
+	"\x17peercq/cq/v1/peer.proto\x12\fpeercq.cq.v1\x1a\x1fgoogle/protobuf/timestamp.proto\x1a\x15peercq/v1/query.proto\"h\n" +
 	"\n" +
 	"BidRequest\x12\x16\n" +
 	"\x06groups\x18\x01 \x03(\fR\x06groups\x12\x14\n" +
-	"\x05hosts\x18\x02 \x03(\tR\x05hosts\"i\n" +
+	"\x05hosts\x18\x02 \x03(\tR\x05hosts\x12\x18\n" +
+	"\aorigins\x18\x03 \x03(\tR\aorigins\x12\x12\n" +
+	"\x04wait\x18\x04 \x01(\bR\x04wait\"\x99\x01\n" +
 	"\vBidResponse\x12\x12\n" +
 	"\x04load\x18\x01 \x01(\x01R\x04load\x12\x1f\n" +
 	"\vgroup_loads\x18\x02 \x03(\x01R\n" +
 	"groupLoads\x12%\n" +
-	"\x0econnect_micros\x18\x03 \x03(\rR\rconnectMicros\"\x8b\x01\n" +
+	"\x0econnect_micros\x18\x03 \x03(\rR\rconnectMicros\x12\x18\n" +
+	"\afailing\x18\x04 \x03(\bR\afailing\x12\x14\n" +
+	"\x05kinds\x18\x05 \x03(\tR\x05kinds\"\x8b\x01\n" +
 	"\fLeaseRequest\x12\x18\n" +
 	"\asession\x18\x01 \x01(\x04R\asession\x12\x1a\n" +
 	"\bsequence\x18\x02 \x01(\x04R\bsequence\x12+\n" +
 	"\x06grants\x18\x03 \x03(\v2\x13.peercq.cq.v1.GrantR\x06grants\x12\x18\n" +
-	"\arevoked\x18\x04 \x03(\x04R\arevoked\"8\n" +
+	"\arevoked\x18\x04 \x03(\x04R\arevoked\"n\n" +
 	"\rLeaseResponse\x12'\n" +
-	"\x0funknown_session\x18\x01 \x01(\bR\x0eunknownSession\"\x9c\x01\n" +
+	"\x0funknown_session\x18\x01 \x01(\bR\x0eunknownSession\x124\n" +
+	"\thandovers\x18\x02 \x03(\v2\x16.peercq.cq.v1.HandoverR\thandovers\"4\n" +
+	"\bHandover\x12\x14\n" +
+	"\x05epoch\x18\x01 \x01(\x04R\x05epoch\x12\x12\n" +
+	"\x04peer\x18\x02 \x01(\fR\x04peer\"\xfa\x01\n" +
 	"\x05Grant\x12\x14\n" +
 	"\x05epoch\x18\x01 \x01(\x04R\x05epoch\x12(\n" +
 	"\x04spec\x18\x02 \x01(\v2\x14.peercq.v1.QuerySpecR\x04spec\x12\x18\n" +
 	"\asettled\x18\x03 \x01(\x06R\asettled\x12\x18\n" +
 	"\apending\x18\x04 \x01(\bR\apending\x12\x1f\n" +
 	"\vgap_seconds\x18\x05 \x01(\rR\n" +
-	"gapSeconds\"\xc2\x01\n" +
+	"gapSeconds\x12\x12\n" +
+	"\x04user\x18\x06 \x01(\tR\x04user\x12\x1a\n" +
+	"\bfailures\x18\a \x01(\rR\bfailures\x12,\n" +
+	"\x12failed_seconds_ago\x18\b \x01(\rR\x10failedSecondsAgo\"\xc2\x01\n" +
 	"\vObservation\x12\x14\n" +
 	"\x05error\x18\x01 \x01(\tR\x05error\x12\x12\n" +
 	"\x04text\x18\x02 \x01(\tR\x04text\x12\x19\n" +
@@ -1068,25 +1446,46 @@ const file_peercq_cq_v1_peer_proto_rawDesc = "" +
 	"\x0eObserveRequest\x12\x14\n" +
 	"\x05epoch\x18\x01 \x01(\x04R\x05epoch\x12\x1a\n" +
 	"\bsequence\x18\x02 \x01(\x04R\bsequence\x12;\n" +
-	"\vobservation\x18\x03 \x01(\v2\x19.peercq.cq.v1.ObservationR\vobservation\"+\n" +
+	"\vobservation\x18\x03 \x01(\v2\x19.peercq.cq.v1.ObservationR\vobservation\"G\n" +
 	"\x0fObserveResponse\x12\x18\n" +
-	"\asettled\x18\x01 \x01(\x06R\asettled\"'\n" +
+	"\asettled\x18\x01 \x01(\x06R\asettled\x12\x1a\n" +
+	"\bfailures\x18\x02 \x01(\rR\bfailures\"'\n" +
 	"\x0fProgressRequest\x12\x14\n" +
-	"\x05epoch\x18\x01 \x01(\x04R\x05epoch\"\xba\x01\n" +
+	"\x05epoch\x18\x01 \x01(\x04R\x05epoch\"\x89\x02\n" +
 	"\x10ProgressResponse\x129\n" +
 	"\n" +
 	"last_check\x18\x01 \x01(\v2\x1a.google.protobuf.TimestampR\tlastCheck\x129\n" +
 	"\n" +
 	"next_check\x18\x02 \x01(\v2\x1a.google.protobuf.TimestampR\tnextCheck\x12\x14\n" +
 	"\x05error\x18\x03 \x01(\tR\x05error\x12\x1a\n" +
-	"\bfailures\x18\x04 \x01(\rR\bfailures\"|\n" +
+	"\bfailures\x18\x04 \x01(\rR\bfailures\x12\x12\n" +
+	"\x04late\x18\x05 \x01(\tR\x04late\x129\n" +
+	"\n" +
+	"late_since\x18\x06 \x01(\v2\x1a.google.protobuf.TimestampR\tlateSince\"\x8f\x01\n" +
+	"\fCheckRequest\x12.\n" +
+	"\arequest\x18\x01 \x01(\v2\x14.peercq.v1.QuerySpecR\arequest\x12\x14\n" +
+	"\x05items\x18\x02 \x03(\fR\x05items\x12%\n" +
+	"\x0etimeout_millis\x18\x03 \x01(\rR\rtimeoutMillis\x12\x12\n" +
+	"\x04user\x18\x04 \x01(\tR\x04user\"\x84\x01\n" +
+	"\rCheckResponse\x124\n" +
+	"\afailure\x18\x01 \x01(\v2\x1a.peercq.cq.v1.FetchFailureR\afailure\x12=\n" +
+	"\fobservations\x18\x02 \x03(\v2\x19.peercq.cq.v1.ObservationR\fobservations\"h\n" +
+	"\fFetchFailure\x12\x14\n" +
+	"\x05error\x18\x01 \x01(\tR\x05error\x12\x14\n" +
+	"\x05cause\x18\x02 \x01(\rR\x05cause\x12,\n" +
+	"\x12retry_after_millis\x18\x03 \x01(\rR\x10retryAfterMillis\"\xb4\x01\n" +
 	"\x0eCommandRequest\x12\x12\n" +
 	"\x04user\x18\x01 \x01(\tR\x04user\x12\x12\n" +
 	"\x04name\x18\x02 \x01(\tR\x04name\x12,\n" +
 	"\x06action\x18\x03 \x01(\x0e2\x14.peercq.cq.v1.ActionR\x06action\x12\x14\n" +
-	"\x05nonce\x18\x04 \x01(\x06R\x05nonce\"9\n" +
+	"\x05nonce\x18\x04 \x01(\x06R\x05nonce\x12\x1e\n" +
+	"\n" +
+	"generation\x18\x05 \x01(\x04R\n" +
+	"generation\x12\x16\n" +
+	"\x06origin\x18\x06 \x01(\rR\x06origin\"^\n" +
 	"\x0fCommandResponse\x12&\n" +
-	"\x05query\x18\x01 \x01(\v2\x10.peercq.v1.QueryR\x05query\"f\n" +
+	"\x05query\x18\x01 \x01(\v2\x10.peercq.v1.QueryR\x05query\x12#\n" +
+	"\rsuperseded_by\x18\x02 \x01(\x04R\fsupersededBy\"f\n" +
 	"\x0eHistoryRequest\x12\x12\n" +
 	"\x04user\x18\x01 \x01(\tR\x04user\x12\x12\n" +
 	"\x04name\x18\x02 \x01(\tR\x04name\x12\x16\n" +
@@ -1116,45 +1515,54 @@ func file_peercq_cq_v1_peer_proto_rawDescGZIP() []byte {
 }
 
 var file_peercq_cq_v1_peer_proto_enumTypes = make([]protoimpl.EnumInfo, 1)
-var file_peercq_cq_v1_peer_proto_msgTypes = make([]protoimpl.MessageInfo, 15)
+var file_peercq_cq_v1_peer_proto_msgTypes = make([]protoimpl.MessageInfo, 19)
 var file_peercq_cq_v1_peer_proto_goTypes = []any{
 	(Action)(0),                   // 0: peercq.cq.v1.Action
 	(*BidRequest)(nil),            // 1: peercq.cq.v1.BidRequest
 	(*BidResponse)(nil),           // 2: peercq.cq.v1.BidResponse
 	(*LeaseRequest)(nil),          // 3: peercq.cq.v1.LeaseRequest
 	(*LeaseResponse)(nil),         // 4: peercq.cq.v1.LeaseResponse
-	(*Grant)(nil),                 // 5: peercq.cq.v1.Grant
-	(*Observation)(nil),           // 6: peercq.cq.v1.Observation
-	(*FeedEntry)(nil),             // 7: peercq.cq.v1.FeedEntry
-	(*ObserveRequest)(nil),        // 8: peercq.cq.v1.ObserveRequest
-	(*ObserveResponse)(nil),       // 9: peercq.cq.v1.ObserveResponse
-	(*ProgressRequest)(nil),       // 10: peercq.cq.v1.ProgressRequest
-	(*ProgressResponse)(nil),      // 11: peercq.cq.v1.ProgressResponse
-	(*CommandRequest)(nil),        // 12: peercq.cq.v1.CommandRequest
-	(*CommandResponse)(nil),       // 13: peercq.cq.v1.CommandResponse
-	(*HistoryRequest)(nil),        // 14: peercq.cq.v1.HistoryRequest
-	(*HistoryResponse)(nil),       // 15: peercq.cq.v1.HistoryResponse
-	(*v1.QuerySpec)(nil),          // 16: peercq.v1.QuerySpec
-	(*timestamppb.Timestamp)(nil), // 17: google.protobuf.Timestamp
-	(*v1.Query)(nil),              // 18: peercq.v1.Query
-	(*v1.QueryHistoryEntry)(nil),  // 19: peercq.v1.QueryHistoryEntry
+	(*Handover)(nil),              // 5: peercq.cq.v1.Handover
+	(*Grant)(nil),                 // 6: peercq.cq.v1.Grant
+	(*Observation)(nil),           // 7: peercq.cq.v1.Observation
+	(*FeedEntry)(nil),             // 8: peercq.cq.v1.FeedEntry
+	(*ObserveRequest)(nil),        // 9: peercq.cq.v1.ObserveRequest
+	(*ObserveResponse)(nil),       // 10: peercq.cq.v1.ObserveResponse
+	(*ProgressRequest)(nil),       // 11: peercq.cq.v1.ProgressRequest
+	(*ProgressResponse)(nil),      // 12: peercq.cq.v1.ProgressResponse
+	(*CheckRequest)(nil),          // 13: peercq.cq.v1.CheckRequest
+	(*CheckResponse)(nil),         // 14: peercq.cq.v1.CheckResponse
+	(*FetchFailure)(nil),          // 15: peercq.cq.v1.FetchFailure
+	(*CommandRequest)(nil),        // 16: peercq.cq.v1.CommandRequest
+	(*CommandResponse)(nil),       // 17: peercq.cq.v1.CommandResponse
+	(*HistoryRequest)(nil),        // 18: peercq.cq.v1.HistoryRequest
+	(*HistoryResponse)(nil),       // 19: peercq.cq.v1.HistoryResponse
+	(*v1.QuerySpec)(nil),          // 20: peercq.v1.QuerySpec
+	(*timestamppb.Timestamp)(nil), // 21: google.protobuf.Timestamp
+	(*v1.Query)(nil),              // 22: peercq.v1.Query
+	(*v1.QueryHistoryEntry)(nil),  // 23: peercq.v1.QueryHistoryEntry
 }
 var file_peercq_cq_v1_peer_proto_depIdxs = []int32{
-	5,  // 0: peercq.cq.v1.LeaseRequest.grants:type_name -> peercq.cq.v1.Grant
-	16, // 1: peercq.cq.v1.Grant.spec:type_name -> peercq.v1.QuerySpec
-	7,  // 2: peercq.cq.v1.Observation.entries:type_name -> peercq.cq.v1.FeedEntry
-	6,  // 3: peercq.cq.v1.Observation.report:type_name -> peercq.cq.v1.Observation
-	6,  // 4: peercq.cq.v1.ObserveRequest.observation:type_name -> peercq.cq.v1.Observation
-	17, // 5: peercq.cq.v1.ProgressResponse.last_check:type_name -> google.protobuf.Timestamp
-	17, // 6: peercq.cq.v1.ProgressResponse.next_check:type_name -> google.protobuf.Timestamp
-	0,  // 7: peercq.cq.v1.CommandRequest.action:type_name -> peercq.cq.v1.Action
-	18, // 8: peercq.cq.v1.CommandResponse.query:type_name -> peercq.v1.Query
-	19, // 9: peercq.cq.v1.HistoryResponse.entries:type_name -> peercq.v1.QueryHistoryEntry
-	10, // [10:10] is the sub-list for method output_type
-	10, // [10:10] is the sub-list for method input_type
-	10, // [10:10] is the sub-list for extension type_name
-	10, // [10:10] is the sub-list for extension extendee
-	0,  // [0:10] is the sub-list for field type_name
+	6,  // 0: peercq.cq.v1.LeaseRequest.grants:type_name -> peercq.cq.v1.Grant
+	5,  // 1: peercq.cq.v1.LeaseResponse.handovers:type_name -> peercq.cq.v1.Handover
+	20, // 2: peercq.cq.v1.Grant.spec:type_name -> peercq.v1.QuerySpec
+	8,  // 3: peercq.cq.v1.Observation.entries:type_name -> peercq.cq.v1.FeedEntry
+	7,  // 4: peercq.cq.v1.Observation.report:type_name -> peercq.cq.v1.Observation
+	7,  // 5: peercq.cq.v1.ObserveRequest.observation:type_name -> peercq.cq.v1.Observation
+	21, // 6: peercq.cq.v1.ProgressResponse.last_check:type_name -> google.protobuf.Timestamp
+	21, // 7: peercq.cq.v1.ProgressResponse.next_check:type_name -> google.protobuf.Timestamp
+	21, // 8: peercq.cq.v1.ProgressResponse.late_since:type_name -> google.protobuf.Timestamp
+	20, // 9: peercq.cq.v1.CheckRequest.request:type_name -> peercq.v1.QuerySpec
+	15, // 10: peercq.cq.v1.CheckResponse.failure:type_name -> peercq.cq.v1.FetchFailure
+	7,  // 11: peercq.cq.v1.CheckResponse.observations:type_name -> peercq.cq.v1.Observation
+	0,  // 12: peercq.cq.v1.CommandRequest.action:type_name -> peercq.cq.v1.Action
+	22, // 13: peercq.cq.v1.CommandResponse.query:type_name -> peercq.v1.Query
+	23, // 14: peercq.cq.v1.HistoryResponse.entries:type_name -> peercq.v1.QueryHistoryEntry
+	15, // [15:15] is the sub-list for method output_type
+	15, // [15:15] is the sub-list for method input_type
+	15, // [15:15] is the sub-list for extension type_name
+	15, // [15:15] is the sub-list for extension extendee
+	0,  // [0:15] is the sub-list for field type_name
 }
 
 func init() { file_peercq_cq_v1_peer_proto_init() }
@@ -1162,14 +1570,14 @@ func file_peercq_cq_v1_peer_proto_init() {
 	if File_peercq_cq_v1_peer_proto != nil {
 		return
 	}
-	file_peercq_cq_v1_peer_proto_msgTypes[5].OneofWrappers = []any{}
+	file_peercq_cq_v1_peer_proto_msgTypes[6].OneofWrappers = []any{}
 	type x struct{}
 	out := protoimpl.TypeBuilder{
 		File: protoimpl.DescBuilder{
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_peercq_cq_v1_peer_proto_rawDesc), len(file_peercq_cq_v1_peer_proto_rawDesc)),
 			NumEnums:      1,
-			NumMessages:   15,
+			NumMessages:   19,
 			NumExtensions: 0,
 			NumServices:   0,
 		},

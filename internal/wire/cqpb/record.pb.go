@@ -135,8 +135,13 @@ type State struct {
 	Changes  uint32 `protobuf:"varint,22,opt,name=changes,proto3" json:"changes,omitempty"`
 	// How many history entries were ever written.
 	HistoryLength uint64 `protobuf:"varint,23,opt,name=history_length,json=historyLength,proto3" json:"history_length,omitempty"`
-	unknownFields protoimpl.UnknownFields
-	sizeCache     protoimpl.SizeCache
+	// The generation of the Command record that paused has taken into account.
+	Command uint64 `protobuf:"varint,24,opt,name=command,proto3" json:"command,omitempty"`
+	// One more check has failed than failures says. Peers of the first release
+	// take three failures for a query whose user has been told.
+	UncountedFailure bool `protobuf:"varint,25,opt,name=uncounted_failure,json=uncountedFailure,proto3" json:"uncounted_failure,omitempty"`
+	unknownFields    protoimpl.UnknownFields
+	sizeCache        protoimpl.SizeCache
 }
 
 func (x *State) Reset() {
@@ -330,6 +335,84 @@ func (x *State) GetHistoryLength() uint64 {
 	return 0
 }
 
+func (x *State) GetCommand() uint64 {
+	if x != nil {
+		return x.Command
+	}
+	return 0
+}
+
+func (x *State) GetUncountedFailure() bool {
+	if x != nil {
+		return x.UncountedFailure
+	}
+	return false
+}
+
+// Command is a user's latest pause or resume. Of two copies of a State the one
+// with more amendments wins, but of two Commands the later.
+type Command struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// Definition.generation. A command to another generation is void.
+	Generation uint64 `protobuf:"fixed64,1,opt,name=generation,proto3" json:"generation,omitempty"`
+	Paused     bool   `protobuf:"varint,2,opt,name=paused,proto3" json:"paused,omitempty"`
+	// The spec's own paused key at the time. A change of it overrules the command.
+	SpecPaused    bool `protobuf:"varint,3,opt,name=spec_paused,json=specPaused,proto3" json:"spec_paused,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Command) Reset() {
+	*x = Command{}
+	mi := &file_peercq_cq_v1_record_proto_msgTypes[2]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Command) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Command) ProtoMessage() {}
+
+func (x *Command) ProtoReflect() protoreflect.Message {
+	mi := &file_peercq_cq_v1_record_proto_msgTypes[2]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Command.ProtoReflect.Descriptor instead.
+func (*Command) Descriptor() ([]byte, []int) {
+	return file_peercq_cq_v1_record_proto_rawDescGZIP(), []int{2}
+}
+
+func (x *Command) GetGeneration() uint64 {
+	if x != nil {
+		return x.Generation
+	}
+	return 0
+}
+
+func (x *Command) GetPaused() bool {
+	if x != nil {
+		return x.Paused
+	}
+	return false
+}
+
+func (x *Command) GetSpecPaused() bool {
+	if x != nil {
+		return x.SpecPaused
+	}
+	return false
+}
+
 // Outgoing holds notifications until the inbox, or the subscribers, have them.
 // It is written together with the state that gave them, and needs nothing else.
 type Outgoing struct {
@@ -344,7 +427,7 @@ type Outgoing struct {
 
 func (x *Outgoing) Reset() {
 	*x = Outgoing{}
-	mi := &file_peercq_cq_v1_record_proto_msgTypes[2]
+	mi := &file_peercq_cq_v1_record_proto_msgTypes[3]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -356,7 +439,7 @@ func (x *Outgoing) String() string {
 func (*Outgoing) ProtoMessage() {}
 
 func (x *Outgoing) ProtoReflect() protoreflect.Message {
-	mi := &file_peercq_cq_v1_record_proto_msgTypes[2]
+	mi := &file_peercq_cq_v1_record_proto_msgTypes[3]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -369,7 +452,7 @@ func (x *Outgoing) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Outgoing.ProtoReflect.Descriptor instead.
 func (*Outgoing) Descriptor() ([]byte, []int) {
-	return file_peercq_cq_v1_record_proto_rawDescGZIP(), []int{2}
+	return file_peercq_cq_v1_record_proto_rawDescGZIP(), []int{3}
 }
 
 func (x *Outgoing) GetTo() *inboxpb.Destination {
@@ -405,7 +488,7 @@ const file_peercq_cq_v1_record_proto_rawDesc = "" +
 	"\n" +
 	"generation\x18\x03 \x01(\x06R\n" +
 	"generation\x124\n" +
-	"\acreated\x18\x04 \x01(\v2\x1a.google.protobuf.TimestampR\acreated\"\xd2\x05\n" +
+	"\acreated\x18\x04 \x01(\v2\x1a.google.protobuf.TimestampR\acreated\"\x99\x06\n" +
 	"\x05State\x12\x1e\n" +
 	"\n" +
 	"generation\x18\x01 \x01(\x06R\n" +
@@ -437,9 +520,18 @@ const file_peercq_cq_v1_record_proto_rawDesc = "" +
 	"stopReason\x12\x1a\n" +
 	"\bsequence\x18\x15 \x01(\x04R\bsequence\x12\x18\n" +
 	"\achanges\x18\x16 \x01(\rR\achanges\x12%\n" +
-	"\x0ehistory_length\x18\x17 \x01(\x04R\rhistoryLengthB\b\n" +
+	"\x0ehistory_length\x18\x17 \x01(\x04R\rhistoryLength\x12\x18\n" +
+	"\acommand\x18\x18 \x01(\x04R\acommand\x12+\n" +
+	"\x11uncounted_failure\x18\x19 \x01(\bR\x10uncountedFailureB\b\n" +
 	"\x06_valueB\a\n" +
-	"\x05_base\"\x91\x01\n" +
+	"\x05_base\"b\n" +
+	"\aCommand\x12\x1e\n" +
+	"\n" +
+	"generation\x18\x01 \x01(\x06R\n" +
+	"generation\x12\x16\n" +
+	"\x06paused\x18\x02 \x01(\bR\x06paused\x12\x1f\n" +
+	"\vspec_paused\x18\x03 \x01(\bR\n" +
+	"specPaused\"\x91\x01\n" +
 	"\bOutgoing\x12,\n" +
 	"\x02to\x18\x01 \x01(\v2\x1c.peercq.inbox.v1.DestinationR\x02to\x12\x18\n" +
 	"\apublish\x18\x02 \x01(\tR\apublish\x12=\n" +
@@ -457,23 +549,24 @@ func file_peercq_cq_v1_record_proto_rawDescGZIP() []byte {
 	return file_peercq_cq_v1_record_proto_rawDescData
 }
 
-var file_peercq_cq_v1_record_proto_msgTypes = make([]protoimpl.MessageInfo, 3)
+var file_peercq_cq_v1_record_proto_msgTypes = make([]protoimpl.MessageInfo, 4)
 var file_peercq_cq_v1_record_proto_goTypes = []any{
 	(*Definition)(nil),            // 0: peercq.cq.v1.Definition
 	(*State)(nil),                 // 1: peercq.cq.v1.State
-	(*Outgoing)(nil),              // 2: peercq.cq.v1.Outgoing
-	(*v1.QuerySpec)(nil),          // 3: peercq.v1.QuerySpec
-	(*timestamppb.Timestamp)(nil), // 4: google.protobuf.Timestamp
-	(*inboxpb.Destination)(nil),   // 5: peercq.inbox.v1.Destination
-	(*v1.Notification)(nil),       // 6: peercq.v1.Notification
+	(*Command)(nil),               // 2: peercq.cq.v1.Command
+	(*Outgoing)(nil),              // 3: peercq.cq.v1.Outgoing
+	(*v1.QuerySpec)(nil),          // 4: peercq.v1.QuerySpec
+	(*timestamppb.Timestamp)(nil), // 5: google.protobuf.Timestamp
+	(*inboxpb.Destination)(nil),   // 6: peercq.inbox.v1.Destination
+	(*v1.Notification)(nil),       // 7: peercq.v1.Notification
 }
 var file_peercq_cq_v1_record_proto_depIdxs = []int32{
-	3, // 0: peercq.cq.v1.Definition.spec:type_name -> peercq.v1.QuerySpec
-	4, // 1: peercq.cq.v1.Definition.created:type_name -> google.protobuf.Timestamp
-	4, // 2: peercq.cq.v1.State.last_change:type_name -> google.protobuf.Timestamp
-	4, // 3: peercq.cq.v1.State.last_check:type_name -> google.protobuf.Timestamp
-	5, // 4: peercq.cq.v1.Outgoing.to:type_name -> peercq.inbox.v1.Destination
-	6, // 5: peercq.cq.v1.Outgoing.notifications:type_name -> peercq.v1.Notification
+	4, // 0: peercq.cq.v1.Definition.spec:type_name -> peercq.v1.QuerySpec
+	5, // 1: peercq.cq.v1.Definition.created:type_name -> google.protobuf.Timestamp
+	5, // 2: peercq.cq.v1.State.last_change:type_name -> google.protobuf.Timestamp
+	5, // 3: peercq.cq.v1.State.last_check:type_name -> google.protobuf.Timestamp
+	6, // 4: peercq.cq.v1.Outgoing.to:type_name -> peercq.inbox.v1.Destination
+	7, // 5: peercq.cq.v1.Outgoing.notifications:type_name -> peercq.v1.Notification
 	6, // [6:6] is the sub-list for method output_type
 	6, // [6:6] is the sub-list for method input_type
 	6, // [6:6] is the sub-list for extension type_name
@@ -493,7 +586,7 @@ func file_peercq_cq_v1_record_proto_init() {
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_peercq_cq_v1_record_proto_rawDesc), len(file_peercq_cq_v1_record_proto_rawDesc)),
 			NumEnums:      0,
-			NumMessages:   3,
+			NumMessages:   4,
 			NumExtensions: 0,
 			NumServices:   0,
 		},

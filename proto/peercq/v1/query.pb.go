@@ -709,8 +709,8 @@ type Query struct {
 	Name  string                 `protobuf:"bytes,1,opt,name=name,proto3" json:"name,omitempty"`
 	// The source, without secrets.
 	Url string `protobuf:"bytes,2,opt,name=url,proto3" json:"url,omitempty"`
-	// One of "pending", "active", "failing", "paused" and "stopped". A listing says
-	// "unknown" when the owner does not answer.
+	// One of "pending", "active", "late", "failing", "paused" and "stopped". It is
+	// "unknown" when the query's owner or executor does not answer.
 	State string `protobuf:"bytes,3,opt,name=state,proto3" json:"state,omitempty"`
 	// The address of the peer that keeps the query.
 	Owner string `protobuf:"bytes,4,opt,name=owner,proto3" json:"owner,omitempty"`
@@ -739,7 +739,11 @@ type Query struct {
 	// Why that executor was chosen. Only GetQuery and CheckQuery fill it in.
 	Placement *QueryPlacement `protobuf:"bytes,18,opt,name=placement,proto3" json:"placement,omitempty"`
 	// The query's identifier on the ring, in hexadecimal.
-	Id            string `protobuf:"bytes,19,opt,name=id,proto3" json:"id,omitempty"`
+	Id string `protobuf:"bytes,19,opt,name=id,proto3" json:"id,omitempty"`
+	// Why a check is overdue; empty if none is. A query that would be "active" is then "late".
+	Late string `protobuf:"bytes,20,opt,name=late,proto3" json:"late,omitempty"`
+	// When that check was due.
+	LateSince     *timestamppb.Timestamp `protobuf:"bytes,21,opt,name=late_since,json=lateSince,proto3" json:"late_since,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -907,6 +911,20 @@ func (x *Query) GetId() string {
 	return ""
 }
 
+func (x *Query) GetLate() string {
+	if x != nil {
+		return x.Late
+	}
+	return ""
+}
+
+func (x *Query) GetLateSince() *timestamppb.Timestamp {
+	if x != nil {
+		return x.LateSince
+	}
+	return nil
+}
+
 // QueryPlacement is the outcome of relaxed matching.
 type QueryPlacement struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
@@ -982,8 +1000,10 @@ type PlacementCandidate struct {
 	// SDF: 1 over the time in milliseconds to connect to the source.
 	DistanceFactor float64 `protobuf:"fixed64,5,opt,name=distance_factor,json=distanceFactor,proto3" json:"distance_factor,omitempty"`
 	Chosen         bool    `protobuf:"varint,6,opt,name=chosen,proto3" json:"chosen,omitempty"`
-	unknownFields  protoimpl.UnknownFields
-	sizeCache      protoimpl.SizeCache
+	// Why the peer was passed over without a score; empty if it was not.
+	Problem       string `protobuf:"bytes,7,opt,name=problem,proto3" json:"problem,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
 }
 
 func (x *PlacementCandidate) Reset() {
@@ -1056,6 +1076,13 @@ func (x *PlacementCandidate) GetChosen() bool {
 		return x.Chosen
 	}
 	return false
+}
+
+func (x *PlacementCandidate) GetProblem() string {
+	if x != nil {
+		return x.Problem
+	}
+	return ""
 }
 
 // QueryHistoryEntry is one thing that happened to a query.
@@ -2346,7 +2373,7 @@ const file_peercq_v1_query_proto_rawDesc = "" +
 	"\x05after\x18\x01 \x01(\tR\x05after\x12\x0e\n" +
 	"\x02at\x18\x02 \x01(\tR\x02at\x12\x14\n" +
 	"\x05count\x18\x03 \x01(\x05R\x05count\x12\x12\n" +
-	"\x04when\x18\x04 \x01(\tR\x04when\"\xaa\x05\n" +
+	"\x04when\x18\x04 \x01(\tR\x04when\"\xf9\x05\n" +
 	"\x05Query\x12\x12\n" +
 	"\x04name\x18\x01 \x01(\tR\x04name\x12\x10\n" +
 	"\x03url\x18\x02 \x01(\tR\x03url\x12\x14\n" +
@@ -2371,14 +2398,17 @@ const file_peercq_v1_query_proto_rawDesc = "" +
 	"\x0etext_truncated\x18\x10 \x01(\bR\rtextTruncated\x12(\n" +
 	"\x04spec\x18\x11 \x01(\v2\x14.peercq.v1.QuerySpecR\x04spec\x127\n" +
 	"\tplacement\x18\x12 \x01(\v2\x19.peercq.v1.QueryPlacementR\tplacement\x12\x0e\n" +
-	"\x02id\x18\x13 \x01(\tR\x02idB\b\n" +
+	"\x02id\x18\x13 \x01(\tR\x02id\x12\x12\n" +
+	"\x04late\x18\x14 \x01(\tR\x04late\x129\n" +
+	"\n" +
+	"late_since\x18\x15 \x01(\v2\x1a.google.protobuf.TimestampR\tlateSinceB\b\n" +
 	"\x06_value\"\x9d\x01\n" +
 	"\x0eQueryPlacement\x12\x16\n" +
 	"\x06reason\x18\x01 \x01(\tR\x06reason\x12=\n" +
 	"\n" +
 	"candidates\x18\x02 \x03(\v2\x1d.peercq.v1.PlacementCandidateR\n" +
 	"candidates\x124\n" +
-	"\adecided\x18\x03 \x01(\v2\x1a.google.protobuf.TimestampR\adecided\"\xcd\x01\n" +
+	"\adecided\x18\x03 \x01(\v2\x1a.google.protobuf.TimestampR\adecided\"\xe7\x01\n" +
 	"\x12PlacementCandidate\x12\x18\n" +
 	"\aaddress\x18\x01 \x01(\tR\aaddress\x12\x18\n" +
 	"\autility\x18\x02 \x01(\x01R\autility\x12\x1f\n" +
@@ -2386,7 +2416,8 @@ const file_peercq_v1_query_proto_rawDesc = "" +
 	"loadFactor\x12!\n" +
 	"\fcache_factor\x18\x04 \x01(\x01R\vcacheFactor\x12'\n" +
 	"\x0fdistance_factor\x18\x05 \x01(\x01R\x0edistanceFactor\x12\x16\n" +
-	"\x06chosen\x18\x06 \x01(\bR\x06chosen\"\xd8\x01\n" +
+	"\x06chosen\x18\x06 \x01(\bR\x06chosen\x12\x18\n" +
+	"\aproblem\x18\a \x01(\tR\aproblem\"\xd8\x01\n" +
 	"\x11QueryHistoryEntry\x12.\n" +
 	"\x04time\x18\x01 \x01(\v2\x1a.google.protobuf.TimestampR\x04time\x12\x12\n" +
 	"\x04kind\x18\x02 \x01(\tR\x04kind\x12\x12\n" +
@@ -2534,25 +2565,26 @@ var file_peercq_v1_query_proto_depIdxs = []int32{
 	34, // 12: peercq.v1.Query.created:type_name -> google.protobuf.Timestamp
 	0,  // 13: peercq.v1.Query.spec:type_name -> peercq.v1.QuerySpec
 	6,  // 14: peercq.v1.Query.placement:type_name -> peercq.v1.QueryPlacement
-	7,  // 15: peercq.v1.QueryPlacement.candidates:type_name -> peercq.v1.PlacementCandidate
-	34, // 16: peercq.v1.QueryPlacement.decided:type_name -> google.protobuf.Timestamp
-	34, // 17: peercq.v1.QueryHistoryEntry.time:type_name -> google.protobuf.Timestamp
-	0,  // 18: peercq.v1.ApplyQueriesRequest.queries:type_name -> peercq.v1.QuerySpec
-	9,  // 19: peercq.v1.ApplyQueriesResponse.outcomes:type_name -> peercq.v1.QueryOutcome
-	0,  // 20: peercq.v1.TryQueryRequest.query:type_name -> peercq.v1.QuerySpec
-	33, // 21: peercq.v1.ListQueriesRequest.labels:type_name -> peercq.v1.ListQueriesRequest.LabelsEntry
-	5,  // 22: peercq.v1.ListQueriesResponse.queries:type_name -> peercq.v1.Query
-	5,  // 23: peercq.v1.GetQueryResponse.query:type_name -> peercq.v1.Query
-	34, // 24: peercq.v1.GetQueryValueResponse.last_change:type_name -> google.protobuf.Timestamp
-	8,  // 25: peercq.v1.ListQueryHistoryResponse.entries:type_name -> peercq.v1.QueryHistoryEntry
-	5,  // 26: peercq.v1.PauseQueryResponse.query:type_name -> peercq.v1.Query
-	5,  // 27: peercq.v1.ResumeQueryResponse.query:type_name -> peercq.v1.Query
-	5,  // 28: peercq.v1.CheckQueryResponse.query:type_name -> peercq.v1.Query
-	29, // [29:29] is the sub-list for method output_type
-	29, // [29:29] is the sub-list for method input_type
-	29, // [29:29] is the sub-list for extension type_name
-	29, // [29:29] is the sub-list for extension extendee
-	0,  // [0:29] is the sub-list for field type_name
+	34, // 15: peercq.v1.Query.late_since:type_name -> google.protobuf.Timestamp
+	7,  // 16: peercq.v1.QueryPlacement.candidates:type_name -> peercq.v1.PlacementCandidate
+	34, // 17: peercq.v1.QueryPlacement.decided:type_name -> google.protobuf.Timestamp
+	34, // 18: peercq.v1.QueryHistoryEntry.time:type_name -> google.protobuf.Timestamp
+	0,  // 19: peercq.v1.ApplyQueriesRequest.queries:type_name -> peercq.v1.QuerySpec
+	9,  // 20: peercq.v1.ApplyQueriesResponse.outcomes:type_name -> peercq.v1.QueryOutcome
+	0,  // 21: peercq.v1.TryQueryRequest.query:type_name -> peercq.v1.QuerySpec
+	33, // 22: peercq.v1.ListQueriesRequest.labels:type_name -> peercq.v1.ListQueriesRequest.LabelsEntry
+	5,  // 23: peercq.v1.ListQueriesResponse.queries:type_name -> peercq.v1.Query
+	5,  // 24: peercq.v1.GetQueryResponse.query:type_name -> peercq.v1.Query
+	34, // 25: peercq.v1.GetQueryValueResponse.last_change:type_name -> google.protobuf.Timestamp
+	8,  // 26: peercq.v1.ListQueryHistoryResponse.entries:type_name -> peercq.v1.QueryHistoryEntry
+	5,  // 27: peercq.v1.PauseQueryResponse.query:type_name -> peercq.v1.Query
+	5,  // 28: peercq.v1.ResumeQueryResponse.query:type_name -> peercq.v1.Query
+	5,  // 29: peercq.v1.CheckQueryResponse.query:type_name -> peercq.v1.Query
+	30, // [30:30] is the sub-list for method output_type
+	30, // [30:30] is the sub-list for method input_type
+	30, // [30:30] is the sub-list for extension type_name
+	30, // [30:30] is the sub-list for extension extendee
+	0,  // [0:30] is the sub-list for field type_name
 }
 
 func init() { file_peercq_v1_query_proto_init() }

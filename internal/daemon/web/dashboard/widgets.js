@@ -16,7 +16,7 @@ export const problem = (message, ...actions) => h("div.problem", { role: "alert"
 const tones = {
   good: ["active", "recovered", "delivered", "healthy"],
   bad: ["failing", "failed", "unreachable"],
-  warn: ["pending", "repairing", "not ready"],
+  warn: ["pending", "late", "unknown", "repairing", "not ready"],
   info: ["change", "document", "event"],
 };
 

@@ -6,7 +6,7 @@ import { badge, empty, heading, table } from "../widgets.js";
 import { queryActions, schedule } from "./query-actions.js";
 
 const PAGE_SIZE = 50;
-const STATES = ["active", "failing", "paused", "pending", "stopped"];
+const STATES = ["active", "failing", "late", "paused", "pending", "stopped"];
 
 export function queriesPage(params, signal) {
   const filter = { search: params.search ?? "", state: params.state ?? "" };
@@ -16,13 +16,14 @@ export function queriesPage(params, signal) {
   });
 
   function row(query) {
+    const trouble = query.error || query.late;
     return [
       [
         h("a.name", { href: path`#/query?name=${query.name}`, "data-key": `open ${query.name}` }, query.name),
         h("div.muted.clip.small", {}, query.url.replace(/^https?:\/\//, "")),
       ],
       badge(query.state),
-      [h("div.clip.value", {}, query.text || "–"), query.error && h("div.clip.small.error", { title: query.error }, query.error)],
+      [h("div.clip.value", {}, query.text || "–"), trouble && h("div.clip.small.error", { title: trouble }, trouble)],
       moment(query.last_change),
       [moment(query.last_check, "not yet"), h("div.muted.small", {}, schedule(query.spec))],
       h("div.actions", {}, queryActions(query, list.refresh, list.refresh, "quiet")),

@@ -47,6 +47,7 @@ function overview({ query, points }, changed) {
     heading(name, source(query.url),
       h("a.button", { href: path`#/edit?name=${name}`, "data-key": "edit" }, "Edit"),
       queryActions(query, changed, () => location.assign("#/queries"))),
+    query.late && problem(`A check is overdue: ${query.late}`),
     query.error && problem(`${counted(Math.max(query.failures, 1), "failed check")}: ${query.error}`),
     h("div.stats", {},
       short ? stat("Value", text || "–", trend(points)) : stat("Text", counted(text.split("\n").length, "line"), "shown below"),

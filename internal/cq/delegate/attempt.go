@@ -1,0 +1,132 @@
+package delegate
+
+import (
+	"slices"
+
+	"github.com/peercq/peercq/internal/env"
+	"github.com/peercq/peercq/internal/env/keyspace"
+	"github.com/peercq/peercq/internal/env/rpc"
+	"github.com/peercq/peercq/internal/source"
+)
+
+// attempt is one check on its way from peer to peer.
+type attempt struct {
+	*Checker
+	check     source.Check
+	firstTurn int
+	done      func(Result)
+
+	// peers is in the order of turns, and nil until a second is needed.
+	peers []rpc.Peer
+	// turns counts the peers that have been tried, and fetches those that sent a request.
+	turns, fetches int
+	// refusedHere says that this peer may not or cannot fetch the source at all.
+	refusedHere bool
+	// failure is the most telling so far, and failedAt the peer that met it.
+	failure  *source.Failure
+	failedAt keyspace.ID
+}
+
+func (a *attempt) self() rpc.Peer { return a.cfg.Endpoint.Self() }
+
+func (a *attempt) nextTurn() {
+	if a.peers == nil {
+		a.peers = a.listPeers()
+	}
+	if a.turns == len(a.peers) || a.fetches == MaxFetches {
+		a.giveUp(0)
+		return
+	}
+	peer := a.peers[(a.firstTurn+a.turns)%len(a.peers)]
+	a.turns++
+	// It may have gone or restarted since it was listed, and would never answer.
+	now, inView := a.cfg.Ring.View().Peer(peer.ID)
+	switch {
+	case peer.ID == a.self().ID:
+		a.tryHere()
+	case !inView || a.cfg.Ring.Suspected(peer.ID):
+		a.nextTurn()
+	default:
+		a.tryAt(now)
+	}
+}
+
+func (a *attempt) listPeers() []rpc.Peer {
+	peers := []rpc.Peer{a.self()}
+	for _, peer := range a.cfg.Ring.Neighbours(a.cfg.Local.Group(a.check.Request)) {
+		if peer.ID != a.self().ID {
+			peers = append(peers, peer)
+		}
+	}
+	return peers
+}
+
+func (a *attempt) tryHere() {
+	a.Here(a.check, func(result Result) {
+		if result.Failure != nil && result.Failure.Cause == source.Busy {
+			// The host's rate is no obstacle to be got round.
+			a.done(result)
+			return
+		}
+		a.refusedHere = result.Failure != nil && result.Failure.Cause == source.Refused
+		a.tried(a.self().ID, result.Result)
+	})
+}
+
+func (a *attempt) tryAt(peer rpc.Peer) {
+	a.ask(peer, a.check, func(result source.Result, err error) {
+		if err != nil {
+			// It is gone, or of a release that makes no checks for others.
+			a.nextTurn()
+			return
+		}
+		a.tried(peer.ID, result)
+	})
+}
+
+func (a *attempt) tried(by keyspace.ID, result source.Result) {
+	failure := result.Failure
+	if failure == nil || failure.Cause == source.Broken {
+		// The source has answered, if only with an error that any peer would get.
+		a.done(Result{Result: result, Better: a.unlessSelf(by)})
+		return
+	}
+	if a.failure == nil || weight(failure) > weight(a.failure) {
+		a.failure = failure
+		a.failedAt = by
+	}
+	if failure.Cause != source.Unreachable {
+		a.nextTurn()
+		return
+	}
+	a.fetches++
+	if failure.RetryAfter > 0 {
+		// A pause that the source asks for binds all peers. The next goes first after it.
+		a.failure = failure
+		a.giveUp(a.firstTurn + a.turns)
+		return
+	}
+	a.nextTurn()
+}
+
+// weight ranks failures. A peer's refusal says nothing of the source, and a peer
+// that was only busy might yet reach it, so that no check has failed.
+func weight(failure *source.Failure) int {
+	return slices.Index([]source.Cause{source.Refused, source.Unreachable, source.Busy}, failure.Cause)
+}
+
+func (a *attempt) giveUp(nextTurn int) {
+	env.Assert(a.failure != nil, "a check that reached no source has a failure")
+	result := Result{Result: source.Result{Failure: a.failure}, NextTurn: nextTurn}
+	if a.refusedHere && a.failure.Cause != source.Refused {
+		result.Better = a.unlessSelf(a.failedAt)
+	}
+	a.done(result)
+}
+
+func (a *attempt) unlessSelf(peer keyspace.ID) keyspace.ID {
+	if peer == a.self().ID {
+		return keyspace.ID{}
+	}
+	return peer
+}

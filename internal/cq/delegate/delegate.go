@@ -1,0 +1,118 @@
+// Package delegate makes a check on this peer or, if this peer cannot, on another.
+//
+// A source may be closed to one peer alone: by that peer's address guard, by the
+// network between them, or by the site, with a 403 or a 429. Such a failure says
+// little of the source, so it counts only if other peers meet the same.
+package delegate
+
+import (
+	"time"
+
+	"google.golang.org/grpc/codes"
+	"google.golang.org/grpc/status"
+
+	"github.com/peercq/peercq/internal/cq/hosts"
+	"github.com/peercq/peercq/internal/cq/spec"
+	"github.com/peercq/peercq/internal/env/keyspace"
+	"github.com/peercq/peercq/internal/env/meter"
+	"github.com/peercq/peercq/internal/env/rpc"
+	"github.com/peercq/peercq/internal/ring"
+	"github.com/peercq/peercq/internal/source"
+	"github.com/peercq/peercq/internal/wire/cqpb"
+	peercqv1 "github.com/peercq/peercq/proto/peercq/v1"
+)
+
+// MaxFetches bounds the peers that one check has send a request. A peer that is
+// refused by its own guard sends none.
+const MaxFetches = 4
+
+// Config holds a Checker's links.
+type Config struct {
+	Endpoint *rpc.Endpoint
+	Ring     *ring.Ring
+	Local    *source.Checker
+	Hosts    *hosts.Table
+}
+
+// Checker is source.Checker with the help of other peers.
+type Checker struct {
+	cfg Config
+	// delegated counts the checks that other peers were asked to make.
+	delegated uint64
+}
+
+// New makes a checker. It must be called before the ring starts.
+func New(cfg Config) *Checker {
+	c := &Checker{cfg: cfg}
+	rpc.Handle(cfg.Endpoint, c.serveCheck)
+	return c
+}
+
+// Report gives the checker's metric.
+func (c *Checker) Report(m meter.Meter) {
+	m.Counter("query_delegations_total", "Checks that another peer was asked to make, because this one could not reach the source.", c.delegated)
+}
+
+// Result is how a check went, wherever it was made.
+type Result struct {
+	source.Result
+	// Better is the peer that got further than this one, or zero.
+	Better keyspace.ID
+	// NextTurn is the turn at which the next check should start.
+	NextTurn int
+}
+
+// Here makes a check on this peer alone.
+func (c *Checker) Here(check source.Check, done func(Result)) {
+	c.cfg.Local.Run(check, func(result source.Result) {
+		var connect time.Duration
+		if result.Response != nil {
+			connect = result.Response.ConnectTime
+		}
+		c.cfg.Hosts.Note(c.cfg.Local.Origin(check.Request), connect, result.Failure)
+		done(Result{Result: result})
+	})
+}
+
+// Anywhere has peers take turns until one reaches the source. This peer's is turn
+// zero, and the neighbours of the request's group follow. Turn is zero unless the
+// last check gave another as its NextTurn.
+func (c *Checker) Anywhere(check source.Check, turn int, done func(Result)) {
+	a := &attempt{Checker: c, check: check, firstTurn: turn, done: done}
+	if turn == 0 {
+		// Nearly every check ends here, without looking for neighbours.
+		a.turns = 1
+		a.tryHere()
+		return
+	}
+	a.nextTurn()
+}
+
+// Once checks a query outside any schedule. Its error is for a fetch that was
+// not made, which says nothing of the source.
+func (c *Checker) Once(user string, q *peercqv1.QuerySpec, done func(*cqpb.Observation, error)) {
+	check, err := c.cfg.Local.CheckOf(q)
+	if err != nil {
+		done(source.Failed(err).Seen, nil)
+		return
+	}
+	check.User = user
+	c.Anywhere(check, 0, func(result Result) {
+		if result.Failure != nil && result.Failure.Cause == source.Busy {
+			done(nil, status.Error(codes.ResourceExhausted, result.Failure.Err.Error()))
+			return
+		}
+		done(result.Finding(0).Seen, nil)
+	})
+}
+
+// QueryPart runs a query's report, which the paper calls its query part, if that
+// did not come with the observation.
+func (c *Checker) QueryPart(user string, q *peercqv1.QuerySpec, done func(*cqpb.Observation)) {
+	c.Once(user, spec.ReportQuery(q), func(seen *cqpb.Observation, err error) {
+		if err != nil {
+			seen = source.Failed(err).Seen
+		}
+		done(seen)
+	})
+}

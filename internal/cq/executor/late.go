@@ -1,0 +1,101 @@
+package executor
+
+import (
+	"cmp"
+	"time"
+
+	"google.golang.org/protobuf/types/known/timestamppb"
+
+	"github.com/peercq/peercq/internal/cq/phase"
+	"github.com/peercq/peercq/internal/cq/schedule"
+	"github.com/peercq/peercq/internal/env/meter"
+	"github.com/peercq/peercq/internal/env/rpc"
+	"github.com/peercq/peercq/internal/wire/cqpb"
+)
+
+// A check is late once it is overdue by its interval, within these bounds.
+const (
+	leastLateness = 3 * time.Second
+	mostLateness  = time.Minute
+)
+
+// delay is why a check is late.
+type delay struct {
+	// label is for the metric, and reason for the user.
+	label, reason string
+}
+
+var (
+	byHostRate = delay{"host_rate", "waiting for the host's turn: its queries need more than --host-rate allows"}
+	bySource   = delay{"source", "the source has not answered yet"}
+	byPause    = delay{"pause", "the source has asked for a pause"}
+	byOwner    = delay{"owner", "its last check is not recorded yet"}
+	byPeer     = delay{"peer", "its executor is behind with its work"}
+
+	delays = []delay{byHostRate, bySource, byPause, byOwner, byPeer}
+)
+
+// lateSince is when the check that a job owes was due, or zero if it is on time.
+func (j *job) lateSince(now time.Time) moment {
+	due := cmp.Or(j.owed, j.next)
+	if g := j.group; g.wait == forPause && j.next.time().Sub(g.notBefore.time()) <= schedule.FirstRetry {
+		due = min(due, g.heldSince)
+	}
+	grace := min(max(j.schedule().Interval(), leastLateness), mostLateness)
+	if now.Sub(due.time()) <= grace {
+		return 0
+	}
+	return due
+}
+
+func (j *job) delay() delay {
+	g := j.group
+	switch {
+	case j.reporting || j.unrecorded:
+		return byOwner
+	case g.round != nil && g.round.queued.Load():
+		return byHostRate
+	case g.round != nil:
+		return bySource
+	case g.wait == forRoom:
+		return byHostRate
+	case g.wait == forPause:
+		return byPause
+	}
+	return byPeer
+}
+
+// serveProgress tells an owner what is written nowhere: when a query was last
+// checked, and whether it is late.
+func (e *Executor) serveProgress(from rpc.Caller, req *cqpb.ProgressRequest, reply func(*cqpb.ProgressResponse, error)) {
+	s := e.sessions[from.ID]
+	if s == nil || s.jobs[req.Epoch] == nil {
+		reply(&cqpb.ProgressResponse{}, nil)
+		return
+	}
+	j := s.jobs[req.Epoch]
+	progress := &cqpb.ProgressResponse{NextCheck: timestamppb.New(j.next.time()), Error: j.problem, Failures: j.failures}
+	if j.last != 0 {
+		progress.LastCheck = timestamppb.New(j.last.time())
+	}
+	if since := j.lateSince(e.env.Now()); since != 0 {
+		progress.Late = j.delay().reason
+		progress.LateSince = timestamppb.New(since.time())
+	}
+	reply(progress, nil)
+}
+
+func (e *Executor) reportLate(m meter.Meter) {
+	now := e.env.Now()
+	counts := map[delay]int{}
+	for _, g := range e.groups {
+		for _, j := range g.jobs {
+			if j.lateSince(now) != 0 {
+				counts[j.delay()]++
+			}
+		}
+	}
+	for _, d := range delays {
+		m.Gauge("queries_late", phase.LateHelp, float64(counts[d]), "reason", d.label)
+	}
+}
