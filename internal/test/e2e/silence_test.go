@@ -86,7 +86,7 @@ func TestOneDebugLogShowsAQueryFromApplyToDelivery(t *testing.T) {
 		`reporting check: lease=`,
 		`query fired: query=\S+/camera kind=change notification=`,
 		`passing notification to inbox: query=\S+/camera`,
-		`notification delivered: name=camera`,
+		`notification delivered: .*name=camera`,
 	}, ".*"))
 	testring.Eventually(t, func() error {
 		return testring.Expect(path.MatchString(p.Log()) && strings.Contains(p.Log(), "notification stored"), "the log lacks a step:\n%s", p.Log())
