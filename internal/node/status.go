@@ -21,12 +21,14 @@ type Status struct {
 	UnderReplicated  int
 	// Share is the part of the identifier circle that the peer owns.
 	Share float64
+	// Release is the peer's env.Release.
+	Release uint32
 }
 
 // Status describes this peer.
 func (n *Node) Status() Status {
 	self := n.Ring.Self()
-	s := Status{Peer: self, Ready: n.Ready(), UnderReplicated: n.Records.UnderReplicated(), Share: n.Ring.View().Share(self.ID)}
+	s := Status{Peer: self, Ready: n.Ready(), UnderReplicated: n.Records.UnderReplicated(), Share: n.Ring.View().Share(self.ID), Release: env.Release}
 	for _, describe := range n.describe {
 		describe(&s)
 	}
@@ -37,7 +39,7 @@ func (n *Node) serveDescribe(_ rpc.Caller, _ *nodepb.Describe, reply func(*nodep
 	s := n.Status()
 	reply(&nodepb.Description{
 		Peer: s.Proto(), Ready: s.Ready, Owned: uint64(s.Owned), Executing: uint64(s.Executing),
-		UnderReplicated: uint64(s.UnderReplicated), Share: s.Share, Known: rpc.EncodePeers(n.Ring.Peers()),
+		UnderReplicated: uint64(s.UnderReplicated), Share: s.Share, Release: s.Release, Known: rpc.EncodePeers(n.Ring.Peers()),
 	}, nil)
 }
 
@@ -57,7 +59,7 @@ func (n *Node) ListPeers(done func([]Status)) {
 		env.Each(len(wave), 64, func(i int, done func(error)) {
 			rpc.Call(n.Endpoint, rpc.To(wave[i]).Within(4*n.env.Beat()), &nodepb.Describe{}, func(d *nodepb.Description, _ error) {
 				if peer, ok := rpc.PeerFrom(d.GetPeer()); ok {
-					list = append(list, Status{peer, d.Ready, int(d.Owned), int(d.Executing), int(d.UnderReplicated), d.Share})
+					list = append(list, Status{peer, d.Ready, int(d.Owned), int(d.Executing), int(d.UnderReplicated), d.Share, d.Release})
 				}
 				for _, p := range rpc.DecodePeers(d.GetKnown()) {
 					if !seen[p.ID] && len(seen) < MaxListedPeers {

@@ -53,6 +53,7 @@ func (e *Executor) bid(req *cqpb.BidRequest) *cqpb.BidResponse {
 		GroupLoads:    make([]float64, len(req.Groups)),
 		ConnectMicros: make([]uint32, len(req.Hosts)),
 		Failing:       make([]bool, len(req.Hosts)),
+		Release:       env.Release,
 		Kinds:         e.cfg.Local.Kinds(),
 	}
 	for i, encoded := range req.Groups {

@@ -79,6 +79,11 @@ func awaitDone(ctx context.Context, s *Server, start func(done func(error))) err
 	return err
 }
 
+// requireUpgraded refuses what an older peer would misread, while the ring has one.
+func (s *Server) requireUpgraded(ctx context.Context, what string) error {
+	return awaitDone(ctx, s, func(done func(error)) { s.node.RequireUpgraded(what, done) })
+}
+
 // inspect reads from the node on the loop, whether or not the peer is ready.
 func inspect[T any](ctx context.Context, s *Server, read func() T) (T, error) {
 	return enter(ctx, s, func(done func(T, error)) { done(read(), nil) })

@@ -171,7 +171,9 @@ type BidResponse struct {
 	Failing []bool `protobuf:"varint,4,rep,packed,name=failing,proto3" json:"failing,omitempty"`
 	// The kinds of source that the peer can fetch. The first release names none,
 	// and has "http" and "content".
-	Kinds         []string `protobuf:"bytes,5,rep,name=kinds,proto3" json:"kinds,omitempty"`
+	Kinds []string `protobuf:"bytes,5,rep,name=kinds,proto3" json:"kinds,omitempty"`
+	// What the peer understands; zero for the first release.
+	Release       uint32 `protobuf:"varint,6,opt,name=release,proto3" json:"release,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -239,6 +241,13 @@ func (x *BidResponse) GetKinds() []string {
 		return x.Kinds
 	}
 	return nil
+}
+
+func (x *BidResponse) GetRelease() uint32 {
+	if x != nil {
+		return x.Release
+	}
+	return 0
 }
 
 // LeaseRequest changes the set of queries that an executor runs for an owner,
@@ -1401,14 +1410,15 @@ const file_peercq_cq_v1_peer_proto_rawDesc = "" +
 	"\x06groups\x18\x01 \x03(\fR\x06groups\x12\x14\n" +
 	"\x05hosts\x18\x02 \x03(\tR\x05hosts\x12\x18\n" +
 	"\aorigins\x18\x03 \x03(\tR\aorigins\x12\x12\n" +
-	"\x04wait\x18\x04 \x01(\bR\x04wait\"\x99\x01\n" +
+	"\x04wait\x18\x04 \x01(\bR\x04wait\"\xb3\x01\n" +
 	"\vBidResponse\x12\x12\n" +
 	"\x04load\x18\x01 \x01(\x01R\x04load\x12\x1f\n" +
 	"\vgroup_loads\x18\x02 \x03(\x01R\n" +
 	"groupLoads\x12%\n" +
 	"\x0econnect_micros\x18\x03 \x03(\rR\rconnectMicros\x12\x18\n" +
 	"\afailing\x18\x04 \x03(\bR\afailing\x12\x14\n" +
-	"\x05kinds\x18\x05 \x03(\tR\x05kinds\"\x8b\x01\n" +
+	"\x05kinds\x18\x05 \x03(\tR\x05kinds\x12\x18\n" +
+	"\arelease\x18\x06 \x01(\rR\arelease\"\x8b\x01\n" +
 	"\fLeaseRequest\x12\x18\n" +
 	"\asession\x18\x01 \x01(\x04R\asession\x12\x1a\n" +
 	"\bsequence\x18\x02 \x01(\x04R\bsequence\x12+\n" +

@@ -131,8 +131,10 @@ type Description struct {
 	UnderReplicated uint64                 `protobuf:"varint,5,opt,name=under_replicated,json=underReplicated,proto3" json:"under_replicated,omitempty"`
 	Share           float64                `protobuf:"fixed64,6,opt,name=share,proto3" json:"share,omitempty"`
 	Known           []*peerpb.Peer         `protobuf:"bytes,7,rep,name=known,proto3" json:"known,omitempty"`
-	unknownFields   protoimpl.UnknownFields
-	sizeCache       protoimpl.SizeCache
+	// What the peer understands; zero for the first release.
+	Release       uint32 `protobuf:"varint,8,opt,name=release,proto3" json:"release,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
 }
 
 func (x *Description) Reset() {
@@ -214,6 +216,13 @@ func (x *Description) GetKnown() []*peerpb.Peer {
 	return nil
 }
 
+func (x *Description) GetRelease() uint32 {
+	if x != nil {
+		return x.Release
+	}
+	return 0
+}
+
 var File_peercq_node_v1_node_proto protoreflect.FileDescriptor
 
 const file_peercq_node_v1_node_proto_rawDesc = "" +
@@ -224,7 +233,7 @@ const file_peercq_node_v1_node_proto_rawDesc = "" +
 	"\vincarnation\x18\x02 \x01(\x04R\vincarnation\x12\x18\n" +
 	"\aretired\x18\x03 \x01(\bR\aretired\"\n" +
 	"\n" +
-	"\bDescribe\"\xee\x01\n" +
+	"\bDescribe\"\x88\x02\n" +
 	"\vDescription\x12(\n" +
 	"\x04peer\x18\x01 \x01(\v2\x14.peercq.peer.v1.PeerR\x04peer\x12\x14\n" +
 	"\x05ready\x18\x02 \x01(\bR\x05ready\x12\x14\n" +
@@ -232,7 +241,8 @@ const file_peercq_node_v1_node_proto_rawDesc = "" +
 	"\texecuting\x18\x04 \x01(\x04R\texecuting\x12)\n" +
 	"\x10under_replicated\x18\x05 \x01(\x04R\x0funderReplicated\x12\x14\n" +
 	"\x05share\x18\x06 \x01(\x01R\x05share\x12*\n" +
-	"\x05known\x18\a \x03(\v2\x14.peercq.peer.v1.PeerR\x05knownB/Z-github.com/peercq/peercq/internal/wire/nodepbb\x06proto3"
+	"\x05known\x18\a \x03(\v2\x14.peercq.peer.v1.PeerR\x05known\x12\x18\n" +
+	"\arelease\x18\b \x01(\rR\areleaseB/Z-github.com/peercq/peercq/internal/wire/nodepbb\x06proto3"
 
 var (
 	file_peercq_node_v1_node_proto_rawDescOnce sync.Once
