@@ -14,6 +14,11 @@ const (
 	KindDocument  = "document"
 	KindEvent     = "event"
 	KindTest      = "test"
+	// KindUndelivered tells that a target is not getting its notifications. Its
+	// reason says which target, and why.
+	KindUndelivered = "undelivered"
+	// KindDigest is several notifications in one message. No inbox holds one.
+	KindDigest = "digest"
 )
 
 // ID derives a notification's id from the subscription that fired and from

@@ -29,6 +29,8 @@ type Destination struct {
 	// Where they are sent besides the inbox.
 	Targets       []string `protobuf:"bytes,3,rep,name=targets,proto3" json:"targets,omitempty"`
 	WebhookSecret string   `protobuf:"bytes,4,opt,name=webhook_secret,json=webhookSecret,proto3" json:"webhook_secret,omitempty"`
+	// The notifications go to the inbox and to no target, not even a default one.
+	Muted         bool `protobuf:"varint,10,opt,name=muted,proto3" json:"muted,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -91,16 +93,25 @@ func (x *Destination) GetWebhookSecret() string {
 	return ""
 }
 
+func (x *Destination) GetMuted() bool {
+	if x != nil {
+		return x.Muted
+	}
+	return false
+}
+
 var File_peercq_inbox_v1_destination_proto protoreflect.FileDescriptor
 
 const file_peercq_inbox_v1_destination_proto_rawDesc = "" +
 	"\n" +
-	"!peercq/inbox/v1/destination.proto\x12\x0fpeercq.inbox.v1\"x\n" +
+	"!peercq/inbox/v1/destination.proto\x12\x0fpeercq.inbox.v1\"\x8e\x01\n" +
 	"\vDestination\x12\x12\n" +
 	"\x04user\x18\x01 \x01(\tR\x04user\x12\x14\n" +
 	"\x05inbox\x18\x02 \x01(\tR\x05inbox\x12\x18\n" +
 	"\atargets\x18\x03 \x03(\tR\atargets\x12%\n" +
-	"\x0ewebhook_secret\x18\x04 \x01(\tR\rwebhookSecretB0Z.github.com/peercq/peercq/internal/wire/inboxpbb\x06proto3"
+	"\x0ewebhook_secret\x18\x04 \x01(\tR\rwebhookSecret\x12\x14\n" +
+	"\x05muted\x18\n" +
+	" \x01(\bR\x05mutedB0Z.github.com/peercq/peercq/internal/wire/inboxpbb\x06proto3"
 
 var (
 	file_peercq_inbox_v1_destination_proto_rawDescOnce sync.Once

@@ -29,8 +29,8 @@ type Notification struct {
 	Id string `protobuf:"bytes,1,opt,name=id,proto3" json:"id,omitempty"`
 	// The query, saved search or event filter that fired.
 	Name string `protobuf:"bytes,2,opt,name=name,proto3" json:"name,omitempty"`
-	// One of change, failing, recovered, stopped, document and event; or test,
-	// from TestTarget.
+	// One of change, failing, recovered, stopped, document, event and undelivered.
+	// Only targets get a digest, or a test from TestTarget.
 	Kind string `protobuf:"bytes,3,opt,name=kind,proto3" json:"kind,omitempty"`
 	// When it happened.
 	Time *timestamppb.Timestamp `protobuf:"bytes,4,opt,name=time,proto3" json:"time,omitempty"`
@@ -57,7 +57,9 @@ type Notification struct {
 	// Whether long texts were cut to keep the notification within its size limit.
 	Truncated bool `protobuf:"varint,15,opt,name=truncated,proto3" json:"truncated,omitempty"`
 	// Whether it was marked as read.
-	Read          bool `protobuf:"varint,16,opt,name=read,proto3" json:"read,omitempty"`
+	Read bool `protobuf:"varint,16,opt,name=read,proto3" json:"read,omitempty"`
+	// The notifications that a digest stands for, in order of arrival.
+	Folded        []*Notification `protobuf:"bytes,30,rep,name=folded,proto3" json:"folded,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -202,6 +204,13 @@ func (x *Notification) GetRead() bool {
 		return x.Read
 	}
 	return false
+}
+
+func (x *Notification) GetFolded() []*Notification {
+	if x != nil {
+		return x.Folded
+	}
+	return nil
 }
 
 // Delivery is the progress of one notification towards one target.
@@ -1186,7 +1195,7 @@ var File_peercq_v1_inbox_proto protoreflect.FileDescriptor
 
 const file_peercq_v1_inbox_proto_rawDesc = "" +
 	"\n" +
-	"\x15peercq/v1/inbox.proto\x12\tpeercq.v1\x1a\x1fgoogle/protobuf/timestamp.proto\"\xdc\x04\n" +
+	"\x15peercq/v1/inbox.proto\x12\tpeercq.v1\x1a\x1fgoogle/protobuf/timestamp.proto\"\x8d\x05\n" +
 	"\fNotification\x12\x0e\n" +
 	"\x02id\x18\x01 \x01(\tR\x02id\x12\x12\n" +
 	"\x04name\x18\x02 \x01(\tR\x04name\x12\x12\n" +
@@ -1204,7 +1213,8 @@ const file_peercq_v1_inbox_proto_rawDesc = "" +
 	"\aitem_id\x18\r \x01(\tR\x06itemId\x12;\n" +
 	"\x06fields\x18\x0e \x03(\v2#.peercq.v1.Notification.FieldsEntryR\x06fields\x12\x1c\n" +
 	"\ttruncated\x18\x0f \x01(\bR\ttruncated\x12\x12\n" +
-	"\x04read\x18\x10 \x01(\bR\x04read\x1a9\n" +
+	"\x04read\x18\x10 \x01(\bR\x04read\x12/\n" +
+	"\x06folded\x18\x1e \x03(\v2\x17.peercq.v1.NotificationR\x06folded\x1a9\n" +
 	"\vLabelsEntry\x12\x10\n" +
 	"\x03key\x18\x01 \x01(\tR\x03key\x12\x14\n" +
 	"\x05value\x18\x02 \x01(\tR\x05value:\x028\x01\x1a9\n" +
@@ -1321,16 +1331,17 @@ var file_peercq_v1_inbox_proto_depIdxs = []int32{
 	18, // 0: peercq.v1.Notification.time:type_name -> google.protobuf.Timestamp
 	16, // 1: peercq.v1.Notification.labels:type_name -> peercq.v1.Notification.LabelsEntry
 	17, // 2: peercq.v1.Notification.fields:type_name -> peercq.v1.Notification.FieldsEntry
-	18, // 3: peercq.v1.Delivery.last_attempt:type_name -> google.protobuf.Timestamp
-	18, // 4: peercq.v1.Delivery.next_attempt:type_name -> google.protobuf.Timestamp
-	0,  // 5: peercq.v1.ListNotificationsResponse.notifications:type_name -> peercq.v1.Notification
-	0,  // 6: peercq.v1.WatchInboxResponse.notifications:type_name -> peercq.v1.Notification
-	1,  // 7: peercq.v1.ListDeliveriesResponse.deliveries:type_name -> peercq.v1.Delivery
-	8,  // [8:8] is the sub-list for method output_type
-	8,  // [8:8] is the sub-list for method input_type
-	8,  // [8:8] is the sub-list for extension type_name
-	8,  // [8:8] is the sub-list for extension extendee
-	0,  // [0:8] is the sub-list for field type_name
+	0,  // 3: peercq.v1.Notification.folded:type_name -> peercq.v1.Notification
+	18, // 4: peercq.v1.Delivery.last_attempt:type_name -> google.protobuf.Timestamp
+	18, // 5: peercq.v1.Delivery.next_attempt:type_name -> google.protobuf.Timestamp
+	0,  // 6: peercq.v1.ListNotificationsResponse.notifications:type_name -> peercq.v1.Notification
+	0,  // 7: peercq.v1.WatchInboxResponse.notifications:type_name -> peercq.v1.Notification
+	1,  // 8: peercq.v1.ListDeliveriesResponse.deliveries:type_name -> peercq.v1.Delivery
+	9,  // [9:9] is the sub-list for method output_type
+	9,  // [9:9] is the sub-list for method input_type
+	9,  // [9:9] is the sub-list for extension type_name
+	9,  // [9:9] is the sub-list for extension extendee
+	0,  // [0:9] is the sub-list for field type_name
 }
 
 func init() { file_peercq_v1_inbox_proto_init() }
