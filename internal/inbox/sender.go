@@ -33,6 +33,9 @@ type SendError struct {
 	Reason string
 	// Permanent means that trying again from the same peer cannot help.
 	Permanent bool
+	// Gone means that the target no longer exists, so that other notifications
+	// would fare no better: a 404, a 410, or a service's own way to say so.
+	Gone bool
 	// RetryAfter is the pause that the target asked for.
 	RetryAfter time.Duration
 	// Cause is zero when every peer would get the same answer.

@@ -94,6 +94,7 @@ func (s *Sink) post(ctx context.Context, r request, service service) error {
 	failure := &inbox.SendError{
 		Reason:     strings.TrimSpace(fmt.Sprintf("HTTP %d %s", resp.StatusCode, http.StatusText(resp.StatusCode))),
 		Permanent:  service.permanent(resp.StatusCode),
+		Gone:       resp.StatusCode == http.StatusNotFound || resp.StatusCode == http.StatusGone,
 		RetryAfter: fetch.ParseRetryAfter(resp.Header, inbox.MaxRequestedPause),
 	}
 	if resp.StatusCode/100 == 3 {

@@ -76,15 +76,15 @@ func TestAnswersDecideOnRetries(t *testing.T) {
 		retryAfter, body string
 		want             inbox.SendError
 	}{
-		{"", 404, "", "Cannot POST /hook", inbox.SendError{Reason: "HTTP 404 Not Found"}},
-		{"", 410, "", "", inbox.SendError{Reason: "HTTP 410 Gone", Permanent: true}},
+		{"", 404, "", "Cannot POST /hook", inbox.SendError{Reason: "HTTP 404 Not Found", Gone: true}},
+		{"", 410, "", "", inbox.SendError{Reason: "HTTP 410 Gone", Permanent: true, Gone: true}},
 		{"", 503, "120", "", inbox.SendError{Reason: "HTTP 503 Service Unavailable", RetryAfter: 2 * time.Minute}},
 		{"", 503, "-5", "", inbox.SendError{Reason: "HTTP 503 Service Unavailable"}},
 		{"", 503, "soon", "", inbox.SendError{Reason: "HTTP 503 Service Unavailable"}},
-		{"slack+", 410, "", "channel_is_archived", inbox.SendError{Reason: "HTTP 410 Gone: channel_is_archived", Permanent: true}},
+		{"slack+", 410, "", "channel_is_archived", inbox.SendError{Reason: "HTTP 410 Gone: channel_is_archived", Permanent: true, Gone: true}},
 		{"slack+", 429, "30", "rate_limited", inbox.SendError{Reason: "HTTP 429 Too Many Requests: rate_limited", RetryAfter: 30 * time.Second, Cause: inbox.Throttled}},
 		{"slack+", 500, "", "<html>", inbox.SendError{Reason: "HTTP 500 Internal Server Error"}},
-		{"discord+", 404, "", `{"message":"Unknown Webhook","code":10015}`, inbox.SendError{Reason: "HTTP 404 Not Found: Unknown Webhook", Permanent: true}},
+		{"discord+", 404, "", `{"message":"Unknown Webhook","code":10015}`, inbox.SendError{Reason: "HTTP 404 Not Found: Unknown Webhook", Permanent: true, Gone: true}},
 		{"discord+", 429, "", `{"message":"Slow down","retry_after":1.5}`, inbox.SendError{Reason: "HTTP 429 Too Many Requests: Slow down", RetryAfter: 1500 * time.Millisecond, Cause: inbox.Throttled}},
 		{"ntfy+", 403, "", `{"code":40301,"http":403,"error":"forbidden"}`, inbox.SendError{Reason: "HTTP 403 Forbidden: forbidden", Permanent: true, Cause: inbox.Forbidden}},
 		{"ntfy+", 403, "60", "", inbox.SendError{Reason: "HTTP 403 Forbidden", RetryAfter: time.Minute, Cause: inbox.Throttled}},
