@@ -2,12 +2,14 @@ package cli
 
 import (
 	"context"
+	"slices"
 	"strconv"
 
 	"github.com/spf13/cobra"
 	"google.golang.org/grpc/codes"
 	"google.golang.org/grpc/status"
 
+	"github.com/peercq/peercq/internal/cq/spec"
 	peercqv1 "github.com/peercq/peercq/proto/peercq/v1"
 )
 
@@ -73,4 +75,21 @@ func (a *app) cqPrintState(q *peercqv1.Query) error {
 	}
 	a.notef("%s is %s", q.Name, q.State)
 	return nil
+}
+
+// applyQueries sends no query to a peer that would ignore one of its keys.
+func applyQueries(ctx context.Context, client peercqv1.PeerCQServiceClient, req *peercqv1.ApplyQueriesRequest) (*peercqv1.ApplyQueriesResponse, error) {
+	i := slices.IndexFunc(req.Queries, func(q *peercqv1.QuerySpec) bool { return spec.NewKey(q) != "" })
+	if i < 0 {
+		return client.ApplyQueries(ctx, req)
+	}
+	peer, err := client.GetStatus(ctx, &peercqv1.GetStatusRequest{})
+	if err != nil {
+		return nil, err
+	}
+	if q := req.Queries[i]; peer.Protocol == 0 {
+		return nil, status.Errorf(codes.FailedPrecondition, "query %q: the peer at %s would ignore the key %s; upgrade it, or use a peer that is upgraded",
+			q.Name, peer.GetPeer().GetAddress(), spec.NewKey(q))
+	}
+	return client.ApplyQueries(ctx, req)
 }

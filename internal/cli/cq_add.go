@@ -71,7 +71,7 @@ func (a *app) cqAddCommand() *cobra.Command {
 		if err != nil {
 			return err
 		}
-		resp, err := client.ApplyQueries(cmd.Context(), &peercqv1.ApplyQueriesRequest{Queries: []*peercqv1.QuerySpec{q}, CreateOnly: !*overwrite})
+		resp, err := applyQueries(cmd.Context(), client, &peercqv1.ApplyQueriesRequest{Queries: []*peercqv1.QuerySpec{q}, CreateOnly: !*overwrite})
 		if status.Code(err) == codes.AlreadyExists {
 			return withHint(err, "Choose another name, or pass --overwrite.")
 		}

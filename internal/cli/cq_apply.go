@@ -109,7 +109,7 @@ func (a *app) applyQueries(ctx context.Context, queries []*peercqv1.QuerySpec, o
 	if batches := cqBatches(queries); len(batches) > 1 && !options.dryRun {
 		for _, batch := range batches {
 			if options.createOnly || slices.ContainsFunc(batch, onlyAPeerCanJudge) {
-				if _, err := client.ApplyQueries(ctx, &peercqv1.ApplyQueriesRequest{Queries: batch, DryRun: true, CreateOnly: options.createOnly}); err != nil {
+				if _, err := applyQueries(ctx, client, &peercqv1.ApplyQueriesRequest{Queries: batch, DryRun: true, CreateOnly: options.createOnly}); err != nil {
 					return withHint(err, "Nothing was changed.")
 				}
 			}
@@ -119,7 +119,7 @@ func (a *app) applyQueries(ctx context.Context, queries []*peercqv1.QuerySpec, o
 	defer outcomes.progress.close()
 	applied := 0
 	for _, batch := range cqBatches(queries) {
-		resp, err := client.ApplyQueries(ctx, &peercqv1.ApplyQueriesRequest{Queries: batch, DryRun: options.dryRun, CreateOnly: options.createOnly})
+		resp, err := applyQueries(ctx, client, &peercqv1.ApplyQueriesRequest{Queries: batch, DryRun: options.dryRun, CreateOnly: options.createOnly})
 		if err != nil && applied > 0 {
 			return fmt.Errorf("stopped after %d of %d queries: %w", applied, len(queries), err)
 		}

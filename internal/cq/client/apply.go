@@ -98,7 +98,7 @@ func (a *application) planOver(stored catalog.Entry, posted *peercqv1.QuerySpec)
 	}
 	entry := catalog.Entry{
 		Name:       q.Name,
-		Definition: record.Encode(def),
+		Definition: record.EncodeDefinition(def),
 		Placements: []catalog.Placement{{Key: a.keyOf(def).In(record.Definitions)}},
 		Author:     a.user,
 		Version:    stored.Version,

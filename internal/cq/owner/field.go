@@ -19,9 +19,11 @@ const (
 	shutOut
 	// unable does not offer the kind of source, and is never chosen.
 	unable
+	// outdated is of a release that would misread the query, and is never chosen.
+	outdated
 )
 
-var hindrances = [...]string{"", "it is not known to reach the source", "it cannot fetch this kind of source"}
+var hindrances = [...]string{"", "it is not known to reach the source", "it cannot fetch this kind of source", "it has not been upgraded"}
 
 // firstKinds is what a peer of the first release offers, which does not say so.
 var firstKinds = []string{"http", "content"}
@@ -83,6 +85,8 @@ func (l lot) hindrance(i invitation, reaches keyspace.ID) hindrance {
 	switch {
 	case !slices.Contains(kinds, l.group.site.Value().kind):
 		return unable
+	case l.group.needsUpgraded && b.bid.Release == 0:
+		return outdated
 	case b.peer.ID == reaches:
 		return unhindered
 	case l.isIncumbent(b) && !reaches.IsZero():

@@ -206,7 +206,9 @@ func (o *Owner) decide(l lot) {
 		field.incumbent.load -= cost
 	}
 	g.decision = d
-	o.assign(g, o.sessionWith(winner.peer))
+	s := o.sessionWith(winner.peer)
+	s.upgraded = winner.bid.Release > 0
+	o.assign(g, s)
 }
 
 func (o *Owner) movedLately(g *group) bool {

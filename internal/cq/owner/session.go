@@ -28,6 +28,8 @@ const (
 // Any doubt ends the session, and its queries are placed anew.
 type session struct {
 	executor rpc.Peer
+	// upgraded is false for an executor of the first release.
+	upgraded bool
 	number   uint64
 	// sequence is the number of the next request.
 	sequence uint64

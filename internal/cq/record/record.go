@@ -10,6 +10,7 @@ import (
 
 	"google.golang.org/protobuf/proto"
 
+	"github.com/peercq/peercq/internal/cq/spec"
 	"github.com/peercq/peercq/internal/env/keyspace"
 	"github.com/peercq/peercq/internal/records/replica"
 	"github.com/peercq/peercq/internal/wire/cqpb"
@@ -78,7 +79,23 @@ func (k Key) HistorySlots() replica.Range {
 func DecodeDefinition(data []byte) (def *cqpb.Definition, ok bool) {
 	def = new(cqpb.Definition)
 	err := proto.Unmarshal(data, def)
+	if def.Sealed != nil {
+		def.Spec = def.Sealed
+		def.Sealed = nil
+	}
 	return def, err == nil && def.Spec != nil
+}
+
+// EncodeDefinition keeps a peer of the first release, which may come to own the
+// record, from running a query whose keys it would ignore.
+func EncodeDefinition(def *cqpb.Definition) []byte {
+	if spec.NewKey(def.Spec) == "" {
+		return Encode(def)
+	}
+	sealed := proto.CloneOf(def)
+	sealed.Sealed = def.Spec
+	sealed.Spec = spec.StandIn(def.Spec)
+	return Encode(sealed)
 }
 
 // Encode is deterministic, so that equal definitions have equal bytes. It cannot

@@ -7,6 +7,7 @@ import (
 
 	"google.golang.org/protobuf/types/known/timestamppb"
 
+	"github.com/peercq/peercq/internal/env"
 	"github.com/peercq/peercq/internal/env/keyspace"
 	"github.com/peercq/peercq/internal/env/rpc"
 	"github.com/peercq/peercq/internal/host/version"
@@ -19,7 +20,7 @@ func (s *Server) GetStatus(ctx context.Context, _ *peercqv1.GetStatusRequest) (*
 	return inspect(ctx, s, func() *peercqv1.GetStatusResponse {
 		return &peercqv1.GetStatusResponse{
 			Peer: peerStatus(s.node.Status()), Ring: s.node.Ring.Config().Name, RingSize: uint32(s.node.Ring.EstimateSize()),
-			Refusal: s.node.Ring.Refusal(), Version: version.String(), StartTime: timestamppb.New(s.started),
+			Refusal: s.node.Ring.Refusal(), Version: version.String(), StartTime: timestamppb.New(s.started), Protocol: env.Release,
 		}
 	})
 }

@@ -31,8 +31,11 @@ type Definition struct {
 	Spec  *v1.QuerySpec          `protobuf:"bytes,2,opt,name=spec,proto3" json:"spec,omitempty"`
 	// Drawn anew when the query is created and when its source or item changes.
 	// State of another generation is void.
-	Generation    uint64                 `protobuf:"fixed64,3,opt,name=generation,proto3" json:"generation,omitempty"`
-	Created       *timestamppb.Timestamp `protobuf:"bytes,4,opt,name=created,proto3" json:"created,omitempty"`
+	Generation uint64                 `protobuf:"fixed64,3,opt,name=generation,proto3" json:"generation,omitempty"`
+	Created    *timestamppb.Timestamp `protobuf:"bytes,4,opt,name=created,proto3" json:"created,omitempty"`
+	// As stored, a query with a key that the first release lacks is here, and spec
+	// holds a stand-in that fails on such a peer.
+	Sealed        *v1.QuerySpec `protobuf:"bytes,5,opt,name=sealed,proto3" json:"sealed,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -91,6 +94,13 @@ func (x *Definition) GetGeneration() uint64 {
 func (x *Definition) GetCreated() *timestamppb.Timestamp {
 	if x != nil {
 		return x.Created
+	}
+	return nil
+}
+
+func (x *Definition) GetSealed() *v1.QuerySpec {
+	if x != nil {
+		return x.Sealed
 	}
 	return nil
 }
@@ -480,7 +490,7 @@ var File_peercq_cq_v1_record_proto protoreflect.FileDescriptor
 
 const file_peercq_cq_v1_record_proto_rawDesc = "" +
 	"\n" +
-	"\x19peercq/cq/v1/record.proto\x12\fpeercq.cq.v1\x1a\x1fgoogle/protobuf/timestamp.proto\x1a!peercq/inbox/v1/destination.proto\x1a\x15peercq/v1/inbox.proto\x1a\x15peercq/v1/query.proto\"\xa0\x01\n" +
+	"\x19peercq/cq/v1/record.proto\x12\fpeercq.cq.v1\x1a\x1fgoogle/protobuf/timestamp.proto\x1a!peercq/inbox/v1/destination.proto\x1a\x15peercq/v1/inbox.proto\x1a\x15peercq/v1/query.proto\"\xce\x01\n" +
 	"\n" +
 	"Definition\x12\x12\n" +
 	"\x04user\x18\x01 \x01(\tR\x04user\x12(\n" +
@@ -488,7 +498,8 @@ const file_peercq_cq_v1_record_proto_rawDesc = "" +
 	"\n" +
 	"generation\x18\x03 \x01(\x06R\n" +
 	"generation\x124\n" +
-	"\acreated\x18\x04 \x01(\v2\x1a.google.protobuf.TimestampR\acreated\"\x99\x06\n" +
+	"\acreated\x18\x04 \x01(\v2\x1a.google.protobuf.TimestampR\acreated\x12,\n" +
+	"\x06sealed\x18\x05 \x01(\v2\x14.peercq.v1.QuerySpecR\x06sealed\"\x99\x06\n" +
 	"\x05State\x12\x1e\n" +
 	"\n" +
 	"generation\x18\x01 \x01(\x06R\n" +
@@ -563,15 +574,16 @@ var file_peercq_cq_v1_record_proto_goTypes = []any{
 var file_peercq_cq_v1_record_proto_depIdxs = []int32{
 	4, // 0: peercq.cq.v1.Definition.spec:type_name -> peercq.v1.QuerySpec
 	5, // 1: peercq.cq.v1.Definition.created:type_name -> google.protobuf.Timestamp
-	5, // 2: peercq.cq.v1.State.last_change:type_name -> google.protobuf.Timestamp
-	5, // 3: peercq.cq.v1.State.last_check:type_name -> google.protobuf.Timestamp
-	6, // 4: peercq.cq.v1.Outgoing.to:type_name -> peercq.inbox.v1.Destination
-	7, // 5: peercq.cq.v1.Outgoing.notifications:type_name -> peercq.v1.Notification
-	6, // [6:6] is the sub-list for method output_type
-	6, // [6:6] is the sub-list for method input_type
-	6, // [6:6] is the sub-list for extension type_name
-	6, // [6:6] is the sub-list for extension extendee
-	0, // [0:6] is the sub-list for field type_name
+	4, // 2: peercq.cq.v1.Definition.sealed:type_name -> peercq.v1.QuerySpec
+	5, // 3: peercq.cq.v1.State.last_change:type_name -> google.protobuf.Timestamp
+	5, // 4: peercq.cq.v1.State.last_check:type_name -> google.protobuf.Timestamp
+	6, // 5: peercq.cq.v1.Outgoing.to:type_name -> peercq.inbox.v1.Destination
+	7, // 6: peercq.cq.v1.Outgoing.notifications:type_name -> peercq.v1.Notification
+	7, // [7:7] is the sub-list for method output_type
+	7, // [7:7] is the sub-list for method input_type
+	7, // [7:7] is the sub-list for extension type_name
+	7, // [7:7] is the sub-list for extension extendee
+	0, // [0:7] is the sub-list for field type_name
 }
 
 func init() { file_peercq_cq_v1_record_proto_init() }

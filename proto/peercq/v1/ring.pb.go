@@ -181,7 +181,10 @@ type GetStatusResponse struct {
 	// Machines in the ring as this peer sees it: exact up to 32, estimated above.
 	RingSize uint32 `protobuf:"varint,5,opt,name=ring_size,json=ringSize,proto3" json:"ring_size,omitempty"`
 	// Set when a peer that this one tried to join belongs to another ring.
-	Refusal       string `protobuf:"bytes,6,opt,name=refusal,proto3" json:"refusal,omitempty"`
+	Refusal string `protobuf:"bytes,6,opt,name=refusal,proto3" json:"refusal,omitempty"`
+	// Rises with what the peer understands. The first release leaves it out, and
+	// ignores keys of a query that it does not know; later ones refuse them.
+	Protocol      uint32 `protobuf:"varint,7,opt,name=protocol,proto3" json:"protocol,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -256,6 +259,13 @@ func (x *GetStatusResponse) GetRefusal() string {
 		return x.Refusal
 	}
 	return ""
+}
+
+func (x *GetStatusResponse) GetProtocol() uint32 {
+	if x != nil {
+		return x.Protocol
+	}
+	return 0
 }
 
 // The request of ListPeers.
@@ -584,7 +594,7 @@ const file_peercq_v1_ring_proto_rawDesc = "" +
 	"\x05owned\x18\x06 \x01(\rR\x05owned\x12\x1c\n" +
 	"\texecuting\x18\a \x01(\rR\texecuting\x12)\n" +
 	"\x10under_replicated\x18\b \x01(\rR\x0funderReplicated\"\x12\n" +
-	"\x10GetStatusRequest\"\xde\x01\n" +
+	"\x10GetStatusRequest\"\xfa\x01\n" +
 	"\x11GetStatusResponse\x12)\n" +
 	"\x04peer\x18\x01 \x01(\v2\x15.peercq.v1.PeerStatusR\x04peer\x12\x12\n" +
 	"\x04ring\x18\x02 \x01(\tR\x04ring\x12\x18\n" +
@@ -592,7 +602,8 @@ const file_peercq_v1_ring_proto_rawDesc = "" +
 	"\n" +
 	"start_time\x18\x04 \x01(\v2\x1a.google.protobuf.TimestampR\tstartTime\x12\x1b\n" +
 	"\tring_size\x18\x05 \x01(\rR\bringSize\x12\x18\n" +
-	"\arefusal\x18\x06 \x01(\tR\arefusal\"N\n" +
+	"\arefusal\x18\x06 \x01(\tR\arefusal\x12\x1a\n" +
+	"\bprotocol\x18\a \x01(\rR\bprotocol\"N\n" +
 	"\x10ListPeersRequest\x12\x1b\n" +
 	"\tpage_size\x18\x01 \x01(\x05R\bpageSize\x12\x1d\n" +
 	"\n" +
