@@ -60,7 +60,7 @@ func tryOnce(ctx context.Context, q *peercqv1.QuerySpec) (source.Finding, error)
 		done()
 	}
 	checker := kinds.New(kinds.Tools{Fetcher: kinds.ClientFetcher{Context: ctx, Client: client, Work: inPlace}, Work: inPlace})
-	check, err := checker.CheckOf(q)
+	check, err := checker.CheckOf(q, source.Newest)
 	if err != nil {
 		return source.Finding{}, err
 	}

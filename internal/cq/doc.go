@@ -60,6 +60,19 @@
 // records. Users see neither loading nor placing, but the phase that the records
 // give. The files in testdata show the table at work.
 //
+// # Rules of reading
+//
+// A release may read the same page better, and so differently. A state names the
+// rules that read it (source.NewestRules), and no text is compared across rules.
+//
+//   - An executor reads as its owner asks. An owner of the first release does not
+//     ask, and gets the released rules. So does any peer that the check is passed to.
+//   - An upgraded owner leases to upgraded executors alone (owner/rules.go).
+//   - Its first check is read both ways. The released reading decides whether the
+//     source has changed, and the new one becomes the baseline (check/reread.go).
+//   - While a released peer may yet take the query over, all news is read both ways,
+//     and the stored state has a baseline for each (check/stored.go).
+//
 // # Messages
 //
 //	Command   client to owner: describes, pauses, resumes or checks a query

@@ -21,6 +21,8 @@ type Checker struct {
 	// Sources are asked in order. The last gets the queries that no other claims.
 	Sources []Source
 	Reader  Reader
+	// Rules is NewestRules, unless a simulated peer stands for an older release.
+	Rules uint32
 	// Work runs an extraction off the loop, and then done on it. One may block
 	// for seconds, so it must not take a worker that other work waits for.
 	Work func(work, done func())
@@ -84,7 +86,7 @@ func (c *Checker) Validate(q *peercqv1.QuerySpec) error {
 	if err := c.SourceOf(RequestOf(q)).Validate(q); err != nil {
 		return err
 	}
-	if _, err := c.compile(q); err != nil {
+	if _, err := c.compile(q, c.Rules); err != nil {
 		return err
 	}
 	if q.Report == nil {
@@ -99,7 +101,7 @@ func (c *Checker) Validate(q *peercqv1.QuerySpec) error {
 
 func (c *Checker) validateReport(q *peercqv1.QuerySpec) error {
 	report := spec.ReportQuery(q)
-	if _, err := c.compile(report); err != nil {
+	if _, err := c.compile(report, c.Rules); err != nil {
 		return err
 	}
 	if q.Report.Url == "" {
@@ -108,36 +110,51 @@ func (c *Checker) validateReport(q *peercqv1.QuerySpec) error {
 	return c.SourceOf(RequestOf(report)).Validate(report)
 }
 
-func (c *Checker) compile(q *peercqv1.QuerySpec) (Item, error) {
-	return c.Reader.Compile(spec.Only(q, spec.Item))
+func (c *Checker) compile(q *peercqv1.QuerySpec, rules uint32) (Item, error) {
+	return c.Reader.Compile(spec.Only(q, spec.Item), rules)
 }
 
 // ItemsOf compiles what a query wants of its source's response.
-func (c *Checker) ItemsOf(q *peercqv1.QuerySpec) (items Items, err error) {
+func (c *Checker) ItemsOf(q *peercqv1.QuerySpec, reading Reading) (items Items, err error) {
 	err = spec.KnownKeys(q)
 	if err != nil {
 		return Items{}, err
 	}
 	keys := spec.Only(spec.Executed(q), spec.Item|spec.Report)
-	items.Watched, err = c.compile(keys)
-	if err == nil && keys.Report != nil {
-		items.Report, err = c.compile(spec.ReportQuery(keys))
+	rules := c.Rules
+	if reading == Released {
+		rules = ReleasedRules
+	}
+	items.Watched, items.Report, err = c.compileWithReport(keys, rules)
+	if err == nil && reading == Compared {
+		items.WatchedAsReleased, items.ReportAsReleased, err = c.compileWithReport(keys, ReleasedRules)
 	}
 	if err != nil {
 		return Items{}, err
 	}
-	encoded, err := proto.MarshalOptions{Deterministic: true}.Marshal(keys)
+	encoded, err := proto.MarshalOptions{Deterministic: true}.MarshalAppend([]byte{byte(reading)}, keys)
 	items.Keys = string(encoded)
 	return items, err
 }
 
+func (c *Checker) compileWithReport(keys *peercqv1.QuerySpec, rules uint32) (watched, report Item, err error) {
+	watched, err = c.compile(keys, rules)
+	if err == nil && keys.Report != nil {
+		report, err = c.compile(spec.ReportQuery(keys), rules)
+	}
+	return watched, report, err
+}
+
 // DecodeItems compiles another peer's Items.Keys.
 func (c *Checker) DecodeItems(keys []byte) (Items, error) {
+	if len(keys) == 0 || Reading(keys[0]) > Compared {
+		return Items{}, errors.New("the item is to be read by rules that this peer does not have")
+	}
 	q := new(peercqv1.QuerySpec)
-	if err := proto.Unmarshal(keys, q); err != nil {
+	if err := proto.Unmarshal(keys[1:], q); err != nil {
 		return Items{}, err
 	}
-	return c.ItemsOf(q)
+	return c.ItemsOf(q, Reading(keys[0]))
 }
 
 // Check is one fetch, and what some queries want of it.
@@ -161,8 +178,8 @@ type Wish struct {
 }
 
 // CheckOf makes a check of a single query that knows nothing yet.
-func (c *Checker) CheckOf(q *peercqv1.QuerySpec) (Check, error) {
-	items, err := c.ItemsOf(q)
+func (c *Checker) CheckOf(q *peercqv1.QuerySpec, reading Reading) (Check, error) {
+	items, err := c.ItemsOf(q, reading)
 	if err != nil {
 		return Check{}, err
 	}
@@ -248,8 +265,12 @@ func (c *Checker) findAll(response *Response, wishes []Wish) []Finding {
 		}
 		finding := document.find(wish.Items.Watched)
 		isNews := finding.Digest != wish.Settled && finding.Seen.Error == ""
+		if isNews {
+			finding.Seen = document.compare(finding.Seen, wish.Items.WatchedAsReleased)
+		}
 		if isNews && wish.Items.Report != nil {
-			finding.Seen = withReport(finding.Seen, document.find(wish.Items.Report).Seen)
+			report := document.compare(document.find(wish.Items.Report).Seen, wish.Items.ReportAsReleased)
+			finding.Seen = withReport(finding.Seen, report)
 		}
 		findings[i] = finding
 	}
@@ -258,7 +279,9 @@ func (c *Checker) findAll(response *Response, wishes []Wish) []Finding {
 
 // withReport leaves seen as it is, since other queries may share it.
 func withReport(seen, report *cqpb.Observation) *cqpb.Observation {
-	return &cqpb.Observation{Text: seen.Text, Value: seen.Value, Entries: seen.Entries, Report: report}
+	both := proto.CloneOf(seen)
+	both.Report = report
+	return both
 }
 
 // sharedDocument remembers what has been found in a document.
@@ -274,4 +297,12 @@ func (d sharedDocument) find(item Item) Finding {
 		d.found[item] = finding
 	}
 	return finding
+}
+
+// compare adds the released reading of an item, unless that is nil.
+func (d sharedDocument) compare(seen *cqpb.Observation, asReleased Item) *cqpb.Observation {
+	if asReleased == nil || seen.Error != "" {
+		return seen
+	}
+	return withReleased(seen, d.find(asReleased).Seen)
 }

@@ -17,8 +17,9 @@ const maxErrorBytes = 1 << 10
 
 // Reader extracts items from responses.
 type Reader interface {
-	// Compile checks the keys that spec.Item places. Its error is a *field.Error.
-	Compile(item *peercqv1.QuerySpec) (Item, error)
+	// Compile checks the keys that spec.Item places, to be read by a version of the
+	// rules. Its error is a *field.Error.
+	Compile(item *peercqv1.QuerySpec, rules uint32) (Item, error)
 	// Open wraps a response, so that all its items share one parse.
 	Open(response *Response) Document
 }
@@ -37,6 +38,8 @@ type Items struct {
 	Watched Item
 	// Report is nil unless the query has a report on its own source.
 	Report Item
+	// WatchedAsReleased and ReportAsReleased are nil unless the reading is Compared.
+	WatchedAsReleased, ReportAsReleased Item
 	// Keys encodes what they were compiled from, for another peer to do the same.
 	Keys string
 }

@@ -61,10 +61,7 @@ func (n *feedNews) full() bool { return n.stops || n.count == maxNewEntries || n
 
 // sortEntries goes through a feed from its oldest entry to its newest.
 func (s *step) sortEntries(entries []*cqpb.FeedEntry, first bool) (*feedNews, error) {
-	known := make(map[uint64]bool, len(s.State.Seen))
-	for _, id := range s.State.Seen {
-		known[id] = true
-	}
+	known := s.knownEntries()
 	news := new(feedNews)
 	for _, entry := range slices.Backward(entries) {
 		id := keyspace.Sum(entry.Id)
@@ -72,6 +69,7 @@ func (s *step) sortEntries(entries []*cqpb.FeedEntry, first bool) (*feedNews, er
 		isNew := !known[id] && !known[alias]
 		if isNew && !first {
 			if news.full() {
+				s.backlog = true
 				continue // not remembered, so the next check takes it up
 			}
 			err := s.takeEntry(news, entry)
@@ -126,6 +124,29 @@ func (s *step) tellEntry(entry *cqpb.FeedEntry, seen *cqpb.Observation, withRepo
 	s.State.Changes++
 	s.nextSequence()
 	s.tell(n, "entry", entry.Id)
+}
+
+// rememberEntries makes entries known without telling them.
+func (s *step) rememberEntries(entries []*cqpb.FeedEntry) {
+	known := s.knownEntries()
+	var unknown []uint64
+	for _, entry := range slices.Backward(entries) {
+		if id := keyspace.Sum(entry.Id); !known[id] {
+			unknown = append(unknown, id)
+			if entry.Alias != "" {
+				unknown = append(unknown, keyspace.Sum(entry.Alias))
+			}
+		}
+	}
+	s.State.Seen = moveToEnd(s.State.Seen, unknown)
+}
+
+func (s *step) knownEntries() map[uint64]bool {
+	known := make(map[uint64]bool, len(s.State.Seen))
+	for _, id := range s.State.Seen {
+		known[id] = true
+	}
+	return known
 }
 
 // moveToEnd keeps the entries that a feed still shows from being forgotten.

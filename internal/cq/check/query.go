@@ -62,6 +62,9 @@ func Adopt(def *cqpb.Definition, stored *cqpb.State, now time.Time) *cqpb.State 
 		// A new condition has never fired.
 		state.WhenHash = when
 		state.Holding = false
+		if other := state.Reading.GetOther(); other != nil {
+			other.Holding = false
+		}
 	}
 	stop := keyspace.Sum(q.Stop.GetAfter(), q.Stop.GetAt(), q.Stop.GetWhen(), strconv.Itoa(int(q.Stop.GetCount())))
 	if stop != state.StopHash && state.StopReason != "" {

@@ -34,6 +34,9 @@ type step struct {
 	def            *cqpb.Definition
 	now            time.Time
 	when, stopWhen *condition.Condition
+	// taken is set once an observation has become the baseline, and backlog if a
+	// feed has more new entries than this step took up.
+	taken, backlog bool
 }
 
 // Expire stops a query, in an adopted state, whose time or count is up.
@@ -114,11 +117,19 @@ func (s *step) observe(seen *cqpb.Observation) {
 	case !Phase(s.State).Runs():
 	case seen.Error != "":
 		s.fail(seen.Error)
-	case s.def.Spec.Feed:
-		s.observeFeed(seen)
+	case seen.Rules > source.ReleasedRules:
+		s.observeUnderNewRules(seen)
 	default:
-		s.observeText(seen)
+		s.observeItem(seen)
 	}
+}
+
+func (s *step) observeItem(seen *cqpb.Observation) {
+	if s.def.Spec.Feed {
+		s.observeFeed(seen)
+		return
+	}
+	s.observeText(seen)
 }
 
 func (s *step) observeText(seen *cqpb.Observation) {
@@ -219,6 +230,7 @@ func (s *step) remember(seen *cqpb.Observation, notified bool) {
 	if state.LastChange == nil || seen.Text != state.Text {
 		state.LastChange = timestamppb.New(s.now)
 	}
+	s.taken = true
 	state.Text = seen.Text
 	state.Value = seen.Value
 	if seen.Value != nil && (notified || state.Base == nil) {

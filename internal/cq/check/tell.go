@@ -70,8 +70,9 @@ func (s *step) report(seen *cqpb.Observation) string {
 		return "The report failed: " + seen.Report.Error
 	}
 	last := s.State.Report
+	now := s.comparableReport(seen.Report)
 	s.State.Report = seen.Report.Text
-	return diff(last, seen.Report.Text)
+	return diff(last, now)
 }
 
 func (s *step) record(entry *peercqv1.QueryHistoryEntry) {

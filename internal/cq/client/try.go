@@ -5,6 +5,7 @@ import (
 	"google.golang.org/grpc/status"
 
 	"github.com/peercq/peercq/internal/cq/spec"
+	"github.com/peercq/peercq/internal/source"
 	"github.com/peercq/peercq/internal/wire/cqpb"
 	peercqv1 "github.com/peercq/peercq/proto/peercq/v1"
 )
@@ -30,12 +31,12 @@ func (c *Client) Try(user string, q *peercqv1.QuerySpec, done func(*cqpb.Observa
 }
 
 func (c *Client) try(user string, q *peercqv1.QuerySpec, done func(*cqpb.Observation, error)) {
-	c.cfg.Checker.Once(user, q, func(seen *cqpb.Observation, err error) {
+	c.cfg.Checker.Once(user, q, source.Newest, func(seen *cqpb.Observation, err error) {
 		if err != nil || seen.Error != "" || q.Report == nil || seen.Report != nil {
 			done(seen, err)
 			return
 		}
-		c.cfg.Checker.QueryPart(user, q, func(report *cqpb.Observation) {
+		c.cfg.Checker.QueryPart(user, q, source.Newest, func(report *cqpb.Observation) {
 			seen.Report = report
 			done(seen, nil)
 		})

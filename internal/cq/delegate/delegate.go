@@ -90,8 +90,8 @@ func (c *Checker) Anywhere(check source.Check, turn int, done func(Result)) {
 
 // Once checks a query outside any schedule. Its error is for a fetch that was
 // not made, which says nothing of the source.
-func (c *Checker) Once(user string, q *peercqv1.QuerySpec, done func(*cqpb.Observation, error)) {
-	check, err := c.cfg.Local.CheckOf(q)
+func (c *Checker) Once(user string, q *peercqv1.QuerySpec, reading source.Reading, done func(*cqpb.Observation, error)) {
+	check, err := c.cfg.Local.CheckOf(q, reading)
 	if err != nil {
 		done(source.Failed(err).Seen, nil)
 		return
@@ -108,8 +108,8 @@ func (c *Checker) Once(user string, q *peercqv1.QuerySpec, done func(*cqpb.Obser
 
 // QueryPart runs a query's report, which the paper calls its query part, if that
 // did not come with the observation.
-func (c *Checker) QueryPart(user string, q *peercqv1.QuerySpec, done func(*cqpb.Observation)) {
-	c.Once(user, spec.ReportQuery(q), func(seen *cqpb.Observation, err error) {
+func (c *Checker) QueryPart(user string, q *peercqv1.QuerySpec, reading source.Reading, done func(*cqpb.Observation)) {
+	c.Once(user, spec.ReportQuery(q), reading, func(seen *cqpb.Observation, err error) {
 		if err != nil {
 			seen = source.Failed(err).Seen
 		}

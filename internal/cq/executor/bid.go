@@ -54,6 +54,7 @@ func (e *Executor) bid(req *cqpb.BidRequest) *cqpb.BidResponse {
 		ConnectMicros: make([]uint32, len(req.Hosts)),
 		Failing:       make([]bool, len(req.Hosts)),
 		Release:       env.Release,
+		Rules:         e.cfg.Local.Rules,
 		Kinds:         e.cfg.Local.Kinds(),
 	}
 	for i, encoded := range req.Groups {

@@ -106,7 +106,7 @@ func (e *Executor) addJob(s *session, grant *cqpb.Grant) {
 	}
 	j := &job{session: s, epoch: grant.Epoch, user: e.userNamed(grant.User), settled: grant.Settled, failures: grant.Failures}
 	j.user.jobs++
-	p, err := e.planOf(q)
+	p, err := e.planOf(q, source.ReadingOf(grant))
 	if err != nil {
 		// Only a later version understands the query. It fails rather than fall silent.
 		p = plan{schedule: schedule.Every(spec.Interval(q))}
@@ -142,12 +142,12 @@ func (e *Executor) userNamed(name string) *user {
 	return u
 }
 
-func (e *Executor) planOf(q *peercqv1.QuerySpec) (plan, error) {
+func (e *Executor) planOf(q *peercqv1.QuerySpec, reading source.Reading) (plan, error) {
 	when, err := spec.Schedule(q)
 	if err != nil {
 		return plan{}, err
 	}
-	items, err := e.cfg.Local.ItemsOf(q)
+	items, err := e.cfg.Local.ItemsOf(q, reading)
 	if err != nil {
 		return plan{}, err
 	}

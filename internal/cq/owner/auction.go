@@ -28,6 +28,8 @@ type bidder struct {
 	bid *cqpb.BidResponse
 	// load is the bid's, with what this auction has given and taken since.
 	load float64
+	// outdated is set if it reads by older rules than the owner.
+	outdated bool
 }
 
 // lot is one group, with the neighbours that are asked about it.
@@ -105,6 +107,7 @@ func (o *Owner) collectBids(a *auction, done func()) {
 			if err == nil && b.fits(bid) {
 				b.bid = bid
 				b.load = bid.Load
+				o.noteRules(b)
 			}
 			answered(nil)
 		})

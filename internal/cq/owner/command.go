@@ -55,7 +55,7 @@ func (o *Owner) carryOut(q *query, before snapshot, req *cqpb.CommandRequest, do
 	case cqpb.Action_ACTION_PAUSE, cqpb.Action_ACTION_RESUME:
 		o.pauseOrResume(q, before, req, done)
 	case cqpb.Action_ACTION_CHECK:
-		o.checkNow(q, before.def, done)
+		o.checkNow(q, before, done)
 	default:
 		done(o.cfg.Endpoint.Malformed("an unknown action"))
 	}
@@ -107,7 +107,7 @@ func (o *Owner) rememberCommand(nonce uint64) {
 
 // checkNow checks from the owner, which also works for a paused query. The lease
 // is then renewed, to fence what the executor may have seen before.
-func (o *Owner) checkNow(q *query, def *cqpb.Definition, done func(error)) {
+func (o *Owner) checkNow(q *query, before snapshot, done func(error)) {
 	if q.evaluating || q.state == loading {
 		done(errBusy)
 		return
@@ -119,7 +119,7 @@ func (o *Owner) checkNow(q *query, def *cqpb.Definition, done func(error)) {
 		done(err)
 	})
 	e.demanded = true
-	o.cfg.Checker.Once(def.User, def.Spec, func(seen *cqpb.Observation, err error) {
+	o.cfg.Checker.Once(before.def.User, before.def.Spec, o.reading(before.state), func(seen *cqpb.Observation, err error) {
 		if err != nil {
 			e.finish(err)
 			return

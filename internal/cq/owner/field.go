@@ -85,7 +85,7 @@ func (l lot) hindrance(i invitation, reaches keyspace.ID) hindrance {
 	switch {
 	case !slices.Contains(kinds, l.group.site.Value().kind):
 		return unable
-	case l.group.needsUpgraded && b.bid.Release == 0:
+	case b.outdated:
 		return outdated
 	case b.peer.ID == reaches:
 		return unhindered

@@ -23,8 +23,6 @@ type group struct {
 	session *session
 	// queued is set while it is in placing.unplaced.
 	queued bool
-	// needsUpgraded is set once it has had a member that the first release cannot run.
-	needsUpgraded bool
 	// unable is set if it waits because no bidder offers its kind of source.
 	unable bool
 	// unplacedSince is the owner's uptime when it began to wait.
@@ -70,9 +68,6 @@ func (o *Owner) startChecking(q *query, def *cqpb.Definition) {
 	if q.group == nil {
 		o.groupFor(id, request).add(q)
 	}
-	if spec.NewKey(def.Spec) != "" {
-		o.requireUpgraded(q.group)
-	}
 	o.keepRunningNote()
 	if q.group.session != nil {
 		o.grant(q.group.session, q)
@@ -80,24 +75,6 @@ func (o *Owner) startChecking(q *query, def *cqpb.Definition) {
 		o.enqueue(q.group)
 	}
 	o.reviewSoon()
-}
-
-// requireUpgraded keeps a group from executors of the first release. If it has
-// one, it is left without, and the caller has it placed anew.
-func (o *Owner) requireUpgraded(g *group) {
-	g.needsUpgraded = true
-	s := g.session
-	if s == nil || s.upgraded {
-		return
-	}
-	g.session = nil
-	g.unplacedSince = o.uptime()
-	for _, q := range g.members {
-		if q.epoch != 0 {
-			o.revoke(s, q)
-			o.leaseChanged(q, leaseLost)
-		}
-	}
 }
 
 func (o *Owner) groupFor(id keyspace.ID, request source.Request) *group {

@@ -117,7 +117,7 @@ func (e *evaluation) act(notCurrent error) {
 	case e.cfg.Outgoing.Backlogged(q.key):
 		e.finish(errBacklog)
 	case e.outcome.NeedsReport:
-		e.cfg.Checker.QueryPart(e.before.def.User, e.before.def.Spec, e.takeWithReport)
+		e.cfg.Checker.QueryPart(e.before.def.User, e.before.def.Spec, e.reading(e.before.state), e.takeWithReport)
 	case proto.Equal(e.outcome.State, e.before.state):
 		e.finish(nil)
 	default:

@@ -61,6 +61,8 @@ type Owner struct {
 	sessions  map[keyspace.ID]*session // by executor
 	lastEpoch uint64
 	downtime  downtime
+	// metReleased is when a peer of the first release last bid, or zero.
+	metReleased time.Time
 
 	evaluations *env.Window
 	// commands holds the nonces of the latest commands, the oldest first.

@@ -206,9 +206,7 @@ func (o *Owner) decide(l lot) {
 		field.incumbent.load -= cost
 	}
 	g.decision = d
-	s := o.sessionWith(winner.peer)
-	s.upgraded = winner.bid.Release > 0
-	o.assign(g, s)
+	o.assign(g, o.sessionWith(winner.peer))
 }
 
 func (o *Owner) movedLately(g *group) bool {

@@ -83,7 +83,7 @@ func (o *Owner) loadState(key record.Key) *cqpb.State {
 		// A state of no generation is void, so the query starts afresh.
 		return new(cqpb.State)
 	}
-	return state
+	return o.fromDisk(state)
 }
 
 // store writes an outcome and acts on it.
@@ -121,7 +121,7 @@ func (o *Owner) write(batch *replica.Batch, key record.Key, before snapshot, out
 
 func (o *Owner) stageState(batch *replica.Batch, key record.Key, before snapshot, state *cqpb.State) {
 	at := key.In(record.States)
-	encoded := record.Encode(state)
+	encoded := record.Encode(o.toDisk(state))
 	if before.stored.GetGeneration() == before.def.Generation {
 		// Amendments merge by their number, not by clocks: what a crashed owner wrote
 		// last but never had acknowledged does not undo its successor's work.

@@ -28,8 +28,6 @@ const (
 // Any doubt ends the session, and its queries are placed anew.
 type session struct {
 	executor rpc.Peer
-	// upgraded is false for an executor of the first release.
-	upgraded bool
 	number   uint64
 	// sequence is the number of the next request.
 	sequence uint64
@@ -146,6 +144,7 @@ func (o *Owner) describeGrant(s *session, epoch uint64) *cqpb.Grant {
 		User:       now.def.User,
 		Failures:   check.Failures(now.state),
 	}
+	o.nameRules(grant, now.state)
 	if grant.Failures > 0 {
 		grant.FailedSecondsAgo = uint32(max(o.env.Now().Sub(now.state.LastCheck.AsTime()), 0) / time.Second)
 	}

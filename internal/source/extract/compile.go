@@ -62,6 +62,9 @@ func (e *Extractor) compile(item Item) (err error) {
 	if e.selector, err = compileSelector(item, e.kind, remove); err != nil {
 		return err
 	}
+	if item.Rules == ReleasedRules {
+		e.released = &releasedReader{selector: e.selector, remove: remove}
+	}
 	e.cleanup, err = compileCleanup(item)
 	return err
 }

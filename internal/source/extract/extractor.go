@@ -20,6 +20,8 @@ type Extractor struct {
 	decimalMark rune
 	selector    selector
 	cleanup     cleanup
+	// released is nil unless the item is read by ReleasedRules.
+	released *releasedReader
 }
 
 // selector is one kind of item.
@@ -74,6 +76,9 @@ func (e *Extractor) run(doc *Document, allowance *sandbox.Allowance) (result Res
 			result, err = Result{}, fmt.Errorf("internal error while reading the source: %v", cause)
 		}
 	}()
+	if e.released != nil {
+		return e.runReleased(doc, allowance)
+	}
 	v := doc.view(e.charset)
 	result, err = e.runOn(v, allowance)
 	if result.Warning = v.warning(); err != nil && result.Warning != "" {

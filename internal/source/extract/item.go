@@ -41,7 +41,13 @@ type Item struct {
 	Decimal string
 	// Charset overrides the encoding that the source declares.
 	Charset string
+
+	// Rules is the version of the rules to read by. Zero stands for the newest.
+	Rules uint32
 }
+
+// ReleasedRules in Item.Rules reads as the first release does.
+const ReleasedRules = 1
 
 // CSV selects the cells of one column, in the rows whose cells equal Where.
 // Without a Column it selects whole rows.

@@ -46,17 +46,20 @@ type Reader struct{}
 type compiled struct {
 	extractor *extract.Extractor
 	isJQ      bool
+	rules     uint32
 }
 
 func (compiled) CompiledItem() {}
 
 // Compile implements source.Reader.
-func (Reader) Compile(item *peercqv1.QuerySpec) (source.Item, error) {
-	extractor, err := extract.Compile(Of(item))
+func (Reader) Compile(item *peercqv1.QuerySpec, rules uint32) (source.Item, error) {
+	wanted := Of(item)
+	wanted.Rules = rules
+	extractor, err := extract.Compile(wanted)
 	if err != nil {
 		return nil, err
 	}
-	return compiled{extractor: extractor, isJQ: item.Jq != ""}, nil
+	return compiled{extractor: extractor, isJQ: item.Jq != "", rules: rules}, nil
 }
 
 // Open implements source.Reader.
@@ -92,11 +95,12 @@ func (d *document) Find(item source.Item) source.Finding {
 	noLines := from == d.body && len(d.response.Body) == 0
 	switch {
 	case isList && (noLines || errors.Is(err, extract.ErrNoMatch)):
-		return source.Found(&cqpb.Observation{})
+		return source.Found(&cqpb.Observation{Rules: wanted.rules})
 	case err != nil:
 		return source.Failed(err)
 	}
 	seen := observation(result)
+	seen.Rules = wanted.rules
 	if proto.Size(seen) > maxFeedBytes {
 		return source.Failed(fmt.Errorf("the feed's %d entries take more than the limit of %d KB: choose fewer with keep or drop", len(seen.Entries), maxFeedBytes>>10))
 	}

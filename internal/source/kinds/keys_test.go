@@ -32,7 +32,7 @@ func (r *recorder) Get(f source.Fetch, _ func(*source.Response, *source.Failure)
 	r.got = append(r.got, f.Request)
 }
 
-func (r *recorder) Compile(item *peercqv1.QuerySpec) (source.Item, error) {
+func (r *recorder) Compile(item *peercqv1.QuerySpec, _ uint32) (source.Item, error) {
 	r.got = append(r.got, item)
 	return recordedItem{}, nil
 }
@@ -44,7 +44,7 @@ func handedOver(t *testing.T, q *peercqv1.QuerySpec) string {
 	t.Helper()
 	r := &recorder{}
 	checker := &source.Checker{Sources: []source.Source{r}, Reader: r}
-	check, err := checker.CheckOf(q)
+	check, err := checker.CheckOf(q, source.Newest)
 	if err != nil {
 		t.Fatal(err)
 	}

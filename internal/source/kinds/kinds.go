@@ -31,6 +31,7 @@ func New(tools Tools) *source.Checker {
 			web{tools.Fetcher},
 		},
 		Reader: items.Reader{},
+		Rules:  source.NewestRules,
 		Work:   tools.Work,
 	}
 }

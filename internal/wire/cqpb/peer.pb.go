@@ -173,7 +173,9 @@ type BidResponse struct {
 	// and has "http" and "content".
 	Kinds []string `protobuf:"bytes,5,rep,name=kinds,proto3" json:"kinds,omitempty"`
 	// What the peer understands; zero for the first release.
-	Release       uint32 `protobuf:"varint,6,opt,name=release,proto3" json:"release,omitempty"`
+	Release uint32 `protobuf:"varint,6,opt,name=release,proto3" json:"release,omitempty"`
+	// The newest rules of reading that the peer has; zero for the first release.
+	Rules         uint32 `protobuf:"varint,12,opt,name=rules,proto3" json:"rules,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -246,6 +248,13 @@ func (x *BidResponse) GetKinds() []string {
 func (x *BidResponse) GetRelease() uint32 {
 	if x != nil {
 		return x.Release
+	}
+	return 0
+}
+
+func (x *BidResponse) GetRules() uint32 {
+	if x != nil {
+		return x.Rules
 	}
 	return 0
 }
@@ -449,8 +458,12 @@ type Grant struct {
 	// Failed checks in a row and the age of the last, so that retries go on.
 	Failures         uint32 `protobuf:"varint,7,opt,name=failures,proto3" json:"failures,omitempty"`
 	FailedSecondsAgo uint32 `protobuf:"varint,8,opt,name=failed_seconds_ago,json=failedSecondsAgo,proto3" json:"failed_seconds_ago,omitempty"`
-	unknownFields    protoimpl.UnknownFields
-	sizeCache        protoimpl.SizeCache
+	// The rules to read by. An owner of the first release names none, and gets its own.
+	Rules uint32 `protobuf:"varint,9,opt,name=rules,proto3" json:"rules,omitempty"`
+	// The owner wants Observation.released too.
+	Compare       bool `protobuf:"varint,10,opt,name=compare,proto3" json:"compare,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
 }
 
 func (x *Grant) Reset() {
@@ -539,6 +552,20 @@ func (x *Grant) GetFailedSecondsAgo() uint32 {
 	return 0
 }
 
+func (x *Grant) GetRules() uint32 {
+	if x != nil {
+		return x.Rules
+	}
+	return 0
+}
+
+func (x *Grant) GetCompare() bool {
+	if x != nil {
+		return x.Compare
+	}
+	return false
+}
+
 // Observation is the result of one fetch and extraction.
 type Observation struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
@@ -548,7 +575,11 @@ type Observation struct {
 	Value   *float64     `protobuf:"fixed64,3,opt,name=value,proto3,oneof" json:"value,omitempty"`
 	Entries []*FeedEntry `protobuf:"bytes,4,rep,name=entries,proto3" json:"entries,omitempty"`
 	// The report part, if it has been run.
-	Report        *Observation `protobuf:"bytes,5,opt,name=report,proto3" json:"report,omitempty"`
+	Report *Observation `protobuf:"bytes,5,opt,name=report,proto3" json:"report,omitempty"`
+	// The rules that it was read by; zero for those of the first release.
+	Rules uint32 `protobuf:"varint,6,opt,name=rules,proto3" json:"rules,omitempty"`
+	// What the first release's rules make of the same response, if that was asked for.
+	Released      *Observation `protobuf:"bytes,7,opt,name=released,proto3" json:"released,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -614,6 +645,20 @@ func (x *Observation) GetEntries() []*FeedEntry {
 func (x *Observation) GetReport() *Observation {
 	if x != nil {
 		return x.Report
+	}
+	return nil
+}
+
+func (x *Observation) GetRules() uint32 {
+	if x != nil {
+		return x.Rules
+	}
+	return 0
+}
+
+func (x *Observation) GetReleased() *Observation {
+	if x != nil {
+		return x.Released
 	}
 	return nil
 }
@@ -950,7 +995,8 @@ type CheckRequest struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
 	// The keys of the request.
 	Request *v1.QuerySpec `protobuf:"bytes,1,opt,name=request,proto3" json:"request,omitempty"`
-	// Each is an encoded QuerySpec with the keys of an item and its report.
+	// Each is one byte, a source.Reading, and then an encoded QuerySpec with the keys
+	// of an item and its report.
 	Items         [][]byte `protobuf:"bytes,2,rep,name=items,proto3" json:"items,omitempty"`
 	TimeoutMillis uint32   `protobuf:"varint,3,opt,name=timeout_millis,json=timeoutMillis,proto3" json:"timeout_millis,omitempty"`
 	User          string   `protobuf:"bytes,4,opt,name=user,proto3" json:"user,omitempty"`
@@ -1410,7 +1456,7 @@ const file_peercq_cq_v1_peer_proto_rawDesc = "" +
 	"\x06groups\x18\x01 \x03(\fR\x06groups\x12\x14\n" +
 	"\x05hosts\x18\x02 \x03(\tR\x05hosts\x12\x18\n" +
 	"\aorigins\x18\x03 \x03(\tR\aorigins\x12\x12\n" +
-	"\x04wait\x18\x04 \x01(\bR\x04wait\"\xb3\x01\n" +
+	"\x04wait\x18\x04 \x01(\bR\x04wait\"\xc9\x01\n" +
 	"\vBidResponse\x12\x12\n" +
 	"\x04load\x18\x01 \x01(\x01R\x04load\x12\x1f\n" +
 	"\vgroup_loads\x18\x02 \x03(\x01R\n" +
@@ -1418,7 +1464,8 @@ const file_peercq_cq_v1_peer_proto_rawDesc = "" +
 	"\x0econnect_micros\x18\x03 \x03(\rR\rconnectMicros\x12\x18\n" +
 	"\afailing\x18\x04 \x03(\bR\afailing\x12\x14\n" +
 	"\x05kinds\x18\x05 \x03(\tR\x05kinds\x12\x18\n" +
-	"\arelease\x18\x06 \x01(\rR\arelease\"\x8b\x01\n" +
+	"\arelease\x18\x06 \x01(\rR\arelease\x12\x14\n" +
+	"\x05rules\x18\f \x01(\rR\x05rules\"\x8b\x01\n" +
 	"\fLeaseRequest\x12\x18\n" +
 	"\asession\x18\x01 \x01(\x04R\asession\x12\x1a\n" +
 	"\bsequence\x18\x02 \x01(\x04R\bsequence\x12+\n" +
@@ -1429,7 +1476,7 @@ const file_peercq_cq_v1_peer_proto_rawDesc = "" +
 	"\thandovers\x18\x02 \x03(\v2\x16.peercq.cq.v1.HandoverR\thandovers\"4\n" +
 	"\bHandover\x12\x14\n" +
 	"\x05epoch\x18\x01 \x01(\x04R\x05epoch\x12\x12\n" +
-	"\x04peer\x18\x02 \x01(\fR\x04peer\"\xfa\x01\n" +
+	"\x04peer\x18\x02 \x01(\fR\x04peer\"\xaa\x02\n" +
 	"\x05Grant\x12\x14\n" +
 	"\x05epoch\x18\x01 \x01(\x04R\x05epoch\x12(\n" +
 	"\x04spec\x18\x02 \x01(\v2\x14.peercq.v1.QuerySpecR\x04spec\x12\x18\n" +
@@ -1439,13 +1486,18 @@ const file_peercq_cq_v1_peer_proto_rawDesc = "" +
 	"gapSeconds\x12\x12\n" +
 	"\x04user\x18\x06 \x01(\tR\x04user\x12\x1a\n" +
 	"\bfailures\x18\a \x01(\rR\bfailures\x12,\n" +
-	"\x12failed_seconds_ago\x18\b \x01(\rR\x10failedSecondsAgo\"\xc2\x01\n" +
+	"\x12failed_seconds_ago\x18\b \x01(\rR\x10failedSecondsAgo\x12\x14\n" +
+	"\x05rules\x18\t \x01(\rR\x05rules\x12\x18\n" +
+	"\acompare\x18\n" +
+	" \x01(\bR\acompare\"\x8f\x02\n" +
 	"\vObservation\x12\x14\n" +
 	"\x05error\x18\x01 \x01(\tR\x05error\x12\x12\n" +
 	"\x04text\x18\x02 \x01(\tR\x04text\x12\x19\n" +
 	"\x05value\x18\x03 \x01(\x01H\x00R\x05value\x88\x01\x01\x121\n" +
 	"\aentries\x18\x04 \x03(\v2\x17.peercq.cq.v1.FeedEntryR\aentries\x121\n" +
-	"\x06report\x18\x05 \x01(\v2\x19.peercq.cq.v1.ObservationR\x06reportB\b\n" +
+	"\x06report\x18\x05 \x01(\v2\x19.peercq.cq.v1.ObservationR\x06report\x12\x14\n" +
+	"\x05rules\x18\x06 \x01(\rR\x05rules\x125\n" +
+	"\breleased\x18\a \x01(\v2\x19.peercq.cq.v1.ObservationR\breleasedB\b\n" +
 	"\x06_value\"o\n" +
 	"\tFeedEntry\x12\x0e\n" +
 	"\x02id\x18\x01 \x01(\tR\x02id\x12\x14\n" +
@@ -1558,21 +1610,22 @@ var file_peercq_cq_v1_peer_proto_depIdxs = []int32{
 	20, // 2: peercq.cq.v1.Grant.spec:type_name -> peercq.v1.QuerySpec
 	8,  // 3: peercq.cq.v1.Observation.entries:type_name -> peercq.cq.v1.FeedEntry
 	7,  // 4: peercq.cq.v1.Observation.report:type_name -> peercq.cq.v1.Observation
-	7,  // 5: peercq.cq.v1.ObserveRequest.observation:type_name -> peercq.cq.v1.Observation
-	21, // 6: peercq.cq.v1.ProgressResponse.last_check:type_name -> google.protobuf.Timestamp
-	21, // 7: peercq.cq.v1.ProgressResponse.next_check:type_name -> google.protobuf.Timestamp
-	21, // 8: peercq.cq.v1.ProgressResponse.late_since:type_name -> google.protobuf.Timestamp
-	20, // 9: peercq.cq.v1.CheckRequest.request:type_name -> peercq.v1.QuerySpec
-	15, // 10: peercq.cq.v1.CheckResponse.failure:type_name -> peercq.cq.v1.FetchFailure
-	7,  // 11: peercq.cq.v1.CheckResponse.observations:type_name -> peercq.cq.v1.Observation
-	0,  // 12: peercq.cq.v1.CommandRequest.action:type_name -> peercq.cq.v1.Action
-	22, // 13: peercq.cq.v1.CommandResponse.query:type_name -> peercq.v1.Query
-	23, // 14: peercq.cq.v1.HistoryResponse.entries:type_name -> peercq.v1.QueryHistoryEntry
-	15, // [15:15] is the sub-list for method output_type
-	15, // [15:15] is the sub-list for method input_type
-	15, // [15:15] is the sub-list for extension type_name
-	15, // [15:15] is the sub-list for extension extendee
-	0,  // [0:15] is the sub-list for field type_name
+	7,  // 5: peercq.cq.v1.Observation.released:type_name -> peercq.cq.v1.Observation
+	7,  // 6: peercq.cq.v1.ObserveRequest.observation:type_name -> peercq.cq.v1.Observation
+	21, // 7: peercq.cq.v1.ProgressResponse.last_check:type_name -> google.protobuf.Timestamp
+	21, // 8: peercq.cq.v1.ProgressResponse.next_check:type_name -> google.protobuf.Timestamp
+	21, // 9: peercq.cq.v1.ProgressResponse.late_since:type_name -> google.protobuf.Timestamp
+	20, // 10: peercq.cq.v1.CheckRequest.request:type_name -> peercq.v1.QuerySpec
+	15, // 11: peercq.cq.v1.CheckResponse.failure:type_name -> peercq.cq.v1.FetchFailure
+	7,  // 12: peercq.cq.v1.CheckResponse.observations:type_name -> peercq.cq.v1.Observation
+	0,  // 13: peercq.cq.v1.CommandRequest.action:type_name -> peercq.cq.v1.Action
+	22, // 14: peercq.cq.v1.CommandResponse.query:type_name -> peercq.v1.Query
+	23, // 15: peercq.cq.v1.HistoryResponse.entries:type_name -> peercq.v1.QueryHistoryEntry
+	16, // [16:16] is the sub-list for method output_type
+	16, // [16:16] is the sub-list for method input_type
+	16, // [16:16] is the sub-list for extension type_name
+	16, // [16:16] is the sub-list for extension extendee
+	0,  // [0:16] is the sub-list for field type_name
 }
 
 func init() { file_peercq_cq_v1_peer_proto_init() }

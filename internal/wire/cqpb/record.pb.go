@@ -150,8 +150,10 @@ type State struct {
 	// One more check has failed than failures says. Peers of the first release
 	// take three failures for a query whose user has been told.
 	UncountedFailure bool `protobuf:"varint,25,opt,name=uncounted_failure,json=uncountedFailure,proto3" json:"uncounted_failure,omitempty"`
-	unknownFields    protoimpl.UnknownFields
-	sizeCache        protoimpl.SizeCache
+	// Which rules have read the source. Absent for those of the first release.
+	Reading       *Reading `protobuf:"bytes,35,opt,name=reading,proto3" json:"reading,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
 }
 
 func (x *State) Reset() {
@@ -359,6 +361,183 @@ func (x *State) GetUncountedFailure() bool {
 	return false
 }
 
+func (x *State) GetReading() *Reading {
+	if x != nil {
+		return x.Reading
+	}
+	return nil
+}
+
+// Reading says by which rules a State was read. A peer of the first release carries
+// it along unread, whatever it does to the rest. See check.Stored.
+type Reading struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// The rules behind State.text, value and seen, and those behind State.report.
+	Rules       uint32 `protobuf:"varint,1,opt,name=rules,proto3" json:"rules,omitempty"`
+	ReportRules uint32 `protobuf:"varint,2,opt,name=report_rules,json=reportRules,proto3" json:"report_rules,omitempty"`
+	// In a stored state, a hash of the fields that the rules speak for. If it does not
+	// fit, a peer of the first release has written them since.
+	Seal uint64 `protobuf:"fixed64,3,opt,name=seal,proto3" json:"seal,omitempty"`
+	// Until when a peer of the first release may come back and own the query.
+	CompareUntil *timestamppb.Timestamp `protobuf:"bytes,4,opt,name=compare_until,json=compareUntil,proto3" json:"compare_until,omitempty"`
+	// The baseline by the other rules, if it differs. On disk the State has that of the
+	// first release and this the newer; in an owner's memory they are swapped.
+	Other         *Baseline `protobuf:"bytes,5,opt,name=other,proto3" json:"other,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Reading) Reset() {
+	*x = Reading{}
+	mi := &file_peercq_cq_v1_record_proto_msgTypes[2]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Reading) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Reading) ProtoMessage() {}
+
+func (x *Reading) ProtoReflect() protoreflect.Message {
+	mi := &file_peercq_cq_v1_record_proto_msgTypes[2]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Reading.ProtoReflect.Descriptor instead.
+func (*Reading) Descriptor() ([]byte, []int) {
+	return file_peercq_cq_v1_record_proto_rawDescGZIP(), []int{2}
+}
+
+func (x *Reading) GetRules() uint32 {
+	if x != nil {
+		return x.Rules
+	}
+	return 0
+}
+
+func (x *Reading) GetReportRules() uint32 {
+	if x != nil {
+		return x.ReportRules
+	}
+	return 0
+}
+
+func (x *Reading) GetSeal() uint64 {
+	if x != nil {
+		return x.Seal
+	}
+	return 0
+}
+
+func (x *Reading) GetCompareUntil() *timestamppb.Timestamp {
+	if x != nil {
+		return x.CompareUntil
+	}
+	return nil
+}
+
+func (x *Reading) GetOther() *Baseline {
+	if x != nil {
+		return x.Other
+	}
+	return nil
+}
+
+// Baseline holds the fields of a State that depend on the rules of reading.
+type Baseline struct {
+	state   protoimpl.MessageState `protogen:"open.v1"`
+	Text    string                 `protobuf:"bytes,1,opt,name=text,proto3" json:"text,omitempty"`
+	Value   *float64               `protobuf:"fixed64,2,opt,name=value,proto3,oneof" json:"value,omitempty"`
+	Base    *float64               `protobuf:"fixed64,3,opt,name=base,proto3,oneof" json:"base,omitempty"`
+	Holding bool                   `protobuf:"varint,4,opt,name=holding,proto3" json:"holding,omitempty"`
+	Settled uint64                 `protobuf:"fixed64,5,opt,name=settled,proto3" json:"settled,omitempty"`
+	// State.last_check when settled was true.
+	SettledAt     *timestamppb.Timestamp `protobuf:"bytes,6,opt,name=settled_at,json=settledAt,proto3" json:"settled_at,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Baseline) Reset() {
+	*x = Baseline{}
+	mi := &file_peercq_cq_v1_record_proto_msgTypes[3]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Baseline) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Baseline) ProtoMessage() {}
+
+func (x *Baseline) ProtoReflect() protoreflect.Message {
+	mi := &file_peercq_cq_v1_record_proto_msgTypes[3]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Baseline.ProtoReflect.Descriptor instead.
+func (*Baseline) Descriptor() ([]byte, []int) {
+	return file_peercq_cq_v1_record_proto_rawDescGZIP(), []int{3}
+}
+
+func (x *Baseline) GetText() string {
+	if x != nil {
+		return x.Text
+	}
+	return ""
+}
+
+func (x *Baseline) GetValue() float64 {
+	if x != nil && x.Value != nil {
+		return *x.Value
+	}
+	return 0
+}
+
+func (x *Baseline) GetBase() float64 {
+	if x != nil && x.Base != nil {
+		return *x.Base
+	}
+	return 0
+}
+
+func (x *Baseline) GetHolding() bool {
+	if x != nil {
+		return x.Holding
+	}
+	return false
+}
+
+func (x *Baseline) GetSettled() uint64 {
+	if x != nil {
+		return x.Settled
+	}
+	return 0
+}
+
+func (x *Baseline) GetSettledAt() *timestamppb.Timestamp {
+	if x != nil {
+		return x.SettledAt
+	}
+	return nil
+}
+
 // Command is a user's latest pause or resume. Of two copies of a State the one
 // with more amendments wins, but of two Commands the later.
 type Command struct {
@@ -374,7 +553,7 @@ type Command struct {
 
 func (x *Command) Reset() {
 	*x = Command{}
-	mi := &file_peercq_cq_v1_record_proto_msgTypes[2]
+	mi := &file_peercq_cq_v1_record_proto_msgTypes[4]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -386,7 +565,7 @@ func (x *Command) String() string {
 func (*Command) ProtoMessage() {}
 
 func (x *Command) ProtoReflect() protoreflect.Message {
-	mi := &file_peercq_cq_v1_record_proto_msgTypes[2]
+	mi := &file_peercq_cq_v1_record_proto_msgTypes[4]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -399,7 +578,7 @@ func (x *Command) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Command.ProtoReflect.Descriptor instead.
 func (*Command) Descriptor() ([]byte, []int) {
-	return file_peercq_cq_v1_record_proto_rawDescGZIP(), []int{2}
+	return file_peercq_cq_v1_record_proto_rawDescGZIP(), []int{4}
 }
 
 func (x *Command) GetGeneration() uint64 {
@@ -437,7 +616,7 @@ type Outgoing struct {
 
 func (x *Outgoing) Reset() {
 	*x = Outgoing{}
-	mi := &file_peercq_cq_v1_record_proto_msgTypes[3]
+	mi := &file_peercq_cq_v1_record_proto_msgTypes[5]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -449,7 +628,7 @@ func (x *Outgoing) String() string {
 func (*Outgoing) ProtoMessage() {}
 
 func (x *Outgoing) ProtoReflect() protoreflect.Message {
-	mi := &file_peercq_cq_v1_record_proto_msgTypes[3]
+	mi := &file_peercq_cq_v1_record_proto_msgTypes[5]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -462,7 +641,7 @@ func (x *Outgoing) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Outgoing.ProtoReflect.Descriptor instead.
 func (*Outgoing) Descriptor() ([]byte, []int) {
-	return file_peercq_cq_v1_record_proto_rawDescGZIP(), []int{3}
+	return file_peercq_cq_v1_record_proto_rawDescGZIP(), []int{5}
 }
 
 func (x *Outgoing) GetTo() *inboxpb.Destination {
@@ -499,7 +678,7 @@ const file_peercq_cq_v1_record_proto_rawDesc = "" +
 	"generation\x18\x03 \x01(\x06R\n" +
 	"generation\x124\n" +
 	"\acreated\x18\x04 \x01(\v2\x1a.google.protobuf.TimestampR\acreated\x12,\n" +
-	"\x06sealed\x18\x05 \x01(\v2\x14.peercq.v1.QuerySpecR\x06sealed\"\x99\x06\n" +
+	"\x06sealed\x18\x05 \x01(\v2\x14.peercq.v1.QuerySpecR\x06sealed\"\xca\x06\n" +
 	"\x05State\x12\x1e\n" +
 	"\n" +
 	"generation\x18\x01 \x01(\x06R\n" +
@@ -533,7 +712,24 @@ const file_peercq_cq_v1_record_proto_rawDesc = "" +
 	"\achanges\x18\x16 \x01(\rR\achanges\x12%\n" +
 	"\x0ehistory_length\x18\x17 \x01(\x04R\rhistoryLength\x12\x18\n" +
 	"\acommand\x18\x18 \x01(\x04R\acommand\x12+\n" +
-	"\x11uncounted_failure\x18\x19 \x01(\bR\x10uncountedFailureB\b\n" +
+	"\x11uncounted_failure\x18\x19 \x01(\bR\x10uncountedFailure\x12/\n" +
+	"\areading\x18# \x01(\v2\x15.peercq.cq.v1.ReadingR\areadingB\b\n" +
+	"\x06_valueB\a\n" +
+	"\x05_base\"\xc5\x01\n" +
+	"\aReading\x12\x14\n" +
+	"\x05rules\x18\x01 \x01(\rR\x05rules\x12!\n" +
+	"\freport_rules\x18\x02 \x01(\rR\vreportRules\x12\x12\n" +
+	"\x04seal\x18\x03 \x01(\x06R\x04seal\x12?\n" +
+	"\rcompare_until\x18\x04 \x01(\v2\x1a.google.protobuf.TimestampR\fcompareUntil\x12,\n" +
+	"\x05other\x18\x05 \x01(\v2\x16.peercq.cq.v1.BaselineR\x05other\"\xd4\x01\n" +
+	"\bBaseline\x12\x12\n" +
+	"\x04text\x18\x01 \x01(\tR\x04text\x12\x19\n" +
+	"\x05value\x18\x02 \x01(\x01H\x00R\x05value\x88\x01\x01\x12\x17\n" +
+	"\x04base\x18\x03 \x01(\x01H\x01R\x04base\x88\x01\x01\x12\x18\n" +
+	"\aholding\x18\x04 \x01(\bR\aholding\x12\x18\n" +
+	"\asettled\x18\x05 \x01(\x06R\asettled\x129\n" +
+	"\n" +
+	"settled_at\x18\x06 \x01(\v2\x1a.google.protobuf.TimestampR\tsettledAtB\b\n" +
 	"\x06_valueB\a\n" +
 	"\x05_base\"b\n" +
 	"\aCommand\x12\x1e\n" +
@@ -560,30 +756,36 @@ func file_peercq_cq_v1_record_proto_rawDescGZIP() []byte {
 	return file_peercq_cq_v1_record_proto_rawDescData
 }
 
-var file_peercq_cq_v1_record_proto_msgTypes = make([]protoimpl.MessageInfo, 4)
+var file_peercq_cq_v1_record_proto_msgTypes = make([]protoimpl.MessageInfo, 6)
 var file_peercq_cq_v1_record_proto_goTypes = []any{
 	(*Definition)(nil),            // 0: peercq.cq.v1.Definition
 	(*State)(nil),                 // 1: peercq.cq.v1.State
-	(*Command)(nil),               // 2: peercq.cq.v1.Command
-	(*Outgoing)(nil),              // 3: peercq.cq.v1.Outgoing
-	(*v1.QuerySpec)(nil),          // 4: peercq.v1.QuerySpec
-	(*timestamppb.Timestamp)(nil), // 5: google.protobuf.Timestamp
-	(*inboxpb.Destination)(nil),   // 6: peercq.inbox.v1.Destination
-	(*v1.Notification)(nil),       // 7: peercq.v1.Notification
+	(*Reading)(nil),               // 2: peercq.cq.v1.Reading
+	(*Baseline)(nil),              // 3: peercq.cq.v1.Baseline
+	(*Command)(nil),               // 4: peercq.cq.v1.Command
+	(*Outgoing)(nil),              // 5: peercq.cq.v1.Outgoing
+	(*v1.QuerySpec)(nil),          // 6: peercq.v1.QuerySpec
+	(*timestamppb.Timestamp)(nil), // 7: google.protobuf.Timestamp
+	(*inboxpb.Destination)(nil),   // 8: peercq.inbox.v1.Destination
+	(*v1.Notification)(nil),       // 9: peercq.v1.Notification
 }
 var file_peercq_cq_v1_record_proto_depIdxs = []int32{
-	4, // 0: peercq.cq.v1.Definition.spec:type_name -> peercq.v1.QuerySpec
-	5, // 1: peercq.cq.v1.Definition.created:type_name -> google.protobuf.Timestamp
-	4, // 2: peercq.cq.v1.Definition.sealed:type_name -> peercq.v1.QuerySpec
-	5, // 3: peercq.cq.v1.State.last_change:type_name -> google.protobuf.Timestamp
-	5, // 4: peercq.cq.v1.State.last_check:type_name -> google.protobuf.Timestamp
-	6, // 5: peercq.cq.v1.Outgoing.to:type_name -> peercq.inbox.v1.Destination
-	7, // 6: peercq.cq.v1.Outgoing.notifications:type_name -> peercq.v1.Notification
-	7, // [7:7] is the sub-list for method output_type
-	7, // [7:7] is the sub-list for method input_type
-	7, // [7:7] is the sub-list for extension type_name
-	7, // [7:7] is the sub-list for extension extendee
-	0, // [0:7] is the sub-list for field type_name
+	6,  // 0: peercq.cq.v1.Definition.spec:type_name -> peercq.v1.QuerySpec
+	7,  // 1: peercq.cq.v1.Definition.created:type_name -> google.protobuf.Timestamp
+	6,  // 2: peercq.cq.v1.Definition.sealed:type_name -> peercq.v1.QuerySpec
+	7,  // 3: peercq.cq.v1.State.last_change:type_name -> google.protobuf.Timestamp
+	7,  // 4: peercq.cq.v1.State.last_check:type_name -> google.protobuf.Timestamp
+	2,  // 5: peercq.cq.v1.State.reading:type_name -> peercq.cq.v1.Reading
+	7,  // 6: peercq.cq.v1.Reading.compare_until:type_name -> google.protobuf.Timestamp
+	3,  // 7: peercq.cq.v1.Reading.other:type_name -> peercq.cq.v1.Baseline
+	7,  // 8: peercq.cq.v1.Baseline.settled_at:type_name -> google.protobuf.Timestamp
+	8,  // 9: peercq.cq.v1.Outgoing.to:type_name -> peercq.inbox.v1.Destination
+	9,  // 10: peercq.cq.v1.Outgoing.notifications:type_name -> peercq.v1.Notification
+	11, // [11:11] is the sub-list for method output_type
+	11, // [11:11] is the sub-list for method input_type
+	11, // [11:11] is the sub-list for extension type_name
+	11, // [11:11] is the sub-list for extension extendee
+	0,  // [0:11] is the sub-list for field type_name
 }
 
 func init() { file_peercq_cq_v1_record_proto_init() }
@@ -592,13 +794,14 @@ func file_peercq_cq_v1_record_proto_init() {
 		return
 	}
 	file_peercq_cq_v1_record_proto_msgTypes[1].OneofWrappers = []any{}
+	file_peercq_cq_v1_record_proto_msgTypes[3].OneofWrappers = []any{}
 	type x struct{}
 	out := protoimpl.TypeBuilder{
 		File: protoimpl.DescBuilder{
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_peercq_cq_v1_record_proto_rawDesc), len(file_peercq_cq_v1_record_proto_rawDesc)),
 			NumEnums:      0,
-			NumMessages:   4,
+			NumMessages:   6,
 			NumExtensions: 0,
 			NumServices:   0,
 		},

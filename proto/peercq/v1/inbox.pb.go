@@ -58,6 +58,9 @@ type Notification struct {
 	Truncated bool `protobuf:"varint,15,opt,name=truncated,proto3" json:"truncated,omitempty"`
 	// Whether it was marked as read.
 	Read bool `protobuf:"varint,16,opt,name=read,proto3" json:"read,omitempty"`
+	// Set on a change that comes of reading the source better after an upgrade. The
+	// reason then says so.
+	Correction bool `protobuf:"varint,50,opt,name=correction,proto3" json:"correction,omitempty"`
 	// The notifications that a digest stands for, in order of arrival.
 	Folded        []*Notification `protobuf:"bytes,30,rep,name=folded,proto3" json:"folded,omitempty"`
 	unknownFields protoimpl.UnknownFields
@@ -202,6 +205,13 @@ func (x *Notification) GetTruncated() bool {
 func (x *Notification) GetRead() bool {
 	if x != nil {
 		return x.Read
+	}
+	return false
+}
+
+func (x *Notification) GetCorrection() bool {
+	if x != nil {
+		return x.Correction
 	}
 	return false
 }
@@ -1195,7 +1205,7 @@ var File_peercq_v1_inbox_proto protoreflect.FileDescriptor
 
 const file_peercq_v1_inbox_proto_rawDesc = "" +
 	"\n" +
-	"\x15peercq/v1/inbox.proto\x12\tpeercq.v1\x1a\x1fgoogle/protobuf/timestamp.proto\"\x8d\x05\n" +
+	"\x15peercq/v1/inbox.proto\x12\tpeercq.v1\x1a\x1fgoogle/protobuf/timestamp.proto\"\xad\x05\n" +
 	"\fNotification\x12\x0e\n" +
 	"\x02id\x18\x01 \x01(\tR\x02id\x12\x12\n" +
 	"\x04name\x18\x02 \x01(\tR\x04name\x12\x12\n" +
@@ -1213,7 +1223,10 @@ const file_peercq_v1_inbox_proto_rawDesc = "" +
 	"\aitem_id\x18\r \x01(\tR\x06itemId\x12;\n" +
 	"\x06fields\x18\x0e \x03(\v2#.peercq.v1.Notification.FieldsEntryR\x06fields\x12\x1c\n" +
 	"\ttruncated\x18\x0f \x01(\bR\ttruncated\x12\x12\n" +
-	"\x04read\x18\x10 \x01(\bR\x04read\x12/\n" +
+	"\x04read\x18\x10 \x01(\bR\x04read\x12\x1e\n" +
+	"\n" +
+	"correction\x182 \x01(\bR\n" +
+	"correction\x12/\n" +
 	"\x06folded\x18\x1e \x03(\v2\x17.peercq.v1.NotificationR\x06folded\x1a9\n" +
 	"\vLabelsEntry\x12\x10\n" +
 	"\x03key\x18\x01 \x01(\tR\x03key\x12\x14\n" +

@@ -1089,7 +1089,8 @@ func (x *PlacementCandidate) GetProblem() string {
 type QueryHistoryEntry struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
 	Time  *timestamppb.Timestamp `protobuf:"bytes,1,opt,name=time,proto3" json:"time,omitempty"`
-	// One of "first", "change", "failing", "recovered" and "stopped".
+	// One of "first", "change", "failing", "recovered" and "stopped"; or "reread",
+	// when an upgrade has made another text of the same source.
 	Kind string `protobuf:"bytes,2,opt,name=kind,proto3" json:"kind,omitempty"`
 	// The text, cut short if it is long.
 	Text  string   `protobuf:"bytes,3,opt,name=text,proto3" json:"text,omitempty"`
