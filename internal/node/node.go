@@ -13,6 +13,7 @@ import (
 	"github.com/peercq/peercq/internal/env/meter"
 	"github.com/peercq/peercq/internal/env/rpc"
 	"github.com/peercq/peercq/internal/inbox"
+	"github.com/peercq/peercq/internal/inbox/named"
 	"github.com/peercq/peercq/internal/lbm"
 	"github.com/peercq/peercq/internal/records/catalog"
 	"github.com/peercq/peercq/internal/records/replica"
@@ -64,6 +65,7 @@ type Node struct {
 	Ring     *ring.Ring
 	Records  *replica.Records
 	Catalog  *catalog.Catalog
+	Targets  *named.Store
 	Inbox    *inbox.Service
 	Index    *cup.Service
 	Content  *lbm.Service
@@ -94,6 +96,7 @@ func New(e env.Env, cfg Config) (*Node, error) {
 	n.Catalog = catalog.New(n.Endpoint, n.Records)
 	n.reporters = append(n.reporters, n.Endpoint.Report, n.Ring.Report, n.Records.Report, n.Catalog.Report)
 	// Each may use those before it.
+	n.Targets = named.New(n.Endpoint, n.Records)
 	n.Inbox = n.newInbox(cfg.Inbox)
 	n.Index = n.newIndex(cfg.Index)
 	n.Content = n.newContent(cfg.Content)

@@ -3,12 +3,12 @@ package spec
 import (
 	"cmp"
 	"strings"
-	"sync"
 	"time"
 
 	"github.com/peercq/peercq/internal/cq/schedule"
 	"github.com/peercq/peercq/internal/text/duration"
 	"github.com/peercq/peercq/internal/text/field"
+	"github.com/peercq/peercq/internal/text/zone"
 	peercqv1 "github.com/peercq/peercq/proto/peercq/v1"
 )
 
@@ -104,21 +104,12 @@ func moment(text, zoneName string) (time.Time, error) {
 	return time.Time{}, field.Errorf("stop.at", "2027-03-01 09:00", "%q is not a date written year-month-day, with or without a time", text)
 }
 
-// zones holds each zone once, however many queries use it. It is bounded by
-// the number of zones that there are.
-var zones sync.Map
-
 func timeZone(name string) (*time.Location, error) {
-	if known, ok := zones.Load(name); ok {
-		return known.(*time.Location), nil
+	location, err := zone.Load(name)
+	if err != nil {
+		return nil, field.Errorf("timezone", "Europe/Oslo", "%v", err)
 	}
-	zone, err := time.LoadLocation(name)
-	// "Local" would mean something else on each peer, and "./" spell a zone in endless ways.
-	if err != nil || name == "Local" || strings.Contains(name, ".") || strings.Contains(name, "//") {
-		return nil, field.Errorf("timezone", "Europe/Oslo", "%q is not a name from the IANA time zone database", name)
-	}
-	zones.Store(name, zone)
-	return zone, nil
+	return location, nil
 }
 
 func optionalDuration(key, text, example string) (time.Duration, error) {

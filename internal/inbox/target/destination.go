@@ -32,8 +32,9 @@ func InboxName(name string) (string, error) {
 
 func isUnprintable(r rune) bool { return !unicode.IsGraphic(r) }
 
-// NewDestination checks where a user wants notifications to go. Its errors are
-// InvalidArgument statuses that name the field and repeat no secret.
+// NewDestination checks where a user wants notifications to go. Each of targets
+// is a URL or a name; whether the user has a target of that name is not checked.
+// Its errors are InvalidArgument statuses that name the field and repeat no secret.
 func NewDestination(user, inbox string, targets []string, webhookSecret string) (*inboxpb.Destination, error) {
 	name, err := InboxName(inbox)
 	if err != nil {
@@ -44,9 +45,11 @@ func NewDestination(user, inbox string, targets []string, webhookSecret string) 
 	}
 	to := &inboxpb.Destination{User: user, Inbox: name, WebhookSecret: webhookSecret}
 	for i, raw := range targets {
-		_, err := Parse(raw)
-		if err != nil {
-			return nil, status.Errorf(codes.InvalidArgument, "notify: target %d: %v", i+1, err)
+		if !IsName(raw) {
+			_, err := Parse(raw)
+			if err != nil {
+				return nil, status.Errorf(codes.InvalidArgument, "notify: target %d: %v", i+1, err)
+			}
 		}
 		if IsRedacted(raw) {
 			return nil, status.Errorf(codes.InvalidArgument, "notify: target %d was copied from a listing, which hides its secret part; give the whole URL", i+1)

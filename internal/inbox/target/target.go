@@ -173,6 +173,9 @@ const hidden = "***"
 
 // Redact names a target without its secrets, for listings and logs.
 func Redact(raw string) string {
+	if IsName(raw) {
+		return raw
+	}
 	t, err := Parse(raw)
 	if err != nil {
 		return hidden
