@@ -92,7 +92,9 @@ func (c *Alarms) wait() {
 	c.timer = c.env.After(wait, c.look)
 }
 
-func (c *Alarms) look() {
+// NoticeJump looks at the clocks now. Whoever is about to plan by the wall clock
+// calls it first, so that a jump is applied only to what was planned before it.
+func (c *Alarms) NoticeJump() {
 	now := c.env.Now()
 	// Round(0) drops the monotonic reading, which Sub would use.
 	jump := now.Round(0).Sub(c.lastLook) - now.Sub(c.lastLook)
@@ -103,6 +105,11 @@ func (c *Alarms) look() {
 			fn(jump)
 		}
 	}
+}
+
+func (c *Alarms) look() {
+	c.NoticeJump()
+	now := c.env.Now()
 	for range alarmsPerTurn {
 		if len(c.set) == 0 || c.set[0].unixMilli > now.UnixMilli() {
 			break

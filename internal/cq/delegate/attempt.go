@@ -33,8 +33,13 @@ func (a *attempt) nextTurn() {
 	if a.peers == nil {
 		a.peers = a.listPeers()
 	}
-	if a.turns == len(a.peers) || a.fetches == MaxFetches {
+	if a.turns == len(a.peers) {
 		a.giveUp(0)
+		return
+	}
+	if a.fetches == MaxFetches {
+		// The peers that have had no turn go first at the next check.
+		a.giveUp(a.firstTurn + a.turns)
 		return
 	}
 	peer := a.peers[(a.firstTurn+a.turns)%len(a.peers)]
@@ -117,7 +122,7 @@ func weight(failure *source.Failure) int {
 
 func (a *attempt) giveUp(nextTurn int) {
 	env.Assert(a.failure != nil, "a check that reached no source has a failure")
-	result := Result{Result: source.Result{Failure: a.failure}, NextTurn: nextTurn}
+	result := Result{Result: source.Result{Failure: a.failure}, NextTurn: nextTurn % max(len(a.peers), 2)}
 	if a.refusedHere && a.failure.Cause != source.Refused {
 		result.Better = a.unlessSelf(a.failedAt)
 	}

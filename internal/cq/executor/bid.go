@@ -48,7 +48,9 @@ func (e *Executor) serveBid(_ rpc.Caller, req *cqpb.BidRequest, reply func(*cqpb
 }
 
 func (e *Executor) bid(req *cqpb.BidRequest) *cqpb.BidResponse {
+	e.cfg.Alarms.NoticeJump()
 	bid := &cqpb.BidResponse{
+		BehindSeconds: e.behindSeconds(),
 		Load:          max(e.load, 0),
 		GroupLoads:    make([]float64, len(req.Groups)),
 		ConnectMicros: make([]uint32, len(req.Hosts)),

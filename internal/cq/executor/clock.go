@@ -15,12 +15,15 @@ const catchUpSpread = 15 * time.Second
 // clockJumped plans every group anew.
 func (e *Executor) clockJumped(by time.Duration) {
 	now := e.env.Now()
+	if by > 0 {
+		e.doubt.Raise(by, now)
+	}
 	for _, id := range slices.SortedFunc(maps.Keys(e.groups), keyspace.ID.Compare) {
 		g := e.groups[id]
 		if by < 0 {
 			g.setBack(now, by)
 		} else {
-			g.catchUp(now)
+			e.catchUp(g, now)
 		}
 		if g.round == nil {
 			e.rearm(g)
@@ -49,11 +52,11 @@ func (g *group) setBack(now time.Time, by time.Duration) {
 }
 
 // catchUp makes up for the checks that were passed over, once each.
-func (g *group) catchUp(now time.Time) {
+func (e *Executor) catchUp(g *group, now time.Time) {
 	turn := momentOf(now.Add(schedule.Spread(g.phase(), catchUpSpread)))
 	for _, j := range g.jobs {
 		if j.next <= momentOf(now) {
-			j.owe()
+			e.owe(j)
 			j.next = min(turn, j.nextAfter(now))
 		}
 	}

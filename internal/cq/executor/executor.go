@@ -51,6 +51,11 @@ type Executor struct {
 	// nextFirstCheck paces the queries that do not wait for their time.
 	nextFirstCheck time.Time
 
+	// owing is the jobs that owe a check and have a long wait for the next.
+	owing map[*job]struct{}
+	// doubt covers the checks that were owed by jobs which have left, or were slept through.
+	doubt lease.Doubt
+
 	reports *env.Window
 	stats   stats
 }
@@ -62,6 +67,7 @@ func New(cfg Config) *Executor {
 		env:      cfg.Endpoint.Env(),
 		sessions: map[keyspace.ID]*session{},
 		groups:   map[keyspace.ID]*group{},
+		owing:    map[*job]struct{}{},
 		users:    map[string]*user{},
 		reports:  env.NewWindow(reportWindow),
 	}

@@ -1,7 +1,6 @@
 package executor
 
 import (
-	"cmp"
 	"time"
 	"unique"
 
@@ -14,8 +13,8 @@ import (
 )
 
 const (
-	// New queries are first checked at once, but no more than 500 groups a
-	// second, and a group no more than once a second.
+	// New queries, and those that have missed a check, are checked at once. But no
+	// more than 500 groups a second are, and a group no more than once a second.
 	firstCheckSpacing = 2 * time.Millisecond
 	firstCheckPause   = time.Second
 )
@@ -81,15 +80,6 @@ func (j *job) leased() bool { return j.group != nil }
 // nextAfter is the first moment of the job's schedule after t.
 func (j *job) nextAfter(t time.Time) moment { return momentOf(j.schedule().Next(t, j.group.phase())) }
 
-// owe notes that the next check has fallen due.
-func (j *job) owe() { j.owed = cmp.Or(j.owed, j.next) }
-
-// settle notes that the owner knows all that the job does.
-func (j *job) settle() {
-	j.owed = 0
-	j.unrecorded = false
-}
-
 // planRetry brings the next check forward, if one has failed and the interval is long.
 func (j *job) planRetry(failed time.Time, phase uint64) {
 	wait := schedule.Retry(j.schedule().Interval(), j.failures, phase)
@@ -121,13 +111,13 @@ func (e *Executor) addJob(s *session, grant *cqpb.Grant) {
 	e.setRates(g, max(g.fastest, j.rate()), g.rates+j.rate())
 
 	now := e.env.Now()
-	gap := time.Duration(grant.GapSeconds) * time.Second
-	j.next = momentOf(schedule.Resume(p.schedule, now, g.phase(), gap))
+	j.next = j.nextAfter(now)
 	j.planRetry(now.Add(-time.Duration(grant.FailedSecondsAgo)*time.Second), g.phase())
 	if g.wait == forPause {
 		j.next = max(j.next, g.notBefore)
 	}
-	if grant.Pending {
+	gap := time.Duration(grant.GapSeconds) * time.Second
+	if grant.Pending || schedule.Missed(p.schedule, now, g.phase(), gap) {
 		j.next = min(j.next, e.firstCheck(g))
 	}
 	e.armEarlier(g, j.next)
@@ -170,6 +160,11 @@ func (e *Executor) firstCheck(g *group) moment {
 }
 
 func (e *Executor) removeJob(j *job) {
+	if _, owes := e.owing[j]; owes {
+		now := e.env.Now()
+		e.doubt.Raise(now.Sub(j.owed.time()), now)
+		delete(e.owing, j)
+	}
 	g := j.group
 	g.remove(j)
 	delete(j.session.jobs, j.epoch)

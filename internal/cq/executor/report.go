@@ -34,7 +34,7 @@ func (e *Executor) conclude(j *job, finding source.Finding, response uint64) {
 	}
 	if !isNews {
 		j.response = response
-		j.settle()
+		e.settle(j)
 		return
 	}
 	env.Assert(!j.reporting, "a job has one report at a time")
@@ -77,7 +77,7 @@ func (r *report) send(release func()) {
 
 func (r *report) heard(resp *cqpb.ObserveResponse) {
 	j := r.job
-	j.settle()
+	r.settle(j)
 	j.settled = resp.Settled
 	if j.settled == r.finding.Digest {
 		j.response = r.response

@@ -42,14 +42,18 @@ func (e *Executor) startRound(g *group) {
 		r.close()
 		return
 	}
+	askOthers := r.mayAskOthers()
 	g.wait = forSchedule
 	g.notBefore = max(g.notBefore, momentOf(r.started.Add(firstCheckPause)))
-	if !r.mayAskOthers() {
+	if !askOthers {
 		e.cfg.Checker.Here(r.check(), r.checked)
 		return
 	}
 	g.askedOthers = momentOf(r.started)
-	e.cfg.Checker.Anywhere(r.check(), int(g.turn), r.checked)
+	e.cfg.Checker.Anywhere(r.check(), int(g.turn), func(result delegate.Result) {
+		g.turn = uint8(result.NextTurn)
+		r.checked(result)
+	})
 }
 
 func (r *round) takeDueJobs() {
@@ -58,7 +62,7 @@ func (r *round) takeDueJobs() {
 		if j.next > now {
 			continue
 		}
-		j.owe()
+		r.owe(j)
 		isFirstCheck := j.last == 0 && j.settled == 0
 		switch {
 		case j.reporting:
@@ -83,7 +87,7 @@ func (r *round) takeDueJobs() {
 func (r *round) mayAskOthers() bool {
 	g := r.group
 	untold := func(j *job) bool { return j.failures < schedule.FailingAfter(j.schedule().Interval()) }
-	return slices.ContainsFunc(r.jobs, untold) || g.turn != 0 || r.started.Sub(g.askedOthers.time()) >= askOthersInterval
+	return slices.ContainsFunc(r.jobs, untold) || g.wait == forPause || r.started.Sub(g.askedOthers.time()) >= askOthersInterval
 }
 
 // check says what the round's jobs want.
@@ -114,7 +118,7 @@ func (r *round) check() source.Check {
 }
 
 func (r *round) checked(result delegate.Result) {
-	r.group.turn = uint8(result.NextTurn)
+	r.cfg.Alarms.NoticeJump()
 	if !result.Better.IsZero() {
 		r.askForHandover(r.jobs, result.Better)
 	}
@@ -192,7 +196,7 @@ func (r *round) fetched(result source.Result) {
 			// The job knows this response.
 			r.stats.unchanged++
 			j.problem = ""
-			j.settle()
+			r.settle(j)
 		} else {
 			r.conclude(j, finding, g.latest.digest)
 		}

@@ -30,6 +30,7 @@ type session struct {
 
 // serveLease applies an owner's grants and revocations, and renews its session.
 func (e *Executor) serveLease(from rpc.Caller, req *cqpb.LeaseRequest, reply func(*cqpb.LeaseResponse, error)) {
+	e.cfg.Alarms.NoticeJump()
 	known := e.sessions[from.ID]
 	s := sessionOf(from.Peer, req, known)
 	if s == nil || !e.cfg.Ring.Ready() {
@@ -44,7 +45,7 @@ func (e *Executor) serveLease(from rpc.Caller, req *cqpb.LeaseRequest, reply fun
 	if !e.cfg.Ring.Config().PauseUpkeep {
 		e.sweepSoon()
 	}
-	reply(&cqpb.LeaseResponse{Handovers: s.handovers}, nil)
+	reply(&cqpb.LeaseResponse{Handovers: s.handovers, BehindSeconds: e.behindSeconds()}, nil)
 	s.handovers = nil
 	if known != nil && known != s {
 		// The old jobs go last, so that their groups keep what they know of the source.

@@ -107,6 +107,7 @@ func (o *Owner) collectBids(a *auction, done func()) {
 			if err == nil && b.fits(bid) {
 				b.bid = bid
 				b.load = bid.Load
+				o.heardBehind(bid.BehindSeconds)
 				o.noteRules(b)
 			}
 			answered(nil)

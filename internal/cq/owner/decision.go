@@ -20,6 +20,8 @@ const (
 	placed cause = iota
 	// migrated: a review found a better one.
 	migrated
+	// handedOver: its executor could not reach the source, and this one did.
+	handedOver
 )
 
 // decision is why a group runs where it does. Every group keeps one, so it is small.

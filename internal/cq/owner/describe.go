@@ -69,6 +69,10 @@ func (o *Owner) description(q *query, brief bool, progress *cqpb.ProgressRespons
 		d.Late = q.group.whyUnplaced()
 		d.LateSince = timestamppb.New(o.env.Now().Add(q.group.unplacedSince - o.uptime()))
 	}
+	if stuck, ok := o.unwritten[q]; ok {
+		d.Late = "its state cannot be brought up to date: " + stuck.cause
+		d.LateSince = timestamppb.New(stuck.since)
+	}
 	if d.Late != "" && d.State == phase.Active.String() {
 		d.State = phase.Late.String()
 	}

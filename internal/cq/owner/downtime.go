@@ -16,6 +16,9 @@ const (
 	runningInterval = time.Minute
 	// Leases granted this soon after a start are of queries that it had before.
 	justStartedBeats = 240
+	// A peer that dies may take with it checks that have been under way, or
+	// waiting for their host, for this long.
+	underWay = 10 * time.Minute
 )
 
 // downtime is when this peer may have left its queries unchecked.
@@ -24,6 +27,8 @@ type downtime struct {
 	from, until time.Time
 	// noting is set while the next note is planned.
 	noting bool
+	// doubt is what executors have said of checks that they may have missed.
+	doubt lease.Doubt
 }
 
 // uptime is how long this peer has run, which no step of the clock changes.
@@ -54,10 +59,14 @@ func (o *Owner) keepRunningNote() {
 	})
 }
 
+func (o *Owner) heardBehind(seconds uint32) {
+	o.downtime.doubt.Raise(time.Duration(seconds)*time.Second, o.env.Now())
+}
+
 // gap is how long a query that is being leased may have gone unchecked.
 func (o *Owner) gap(state *cqpb.State) time.Duration {
 	now := o.env.Now()
-	gap := o.beats(lease.TakeoverBeats)
+	gap := o.beats(lease.TakeoverBeats) + max(underWay, o.downtime.doubt.Behind(now))
 	justStarted := o.uptime() < o.beats(justStartedBeats)
 	if justStarted && !o.downtime.from.IsZero() {
 		gap = max(gap, now.Sub(o.downtime.from))

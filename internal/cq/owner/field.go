@@ -15,6 +15,8 @@ type hindrance uint8
 
 const (
 	unhindered hindrance = iota
+	// untried may reach the source, but another is known to.
+	untried
 	// shutOut has failed to reach the source's host, which others may not have.
 	shutOut
 	// unable does not offer the kind of source, and is never chosen.
@@ -23,7 +25,7 @@ const (
 	outdated
 )
 
-var hindrances = [...]string{"", "it is not known to reach the source", "it cannot fetch this kind of source", "it has not been upgraded"}
+var hindrances = [...]string{"", "another has reached the source", "it has failed to reach the source", "it cannot fetch this kind of source", "it has not been upgraded"}
 
 // firstKinds is what a peer of the first release offers, which does not say so.
 var firstKinds = []string{"http", "content"}
@@ -91,6 +93,8 @@ func (l lot) hindrance(i invitation, reaches keyspace.ID) hindrance {
 		return unhindered
 	case l.isIncumbent(b) && !reaches.IsZero():
 		return shutOut
+	case !reaches.IsZero() && !failing:
+		return untried
 	case l.isIncumbent(b):
 		// Its failure may be another page's, or an outage that the others have yet to
 		// meet. If it is neither, it will ask for a handover.

@@ -45,14 +45,18 @@ func (o *Owner) Report(m meter.Meter) {
 	for _, p := range phase.Stored {
 		m.Gauge("queries_owned", "Continual queries that this peer owns.", float64(counts[p]), "state", p.String())
 	}
-	late := 0
+	var unplaced, late int
 	for _, g := range o.groups {
+		if g.session == nil {
+			unplaced++
+		}
 		if o.waitsTooLong(g) {
 			late += len(g.members)
 		}
 	}
 	m.Gauge("queries_late", phase.LateHelp, float64(late), "reason", "unplaced")
-	m.Gauge("query_unplaced_groups", "Groups of queries that await an executor.", float64(len(o.placing.unplaced)))
+	m.Gauge("queries_late", phase.LateHelp, float64(len(o.unwritten)), "reason", "unwritten")
+	m.Gauge("query_unplaced_groups", "Groups of queries that await an executor.", float64(unplaced))
 	m.Counter("query_migrations_total", "Groups of queries moved from one live executor to another.", o.stats.migrations)
 	m.Counter("query_executors_lost_total", "Times that an executor's queries were taken back at once.", o.stats.sessionsEnded)
 	m.Counter("query_fenced_observations_total", "Checks that were reported under a lease that had ended.", o.stats.fenced)

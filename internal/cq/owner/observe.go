@@ -13,10 +13,11 @@ import (
 )
 
 var (
-	errFenced  = status.Error(codes.Aborted, "the lease has ended")
-	errBusy    = status.Error(codes.Unavailable, "another check of the query is under way")
-	errChanged = status.Error(codes.Unavailable, "the query changed during the check")
-	errBacklog = status.Error(codes.ResourceExhausted, "too many of the query's notifications are waiting for their inbox or subscribers")
+	errFenced     = status.Error(codes.Aborted, "the lease has ended")
+	errBusy       = status.Error(codes.Unavailable, "another check of the query is under way")
+	errChanged    = status.Error(codes.Unavailable, "the query changed during the check")
+	errUnrecorded = status.Error(codes.Aborted, "the check could not be recorded")
+	errBacklog    = status.Error(codes.ResourceExhausted, "too many of the query's notifications are waiting for their inbox or subscribers")
 )
 
 // serveObserve takes an executor's word of a check that may be news.
@@ -36,12 +37,15 @@ func (o *Owner) serveObserve(from rpc.Caller, req *cqpb.ObserveRequest, reply fu
 	case q.state == loading:
 		// Another owner may have written since this was seen, and the lease is about to end.
 		reply(nil, errChanged)
+	case req.Sequence <= q.observed && q.unrecorded:
+		reply(nil, errUnrecorded)
 	case req.Sequence <= q.observed:
 		// A repeat. The executor reports its next check too, and so learns what is settled.
 		reply(&cqpb.ObserveResponse{}, nil)
 	default:
 		q.observed = req.Sequence
 		e := o.beginEvaluation(q, func(state *cqpb.State, err error) {
+			q.unrecorded = err != nil
 			reply(&cqpb.ObserveResponse{Settled: state.GetSettled(), Failures: check.Failures(state)}, err)
 		})
 		e.take(req.Observation)

@@ -52,6 +52,8 @@ type Owner struct {
 
 	queries map[record.Key]*query
 	stale   staleSet
+	// unwritten is the queries that stay loading because their state cannot be written.
+	unwritten map[*query]unwritten
 	// stopAlarms are for the queries that time alone will stop.
 	stopAlarms map[*query]*env.Alarm
 
@@ -80,6 +82,8 @@ type query struct {
 	phase phase.Phase
 	// evaluating is set while an observation is being taken into account.
 	evaluating bool
+	// unrecorded is set if the last observation could not be.
+	unrecorded bool
 	// version counts the changes to its records, so that work which took some
 	// time can tell whether it still applies.
 	version uint32
@@ -104,6 +108,7 @@ func New(cfg Config) *Owner {
 		ring:        cfg.Ring,
 		records:     cfg.Records,
 		queries:     map[record.Key]*query{},
+		unwritten:   map[*query]unwritten{},
 		stopAlarms:  map[*query]*env.Alarm{},
 		groups:      map[keyspace.ID]*group{},
 		sessions:    map[keyspace.ID]*session{},

@@ -21,6 +21,9 @@ const (
 	routineReviewBeats = 600
 	// A group that has migrated stays for at least this long.
 	stayBeats = 120
+	// One that had to be handed over is not moved for the sake of load this soon,
+	// since the other peers may still be shut out.
+	handedOverStay = time.Hour
 )
 
 // placingQueue is an owner's work of relaxed matching (section 3.2.2).
@@ -59,7 +62,8 @@ func (o *Owner) enqueue(g *group) {
 func (o *Owner) handOver(g *group, to keyspace.ID) {
 	p := &o.placing
 	_, planned := p.handovers[g]
-	if planned || o.movedLately(g) {
+	// A source that fails now here, now there must not keep the group on the move.
+	if planned || g.decision.cause == handedOver && o.sinceDecision(g) < o.beats(stayBeats) {
 		return
 	}
 	p.handovers[g] = to
@@ -151,7 +155,7 @@ func (o *Owner) neighbourList(g *group) []rpc.Peer {
 }
 
 func (o *Owner) finishAuction(a *auction) {
-	var wait time.Duration
+	var unsold []*group
 	for _, l := range a.lots {
 		g := l.group
 		if len(g.members) == 0 {
@@ -159,13 +163,23 @@ func (o *Owner) finishAuction(a *auction) {
 		}
 		o.decide(l)
 		if g.session == nil {
-			// Nobody able has bid, and asking again at once would not help.
-			o.enqueue(g)
-			wait = o.env.Beat()
+			unsold = append(unsold, g)
 		}
 	}
+	if len(unsold) > 0 {
+		// No able peer has bid. Asking again at once would only hold up other work.
+		o.env.After(o.env.Beat(), func() { o.enqueueAll(unsold) })
+	}
 	o.placing.auctioning = false
-	o.auctionAfter(wait)
+	o.auctionAfter(0)
+}
+
+func (o *Owner) enqueueAll(groups []*group) {
+	for _, g := range groups {
+		if g.session == nil && len(g.members) > 0 {
+			o.enqueue(g)
+		}
+	}
 }
 
 // decide places or moves one group, if the bids suffice to.
@@ -188,7 +202,10 @@ func (o *Owner) decide(l lot) {
 	if winner == field.incumbent {
 		return
 	}
-	if field.incumbent != nil && o.movedLately(g) {
+	if field.incumbent != nil && reaches.IsZero() && g.decision.cause == handedOver && o.sinceDecision(g) < handedOverStay {
+		return
+	}
+	if field.incumbent != nil && reaches.IsZero() && o.movedLately(g) {
 		if !o.placing.reviewNear {
 			o.reviewAfter(stayBeats)
 		}
@@ -196,6 +213,9 @@ func (o *Owner) decide(l lot) {
 	}
 	if g.session != nil {
 		d.cause = migrated
+		if !reaches.IsZero() {
+			d.cause = handedOver
+		}
 		o.stats.migrations++
 		o.reviewSoon()
 	}
@@ -210,6 +230,10 @@ func (o *Owner) decide(l lot) {
 }
 
 func (o *Owner) movedLately(g *group) bool {
-	// A clock that has been set back must not prolong the stay.
-	return g.decision.cause == migrated && o.env.Now().Sub(g.decision.time()).Abs() < o.beats(stayBeats)
+	return g.decision.cause == migrated && o.sinceDecision(g) < o.beats(stayBeats)
+}
+
+// sinceDecision is never negative: a clock that is set back must not prolong a stay.
+func (o *Owner) sinceDecision(g *group) time.Duration {
+	return o.env.Now().Sub(g.decision.time()).Abs()
 }

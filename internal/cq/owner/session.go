@@ -156,6 +156,7 @@ func (o *Owner) sent(s *session, resp *cqpb.LeaseResponse, err error) {
 	if !o.isOpen(s) {
 		return
 	}
+	o.heardBehind(resp.GetBehindSeconds())
 	for _, handover := range resp.GetHandovers() {
 		to, named := keyspace.FromBytes(handover.Peer)
 		if q := s.leases[handover.Epoch]; q != nil && named {

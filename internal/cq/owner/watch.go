@@ -2,9 +2,12 @@ package owner
 
 import (
 	"bytes"
+	"cmp"
 	"time"
 
 	"google.golang.org/protobuf/proto"
+
+	"google.golang.org/grpc/status"
 
 	"github.com/peercq/peercq/internal/cq/check"
 	"github.com/peercq/peercq/internal/cq/phase"
@@ -41,6 +44,7 @@ func (o *Owner) definitionChanged(change replica.Change) {
 		o.stopChecking(q)
 		o.clearStopAlarm(q)
 		o.dropGauge(q)
+		delete(o.unwritten, q)
 		delete(o.queries, key)
 		o.transition(q, dropped, absent)
 	}
@@ -113,6 +117,12 @@ func (o *Owner) readStale() {
 	}
 }
 
+// unwritten is why a query has been loading since some time.
+type unwritten struct {
+	since time.Time
+	cause string
+}
+
 // readAgainAfter has a query read again in a while, if reading it, or writing
 // what followed from that, has failed.
 func (o *Owner) readAgainAfter(key record.Key, err error) {
@@ -120,6 +130,10 @@ func (o *Owner) readAgainAfter(key record.Key, err error) {
 		return
 	}
 	o.distrustMemory(key)
+	if q := o.queries[key]; q != nil {
+		since := cmp.Or(o.unwritten[q].since, o.env.Now())
+		o.unwritten[q] = unwritten{since, status.Convert(err).Message()}
+	}
 	o.env.After(env.Jitter(o.env, o.beats(2)), func() { o.markStale(key) })
 }
 
@@ -139,7 +153,8 @@ func (o *Owner) reconcile(key record.Key) {
 	outcome := check.Expire(before.def, before.state, o.env.Now())
 	outdated := before.stored != nil && !proto.Equal(before.stored, outcome.State)
 	if outdated || len(outcome.Notifications) > 0 {
-		o.write(o.records.Begin(), key, before, outcome, written)
+		o.store(o.records.Begin(), q, loaded, before, outcome, written)
+		return
 	}
 	o.follow(q, loaded, before.def, outcome.State)
 }
@@ -148,6 +163,7 @@ func (o *Owner) reconcile(key record.Key) {
 func (o *Owner) follow(q *query, on event, def *cqpb.Definition, state *cqpb.State) {
 	// What its executor was told may not hold for records that another has written.
 	outdated := on == loaded || q.state == loading
+	delete(o.unwritten, q)
 	q.phase = check.Phase(state)
 	o.setGauge(q, def, state)
 	switch {

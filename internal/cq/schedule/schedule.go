@@ -54,22 +54,15 @@ func AfterFailures(s Schedule, t time.Time, phase uint64, failures int) time.Tim
 	return s.Next(t.Add(min(skipped, max(maxBackoff-s.Interval(), 0))), phase)
 }
 
-const (
-	// A missed check is not made up for when the next is this near.
-	soonEnough = 5 * time.Minute
-	// Those that are, are spread over the gap, or over this long at most.
-	maxCatchUp = 5 * time.Minute
-)
+// A missed check is not made up for when the next is this near.
+const soonEnough = 5 * time.Minute
 
-// Resume is the first moment for a query that may have gone unchecked for up to
-// gap. Without it, a daily query could miss its moment every day on a machine
-// that is off at night.
-func Resume(s Schedule, t time.Time, phase uint64, gap time.Duration) time.Time {
-	next := s.Next(t, phase)
-	if gap <= 0 || next.Sub(t) <= soonEnough || s.Next(t.Add(-gap), phase).After(t) {
-		return next
-	}
-	return t.Add(Spread(phase, min(gap, maxCatchUp)))
+// Missed reports whether a query that may have gone unchecked for up to gap should
+// be checked now. Without that, a daily query could miss its moment every day on a
+// machine that is off at night.
+func Missed(s Schedule, t time.Time, phase uint64, gap time.Duration) bool {
+	fellDue := gap > 0 && !s.Next(t.Add(-gap), phase).After(t)
+	return fellDue && s.Next(t, phase).Sub(t) > soonEnough
 }
 
 // Spread gives a group its own wait within a length of time, so that groups which

@@ -47,15 +47,18 @@ func TestBackoff(t *testing.T) {
 	}
 }
 
-func TestResumeMakesUpForARareCheck(t *testing.T) {
+func TestOnlyARareCheckIsMadeUpFor(t *testing.T) {
 	now := noon.Add(3 * time.Second)
-	for _, c := range []struct{ every, gap, want time.Duration }{
-		{time.Hour, 10 * time.Second, 3 * time.Second},
-		{time.Hour, time.Second, time.Hour},
-		{time.Minute, time.Hour, time.Minute},
+	for _, c := range []struct {
+		every, gap time.Duration
+		want       bool
+	}{
+		{time.Hour, 10 * time.Second, true},
+		{time.Hour, time.Second, false},
+		{time.Minute, time.Hour, false},
 	} {
-		if got := Resume(Every(c.every), now, 0, c.gap).Sub(noon); got != c.want {
-			t.Errorf("every %v after a gap of %v: %v past the hour, want %v", c.every, c.gap, got, c.want)
+		if got := Missed(Every(c.every), now, 0, c.gap); got != c.want {
+			t.Errorf("every %v after a gap of %v: missed is %v", c.every, c.gap, got)
 		}
 	}
 }

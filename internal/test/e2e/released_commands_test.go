@@ -39,8 +39,9 @@ var varyingKeys = []string{
 	"share", "error", "reason", "decided", "time", "start_time", "created", "updated", "issued", "expires", "last_check", "last_change", "next_check", "last_attempt",
 }
 
-// placedKeys depend on where in the ring things fall, and may be zero.
-var placedKeys = []string{"hops", "owned", "executing", "under_replicated"}
+// placedKeys depend on where in the ring things fall, or on measured distances, and
+// may be zero.
+var placedKeys = []string{"hops", "owned", "executing", "under_replicated", "utility", "distance_factor", "chosen"}
 
 // jsonDifferences lists what a program that reads want would miss in got. New
 // keys are no difference.

@@ -174,6 +174,8 @@ type BidResponse struct {
 	Kinds []string `protobuf:"bytes,5,rep,name=kinds,proto3" json:"kinds,omitempty"`
 	// What the peer understands; zero for the first release.
 	Release uint32 `protobuf:"varint,6,opt,name=release,proto3" json:"release,omitempty"`
+	// How far back the peer may have missed a check; see lease.Doubt.
+	BehindSeconds uint32 `protobuf:"varint,7,opt,name=behind_seconds,json=behindSeconds,proto3" json:"behind_seconds,omitempty"`
 	// The newest rules of reading that the peer has; zero for the first release.
 	Rules         uint32 `protobuf:"varint,12,opt,name=rules,proto3" json:"rules,omitempty"`
 	unknownFields protoimpl.UnknownFields
@@ -248,6 +250,13 @@ func (x *BidResponse) GetKinds() []string {
 func (x *BidResponse) GetRelease() uint32 {
 	if x != nil {
 		return x.Release
+	}
+	return 0
+}
+
+func (x *BidResponse) GetBehindSeconds() uint32 {
+	if x != nil {
+		return x.BehindSeconds
 	}
 	return 0
 }
@@ -338,8 +347,10 @@ type LeaseResponse struct {
 	// The executor does not know the session: it restarted or let it lapse.
 	UnknownSession bool        `protobuf:"varint,1,opt,name=unknown_session,json=unknownSession,proto3" json:"unknown_session,omitempty"`
 	Handovers      []*Handover `protobuf:"bytes,2,rep,name=handovers,proto3" json:"handovers,omitempty"`
-	unknownFields  protoimpl.UnknownFields
-	sizeCache      protoimpl.SizeCache
+	// As in BidResponse.
+	BehindSeconds uint32 `protobuf:"varint,3,opt,name=behind_seconds,json=behindSeconds,proto3" json:"behind_seconds,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
 }
 
 func (x *LeaseResponse) Reset() {
@@ -384,6 +395,13 @@ func (x *LeaseResponse) GetHandovers() []*Handover {
 		return x.Handovers
 	}
 	return nil
+}
+
+func (x *LeaseResponse) GetBehindSeconds() uint32 {
+	if x != nil {
+		return x.BehindSeconds
+	}
+	return 0
 }
 
 // Handover asks an owner to move a query's group to a peer that has reached its
@@ -1456,7 +1474,7 @@ const file_peercq_cq_v1_peer_proto_rawDesc = "" +
 	"\x06groups\x18\x01 \x03(\fR\x06groups\x12\x14\n" +
 	"\x05hosts\x18\x02 \x03(\tR\x05hosts\x12\x18\n" +
 	"\aorigins\x18\x03 \x03(\tR\aorigins\x12\x12\n" +
-	"\x04wait\x18\x04 \x01(\bR\x04wait\"\xc9\x01\n" +
+	"\x04wait\x18\x04 \x01(\bR\x04wait\"\xf0\x01\n" +
 	"\vBidResponse\x12\x12\n" +
 	"\x04load\x18\x01 \x01(\x01R\x04load\x12\x1f\n" +
 	"\vgroup_loads\x18\x02 \x03(\x01R\n" +
@@ -1464,16 +1482,18 @@ const file_peercq_cq_v1_peer_proto_rawDesc = "" +
 	"\x0econnect_micros\x18\x03 \x03(\rR\rconnectMicros\x12\x18\n" +
 	"\afailing\x18\x04 \x03(\bR\afailing\x12\x14\n" +
 	"\x05kinds\x18\x05 \x03(\tR\x05kinds\x12\x18\n" +
-	"\arelease\x18\x06 \x01(\rR\arelease\x12\x14\n" +
+	"\arelease\x18\x06 \x01(\rR\arelease\x12%\n" +
+	"\x0ebehind_seconds\x18\a \x01(\rR\rbehindSeconds\x12\x14\n" +
 	"\x05rules\x18\f \x01(\rR\x05rules\"\x8b\x01\n" +
 	"\fLeaseRequest\x12\x18\n" +
 	"\asession\x18\x01 \x01(\x04R\asession\x12\x1a\n" +
 	"\bsequence\x18\x02 \x01(\x04R\bsequence\x12+\n" +
 	"\x06grants\x18\x03 \x03(\v2\x13.peercq.cq.v1.GrantR\x06grants\x12\x18\n" +
-	"\arevoked\x18\x04 \x03(\x04R\arevoked\"n\n" +
+	"\arevoked\x18\x04 \x03(\x04R\arevoked\"\x95\x01\n" +
 	"\rLeaseResponse\x12'\n" +
 	"\x0funknown_session\x18\x01 \x01(\bR\x0eunknownSession\x124\n" +
-	"\thandovers\x18\x02 \x03(\v2\x16.peercq.cq.v1.HandoverR\thandovers\"4\n" +
+	"\thandovers\x18\x02 \x03(\v2\x16.peercq.cq.v1.HandoverR\thandovers\x12%\n" +
+	"\x0ebehind_seconds\x18\x03 \x01(\rR\rbehindSeconds\"4\n" +
 	"\bHandover\x12\x14\n" +
 	"\x05epoch\x18\x01 \x01(\x04R\x05epoch\x12\x12\n" +
 	"\x04peer\x18\x02 \x01(\fR\x04peer\"\xaa\x02\n" +
