@@ -61,12 +61,14 @@ type view struct {
 	mark    rune
 	outline lazy[*skim.Outline]
 	markup  lazy[*markup.Tree]
-	json    lazy[[]any]
-	entries lazy[[]Entry]
-	offer   lazy[offer.Offer]
-	plain   lazy[string]
-	visible lazy[string]
-	tables  [len(separators)]lazy[[][]string]
+	// asReleased is the tree with noscript elements left as text.
+	asReleased lazy[*markup.Tree]
+	json       lazy[[]any]
+	entries    lazy[[]Entry]
+	offer      lazy[offer.Offer]
+	plain      lazy[string]
+	visible    lazy[string]
+	tables     [len(separators)]lazy[[][]string]
 }
 
 func (d *Document) view(override string) *view {
@@ -112,7 +114,7 @@ func (v *view) tree(remove *markup.CSS, allowance *sandbox.Allowance) (*markup.T
 		if v.format() == formatXML {
 			return markup.ParseXML(v.text, allowance)
 		}
-		return markup.ParseHTML(v.text, allowance)
+		return markup.ParsePage(v.text, allowance)
 	})
 	if err != nil || remove == nil {
 		return tree, err

@@ -61,7 +61,7 @@ const (
 func TestVisibleText(t *testing.T) {
 	check(t, []example{
 		{name: "blocks are lines", body: "<!doctype html><title>T</title><h1> Ferry\n times </h1><p>North <b>pi</b>er<br>South&nbsp; pier", text: "Ferry times\nNorth pier\nSouth pier"},
-		{name: "scripts and styles", body: "<div>a<script>x=1</script><style>p{}</style><noscript>n</noscript><template>t</template><!--c-->b</div>", text: "ab"},
+		{name: "scripts and styles", body: "<div>a<script>x=1</script><style>p{}</style><template>t</template><!--c-->b</div>", text: "ab"},
 		{name: "cells", body: "<table><tr><th>Tea<td>3<tr><th>Bun<td>2</table>", text: "Tea 3\nBun 2", number: 3},
 		{name: "pre", body: "<pre>a  b\r\n\r\n c</pre>", text: "a b\nc"},
 		{name: "invisible characters", body: "<p>ti\u00adde\u200b \u200e\x1b[31m cafe\u0301</p>", text: "tide [31m café"},

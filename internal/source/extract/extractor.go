@@ -1,6 +1,7 @@
 package extract
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 
@@ -40,6 +41,8 @@ type selection struct {
 	text    string
 	numbers notation
 	entries []Entry
+	// warning is for Result.Warning.
+	warning string
 }
 
 // notation says how the numbers of a selection are written.
@@ -81,7 +84,8 @@ func (e *Extractor) run(doc *Document, allowance *sandbox.Allowance) (result Res
 	}
 	v := doc.view(e.charset)
 	result, err = e.runOn(v, allowance)
-	if result.Warning = v.warning(); err != nil && result.Warning != "" {
+	result.Warning = cmp.Or(v.warning(), result.Warning)
+	if err != nil && result.Warning != "" {
 		err = fmt.Errorf("%w (%s)", err, result.Warning)
 	}
 	return result, err
@@ -96,6 +100,7 @@ func (e *Extractor) runOn(v *view, allowance *sandbox.Allowance) (result Result,
 	if err != nil {
 		return Result{}, err
 	}
+	result.Warning = found.warning
 	if e.kind == "feed" {
 		result.Entries, result.Text, err = e.cleanup.applyToFeed(found.entries, allowance)
 		return result, err

@@ -75,11 +75,11 @@ func (r *releasedReader) find(v *view, j job) (selection, error) {
 			return r.whole(v, j)
 		}
 	case cssSelector:
-		tree, err := r.tree(v, j)
+		nodes, err := r.nodes(s, v, j)
 		if err != nil {
 			return selection{}, err
 		}
-		return releasedSelection("css", s.css.Select(tree, j.allowance), v, j)
+		return releasedSelection("css", nodes, v, j)
 	case xpathSelector:
 		return r.xpath(s, v, j)
 	case feedSelector:
@@ -93,7 +93,25 @@ func (r *releasedReader) find(v *view, j job) (selection, error) {
 }
 
 func (r *releasedReader) tree(v *view, j job) (*markup.Tree, error) {
-	return v.tree(r.remove, j.allowance)
+	if v.format() == formatXML {
+		return v.tree(r.remove, j.allowance)
+	}
+	tree, err := v.asReleased.get(v.doc, func() (*markup.Tree, error) { return markup.ParseHTML(v.text, j.allowance) })
+	if err != nil || r.remove == nil {
+		return tree, err
+	}
+	return tree.Without(r.remove, j.allowance), nil
+}
+
+func (r *releasedReader) nodes(s cssSelector, v *view, j job) ([]*html.Node, error) {
+	if nodes, ok := s.skimmedWith(markup.ParseHTML, v, j.allowance); ok {
+		return nodes, nil
+	}
+	tree, err := r.tree(v, j)
+	if err != nil {
+		return nil, err
+	}
+	return s.css.Select(tree, j.allowance), nil
 }
 
 func (r *releasedReader) whole(v *view, j job) (selection, error) {
@@ -170,26 +188,30 @@ func (r *releasedReader) stock(v *view, j job) (selection, error) {
 }
 
 // The selector is a constant, and so cannot fail.
-var releasedScripts, _ = markup.CompileCSS(`script[type*="ld+json"], script[type*="LD+JSON"]`)
+var releasedScripts, _ = newCSSSelector(`script[type*="ld+json"], script[type*="LD+JSON"]`, nil)
 
 func (r *releasedReader) offer(v *view, j job, enough func(released.Offer) bool) (released.Offer, error) {
+	blocks, err := r.jsonLD(v, j)
+	stated := released.FromJSONLD(blocks)
+	if err != nil || enough(stated) {
+		return stated, err
+	}
 	tree, err := r.tree(v, j)
 	if err != nil {
 		return released.Offer{}, err
 	}
-	var blocks []string
+	return stated.Or(released.FromTags(tree.Root, j.decimalMark, j.allowance)), nil
+}
+
+func (r *releasedReader) jsonLD(v *view, j job) (blocks []string, err error) {
 	if v.format() == formatJSON {
-		blocks = append(blocks, string(v.text))
-	} else {
-		for _, script := range releasedScripts.Select(tree, j.allowance) {
-			if script.FirstChild != nil {
-				blocks = append(blocks, script.FirstChild.Data)
-			}
+		return []string{string(v.text)}, nil
+	}
+	scripts, err := r.nodes(releasedScripts, v, j)
+	for _, script := range scripts {
+		if script.FirstChild != nil {
+			blocks = append(blocks, script.FirstChild.Data)
 		}
 	}
-	stated := released.FromJSONLD(blocks)
-	if enough(stated) {
-		return stated, nil
-	}
-	return stated.Or(released.FromTags(tree.Root, j.decimalMark, j.allowance)), nil
+	return blocks, err
 }

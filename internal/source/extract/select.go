@@ -110,6 +110,12 @@ func (s cssSelector) nodes(v *view, allowance *sandbox.Allowance) ([]*html.Node,
 
 // skimmed selects from excerpts of the page, where that gives the tree's result.
 func (s cssSelector) skimmed(v *view, allowance *sandbox.Allowance) (nodes []*html.Node, ok bool) {
+	return s.skimmedWith(markup.ParsePage, v, allowance)
+}
+
+type pageParser func([]byte, *sandbox.Allowance) (*markup.Tree, error)
+
+func (s cssSelector) skimmedWith(parse pageParser, v *view, allowance *sandbox.Allowance) (nodes []*html.Node, ok bool) {
 	if s.skim == nil || v.format() != formatHTML {
 		return nil, false
 	}
@@ -120,7 +126,7 @@ func (s cssSelector) skimmed(v *view, allowance *sandbox.Allowance) (nodes []*ht
 	allowance.Spend(len(v.text) * s.skim.Passes())
 	excerpts, ok := outline.Excerpts(s.skim)
 	for _, excerpt := range excerpts {
-		tree, err := markup.ParseHTML(excerpt, allowance)
+		tree, err := parse(excerpt, allowance)
 		if err != nil {
 			return nil, false
 		}
@@ -146,19 +152,21 @@ func (s xpathSelector) find(v *view, j job) (selection, error) {
 	return found, err
 }
 
+const hiddenWarning = "all that the item matches is hidden on the page, so it gives no value; " +
+	"to read hidden text as if it were shown, use an xpath such as string(//*[@id='price'])"
+
 func selectionOf(key string, nodes []*html.Node, v *view, j job) (selection, error) {
 	if len(nodes) == 0 {
 		return selection{}, noMatch(key, v)
 	}
 	var lines markup.Lines
-	for _, node := range nodes {
-		// Matches may lie inside each other, so each may cost the whole page.
-		j.allowance.Spend(len(v.text))
-		lines.WriteNode(node)
-		lines.Break()
-		if lines.Len() > maxWorkingBytes {
-			return selection{}, errWorkingSize
-		}
+	// Matches may lie inside each other, so each may cost the whole page.
+	allHidden := lines.WriteMatches(nodes, maxWorkingBytes, func() { j.allowance.Spend(len(v.text)) })
+	if lines.Len() > maxWorkingBytes {
+		return selection{}, errWorkingSize
+	}
+	if allHidden && lines.Len() > 0 {
+		return selection{text: lines.String(), numbers: noNumbers, warning: hiddenWarning}, nil
 	}
 	return selection{text: lines.String()}, nil
 }

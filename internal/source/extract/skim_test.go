@@ -35,7 +35,7 @@ func describe(nodes []*html.Node) (matches []string) {
 				fmt.Fprintf(&out, " %s>%s", inner.Parent.Data, inner.Data)
 			}
 		}
-		matches = append(matches, out.String()+" = "+markup.Text(node))
+		matches = append(matches, out.String()+" = "+markup.Text(node)+fmt.Sprint(markup.IsHidden(node)))
 	}
 	return matches
 }
@@ -77,10 +77,11 @@ var (
 	soupTags = strings.Fields(`div div span span p p li li ul ol dl dd dt a b i font h1 h2 table table tr td td th tbody thead
 		caption colgroup col select option optgroup form button input hr br img pre svg path title desc foreignObject template
 		object ruby rt rp script style textarea noscript iframe section dialog search sup my-tag MY-TAG DIV label address
-		body head html meta link math nobr frameset image`)
+		noscript slot body head html meta link math nobr frameset image`)
 	soupAttributes = []string{
 		"", "", "", "", " class=x", ` class="x"`, ` class='a x'`, ` class="xx"`, ` id=y`, ` CLASS = "x"`, ` class="&#120;"`, "/", " a=b/",
 		` class="a&#32;x"`, ` title="a>b" class=x`, ` class=z class=x`, ` data-k=v`, ` DATA-K`, ` =">"`, ` a"b='>'`, ` class="x"/`, " type=hidden",
+		" hidden", ` class=x style="display:none"`, " shadowrootmode=open", " slot=a", " name=a", " class=faq", " aria-controls=y",
 	}
 	soupText = []string{
 		"one", "2", "34", " ", "\n", "a &amp; b", "&#32;", "<", "< b", "x", "<!-- c -->", "<!-->", "<!--->", "<!--a--!>", "<!--", "-->",
@@ -135,6 +136,7 @@ func TestOrdinaryPagesAreSkimmed(t *testing.T) {
 	names := []string{samplepage.Selector}
 	for _, page := range []string{
 		string(samplepage.Page()),
+		`<head><noscript><img src=pixel></noscript></head><noscript><p><span class=price>5</span></noscript>`,
 		`<title>Shop</title><p>One<p>Two <span class=price>5</span>`,
 		`<ul><li>One<li><span class="big price">5</span></ul></div></span></p>`,
 		`<table><tr><td><b>Price<td><span class=price>5</table>`,

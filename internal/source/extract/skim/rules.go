@@ -29,6 +29,9 @@ func (s *scanner) startTag(t tag) {
 
 func (s *scanner) insert(t tag, traits traits) {
 	s.push(t, traits)
+	if t.atom == atom.Noscript {
+		s.noscripts = append(s.noscripts, s.top().index)
+	}
 	if traits.has(rawText) {
 		s.skipRawText(t.atom)
 	}

@@ -31,6 +31,8 @@ type Outline struct {
 	// escaped lists the elements whose start tags may spell a name with character
 	// references. It is nil until it is needed.
 	escaped []int32
+	// noscripts are not outlined within, though their content is parsed and may match.
+	noscripts []int32
 }
 
 // element is in document order. One that the parser implies has an empty tag.
@@ -101,6 +103,7 @@ func (o *Outline) Excerpts(selector *Selector) ([][]byte, bool) {
 		} else {
 			candidates = o.appendWithTag(candidates, c)
 		}
+		candidates = o.appendNoscripts(candidates, c)
 	}
 	slices.Sort(candidates)
 
@@ -178,6 +181,29 @@ func (o *Outline) appendWithWord(candidates []int32, c clue) []int32 {
 		}
 	}
 	return candidates
+}
+
+// appendNoscripts takes each noscript element whose content could match.
+func (o *Outline) appendNoscripts(candidates []int32, c clue) []int32 {
+	for _, i := range o.noscripts {
+		e := o.elements[i]
+		if c.mayBeIn(o.page[e.content:e.end]) {
+			candidates = append(candidates, i)
+		}
+	}
+	return candidates
+}
+
+func (c clue) mayBeIn(markup []byte) bool {
+	if c.attribute != nil && !containsFold(markup, c.attribute) {
+		return false
+	}
+	if c.word != nil {
+		return bytes.Contains(markup, c.word) || bytes.IndexByte(markup, '&') >= 0 && strings.Contains(html.UnescapeString(string(markup)), string(c.word))
+	}
+	// The parser makes these elements without a tag of their name.
+	unnamed := []string{"", "tbody", "tr", "colgroup", "img"}
+	return slices.Contains(unnamed, string(c.tag)) || containsFold(markup, c.tag)
 }
 
 // eachTagWith calls found for each place in a start tag that holds text, and
