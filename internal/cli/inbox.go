@@ -82,18 +82,11 @@ func (a *app) printNotification(n *peercqv1.Notification, full bool) error {
 	if a.wantsJSON() {
 		return a.printJSON(withNulls{n})
 	}
-	text := notificationTime(n) + "  " + render.Title(n)
+	text := render.Headline(n)
 	if full {
-		for _, part := range []string{render.Line(n.Url), render.Body(n)} {
-			if part != "" {
-				text += "\n" + part
-			}
-		}
-		text += "\n\n"
-	} else if summary := render.Summary(n); summary != "" {
-		text += ": " + clip(summary, 200)
+		text = render.Compose(n, render.Format{WithTitle: true, WholeLines: true}).Body + "\n\n"
 	}
-	return a.printText(n, text)
+	return a.printText(n, notificationTime(n)+"  "+text)
 }
 
 func (a *app) inboxReadCommand() *cobra.Command {

@@ -167,6 +167,7 @@ func TestAFailedStartSaysWhyInOneLine(t *testing.T) {
 		{"--host-rate -1", 2, "--host-rate"},
 		{"--grouping-factor 200", 2, "grouping factor"},
 		{"--smtp relay", 2, "--smtp"},
+		{"--public-url peercq.example.org", 2, "--public-url"},
 		{"--cache-policy none", 2, "cache policy"},
 		{"--profile moon", 2, "lan or wan"},
 		{"--log-level loud", 2, "trace, debug"},

@@ -11,6 +11,7 @@ import (
 	"github.com/peercq/peercq/internal/host/version"
 	"github.com/peercq/peercq/internal/inbox"
 	"github.com/peercq/peercq/internal/notify"
+	"github.com/peercq/peercq/internal/notify/render"
 )
 
 const maxInboxCapacity = 1_000_000_000
@@ -19,11 +20,13 @@ const maxInboxCapacity = 1_000_000_000
 type InboxOptions struct {
 	SMTP, MailFrom string
 	Capacity       int
+	PublicURL      string
 }
 
 func (o *InboxOptions) addFlags(flags *pflag.FlagSet) {
 	flags.StringVar(&o.SMTP, "smtp", "", "mail relay as a `URL`: smtp://USER:PASSWORD@HOST:587 for STARTTLS, or smtps://... for TLS")
 	flags.StringVar(&o.MailFrom, "mail-from", "", "sender's `address` of the mail sent through --smtp")
+	flags.StringVar(&o.PublicURL, "public-url", "", "`URL` at which people reach the dashboard, for links in notifications")
 	flags.IntVar(&o.Capacity, "inbox-capacity", inbox.DefaultConfig().Capacity, "most `notifications` that one inbox holds; beyond it the oldest are dropped, read ones first")
 }
 
@@ -36,7 +39,11 @@ func setUpInbox(s *setup) error {
 	if err != nil {
 		return err
 	}
-	out := notify.New(notify.Config{Guard: s.security.guard.Transport, Blocked: netguard.Blocked, Relay: relay, UserAgent: "PeerCQ/" + version.String()})
+	dashboard, err := render.ParseDashboard(o.PublicURL)
+	if err != nil {
+		return err
+	}
+	out := notify.New(notify.Config{Guard: s.security.guard.Transport, Blocked: netguard.Blocked, Relay: relay, Dashboard: dashboard, UserAgent: "PeerCQ/" + version.String()})
 	running, stop := context.WithCancel(context.Background())
 	s.onClose(stop)
 	s.node.Inbox.Capacity, s.node.Inbox.Sender = o.Capacity, sinkSender{running, out, s.loop}

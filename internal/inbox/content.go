@@ -66,6 +66,13 @@ func copyContent(n *peercqv1.Notification) *peercqv1.Notification {
 		ItemId:    n.ItemId,
 		Fields:    n.Fields,
 		Truncated: n.Truncated,
+
+		PreviousValue: n.PreviousValue,
+		Condition:     n.Condition,
+		Base:          n.Base,
+		First:         n.First,
+		Correction:    n.Correction,
+		Version:       n.Version,
 	}
 }
 
@@ -81,6 +88,7 @@ func truncate(n *peercqv1.Notification, limit int) *peercqv1.Notification {
 	short.Diff = t.text(n.Diff)
 	short.Report = t.text(n.Report)
 	short.Reason = t.text(n.Reason)
+	short.Condition = t.text(n.Condition)
 	short.Labels = t.entries(n.Labels)
 	short.ItemId = t.text(n.ItemId)
 	short.Fields = t.entries(n.Fields)

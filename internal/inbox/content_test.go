@@ -8,6 +8,7 @@ import (
 	"time"
 
 	"google.golang.org/protobuf/proto"
+	"google.golang.org/protobuf/reflect/protoreflect"
 
 	"github.com/peercq/peercq/internal/inbox/notification"
 	"github.com/peercq/peercq/internal/inbox/target"
@@ -95,5 +96,33 @@ func TestEventContentIsWhatProtobufWouldWrite(t *testing.T) {
 	want := &peercqv1.Notification{Kind: notification.KindEvent, ItemId: "e1", Fields: fields}
 	if !proto.Equal(got, decode[peercqv1.Notification](NewContent(want, now).encoded)) || !got.Time.AsTime().Equal(now) {
 		t.Errorf("got %.200v", got)
+	}
+}
+
+func TestACopyOfContentLacksNoField(t *testing.T) {
+	// A note has the first three beside its content, and the others are for targets only.
+	notStored := []protoreflect.Name{"id", "name", "read", "dashboard_url", "folded"}
+	n := new(peercqv1.Notification)
+	fields := n.ProtoReflect().Descriptor().Fields()
+	for i := range fields.Len() {
+		field := fields.Get(i)
+		if slices.Contains(notStored, field.Name()) {
+			continue
+		}
+		value := n.ProtoReflect().NewField(field)
+		switch {
+		case field.IsMap():
+			value.Map().Set(protoreflect.ValueOfString("k").MapKey(), protoreflect.ValueOfString("v"))
+		case field.Kind() == protoreflect.StringKind:
+			value = protoreflect.ValueOfString("v")
+		case field.Kind() == protoreflect.BoolKind:
+			value = protoreflect.ValueOfBool(true)
+		case field.Kind() == protoreflect.Uint64Kind:
+			value = protoreflect.ValueOfUint64(1)
+		}
+		n.ProtoReflect().Set(field, value)
+	}
+	if got := copyContent(n); !proto.Equal(got, n) {
+		t.Errorf("got %v\nwant %v", got, n)
 	}
 }

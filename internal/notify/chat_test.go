@@ -33,12 +33,12 @@ func textOf(t *testing.T, r received) string {
 func TestChatMessages(t *testing.T) {
 	for _, c := range []struct{ prefix, path, wantPath, want string }{
 		{"slack+", "/services/T/B/S", "/services/T/B/S",
-			`{"text":"camera changed\nhttps://shop.example/x100?a=1&amp;b=2\n-120 €\n+95 €","mrkdwn":false,"unfurl_links":false,"unfurl_media":false}`},
+			`{"text":"camera changed\nhttps://shop.example/x100?a=1&amp;b=2\n120 € → 95 €","mrkdwn":false,"unfurl_links":false,"unfurl_media":false}`},
 		{"discord+", "/api/webhooks/1/S?thread_id=7&wait=false", "/api/webhooks/1/S?thread_id=7&wait=true",
-			`{"content":"**camera changed**\n<https://shop.example/x100?a=1&b=2>\n` + "```" + `diff\n-120 €\n+95 €\n` + "```" + `","allowed_mentions":{"parse":[]}}`},
-		{"ntfy+", "/prices?priority=4", "/prices?priority=4", "-120 €\n+95 €"},
+			`{"content":"**camera changed**\n<https://shop.example/x100?a=1&b=2>\n` + "```" + `diff\n120 € → 95 €\n` + "```" + `","allowed_mentions":{"parse":[]}}`},
+		{"ntfy+", "/prices?priority=4", "/prices?priority=4", "120 € → 95 €"},
 		{"telegram+", "/bot1:S?chat_id=-42&parse_mode=HTML", "/bot1:S/sendMessage?chat_id=-42",
-			`{"chat_id":"-42","text":"camera changed\nhttps://shop.example/x100?a=1&b=2\n-120 €\n+95 €","entities":[{"type":"pre","offset":49,"length":12}],"link_preview_options":{"is_disabled":true}}`},
+			`{"chat_id":"-42","text":"camera changed\nhttps://shop.example/x100?a=1&b=2\n120 € → 95 €","entities":[{"type":"pre","offset":49,"length":12}],"link_preview_options":{"is_disabled":true}}`},
 	} {
 		if got := posted(t, c.prefix, c.path, priceDrop()); got.RequestURI != c.wantPath || string(got.body) != c.want {
 			t.Errorf("%s%s got\n%s, want\n%s", c.prefix, got.RequestURI, got.body, c.want)

@@ -1,8 +1,6 @@
 package notify
 
 import (
-	"errors"
-	"html/template"
 	netmail "net/mail"
 	"strings"
 	"unicode/utf16"
@@ -13,48 +11,31 @@ import (
 	peercqv1 "github.com/peercq/peercq/proto/peercq/v1"
 )
 
-const maxSubjectUnits = 120
+const (
+	maxSubjectUnits = 120
+	// Gmail hides what comes after 102 KB of HTML, and the links are at the end.
+	maxMailHTMLBytes = 90 << 10
+	maxMailTextBytes = 256 << 10
 
-var mailPage = template.Must(template.New("mail").Funcs(template.FuncMap{"lines": strings.Lines, "colour": diffColour}).Parse(`<!doctype html>
-<html><body style="font-family:sans-serif">
-<h3>{{.Title}}</h3>
-{{with .Link}}<p><a href="{{.}}">{{.}}</a></p>{{end}}
-{{range .Sections}}<pre style="white-space:pre-wrap">
-{{- if .Diff}}{{range lines .Text}}<span style="{{colour .}}">{{.}}</span>{{end}}{{else}}{{.Text}}{{end -}}
-</pre>
-{{end}}</body></html>
-`))
-
-func diffColour(line string) template.CSS {
-	switch line[0] {
-	case '+':
-		return "background:#dcfce7;color:#14532d"
-	case '-':
-		return "background:#fee2e2;color:#7f1d1d"
-	case '@':
-		return "color:#6b7280"
-	}
-	return ""
-}
+	mailPageStart = `<!doctype html>
+<html><head><meta charset="utf-8"><meta name="viewport" content="width=device-width, initial-scale=1"></head>
+<body><div style="font:16px/1.4 sans-serif;max-width:720px;overflow-wrap:anywhere">`
+	mailPageEnd = "</div></body></html>\n"
+)
 
 // composeMail writes the notification as plain text, and as HTML with its
 // diffs in colour.
 func composeMail(from *netmail.Address, recipients []string, n *peercqv1.Notification) (*mail.Msg, error) {
+	text := render.Compose(n, render.Format{Limit: maxMailTextBytes, Size: render.Bytes, WithTitle: true, WholeLines: true})
+	page := render.Compose(n, render.Format{Dialect: render.HTML, Limit: maxMailHTMLBytes, Size: render.Bytes, WithTitle: true})
 	m := mail.NewMsg(mail.WithNoDefaultUserAgent())
 	m.FromMailAddress(from)
-	subject := title(n)
-	if summary := render.Summary(n); summary != "" {
-		subject += ": " + summary
-	}
-	m.Subject(render.Cut(subject, maxSubjectUnits, utf16.RuneLen))
+	m.Subject(render.Cut(text.Title, maxSubjectUnits, utf16.RuneLen))
 	// A repeat has the same id, so that mail programs can drop it.
 	m.SetMessageIDWithValue(n.Id + from.Address[strings.LastIndex(from.Address, "@"):])
 	// RFC 3834: no out-of-office replies.
 	m.SetGenHeader("Auto-Submitted", "auto-generated")
-	m.SetBodyString(mail.TypeTextPlain, lines(title(n), link(n))+"\n\n"+render.Body(n)+"\n")
-	page := struct {
-		Title, Link string
-		Sections    []render.Section
-	}{title(n), link(n), render.Sections(n)}
-	return m, errors.Join(m.To(recipients...), m.AddAlternativeHTMLTemplate(mailPage, page))
+	m.SetBodyString(mail.TypeTextPlain, text.Body+"\n")
+	m.AddAlternativeString(mail.TypeTextHTML, mailPageStart+page.Body+mailPageEnd)
+	return m, m.To(recipients...)
 }

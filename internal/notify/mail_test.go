@@ -127,7 +127,7 @@ func open(t *testing.T, l letter) (header netmail.Header, subject, plain, html s
 	return message.Header, subject, plain, html
 }
 
-func TestMailArrivesWithAReadableDiff(t *testing.T) {
+func TestMailArrivesAsTextAndHTML(t *testing.T) {
 	for _, offer := range []string{"starttls", "tls", "nothing"} {
 		relay, letters := startRelay(t, offer, rightPassword)
 		if err := mailTo(t, relay, "bob@example.org,cy@example.org", priceDrop()); err != nil {
@@ -138,13 +138,13 @@ func TestMailArrivesWithAReadableDiff(t *testing.T) {
 			t.Errorf("%s: got %+v", offer, got)
 		}
 		header, subject, plain, html := open(t, got)
-		if subject != "camera changed: 120 € → 95 €" || header.Get("Message-ID") != "<0123abcd@example.net>" {
+		if subject != "camera: 120 € → 95 €" || header.Get("Message-ID") != "<0123abcd@example.net>" {
 			t.Errorf("%s: got the subject %q in %v", offer, subject, header)
 		}
-		if want := "camera changed\nhttps://shop.example/x100?a=1&b=2\n\n-120 €\n+95 €\n"; plain != want {
+		if want := "camera: 120 € → 95 €\nOpen the page: https://shop.example/x100?a=1&b=2\n"; plain != want {
 			t.Errorf("%s: got %q", offer, plain)
 		}
-		if !strings.Contains(html, `color:#7f1d1d">-120 €`) || !strings.Contains(html, `color:#14532d">&#43;95 €`) {
+		if !strings.Contains(html, `>camera: 120 € → 95 €</h3>`) || !strings.Contains(html, `href="https://shop.example/x100?a=1&amp;b=2"`) {
 			t.Errorf("%s: got %s", offer, html)
 		}
 	}

@@ -11,6 +11,7 @@ import (
 
 	"github.com/peercq/peercq/internal/inbox"
 	"github.com/peercq/peercq/internal/inbox/target"
+	"github.com/peercq/peercq/internal/notify/render"
 )
 
 // Config is what a Sink needs of its surroundings.
@@ -23,6 +24,8 @@ type Config struct {
 	Relay *Relay
 	// UserAgent names the sender to targets.
 	UserAgent string
+	// Dashboard is what messages link to.
+	Dashboard render.Dashboard
 }
 
 // Sink sends messages. It is safe for concurrent use.
@@ -49,6 +52,7 @@ func (s *Sink) Send(ctx context.Context, m inbox.Message) error {
 	if err != nil {
 		return refusal(err)
 	}
+	m.Notification = s.config.Dashboard.Linked(m.Notification)
 	ctx, cancel := context.WithTimeout(ctx, inbox.SendTimeout)
 	defer cancel()
 	if to.Kind == target.Mail {

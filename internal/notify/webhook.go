@@ -2,12 +2,14 @@ package notify
 
 import (
 	"encoding/json"
+	"fmt"
 	"net/url"
 	"strconv"
 	"time"
 
 	standardwebhooks "github.com/standard-webhooks/standard-webhooks/libraries/go"
 	"google.golang.org/protobuf/encoding/protojson"
+	"google.golang.org/protobuf/reflect/protoreflect"
 
 	"github.com/peercq/peercq/internal/inbox"
 )
@@ -19,9 +21,12 @@ func composeWebhook(to url.URL, m inbox.Message) (request, error) {
 	if err != nil {
 		return request{}, err
 	}
-	// A receiver can count on every key, and protojson leaves this one out.
-	if m.Notification.Value == nil {
-		body = append(body[:len(body)-1], `,"value":null}`...)
+	// A receiver can count on every key, and protojson leaves these out.
+	for _, key := range []protoreflect.Name{"previous_value", "base", "value"} {
+		n := m.Notification.ProtoReflect()
+		if !n.Has(n.Descriptor().Fields().ByName(key)) {
+			body = fmt.Appendf(body[:len(body)-1], `,%q:null}`, key)
+		}
 	}
 	req, err := jsonRequest(to, json.RawMessage(body))
 	if err != nil {

@@ -32,8 +32,9 @@ func TestWebhookPassesTheStandardVerifier(t *testing.T) {
 	}
 	const want = `{"id":"0123abcd","name":"camera","kind":"change","time":"2001-09-09T01:46:40Z","url":"https://shop.example/x100?a=1&b=2",` +
 		`"text":"95 €","previous":"120 €","value":95,"diff":"--- previous\n+++ current\n@@ -1 +1 @@\n-120 €\n+95 €\n",` +
-		`"report":"","reason":"","labels":{},"item_id":"","fields":{},"truncated":false,"read":false}`
-	if string(got.body) != want || got.RequestURI != "/hook?k=v" || got.Header.Get("Content-Type") != "application/json" {
+		`"report":"","reason":"","labels":{},"item_id":"","fields":{},"truncated":false,"read":false,`
+	// Later keys follow the released ones.
+	if !strings.HasPrefix(string(got.body), want) || !strings.Contains(string(got.body), `"base":null`) || got.RequestURI != "/hook?k=v" || got.Header.Get("Content-Type") != "application/json" {
 		t.Errorf("%s got %s with %v", got.RequestURI, got.body, got.Header)
 	}
 }

@@ -31,7 +31,7 @@ func (s *step) observeFeed(seen *cqpb.Observation) {
 		s.fail(err.Error())
 		return
 	}
-	s.recover()
+	s.recover(seen)
 	for i, entry := range news.toTell {
 		if limitReached(s.def, state, s.now) == "" {
 			s.tellEntry(entry, seen, i == 0)
@@ -116,7 +116,8 @@ func (s *step) overhead() int {
 func (s *step) tellEntry(entry *cqpb.FeedEntry, seen *cqpb.Observation, withReport bool) {
 	n := &peercqv1.Notification{
 		Kind: notification.KindChange, Text: joinLines(entry.Title, entry.Link), ItemId: entry.Id,
-		Fields: map[string]string{"title": entry.Title, "link": entry.Link, "body": entry.Text},
+		Fields:    map[string]string{"title": entry.Title, "link": entry.Link, "body": entry.Text},
+		Condition: s.toldCondition(),
 	}
 	if withReport {
 		n.Report = s.report(seen)

@@ -8,6 +8,7 @@ import (
 
 	"github.com/peercq/peercq/internal/cq/condition"
 	"github.com/peercq/peercq/internal/source"
+	"github.com/peercq/peercq/internal/text/diff"
 	"github.com/peercq/peercq/internal/wire/cqpb"
 	peercqv1 "github.com/peercq/peercq/proto/peercq/v1"
 )
@@ -66,7 +67,7 @@ func (s *step) rereadText(seen *cqpb.Observation) {
 	switch {
 	case changed && misread:
 		// No condition is asked about a wrong number. The correction tells the change.
-		s.recover()
+		s.recover(seen)
 		if !s.confirm(source.Digest(seen)) {
 			return
 		}
@@ -117,7 +118,7 @@ func (s *step) rebase(seen *cqpb.Observation, misread bool) {
 		state.Holding = holds
 	}
 	if told || seen.Text != state.Text {
-		s.record(&peercqv1.QueryHistoryEntry{Kind: kindReread, Text: seen.Text, Value: seen.Value, Diff: diff(state.Text, seen.Text), Notified: told})
+		s.record(&peercqv1.QueryHistoryEntry{Kind: kindReread, Text: seen.Text, Value: seen.Value, Diff: diff.Unified(state.Text, seen.Text), Notified: told})
 	}
 	if !sameNumber(seen.Value, state.Value) {
 		state.Base = seen.Value

@@ -13,6 +13,7 @@ import (
 	"github.com/peercq/peercq/internal/cq/spec"
 	"github.com/peercq/peercq/internal/inbox/notification"
 	"github.com/peercq/peercq/internal/source"
+	"github.com/peercq/peercq/internal/text/diff"
 	"github.com/peercq/peercq/internal/wire/cqpb"
 	peercqv1 "github.com/peercq/peercq/proto/peercq/v1"
 )
@@ -142,7 +143,7 @@ func (s *step) observeText(seen *cqpb.Observation) {
 		s.fail(err.Error())
 		return
 	}
-	s.recover()
+	s.recover(seen)
 
 	// A condition that compares texts waits for the text to stay. Any other, or
 	// a stop condition, waits for itself to go on holding: neither confirms the other.
@@ -225,7 +226,7 @@ func (s *step) remember(seen *cqpb.Observation, notified bool) {
 	case state.LastChange == nil:
 		s.record(&peercqv1.QueryHistoryEntry{Kind: kindFirst, Text: seen.Text, Value: seen.Value, Notified: notified})
 	case seen.Text != state.Text || notified:
-		s.record(&peercqv1.QueryHistoryEntry{Kind: notification.KindChange, Text: seen.Text, Value: seen.Value, Diff: diff(state.Text, seen.Text), Notified: notified})
+		s.record(&peercqv1.QueryHistoryEntry{Kind: notification.KindChange, Text: seen.Text, Value: seen.Value, Diff: diff.Unified(state.Text, seen.Text), Notified: notified})
 	}
 	if state.LastChange == nil || seen.Text != state.Text {
 		state.LastChange = timestamppb.New(s.now)
@@ -255,9 +256,12 @@ func (s *step) fail(cause string) {
 	s.tellStatus(notification.KindFailing, state.Error)
 }
 
-func (s *step) recover() {
-	if s.State.Failures >= toldFailures {
-		s.tellStatus(notification.KindRecovered, "")
+// recover tells the end of failures that were told, and the first answer of a
+// source that had only failed, as a page does until it is published.
+func (s *step) recover(seen *cqpb.Observation) {
+	neverAnswered := s.State.LastChange == nil && s.State.Failures > 0
+	if neverAnswered || s.State.Failures >= toldFailures {
+		s.tellRecovery(seen)
 	}
 	s.State.Failures = 0
 	s.State.UncountedFailure = false

@@ -100,6 +100,8 @@ var scenarios = []struct{ name, spec, checks, want string }{
 	{"a failure is never a change", ``, "a ! ! a b", ". . . . a>b"},
 	{"failing is told once", ``, "a ! ! ! ! ! b", ". . . failing . . recovered+a>b"},
 	{"failing from the start", ``, "! ! ! a", ". . failing recovered"},
+	{"a first answer after one failure is told", ``, "! a ! a b", ". recovered . . a>b"},
+	{"and so is a feed's", `feed: true`, "! ! a b,a", ". . recovered >b"},
 	{"a missing number is a failure", `when: "value < 100"`, "120 x y z 90", ". . . failing recovered+120>90"},
 	{"a new text must stay", `confirm: 2`, "a b a b c c c", ". . . . . a>c ."},
 	{"a failure breaks the row", `confirm: 2`, "a b ! b b", ". . . . a>b"},

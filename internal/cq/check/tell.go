@@ -3,11 +3,12 @@ package check
 import (
 	"strconv"
 
-	"github.com/aymanbagabas/go-udiff"
 	"google.golang.org/protobuf/types/known/timestamppb"
 
+	"github.com/peercq/peercq/internal/cq/condition"
 	"github.com/peercq/peercq/internal/cq/spec"
 	"github.com/peercq/peercq/internal/inbox/notification"
+	"github.com/peercq/peercq/internal/text/diff"
 	"github.com/peercq/peercq/internal/wire/cqpb"
 	peercqv1 "github.com/peercq/peercq/proto/peercq/v1"
 )
@@ -24,10 +25,37 @@ const (
 
 func (s *step) tellChange(seen *cqpb.Observation) {
 	n := &peercqv1.Notification{Kind: notification.KindChange, Text: seen.Text, Previous: s.State.Text, Value: seen.Value}
-	n.Diff = diff(n.Previous, n.Text)
+	n.PreviousValue = s.State.Value
+	n.First = s.State.LastChange == nil
+	n.Condition = s.toldCondition()
+	if s.when.Scope() == condition.SinceBase {
+		n.Base = s.State.Base
+	}
+	n.Diff, n.Truncated = diff.UnifiedWithin(n.Previous, n.Text, maxToldBytes)
 	n.Report = s.report(seen)
 	s.State.Changes++
 	s.tell(n, s.nextSequence(), n.Previous, n.Text)
+}
+
+// toldCondition is empty for the default, which says no more than "changed" does.
+func (s *step) toldCondition() string {
+	if s.def.Spec.When == spec.DefaultWhen {
+		return ""
+	}
+	return s.def.Spec.When
+}
+
+// tellRecovery carries the text, since that is what the user has been waiting for.
+func (s *step) tellRecovery(seen *cqpb.Observation) {
+	n := &peercqv1.Notification{Kind: notification.KindRecovered, Text: seen.Text, Value: seen.Value, First: s.State.LastChange == nil}
+	if s.State.Failures >= toldFailures {
+		s.tell(n, s.nextSequence())
+	} else {
+		// Peers of the first release do not tell this one. If it took a sequence
+		// number, they would give other ids to all that follow.
+		s.tell(n, kindFirst, strconv.FormatUint(s.State.Sequence, 10))
+	}
+	s.record(&peercqv1.QueryHistoryEntry{Kind: n.Kind, Notified: true})
 }
 
 // tellStatus leaves the reason out of the id: two peers may word one failure differently.
@@ -72,7 +100,8 @@ func (s *step) report(seen *cqpb.Observation) string {
 	last := s.State.Report
 	now := s.comparableReport(seen.Report)
 	s.State.Report = seen.Report.Text
-	return diff(last, now)
+	report, _ := diff.UnifiedWithin(last, now, maxToldBytes)
+	return report
 }
 
 func (s *step) record(entry *peercqv1.QueryHistoryEntry) {
@@ -81,18 +110,4 @@ func (s *step) record(entry *peercqv1.QueryHistoryEntry) {
 	entry.Diff = spec.Clip(entry.Diff, maxHistoryDiffBytes)
 	s.History = append(s.History, entry)
 	s.State.HistoryLength++
-}
-
-func diff(before, after string) string {
-	if before == after {
-		return ""
-	}
-	return udiff.Unified("previous", "now", asFile(before), asFile(after))
-}
-
-func asFile(text string) string {
-	if text == "" {
-		return ""
-	}
-	return text + "\n"
 }

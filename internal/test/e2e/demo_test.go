@@ -16,7 +16,7 @@ func TestTheDemoPlaysEverySceneAndCleansUp(t *testing.T) {
 		want []string
 	}{
 		"until Ctrl-C": {nil, []string{
-			"Dashboard: http://127.0.0.1:", "camera changed: $129.00 → $95.00", "lens changed: 240 → 199", "bargains matched an event",
+			"Dashboard: http://127.0.0.1:", "camera: $129.00 → $95.00 (−26%)", "lens: 240 → 199 (−17%)", "bargains matched an event",
 			"tripods matched a document", "harbour-shop  in ", "eu.shop.example  in ", "Ctrl-C ends the demo",
 		}},
 		"for a time": {[]string{"--for", "1s"}, nil},

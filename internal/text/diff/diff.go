@@ -50,6 +50,23 @@ func (l Line) Text() string {
 	return text.String()
 }
 
+// Changes lists the marked spans. A line and its counterpart have equally many.
+func (l Line) Changes() []string {
+	var changes []string
+	for _, span := range l.Spans {
+		if span.Changed {
+			changes = append(changes, span.Text)
+		}
+	}
+	return changes
+}
+
+// Path is the start of a JSON or XML value's line, such as ".price: ", or empty.
+func (l Line) Path() string {
+	text := l.Text()
+	return text[:pathLength(text)]
+}
+
 // Diff is the changed lines of a text, with some context.
 type Diff struct {
 	// Hunks are runs of lines, with unchanged lines left out between them.

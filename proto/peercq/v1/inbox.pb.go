@@ -58,11 +58,25 @@ type Notification struct {
 	Truncated bool `protobuf:"varint,15,opt,name=truncated,proto3" json:"truncated,omitempty"`
 	// Whether it was marked as read.
 	Read bool `protobuf:"varint,16,opt,name=read,proto3" json:"read,omitempty"`
+	// The first number in previous, if it has one.
+	PreviousValue *float64 `protobuf:"fixed64,17,opt,name=previous_value,json=previousValue,proto3,oneof" json:"previous_value,omitempty"`
+	// The query's condition, unless it is the default.
+	Condition string `protobuf:"bytes,18,opt,name=condition,proto3" json:"condition,omitempty"`
+	// The number that the condition measured from, if it uses base, change or
+	// change_pct.
+	Base *float64 `protobuf:"fixed64,19,opt,name=base,proto3,oneof" json:"base,omitempty"`
+	// Whether text is the first that the query has read.
+	First bool `protobuf:"varint,20,opt,name=first,proto3" json:"first,omitempty"`
+	// Where the dashboard shows it. Only targets get this, from a peer that has
+	// --public-url.
+	DashboardUrl string `protobuf:"bytes,21,opt,name=dashboard_url,json=dashboardUrl,proto3" json:"dashboard_url,omitempty"`
 	// Set on a change that comes of reading the source better after an upgrade. The
 	// reason then says so.
 	Correction bool `protobuf:"varint,50,opt,name=correction,proto3" json:"correction,omitempty"`
 	// The notifications that a digest stands for, in order of arrival.
-	Folded        []*Notification `protobuf:"bytes,30,rep,name=folded,proto3" json:"folded,omitempty"`
+	Folded []*Notification `protobuf:"bytes,30,rep,name=folded,proto3" json:"folded,omitempty"`
+	// The number of the stored version that holds text, or 0.
+	Version       uint64 `protobuf:"varint,40,opt,name=version,proto3" json:"version,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -209,6 +223,41 @@ func (x *Notification) GetRead() bool {
 	return false
 }
 
+func (x *Notification) GetPreviousValue() float64 {
+	if x != nil && x.PreviousValue != nil {
+		return *x.PreviousValue
+	}
+	return 0
+}
+
+func (x *Notification) GetCondition() string {
+	if x != nil {
+		return x.Condition
+	}
+	return ""
+}
+
+func (x *Notification) GetBase() float64 {
+	if x != nil && x.Base != nil {
+		return *x.Base
+	}
+	return 0
+}
+
+func (x *Notification) GetFirst() bool {
+	if x != nil {
+		return x.First
+	}
+	return false
+}
+
+func (x *Notification) GetDashboardUrl() string {
+	if x != nil {
+		return x.DashboardUrl
+	}
+	return ""
+}
+
 func (x *Notification) GetCorrection() bool {
 	if x != nil {
 		return x.Correction
@@ -221,6 +270,13 @@ func (x *Notification) GetFolded() []*Notification {
 		return x.Folded
 	}
 	return nil
+}
+
+func (x *Notification) GetVersion() uint64 {
+	if x != nil {
+		return x.Version
+	}
+	return 0
 }
 
 // Delivery is the progress of one notification towards one target.
@@ -1205,7 +1261,7 @@ var File_peercq_v1_inbox_proto protoreflect.FileDescriptor
 
 const file_peercq_v1_inbox_proto_rawDesc = "" +
 	"\n" +
-	"\x15peercq/v1/inbox.proto\x12\tpeercq.v1\x1a\x1fgoogle/protobuf/timestamp.proto\"\xad\x05\n" +
+	"\x15peercq/v1/inbox.proto\x12\tpeercq.v1\x1a\x1fgoogle/protobuf/timestamp.proto\"\x81\a\n" +
 	"\fNotification\x12\x0e\n" +
 	"\x02id\x18\x01 \x01(\tR\x02id\x12\x12\n" +
 	"\x04name\x18\x02 \x01(\tR\x04name\x12\x12\n" +
@@ -1223,18 +1279,26 @@ const file_peercq_v1_inbox_proto_rawDesc = "" +
 	"\aitem_id\x18\r \x01(\tR\x06itemId\x12;\n" +
 	"\x06fields\x18\x0e \x03(\v2#.peercq.v1.Notification.FieldsEntryR\x06fields\x12\x1c\n" +
 	"\ttruncated\x18\x0f \x01(\bR\ttruncated\x12\x12\n" +
-	"\x04read\x18\x10 \x01(\bR\x04read\x12\x1e\n" +
+	"\x04read\x18\x10 \x01(\bR\x04read\x12*\n" +
+	"\x0eprevious_value\x18\x11 \x01(\x01H\x01R\rpreviousValue\x88\x01\x01\x12\x1c\n" +
+	"\tcondition\x18\x12 \x01(\tR\tcondition\x12\x17\n" +
+	"\x04base\x18\x13 \x01(\x01H\x02R\x04base\x88\x01\x01\x12\x14\n" +
+	"\x05first\x18\x14 \x01(\bR\x05first\x12#\n" +
+	"\rdashboard_url\x18\x15 \x01(\tR\fdashboardUrl\x12\x1e\n" +
 	"\n" +
 	"correction\x182 \x01(\bR\n" +
 	"correction\x12/\n" +
-	"\x06folded\x18\x1e \x03(\v2\x17.peercq.v1.NotificationR\x06folded\x1a9\n" +
+	"\x06folded\x18\x1e \x03(\v2\x17.peercq.v1.NotificationR\x06folded\x12\x18\n" +
+	"\aversion\x18( \x01(\x04R\aversion\x1a9\n" +
 	"\vLabelsEntry\x12\x10\n" +
 	"\x03key\x18\x01 \x01(\tR\x03key\x12\x14\n" +
 	"\x05value\x18\x02 \x01(\tR\x05value:\x028\x01\x1a9\n" +
 	"\vFieldsEntry\x12\x10\n" +
 	"\x03key\x18\x01 \x01(\tR\x03key\x12\x14\n" +
 	"\x05value\x18\x02 \x01(\tR\x05value:\x028\x01B\b\n" +
-	"\x06_value\"\xa5\x02\n" +
+	"\x06_valueB\x11\n" +
+	"\x0f_previous_valueB\a\n" +
+	"\x05_base\"\xa5\x02\n" +
 	"\bDelivery\x12'\n" +
 	"\x0fnotification_id\x18\x01 \x01(\tR\x0enotificationId\x12\x12\n" +
 	"\x04name\x18\x02 \x01(\tR\x04name\x12\x16\n" +
