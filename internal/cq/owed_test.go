@@ -85,7 +85,7 @@ func TestAQueryWhoseOwnerCannotWriteIsLate(t *testing.T) {
 	r.expect("stopped")
 }
 
-func TestTheOneNeighbourThatReachesASourceIsFound(t *testing.T) {
+func TestTheOnePeerThatReachesASourceIsFound(t *testing.T) {
 	r := newRing(t, sim.Options{Seed: 1, Peers: 7})
 	pages := r.applyDistinct(40, "5s")
 	r.RunFor(2 * time.Second)
@@ -100,7 +100,7 @@ func TestTheOneNeighbourThatReachesASourceIsFound(t *testing.T) {
 	}
 	r.RunFor(30 * time.Second)
 	r.expectEachOnce(40, 1)
-	r.RunFor(time.Minute)
+	r.expectStates(40, "active")
 	if got := r.Peers[3].Node.Queries.Executing(); got != 40 {
 		t.Errorf("%d queries have moved to it", got)
 	}

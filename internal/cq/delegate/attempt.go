@@ -1,6 +1,7 @@
 package delegate
 
 import (
+	"math"
 	"slices"
 
 	"github.com/peercq/peercq/internal/env"
@@ -8,6 +9,9 @@ import (
 	"github.com/peercq/peercq/internal/env/rpc"
 	"github.com/peercq/peercq/internal/source"
 )
+
+// One check asks at most so many peers, even if each refuses at no cost to the source.
+const maxTurns = 8
 
 // attempt is one check on its way from peer to peer.
 type attempt struct {
@@ -37,7 +41,7 @@ func (a *attempt) nextTurn() {
 		a.giveUp(0)
 		return
 	}
-	if a.fetches == MaxFetches {
+	if a.failure != nil && (a.fetches == MaxFetches || a.turns >= maxTurns) {
 		// The peers that have had no turn go first at the next check.
 		a.giveUp(a.firstTurn + a.turns)
 		return
@@ -56,14 +60,16 @@ func (a *attempt) nextTurn() {
 	}
 }
 
+// listPeers puts this peer first, then the group's neighbours, then all others that it knows.
 func (a *attempt) listPeers() []rpc.Peer {
 	peers := []rpc.Peer{a.self()}
-	for _, peer := range a.cfg.Ring.Neighbours(a.cfg.Local.Group(a.check.Request)) {
-		if peer.ID != a.self().ID {
+	neighbours := a.cfg.Ring.Neighbours(a.cfg.Local.Group(a.check.Request))
+	for _, peer := range slices.Concat(neighbours, a.cfg.Ring.Peers()) {
+		if !slices.ContainsFunc(peers, func(listed rpc.Peer) bool { return listed.ID == peer.ID }) {
 			peers = append(peers, peer)
 		}
 	}
-	return peers
+	return peers[:min(len(peers), math.MaxUint8)]
 }
 
 func (a *attempt) tryHere() {

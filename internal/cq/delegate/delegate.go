@@ -75,8 +75,8 @@ func (c *Checker) Here(check source.Check, done func(Result)) {
 }
 
 // Anywhere has peers take turns until one reaches the source. This peer's is turn
-// zero, and the neighbours of the request's group follow. Turn is zero unless the
-// last check gave another as its NextTurn.
+// zero, the neighbours of the request's group follow, and then the other peers
+// that it knows. Turn is zero unless the last check gave another as its NextTurn.
 func (c *Checker) Anywhere(check source.Check, turn int, done func(Result)) {
 	a := &attempt{Checker: c, check: check, firstTurn: turn, done: done}
 	if turn == 0 {

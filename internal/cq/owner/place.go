@@ -121,7 +121,7 @@ func (o *Owner) startAuction() {
 	a := newAuction()
 	for _, g := range o.placing.takeGroups() {
 		if len(g.members) > 0 {
-			a.add(g, o.neighbourList(g))
+			a.add(g, o.bidders(g))
 		}
 	}
 	o.collectBids(a, func() { o.finishAuction(a) })
@@ -146,6 +146,21 @@ func takeFront(queue *[]*group) []*group {
 		*queue = nil
 	}
 	return front
+}
+
+// bidders is a group's neighbour list, and any other peer that is known to reach
+// its source when the executor did not.
+func (o *Owner) bidders(g *group) []rpc.Peer {
+	list := o.neighbourList(g)
+	reaches := o.placing.handovers[g]
+	if reaches.IsZero() && g.decision.cause == handedOver && g.session != nil {
+		reaches = g.session.executor.ID
+	}
+	peer, inView := o.ring.View().Peer(reaches)
+	if inView && !slices.ContainsFunc(list, func(listed rpc.Peer) bool { return listed.ID == reaches }) {
+		return append(slices.Clip(list), peer)
+	}
+	return list
 }
 
 // neighbourList is the peers that may execute a group, this one first.
