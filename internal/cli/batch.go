@@ -37,6 +37,8 @@ type bulkJob[T proto.Message] struct {
 	// parallel is how many batches may be under way. With the default of one,
 	// the later of two items of the same name wins.
 	parallel int
+	// numbers is set where the cells of a CSV file are read as numbers.
+	numbers *bulk.NumberOptions
 	// send makes one request. It must be safe to repeat, and to call from
 	// several goroutines when parallel is set.
 	send func(context.Context, peercqv1.PeerCQServiceClient, []T) ([]*peercqv1.ItemError, error)
@@ -67,7 +69,14 @@ func (job bulkJob[T]) sendFile(ctx context.Context, a *app, path string, parse f
 	}
 	defer file.Close()
 	return job.sendAll(ctx, a, a.countRows(file), func(yield func(bulkItem[T]) bool) {
-		for row, err := range bulk.Read(file) {
+		rows := bulk.Read(file)
+		if job.numbers != nil {
+			rows = bulk.DecideNumbers(rows, bulk.NumberOptions{Mark: job.numbers.Mark, Live: sizeOf(file) < 0})
+		}
+		for row, err := range rows {
+			if row.Note != "" {
+				a.notef("%s", row.Note)
+			}
 			item := bulkItem[T]{where: fmt.Sprint("line ", row.Line), err: err}
 			if err == nil {
 				item.value, item.err = parse(&row)
@@ -81,15 +90,24 @@ func (job bulkJob[T]) sendFile(ctx context.Context, a *app, path string, parse f
 
 // countRows sizes the progress bar of a file that can be read twice.
 func (a *app) countRows(file io.Reader) int {
-	regular, ok := file.(*os.File)
-	if !ok || !isTerminal(a.stderr) {
+	size := sizeOf(file)
+	if size < 0 || !isTerminal(a.stderr) {
 		return unknownTotal
+	}
+	return bulk.Count(io.NewSectionReader(file.(*os.File), 0, size))
+}
+
+// sizeOf is -1 for anything but a regular file.
+func sizeOf(file io.Reader) int64 {
+	regular, ok := file.(*os.File)
+	if !ok {
+		return -1
 	}
 	info, err := regular.Stat()
 	if err != nil || !info.Mode().IsRegular() {
-		return unknownTotal
+		return -1
 	}
-	return bulk.Count(io.NewSectionReader(regular, 0, info.Size()))
+	return info.Size()
 }
 
 // sendOne sends a single item, silently, and returns its own error.

@@ -30,6 +30,7 @@ ids can be published again after a failure.`,
 	}
 	file := cmd.Flags().StringP("file", "f", "", "read events from this JSON Lines, JSON or CSV `file` (\"-\" is standard input)")
 	id := cmd.Flags().String("id", "", "the event's id, the same as id=ID (default: a fresh one)")
+	decimal := cmd.Flags().String("decimal", "", "the decimal `mark` of a CSV cell such as 1.200: \",\" or \".\" (default: as its column shows)")
 	job := bulkJob[*peercqv1.Event]{done: "events published", parallel: 4, send: eventSendEvents}
 	cmd.RunE = func(cmd *cobra.Command, args []string) error {
 		switch {
@@ -37,7 +38,10 @@ ids can be published again after a failure.`,
 			return usagef("give attributes as ATTR=VALUE, or -f FILE")
 		case *file != "" && *id != "":
 			return usagef("--id names one event; in a file, give each event an id of its own")
+		case *decimal != "" && (*file == "" || *decimal != "," && *decimal != "."):
+			return usagef(`--decimal is "," or ".", and goes with -f FILE`)
 		case *file != "":
+			job.numbers = &bulk.NumberOptions{Mark: *decimal}
 			return job.sendFile(cmd.Context(), a, *file, eventFromRow)
 		case *id != "":
 			args = append(args, filter.IDAttr+"="+*id)
@@ -94,7 +98,9 @@ func eventFromRow(row *bulk.Row) (*peercqv1.Event, error) {
 			return nil, err
 		}
 		// A hash may look like a numeral that is out of range.
-		if _, err := filter.Infer(id.Text); err != nil {
+		_, outOfRange := filter.Infer(id.Text)
+		_, doubt := id.Numeral()
+		if outOfRange != nil || doubt != nil {
 			id.Kind = bulk.String
 		}
 		id.Name = filter.IDAttr
@@ -118,7 +124,11 @@ func eventAddFields(event *peercqv1.Event, path string, fields []bulk.Field) err
 			}
 			continue
 		case bulk.Cell:
-			field.Text = field.Numeral()
+			numeral, err := field.Numeral()
+			if err != nil {
+				return err
+			}
+			field.Text = numeral
 			value, err := filter.Infer(field.Text)
 			if err != nil {
 				return fmt.Errorf("attribute %q: %w", name, err)

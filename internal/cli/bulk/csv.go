@@ -7,9 +7,6 @@ import (
 	"io"
 	"slices"
 	"strings"
-	"unicode/utf8"
-
-	"github.com/peercq/peercq/internal/text/textfile"
 )
 
 const delimiters = ",;\t|"
@@ -23,6 +20,7 @@ func readCSV(in *input, yield func(Row, error) bool) error {
 	// lonely is the header's line until a row follows it.
 	lonely := 0
 	var sums columnSums
+	var encoding codePage
 	for {
 		row := Row{Line: in.line}
 		line, err := in.readLine()
@@ -55,6 +53,9 @@ func readCSV(in *input, yield func(Row, error) bool) error {
 		if err == nil {
 			cells, err = splitRow(in, line, delimiter)
 		}
+		if err == nil {
+			err = encoding.decode(cells)
+		}
 		switch {
 		case header == nil && err != nil:
 			yield(row, fmt.Errorf("the header: %w", err))
@@ -67,12 +68,13 @@ func readCSV(in *input, yield func(Row, error) bool) error {
 			header, lonely = cells, row.Line
 			continue
 		case err == nil:
-			if sums.isTotal(cells, delimiter) && in.atEnd() {
+			if sums.isTotal(cells) && in.atEnd() {
 				err = errTotals
 				break
 			}
-			sums.add(cells, delimiter)
+			sums.add(cells)
 			row.Fields, err = nameCells(header, cells, delimiter)
+			row.Note = encoding.takeNote()
 		}
 		if lonely = 0; !yield(row, err) {
 			return nil
@@ -108,11 +110,7 @@ func splitRow(in *input, line []byte, delimiter byte) ([]string, error) {
 		if plain = bytes.TrimSpace(plain); isQuoted && len(plain) > 0 {
 			return nil, fmt.Errorf(`cell %d goes on after its closing quote; quote the whole cell and double the quotes inside it`, len(cells)+1)
 		}
-		cell := string(quoted) + string(plain)
-		if !utf8.ValidString(cell) {
-			return nil, textfile.ErrEncoding
-		}
-		cells = append(cells, cell)
+		cells = append(cells, string(quoted)+string(plain))
 	}
 	return cells, nil
 }
@@ -147,7 +145,7 @@ func nameCells(header, cells []string, delimiter byte) ([]Field, error) {
 		if i >= len(header) || strings.TrimSpace(header[i]) == "" {
 			return nil, fmt.Errorf("cell %d has no name in the header; the first line must name every column, and a cell that holds the delimiter needs quotes", i+1)
 		}
-		fields = append(fields, Field{Name: strings.TrimSpace(header[i]), Kind: Cell, Text: cell, decimalComma: delimiter == ';'})
+		fields = append(fields, Field{Name: strings.TrimSpace(header[i]), Kind: Cell, Text: cell, delimiter: delimiter})
 	}
 	return fields, nil
 }

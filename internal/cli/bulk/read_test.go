@@ -58,7 +58,11 @@ func TestRead(t *testing.T) {
 		"an open quote":    {"a\n1\n\"2\n3\n", []string{"2: a=1", "3! a quote is never closed"}},
 		"an extra cell":    {"a,b\n1,2,3\n4,5\n", []string{"2! cell 3 has no name", "3: a=4 b=5"}},
 		"too long a line":  {"a\n" + long + "\n1", []string{"2! the item is longer", "3: a=1"}},
-		"legacy CSV":       {"a\n\xe3\n1", []string{"2! the text is not UTF-8", "3: a=1"}},
+		"Windows-1252":     {"Gr\xf6\xdfe;b\nS\xe3o;\x93\x80 5\x94\n", []string{"2: Größe=São b=“€ 5”"}},
+		"Windows-1251":     {"a\n\xcc\xee\xf1\xea\xe2\xe0\n\xe4\xe0\n1", []string{"2! the text is neither", "3! the text is neither", "4: a=1"}},
+		"Shift JIS":        {"a\n\x83\x65\x83\x58\n", []string{"2! the text is neither"}},
+		"damaged UTF-8":    {"a\né\n\xc3\n1", []string{"2: a=é", "3! the text is not UTF-8", "4: a=1"}},
+		"grouped totals":   {"id;n\na;900\nb;1.200\nSumme;2.100\n", []string{"2: id=a n=900", "3: id=b n=1.200", "4! this last row looks like"}},
 		"a title":          {"Stock list\n\na;b\n1;2\n", []string{"1! this line was taken for the header"}},
 		"a padded title":   {"Stock list,\na,b\n1,2\n", []string{"1! this line was taken for the header"}},
 		"a padded column":  {"a,\n1,\n", []string{"2: a=1"}},
@@ -96,20 +100,6 @@ func TestKindsAndTaking(t *testing.T) {
 		}
 		if err := row.Finish("name", "query"); !strings.Contains(fmt.Sprint(err), `unknown key "other"`) {
 			t.Errorf("got %v", err)
-		}
-	}
-}
-
-func TestNumeralsAsSpreadsheetsWriteThem(t *testing.T) {
-	for file, want := range map[string]string{
-		"a;b\n-1,50;": "-1.50", "a;b\n1,2,3;": "1,2,3", "a,b\n\"1,500\",": "1,500", `{"a":"1,5"}`: "1,5",
-		"a,b\n\"1,234.25\",": "1234.25", "a;b\n-1.234,5;": "-1234.5", "a;b\n1\u00a0234\u00a0567,5;": "1234567.5",
-		"a,b\n10.100.100.200,": "10.100.100.200", "a,b\n555 123 456,": "555 123 456", `{"a":"1,234.5"}`: "1,234.5",
-	} {
-		for row, err := range Read(strings.NewReader(file)) {
-			if err != nil || row.Fields[0].Numeral() != want {
-				t.Errorf("%q gives %v, %v", file, row, err)
-			}
 		}
 	}
 }
@@ -157,12 +147,12 @@ func TestReadsWhatTheStandardLibraryWrites(t *testing.T) {
 }
 
 func FuzzRead(f *testing.F) {
-	for _, seed := range []string{"a;b\n\"1\"\"\";2", `[{"a":[1,{"b":"\u00e9"}],"c":null}]`, "\xff\xfe{\x00}\x00"} {
+	for _, seed := range []string{"a;b\n\"1\"\"\";2", `[{"a":[1,{"b":"\u00e9"}],"c":null}]`, "\xff\xfe{\x00}\x00", "a;b\n1.200;S\xe3o\n3,5;1 200"} {
 		f.Add(seed)
 	}
 	f.Fuzz(func(t *testing.T, file string) {
 		line := 1
-		for row, err := range Read(strings.NewReader(file)) {
+		for row, err := range DecideNumbers(Read(strings.NewReader(file)), NumberOptions{}) {
 			if row.Line < line || row.Line > len(file)+1 || err != nil && row.Fields != nil {
 				t.Fatalf("%v with %v follows line %d", row, err, line)
 			}

@@ -2,7 +2,6 @@ package bulk
 
 import (
 	"fmt"
-	"regexp"
 	"slices"
 	"strings"
 )
@@ -30,31 +29,27 @@ type Field struct {
 	// Members are an Object's fields, or an Array's unnamed items.
 	Members []Field
 
-	decimalComma bool
+	// delimiter is that of a cell's file, or zero.
+	delimiter byte
+	// numeral and doubt are what DecideNumbers has made of a cell.
+	numeral string
+	doubt   error
 }
 
-var (
-	commaNumeral = regexp.MustCompile(`^[-+]?\d+,\d+([eE][-+]?\d+)?$`)
-	// Only a fraction shows that groups of digits are an amount, and not a list,
-	// an address or a telephone number.
-	groupedNumeral = regexp.MustCompile(`^([-+]?[1-9]\d{0,2}(?:[,'’\p{Zs}]\d{3})+)\.(\d+)$|^([-+]?[1-9]\d{0,2}(?:[.'’\p{Zs}]\d{3})+),(\d+)$`)
-	groupMark      = regexp.MustCompile(`[^-+\d]`)
-)
-
-// Numeral is Text, with a cell's number spelled plainly: 1.234,5 is 1234.5. So is
-// 1234,5 between semicolons, which spreadsheets use just where the comma is
-// their decimal mark.
-func (f Field) Numeral() string {
-	if f.Kind != Cell || !strings.ContainsAny(f.Text, ",.") {
-		return f.Text
+// Numeral is Text, with a cell's number spelled plainly: 1.234,5 is 1234.5. The
+// error is for a number that DecideNumbers could not settle.
+func (f Field) Numeral() (string, error) {
+	if f.numeral != "" || f.doubt != nil {
+		return f.numeral, f.doubt
 	}
-	if f.decimalComma && commaNumeral.MatchString(f.Text) {
-		return strings.Replace(f.Text, ",", ".", 1)
+	if f.Kind == Cell {
+		// With no column to go by, only groups with a fraction are sure to be an amount.
+		found := shapeOf(f.Text)
+		if found.kind == groupedFraction {
+			return spell(f.Text, found.mark), nil
+		}
 	}
-	if parts := groupedNumeral.FindStringSubmatch(f.Text); parts != nil {
-		return groupMark.ReplaceAllString(parts[1]+parts[3], "") + "." + parts[2] + parts[4]
-	}
-	return f.Text
+	return f.Text, nil
 }
 
 // Scalar returns the text of a field that is neither an Object nor an Array.
@@ -71,6 +66,8 @@ type Row struct {
 	// Line is where the row starts, from one.
 	Line   int
 	Fields []Field
+	// Note is something that the user should hear of how the file is read, or "".
+	Note string
 }
 
 // Take removes and returns the field of that name. Case does not matter, as

@@ -12,31 +12,34 @@ var errTotals = errors.New("this last row looks like a spreadsheet's totals, and
 
 var totalsWord = regexp.MustCompile(`(?i)^(?:(?:grand |sub)?totals?|sum|summe|gesamt|somme|totale|totaal|suma|summa|итого|合計|合计):?$`)
 
-// columnSums adds up the numbers of each column of a CSV file.
-type columnSums []float64
+// columnSums adds up the numbers of each column of a CSV file, as they read with
+// each of the decimal marks.
+type columnSums [][len(decimalMarks)]float64
 
-func (s *columnSums) add(cells []string, delimiter byte) {
+const decimalMarks = ".,"
+
+func (s *columnSums) add(cells []string) {
 	for len(*s) < len(cells) {
-		*s = append(*s, 0)
+		*s = append(*s, [len(decimalMarks)]float64{})
 	}
 	for i, cell := range cells {
-		if value, ok := numberIn(cell, delimiter); ok {
-			(*s)[i] += value
+		for reading, value := range readingsOf(cell) {
+			(*s)[i][reading] += value
 		}
 	}
 }
 
 // isTotal reports whether a row is a word such as "Total", and otherwise
 // nothing but sums of the rows above. The word alone may be somebody's name.
-func (s columnSums) isTotal(cells []string, delimiter byte) bool {
+func (s columnSums) isTotal(cells []string) bool {
 	words, sums := 0, 0
 	for i, cell := range cells {
-		switch value, ok := numberIn(cell, delimiter); {
+		switch {
 		case cell == "":
-		case ok && i < len(s) && math.Abs(value-s[i]) <= 1e-9*math.Abs(value):
-			sums++
-		case !ok && totalsWord.MatchString(cell):
+		case totalsWord.MatchString(cell):
 			words++
+		case i < len(s) && s.isSum(i, cell):
+			sums++
 		default:
 			return false
 		}
@@ -44,12 +47,30 @@ func (s columnSums) isTotal(cells []string, delimiter byte) bool {
 	return words == 1 && sums > 0
 }
 
-func numberIn(cell string, delimiter byte) (float64, bool) {
-	if cell == "" || cell[0] > '9' {
-		return 0, false
+func (s columnSums) isSum(column int, cell string) bool {
+	for reading, value := range readingsOf(cell) {
+		if math.Abs(value-s[column][reading]) <= 1e-9*math.Abs(value) {
+			return true
+		}
 	}
-	value, err := strconv.ParseFloat(Field{Kind: Cell, Text: cell, decimalComma: delimiter == ';'}.Numeral(), 64)
-	return value, err == nil
+	return false
+}
+
+// readingsOf gives a cell's number with each of the decimal marks, or nothing.
+func readingsOf(cell string) []float64 {
+	found := shapeOf(cell)
+	if found.kind == notNumber {
+		return nil
+	}
+	values := make([]float64, len(decimalMarks))
+	for i, mark := range []byte(decimalMarks) {
+		if found.kind != eitherWay {
+			mark = found.mark
+		}
+		// A number that is out of range gives an infinity, which is no sum.
+		values[i], _ = strconv.ParseFloat(spell(cell, mark), 64)
+	}
+	return values
 }
 
 // atEnd reports whether only empty rows are left. On a pipe it waits to see.
