@@ -3,6 +3,7 @@ package extract
 import (
 	"encoding/json"
 	"runtime"
+	"slices"
 	"strings"
 	"sync"
 	"weak"
@@ -62,6 +63,9 @@ func (e *Extractor) compile(item Item) (err error) {
 	if e.selector, err = compileSelector(item, e.kind, remove); err != nil {
 		return err
 	}
+	if item.Pretty {
+		e.selector = prettySelector{e.selector}
+	}
 	if item.Rules == ReleasedRules {
 		e.released = &releasedReader{selector: e.selector, remove: remove}
 	}
@@ -75,11 +79,11 @@ func kindOf(item Item) (kind string, err error) {
 		key string
 		set bool
 	}{
-		{"css", item.CSS != ""}, {"xpath", item.XPath != ""}, {"jq", item.JQ != ""}, {"csv", item.CSV != nil},
+		{"css", item.CSS != ""}, {"xpath", item.XPath != ""}, {"jq", item.JQ != "" && item.CSS == "" && item.XPath == ""}, {"csv", item.CSV != nil},
 		{"feed", item.Feed}, {"price", item.Price}, {"stock", item.Stock}, {"raw", item.Raw},
 	} {
 		if candidate.set && kind != "" {
-			return "", field.Errorf(kind, examples[kind], "cannot be used with %s: a query has one item, which only regex may follow", candidate.key)
+			return "", field.Errorf(kind, examples[kind], "cannot be used with %s: a query has one item, which only regex may follow, and jq if it is css or xpath", candidate.key)
 		} else if candidate.set {
 			kind = candidate.key
 		}
@@ -154,6 +158,8 @@ func compileCSS(key, selector string) (*markup.CSS, error) {
 	switch {
 	case err == nil:
 		return css, nil
+	case isJSONPath(selector):
+		return nil, invalid(key, "%s", explainJSONPath(selector))
 	case strings.HasPrefix(selector, "/"):
 		return nil, invalid(key, "%q is an XPath, not a CSS selector", selector)
 	}
@@ -161,15 +167,12 @@ func compileCSS(key, selector string) (*markup.CSS, error) {
 }
 
 func compileSelector(item Item, kind string, remove *markup.CSS) (selector, error) {
+	if item.Pretty && slices.Contains([]string{"csv", "feed", "price", "stock"}, kind) {
+		return nil, field.Errorf("pretty", "", "lays out JSON and XML, so it cannot be used with %s", kind)
+	}
 	switch kind {
-	case "css":
-		return newCSSSelector(item.CSS, remove)
-	case "xpath":
-		path, err := xpath.Compile(item.XPath)
-		if err != nil {
-			return nil, invalid("xpath", "%q is not an XPath: %v", item.XPath, err)
-		}
-		return xpathSelector{path, remove}, nil
+	case "css", "xpath":
+		return compileMarkupSelector(item, kind, remove)
 	case "jq":
 		return newJQSelector(item.JQ)
 	case "csv":
@@ -184,4 +187,30 @@ func compileSelector(item Item, kind string, remove *markup.CSS) (selector, erro
 		return rawSelector{}, nil
 	}
 	return wholeSelector{remove: remove, asWritten: item.Regex != ""}, nil
+}
+
+func compileMarkupSelector(item Item, kind string, remove *markup.CSS) (selector, error) {
+	var from markupSelector
+	var err error
+	if kind == "css" {
+		from, err = newCSSSelector(item.CSS, remove)
+	} else {
+		from, err = newXPathSelector(item.XPath, remove)
+	}
+	if err != nil || item.JQ == "" {
+		return from, err
+	}
+	program, err := newJQSelector(item.JQ)
+	return embeddedSelector{key: kind, from: from, program: program}, err
+}
+
+func newXPathSelector(source string, remove *markup.CSS) (xpathSelector, error) {
+	path, err := xpath.Compile(source)
+	switch {
+	case err == nil:
+		return xpathSelector{path, remove}, nil
+	case isJSONPath(source):
+		return xpathSelector{}, invalid("xpath", "%s", explainJSONPath(source))
+	}
+	return xpathSelector{}, invalid("xpath", "%q is not an XPath: %v", source, err)
 }

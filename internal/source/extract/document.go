@@ -8,6 +8,7 @@ import (
 	"github.com/cespare/xxhash/v2"
 
 	"github.com/peercq/peercq/internal/source/extract/charset"
+	"github.com/peercq/peercq/internal/source/extract/loosejson"
 	"github.com/peercq/peercq/internal/source/extract/markup"
 	"github.com/peercq/peercq/internal/source/extract/number"
 	"github.com/peercq/peercq/internal/source/extract/offer"
@@ -63,7 +64,7 @@ type view struct {
 	markup  lazy[*markup.Tree]
 	// asReleased is the tree with noscript elements left as text.
 	asReleased lazy[*markup.Tree]
-	json       lazy[[]any]
+	json       lazy[loosejson.Values]
 	entries    lazy[[]Entry]
 	offer      lazy[offer.Offer]
 	plain      lazy[string]

@@ -34,6 +34,8 @@ type selector interface {
 type job struct {
 	allowance   *sandbox.Allowance
 	decimalMark func() rune
+	// pretty has JSON written one value a line.
+	pretty bool
 }
 
 type selection struct {
@@ -92,7 +94,7 @@ func (e *Extractor) run(doc *Document, allowance *sandbox.Allowance) (result Res
 }
 
 func (e *Extractor) runOn(v *view, allowance *sandbox.Allowance) (result Result, err error) {
-	j := job{allowance, v.decimalMark}
+	j := job{allowance: allowance, decimalMark: v.decimalMark}
 	if e.decimalMark != 0 {
 		j.decimalMark = func() rune { return e.decimalMark }
 	}

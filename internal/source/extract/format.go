@@ -66,7 +66,7 @@ func (v *view) sniff() format {
 		return formatBinary
 	}
 	if strings.Contains(label, "json") || len(start) > 0 && bytes.ContainsAny(start[:1], "{[)") {
-		if _, err := v.jsonValues(); err == nil {
+		if parsed, err := v.parsedJSON(); err == nil && !parsed.Repaired {
 			return formatJSON
 		}
 	}

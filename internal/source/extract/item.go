@@ -12,7 +12,8 @@ import "github.com/peercq/peercq/internal/source/extract/feed"
 // Item says which part of a source is watched and how it is cleaned up. The
 // zero Item is the visible text of the whole source.
 type Item struct {
-	// At most one of these selects. Regex may be given alone or follow one.
+	// At most one of these selects. JQ may follow CSS or XPath, and then reads
+	// what they select as JSON. Regex may be given alone or follow any.
 	CSS   string
 	XPath string
 	JQ    string
@@ -22,6 +23,9 @@ type Item struct {
 	Stock bool
 	// Raw takes the source as plain text, markup included.
 	Raw bool
+
+	// Pretty writes JSON and XML one value a line.
+	Pretty bool
 
 	// Regex keeps each match, or its first group if it has one.
 	Regex string

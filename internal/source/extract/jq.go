@@ -4,10 +4,13 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"regexp"
 	"slices"
 	"strings"
 
 	"github.com/itchyny/gojq"
+
+	"github.com/peercq/peercq/internal/source/extract/translate"
 )
 
 type jqSelector struct {
@@ -30,8 +33,8 @@ func compileJQ(source string) (*gojq.Query, *gojq.Code, error) {
 func newJQSelector(source string) (jqSelector, error) {
 	query, code, err := compileJQ(source)
 	switch {
-	case err != nil && strings.HasPrefix(source, "$."):
-		return jqSelector{}, invalid("jq", "%q is a JSONPath; in jq, leave out the $", source)
+	case err != nil && isJSONPath(source):
+		return jqSelector{}, invalid("jq", "%s", explainJSONPath(source))
 	case err != nil:
 		return jqSelector{}, invalid("jq", "%q is not a jq program: %v", source, err)
 	case !shortSteps(query):
@@ -40,7 +43,27 @@ func newJQSelector(source string) (jqSelector, error) {
 	return jqSelector{source, code}, nil
 }
 
+// jsonPathStart allows for the prefix that changedetection.io wants.
+var jsonPathStart = regexp.MustCompile(`^\s*(?:json:|\$(?:[.\[]|\s*$))`)
+
+func isJSONPath(source string) bool { return jsonPathStart.MatchString(source) }
+
+func explainJSONPath(source string) string {
+	program, ok := translate.JSONPathToJQ(strings.TrimPrefix(strings.TrimSpace(source), "json:"))
+	if !ok {
+		return fmt.Sprintf("%q is a JSONPath; write it in jq, which has no $, [] for [*], and map(select(.a == 1)) for a filter", source)
+	}
+	return fmt.Sprintf("%q is a JSONPath; the jq that does the same is %s", source, program)
+}
+
 func (s jqSelector) find(v *view, j job) (selection, error) {
+	return s.run(v.jsonValues, false, j)
+}
+
+// run gives the results for each input in turn. With skipMisses, an input that
+// gives nothing but null leaves no line. Inputs are read only once it is clear
+// that the program may run in this process.
+func (s jqSelector) run(read func() ([]any, error), skipMisses bool, j job) (selection, error) {
 	code := s.code
 	if code == nil {
 		j.allowance.Require(false)
@@ -49,7 +72,7 @@ func (s jqSelector) find(v *view, j job) (selection, error) {
 			return selection{}, err
 		}
 	}
-	inputs, err := v.jsonValues()
+	inputs, err := read()
 	if err != nil {
 		return selection{}, err
 	}
@@ -59,9 +82,11 @@ func (s jqSelector) find(v *view, j job) (selection, error) {
 		ctx, cancel = context.WithDeadline(ctx, deadline)
 		defer cancel()
 	}
-	var out jsonLines
+	out := jsonLines{pretty: j.pretty}
 	matched := false
 	for _, input := range inputs {
+		start := len(out.text)
+		hit := false
 		results := code.RunWithContext(ctx, input)
 		for value, ok := results.Next(); ok; value, ok = results.Next() {
 			if err, failed := value.(error); failed {
@@ -72,10 +97,14 @@ func (s jqSelector) find(v *view, j job) (selection, error) {
 				return selection{}, fmt.Errorf("jq failed: %.200s", err.Error())
 			}
 			// jq gives null for a key that is not there.
-			matched = matched || value != nil
+			hit = hit || value != nil
 			if err := out.add(value, j.allowance); err != nil {
 				return selection{}, err
 			}
+		}
+		matched = matched || hit
+		if skipMisses && !hit {
+			out.text = out.text[:start]
 		}
 	}
 	if !matched {

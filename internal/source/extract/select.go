@@ -27,19 +27,12 @@ func (s wholeSelector) find(v *view, j job) (found selection, err error) {
 		body := v.doc.source.Body
 		return selection{text: fmt.Sprintf("binary file, %d bytes, SHA-256 %x", len(body), sha256.Sum256(body)), numbers: noNumbers}, nil
 	case format == formatJSON && !s.asWritten:
-		values, _ := v.jsonValues()
-		var out jsonLines
-		for _, value := range values {
-			if err := out.add(value, j.allowance); err != nil {
-				return selection{}, err
-			}
-		}
-		return out.selection(), nil
+		return wholeJSON(v, j)
 	case format == formatHTML || format == formatXML:
 		found.text, err = s.visibleText(v, j)
 	case strings.Contains(v.doc.source.ContentType, "json") && !s.asWritten && startsLikeJSON(v.text):
 		// Half an answer is a failure, not a new text.
-		_, err = v.jsonValues()
+		return wholeJSON(v, j)
 	default:
 		found.text = v.plainText()
 	}
@@ -79,14 +72,20 @@ type cssSelector struct {
 	remove *markup.CSS
 	// skim is nil if the selector needs the whole tree.
 	skim *skim.Selector
+	// inBodies is tried if css matches nothing. It is nil unless css asks for a table's own rows.
+	inBodies *markup.CSS
 }
 
 func newCSSSelector(source string, remove *markup.CSS) (cssSelector, error) {
 	css, err := compileCSS("css", source)
-	if err != nil || remove != nil {
-		return cssSelector{css: css, remove: remove}, err
+	if err != nil {
+		return cssSelector{}, err
 	}
-	return cssSelector{css: css, skim: skim.Compile(source)}, nil
+	s := cssSelector{css: css, remove: remove, inBodies: markup.WithImpliedBodies(source)}
+	if remove == nil {
+		s.skim = skim.Compile(source)
+	}
+	return s, nil
 }
 
 func (s cssSelector) find(v *view, j job) (selection, error) {
@@ -98,14 +97,19 @@ func (s cssSelector) find(v *view, j job) (selection, error) {
 }
 
 func (s cssSelector) nodes(v *view, allowance *sandbox.Allowance) ([]*html.Node, error) {
-	if nodes, ok := s.skimmed(v, allowance); ok {
+	nodes, skimmed := s.skimmed(v, allowance)
+	if skimmed && (len(nodes) > 0 || s.inBodies == nil) {
 		return nodes, nil
 	}
 	tree, err := v.tree(s.remove, allowance)
 	if err != nil {
 		return nil, err
 	}
-	return s.css.Select(tree, allowance), nil
+	nodes = s.css.Select(tree, allowance)
+	if len(nodes) == 0 && s.inBodies != nil && v.format() == formatHTML {
+		nodes = s.inBodies.Select(tree, allowance)
+	}
+	return nodes, nil
 }
 
 // skimmed selects from excerpts of the page, where that gives the tree's result.
@@ -140,12 +144,20 @@ type xpathSelector struct {
 	remove *markup.CSS
 }
 
+func (s xpathSelector) nodes(v *view, allowance *sandbox.Allowance) ([]*html.Node, error) {
+	tree, err := v.tree(s.remove, allowance)
+	if err != nil {
+		return nil, err
+	}
+	return s.path.Select(tree, allowance), nil
+}
+
 func (s xpathSelector) find(v *view, j job) (selection, error) {
-	tree, err := v.tree(s.remove, j.allowance)
+	nodes, err := s.nodes(v, j.allowance)
 	if err != nil {
 		return selection{}, err
 	}
-	found, err := selectionOf("xpath", s.path.Select(tree, j.allowance), v, j)
+	found, err := selectionOf("xpath", nodes, v, j)
 	if s.path.IsNumber() {
 		found.numbers = withPoint
 	}

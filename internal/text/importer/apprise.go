@@ -6,10 +6,11 @@ import (
 	"strings"
 
 	"github.com/peercq/peercq/internal/inbox/target"
+	"github.com/peercq/peercq/internal/source/extract/translate"
 )
 
 // appriseRules give the target for a whole Apprise URL, less its options.
-var appriseRules = rules(
+var appriseRules = translate.NewRules(
 	`discord://(?:[^@/]*@)?(\d+)/([\w-]+)/?$`, `discord+https://discord.com/api/webhooks/$1/$2`,
 	`(https://discord(?:app)?\.com/api/webhooks/\d+/[\w-]+)$`, `discord+$1`,
 	`slack://(?:[^@/]*@)?(T\w+/B\w+/\w+)(?:/.*)?$`, `slack+https://hooks.slack.com/services/$1`,
@@ -31,7 +32,7 @@ func (d *draft) notifyFromApprise(urls []string) {
 		}
 		kind := scheme.FindString(address)
 		base, query, _ := strings.Cut(address, "?")
-		converted, ok := translate(base, appriseRules)
+		converted, ok := appriseRules.Apply(base)
 		if options, _ := url.ParseQuery(query); strings.HasPrefix(kind, "mailto") && options.Has("to") {
 			converted, ok = "mailto:"+options.Get("to"), true
 			d.note("mail now goes through the relay that peerd's --smtp names")

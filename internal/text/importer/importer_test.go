@@ -15,6 +15,7 @@ import (
 	"github.com/google/go-cmp/cmp"
 
 	"github.com/peercq/peercq/internal/source/extract"
+	"github.com/peercq/peercq/internal/source/extract/translate"
 	"github.com/peercq/peercq/internal/text/queryfile"
 	peercqv1 "github.com/peercq/peercq/proto/peercq/v1"
 )
@@ -181,9 +182,10 @@ func TestJSONPaths(t *testing.T) {
 	const body = `{"shop": {"big-sale": true, "items": [{"n": "a", "p": 1}, {"n": "b", "p": 20}]}}`
 	for path, want := range map[string]string{
 		"$.shop.items[1].p": "20", "shop.big-sale": "true", "$['shop']['items'][*].n": "a\nb", "$..n": "a\nb", "$.shop.items[-1:].n": "b",
+		"$.shop.items[0,1].p": "1\n20", "$.shop.items.length()": "2", "$.shop.items[(@.length-1)].n": "b", "$.shop.items[?@.p<5].n": "a", "$.shop.items[?(@.p)].n": "a\nb",
 		"$.shop.items[?(@.n=='a')].p": "1", "$.shop.items[?(@.p > 5)]": `{"n":"b","p":20}`,
 	} {
-		program, ok := jsonPathToJQ(path)
+		program, ok := translate.JSONPathToJQ(path)
 		if got := extractFrom(t, &peercqv1.QuerySpec{Jq: program}, extract.Source{Body: []byte(body)}); !ok || got != want {
 			t.Errorf("%s as %s gives %q, want %q", path, program, got, want)
 		}

@@ -5,38 +5,11 @@ import (
 	"regexp"
 	"strconv"
 	"strings"
+
+	"github.com/peercq/peercq/internal/source/extract/translate"
 )
 
-// translate rewrites text piece by piece with the first rule that matches at each
-// place, and fails if none does.
-func translate(text string, rules []rule) (string, bool) {
-	var out []byte
-pieces:
-	for text != "" {
-		for _, r := range rules {
-			if match := r.pattern.FindStringSubmatchIndex(text); match != nil {
-				out, text = r.pattern.ExpandString(out, r.template, text, match), text[match[1]:]
-				continue pieces
-			}
-		}
-		return "", false
-	}
-	return string(out), true
-}
-
-type rule struct {
-	pattern  *regexp.Regexp
-	template string
-}
-
-func rules(pairs ...string) (list []rule) {
-	for i := 0; i < len(pairs); i += 2 {
-		list = append(list, rule{regexp.MustCompile(`^(?:` + pairs[i] + `)`), pairs[i+1]})
-	}
-	return list
-}
-
-var cssRules = rules(
+var cssRules = translate.NewRules(
 	`\s*,\s*`, ` | //*`,
 	`\s*>\s*`, `/*`,
 	`\s+`, `//*`,
@@ -51,11 +24,11 @@ var namedStep = regexp.MustCompile(`\*\[local-name\(\)="([\w-]+)"\]`)
 
 // cssToXPath takes tags, classes, ids and attributes, as descendants or children.
 func cssToXPath(selector string) (string, bool) {
-	path, ok := translate(strings.TrimSpace(selector), cssRules)
+	path, ok := cssRules.Apply(strings.TrimSpace(selector))
 	return namedStep.ReplaceAllString("//*"+path, "$1"), ok
 }
 
-var xpathRules = rules(
+var xpathRules = translate.NewRules(
 	`\s*\|\s*//([\w-]+|\*)`, `, $1`,
 	`//([\w-]+|\*)`, ` $1`,
 	`/([\w-]+|\*)`, ` > $1`,
@@ -66,32 +39,8 @@ var xpathRules = rules(
 
 // xpathToCSS takes paths that test only tags and attributes.
 func xpathToCSS(path string) (string, bool) {
-	selector, ok := translate(strings.TrimSpace(path), xpathRules)
+	selector, ok := xpathRules.Apply(strings.TrimSpace(path))
 	return strings.TrimLeft(selector, " >"), ok
-}
-
-const jsonPathValue = `(?:'([^'"\\]*)'|"([^"\\]*)")`
-
-var jsonPathRules = rules(
-	`\.\.([\pL_][\pL\d_-]*)`, ` | .. | objects | select(has("$1")) | .["$1"]`,
-	`\.?\[\*\]|\.\*`, `[]`,
-	`\.([\pL\d_@][\pL\d_@-]*)`, `["$1"]`,
-	`\.?\[`+jsonPathValue+`\]`, `["$1$2"]`,
-	`\.?\[(-?\d+)\]`, `[$1]`,
-	`\.?\[(-?\d+:-?\d*|:-?\d+)\]`, `[$1][]`,
-	`\.?\[\?\(@((?:\.[a-zA-Z_]\w*)+)\s*(==|!=)\s*`+jsonPathValue+`\)\]`, `[] | select($1 $2 "$3$4") | .`,
-	`\.?\[\?\(@((?:\.[a-zA-Z_]\w*)+)\s*(==|!=|<=|>=|<|>)\s*(-?[\d.]+|true|false)\)\]`, `[] | select($1 $2 $3) | .`,
-)
-
-var plainKey = regexp.MustCompile(`\.?\["([a-zA-Z_]\w*)"\]`)
-
-func jsonPathToJQ(path string) (string, bool) {
-	path = strings.TrimPrefix(strings.TrimSpace(path), "$")
-	if path != "" && path[0] != '.' && path[0] != '[' {
-		path = "." + path
-	}
-	program, ok := translate(path, jsonPathRules)
-	return strings.TrimSuffix(plainKey.ReplaceAllString("."+program, ".$1"), " | ."), ok
 }
 
 // fromSoupSieve respells the pseudo-classes of the library that changedetection.io selects with.

@@ -9,6 +9,8 @@ import (
 	"strings"
 
 	"google.golang.org/protobuf/proto"
+
+	"github.com/peercq/peercq/internal/source/extract/translate"
 )
 
 func (d *draft) itemFromWatch(w watch) {
@@ -23,7 +25,7 @@ func (d *draft) itemFromWatch(w watch) {
 		case kind == "jq" || kind == "jqraw":
 			programs = append(programs, rest)
 		case kind == "json":
-			if program, ok := jsonPathToJQ(rest); ok {
+			if program, ok := translate.JSONPathToJQ(rest); ok {
 				programs = append(programs, program)
 			} else {
 				d.pause("the JSONPath %q is left out: write it in jq", rest)

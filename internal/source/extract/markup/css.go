@@ -13,6 +13,15 @@ import (
 
 // CSS is a compiled selector, or a list of them.
 type CSS struct {
+	matcher matcher
+	// parts are what cascadia matches: all of the selector, unless it is of level 4.
+	parts []*plainCSS
+}
+
+// plainCSS is a selector, or a piece of one, that cascadia knows.
+type plainCSS struct {
+	// index is its place in CSS.parts.
+	index int
 	group cascadia.SelectorGroup
 	// These count the parts that make the matcher search: up through ancestors,
 	// along siblings, and down through a subtree. Counting too many is safe.
@@ -30,11 +39,49 @@ var (
 // CompileCSS parses a selector.
 func CompileCSS(selector string) (*CSS, error) {
 	selector = strings.TrimSpace(selector)
+	whole, err := compilePlain(selector)
+	if err == nil {
+		return &CSS{matcher: whole, parts: []*plainCSS{whole}}, nil
+	}
+	if !levelFour.MatchString(selector) {
+		return nil, err
+	}
+	return parseLevelFour(selector)
+}
+
+var (
+	childRow     = regexp.MustCompile(`(?i)\s*>\s*tr(?:$|[^\w-])`)
+	endsInHolder = regexp.MustCompile(`(?i)(?:^|[\s>+~,(])t(?:body|head|foot)(?:[.#:\[][^\s>+~,]*)?$`)
+)
+
+// WithImpliedBodies compiles "table > tr" as "table > tbody > tr", which is what the
+// HTML parser makes of a table that has no tbody. It gives nil if there is no such row.
+func WithImpliedBodies(selector string) *CSS {
+	const lookBack = 200
+	var rewritten strings.Builder
+	copied := 0
+	for _, match := range childRow.FindAllStringIndex(selector, -1) {
+		if !endsInHolder.MatchString(selector[max(0, match[0]-lookBack):match[0]]) {
+			rewritten.WriteString(selector[copied:match[0]] + " > tbody")
+			copied = match[0]
+		}
+	}
+	if rewritten.Len() == 0 {
+		return nil
+	}
+	css, err := CompileCSS(rewritten.String() + selector[copied:])
+	if err != nil {
+		return nil
+	}
+	return css
+}
+
+func compilePlain(selector string) (*plainCSS, error) {
 	group, err := cascadia.ParseGroup(selector)
 	if err != nil {
 		return nil, err
 	}
-	return &CSS{
+	return &plainCSS{
 		group:            group,
 		ancestorSearches: len(descendant.FindAllString(otherCombinator.ReplaceAllString(selector, ">"), -1)),
 		siblingSearches:  strings.Count(selector, "~"),
@@ -45,7 +92,10 @@ func CompileCSS(selector string) (*CSS, error) {
 
 // Select returns the elements that match, in document order.
 func (c *CSS) Select(tree *Tree, allowance *sandbox.Allowance) []*html.Node {
-	cost := c.costOfMatch(tree)
+	s := &search{allowance: allowance, costs: make([]int, len(c.parts))}
+	for i, part := range c.parts {
+		s.costs[i] = part.costOfMatch(tree)
+	}
 	var matches []*html.Node
 	var visit func(*html.Node)
 	visit = func(parent *html.Node) {
@@ -53,8 +103,7 @@ func (c *CSS) Select(tree *Tree, allowance *sandbox.Allowance) []*html.Node {
 			if node.Type != html.ElementNode {
 				continue
 			}
-			allowance.Spend(cost)
-			if c.group.Match(node) {
+			if c.matcher.matches(s, node) {
 				matches = append(matches, node)
 			}
 			visit(node)
@@ -64,9 +113,14 @@ func (c *CSS) Select(tree *Tree, allowance *sandbox.Allowance) []*html.Node {
 	return matches
 }
 
+func (c *plainCSS) matches(s *search, node *html.Node) bool {
+	s.allowance.Spend(s.costs[c.index])
+	return c.group.Match(node)
+}
+
 // costOfMatch bounds the nodes visited to test one element. The matcher
 // backtracks, so k descendant combinators may try every choice of k ancestors.
-func (c *CSS) costOfMatch(tree *Tree) int {
+func (c *plainCSS) costOfMatch(tree *Tree) int {
 	cost := 4 * float64(len(c.group))
 	for k := range min(c.ancestorSearches, tree.depth/2) {
 		cost *= float64(tree.depth-k) / float64(k+1)

@@ -20,7 +20,8 @@ type parser struct {
 	tokens []string
 	err    error
 	// positional says that the predicate being read depends on a node's position.
-	positional bool
+	positional  bool
+	asksForRows bool
 }
 
 func newParser(source string) *parser { return &parser{tokens: tokenPattern.FindAllString(source, -1)} }
@@ -142,7 +143,9 @@ func (p *parser) steps(path expr) expr {
 		if anyDepth && s.axis == "child" && !positional {
 			// The same nodes, without first listing every node of the page.
 			s.axis = "descendant"
+			s.ofRows = false
 		} else if anyDepth {
+			s.ofRows = false
 			nodes = step{axis: "descendant-or-self", test: anyNode}.after(nodes)
 		}
 		path = expr{nodes: s.after(nodes)}
@@ -166,6 +169,8 @@ func (p *parser) step() (s step, positional bool) {
 			}
 			p.next()
 		}
+		s.ofRows = s.axis == "child" && strings.EqualFold(p.peek(), "tr")
+		p.asksForRows = p.asksForRows || s.ofRows
 		s.test = p.nodeTest(s.axis == "attribute")
 	}
 	s.predicates, positional = p.predicates()

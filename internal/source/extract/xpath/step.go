@@ -6,6 +6,7 @@ import (
 	"strings"
 
 	"golang.org/x/net/html"
+	"golang.org/x/net/html/atom"
 
 	"github.com/peercq/peercq/internal/source/extract/markup"
 )
@@ -15,6 +16,8 @@ type step struct {
 	axis       string
 	test       func(*evaluation, node) bool
 	predicates []func(context) bool
+	// ofRows is set for /tr, to which evaluation.impliedBodies applies.
+	ofRows bool
 }
 
 // axes visit the nodes of each axis, nearest first.
@@ -67,6 +70,15 @@ func children(from node, visit func(node)) {
 	}
 }
 
+func childrenThroughBodies(table node, visit func(node)) {
+	children(table, func(child node) {
+		visit(child)
+		if child.DataAtom == atom.Tbody {
+			children(child, visit)
+		}
+	})
+}
+
 func descendants(from node, visit func(node)) {
 	children(from, func(n node) { visit(n); descendants(n, visit) })
 }
@@ -109,7 +121,11 @@ func (s step) after(input func(context) []node) func(context) []node {
 		}
 		for _, start := range starts {
 			before := len(found)
-			walk(start, visit)
+			if s.ofRows && c.impliedBodies && start.DataAtom == atom.Table {
+				childrenThroughBodies(start, visit)
+			} else {
+				walk(start, visit)
+			}
 			found = found[:before+len(c.filter(found[before:], s.predicates))]
 			// Many starts may reach the same nodes, which must not pile up.
 			if before > 0 && len(found) > 2*tidy+4096 {

@@ -20,7 +20,11 @@ import (
 )
 
 // Path is a compiled expression. It is safe for concurrent use.
-type Path struct{ root expr }
+type Path struct {
+	root expr
+	// asksForRows is set if a step is child::tr.
+	asksForRows bool
+}
 
 // Compile checks an expression's syntax, functions and types.
 func Compile(source string) (*Path, error) {
@@ -32,23 +36,36 @@ func Compile(source string) (*Path, error) {
 	if p.err != nil {
 		return nil, p.err
 	}
-	return &Path{root}, nil
+	return &Path{root, p.asksForRows}, nil
 }
 
 // IsNumber reports whether the expression computes a number.
 func (p *Path) IsNumber() bool { return p.root.number != nil }
 
+// IsText reports whether the expression computes a string, which Select cuts into lines.
+func (p *Path) IsText() bool { return p.root.text != nil }
+
 // Select returns the selected nodes in document order. An attribute, or a
 // computed string, number or truth, comes as a text node.
 func (p *Path) Select(tree *markup.Tree, allowance *sandbox.Allowance) []*html.Node {
 	e := &evaluation{tree: tree, allowance: allowance}
+	root := tree.Root.FirstChild
+	isXML := root != nil && markup.IsXML(root)
+	// count(//table/tr) would find 0, which is not nothing and is still wrong.
+	e.impliedBodies = !isXML && p.root.nodes == nil
 	found := p.evaluate(e)
-	if root := tree.Root.FirstChild; len(found) == 0 && root != nil && markup.IsXML(root) {
+	switch {
+	case len(found) > 0:
+		return found
+	case isXML:
 		// A prefix is the author's choice, and may differ from the user's.
 		e.ignorePrefixes = true
-		return p.evaluate(e)
+	case p.asksForRows && !e.impliedBodies:
+		e.impliedBodies = true
+	default:
+		return nil
 	}
-	return found
+	return p.evaluate(e)
 }
 
 func (p *Path) evaluate(e *evaluation) (found []*html.Node) {
@@ -77,6 +94,9 @@ type evaluation struct {
 	tree           *markup.Tree
 	allowance      *sandbox.Allowance
 	ignorePrefixes bool
+	// impliedBodies makes the rows of a tbody children of its table. The HTML parser
+	// puts one around rows that have none, which those who read the source do not see.
+	impliedBodies bool
 }
 
 // context is the node that an expression is about, and its place among its fellows.
