@@ -31,7 +31,7 @@ func (a *app) cqAddCommand() *cobra.Command {
 	flags := cmd.Flags()
 	flags.StringVar(&q.Every, "every", "", "check at this `interval`, of at least 1s (default 5m)")
 	flags.StringVar(&q.Cron, "cron", "", "check on this five-field `schedule` instead")
-	flags.StringVar(&q.Timezone, "timezone", "", "the `zone` of --cron and --stop-at (default UTC)")
+	flags.StringVar(&q.Timezone, "timezone", "", "the `zone` of --cron, --stop-at and --url-template (default UTC)")
 	flags.Int32Var(&q.Confirm, "confirm", 0, "fire only after this `number` of checks in a row agree (default 1)")
 	flags.StringVar(&report.Url, "report-url", "", "on firing, also deliver this `URL`, as a diff from its last run")
 	flags.StringVar(&report.Css, "report-css", "", "the report's CSS `selector`")

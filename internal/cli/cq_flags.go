@@ -15,6 +15,7 @@ type sourceFlags struct {
 	headers           []string
 	csvColumn         string
 	csvWhere, replace []string
+	tls               tlsFlags
 }
 
 // addSourceFlags gives cmd the flags that cq add and cq try share.
@@ -32,7 +33,7 @@ func addSourceFlags(cmd *cobra.Command) *sourceFlags {
 	})
 	flags.StringVar(&q.Css, "css", "", "watch the elements that match this CSS `selector`")
 	flags.StringVar(&q.Xpath, "xpath", "", "watch what this XPath `expression` selects")
-	flags.StringVar(&q.Jq, "jq", "", "watch the result of this jq `program`")
+	flags.StringVar(&q.Jq, "jq", "", "watch the result of this jq `program`; after --css or --xpath, it reads what they select")
 	flags.StringVar(&q.Regex, "regex", "", "watch the matches of this `pattern`, or its first group; may follow another item")
 	flags.StringVar(&f.csvColumn, "csv-column", "", "watch the CSV column of this `name`")
 	flags.StringArrayVar(&f.csvWhere, "csv-where", nil, "only in the CSV rows with this `COL=VALUE` (repeatable)")
@@ -41,6 +42,7 @@ func addSourceFlags(cmd *cobra.Command) *sourceFlags {
 	flags.BoolVar(&q.Stock, "stock", false, "watch the availability in the same")
 	flags.BoolVar(&q.Raw, "raw", false, "watch the source as plain text, markup included")
 	flags.StringVar(&q.When, "when", "", "fire on this `condition`, such as 'value < 100' (default \"changed\")")
+	flags.BoolVar(&q.Pretty, "pretty", false, "write JSON and XML one value a line, before the clean-up")
 	flags.StringArrayVar(&q.Remove, "remove", nil, "leave out the elements that match this CSS `selector` (repeatable)")
 	flags.StringArrayVar(&q.Keep, "keep", nil, "keep only the lines that match this `pattern` (repeatable)")
 	flags.StringArrayVar(&q.Drop, "drop", nil, "drop the lines that match this `pattern` (repeatable)")
@@ -53,6 +55,10 @@ func addSourceFlags(cmd *cobra.Command) *sourceFlags {
 	flags.StringArrayVarP(&f.headers, "header", "H", nil, "send this header, as `'Name: value'` (repeatable)")
 	flags.StringVar(&q.Body, "body", "", "send this `text` as the request's body")
 	flags.StringVar(&q.Timeout, "timeout", "", "give a fetch up after this `duration` (default 30s)")
+	flags.Int32SliceVar(&q.AcceptStatus, "accept-status", nil, "take this HTTP `status` for a state to watch, not a failure (repeatable)")
+	flags.BoolVar(&q.UrlTemplate, "url-template", false, "fill in {{date \"2006-01-02\"}} and {{unix}} in the URL and the body")
+	flags.StringVar(&q.Proxy, "proxy", "", "fetch through the http, https or socks5 proxy at this `URL`")
+	f.tls.add(flags)
 	return f
 }
 
@@ -62,6 +68,10 @@ func (f *sourceFlags) spec(url string) (*peercqv1.QuerySpec, error) {
 	q.Url = url
 	var err error
 	if q.Headers, err = cqPairs("header", f.headers, ":=", "'Accept-Language: de'"); err != nil {
+		return nil, err
+	}
+	q.Tls, err = f.tls.spec()
+	if err != nil {
 		return nil, err
 	}
 	where, err := cqPairs("csv-where", f.csvWhere, "=", "station=Oslo")

@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"strings"
+	"time"
 
 	"github.com/spf13/cobra"
 
@@ -29,6 +30,7 @@ watch. The text goes to standard output, and its number to standard error.`,
 		Args: cobra.ExactArgs(1),
 	}
 	flags := addSourceFlags(cmd)
+	cmd.Flags().StringVar(&flags.query.Timezone, "timezone", "", "the `zone` of --url-template (default UTC)")
 	cmd.RunE = func(cmd *cobra.Command, args []string) error {
 		q, err := flags.spec(args[0])
 		if err != nil {
@@ -53,7 +55,8 @@ watch. The text goes to standard output, and its number to standard error.`,
 
 // tryOnce checks a query as a peer would, but with no loop: each step blocks.
 func tryOnce(ctx context.Context, q *peercqv1.QuerySpec) (source.Finding, error) {
-	client := fetch.New(fetch.Config{Guard: netguard.New(netguard.Policy{Private: true}).Transport})
+	guard := netguard.New(netguard.Policy{Private: true})
+	client := fetch.New(fetch.Config{Guard: guard.Transport, GuardVia: guard.TransportVia})
 	defer client.Close()
 	inPlace := func(work, done func()) {
 		work()
@@ -64,6 +67,7 @@ func tryOnce(ctx context.Context, q *peercqv1.QuerySpec) (source.Finding, error)
 	if err != nil {
 		return source.Finding{}, err
 	}
+	check.Time = time.Now()
 	var finding source.Finding
 	checker.Run(check, func(result source.Result) { finding = result.Finding(0) })
 	return finding, finding.Err

@@ -40,7 +40,8 @@ func setUpQueries(s *setup) error {
 	case !(o.DonatedShare > 0 && o.DonatedShare <= 1):
 		return fmt.Errorf("--donated-share: %v is not above 0 and at most 1; half is 0.5", o.DonatedShare)
 	}
-	client := fetch.New(fetch.Config{Guard: s.security.guard.Transport, Probe: s.security.guard.Probe, HostRate: o.HostRate})
+	guard := s.security.guard
+	client := fetch.New(fetch.Config{Guard: guard.Transport, GuardVia: guard.TransportVia, Probe: guard.Probe, HostRate: o.HostRate})
 	ctx, cancel := context.WithCancel(context.Background())
 	s.onClose(func() {
 		cancel()

@@ -47,6 +47,23 @@ func (c *Checker) Group(request Request) keyspace.ID {
 	return c.claimant(keys).Group(keys)
 }
 
+// FetchID is equal for the requests that do share a fetch. It is their Group,
+// unless that has to hold different requests because it may never change.
+func (c *Checker) FetchID(request Request) keyspace.ID {
+	keys := request.Spec()
+	from := c.claimant(keys)
+	group := from.Group(keys)
+	splitter, splits := from.(Splitter)
+	if !splits {
+		return group
+	}
+	variant := splitter.Variant(keys)
+	if variant == "" {
+		return group
+	}
+	return keyspace.Hash("cq.variant", group.String(), variant)
+}
+
 // Origin is where a request goes, or empty if it stays within the ring.
 func (c *Checker) Origin(request Request) string {
 	keys := request.Spec()
@@ -160,6 +177,8 @@ func (c *Checker) DecodeItems(keys []byte) (Items, error) {
 // Check is one fetch, and what some queries want of it.
 type Check struct {
 	Request Request
+	// Time is that of Fetch.
+	Time    time.Time
 	Timeout time.Duration
 	// Validators may be given if every wish knows the response that they name.
 	Validators Validators
@@ -218,7 +237,7 @@ func (c *Checker) Run(check Check, done func(Result)) {
 		c.later(func() { done(Result{Failure: unavailable(from)}) })
 		return
 	}
-	fetch := Fetch{Request: request, Timeout: check.Timeout, Validators: check.Validators, User: check.User, Queued: check.Queued}
+	fetch := Fetch{Request: request, Time: check.Time, Timeout: check.Timeout, Validators: check.Validators, User: check.User, Queued: check.Queued}
 	from.Get(fetch, func(response *Response, failure *Failure) {
 		if failure != nil {
 			done(Result{Failure: failure})

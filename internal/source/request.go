@@ -21,6 +21,10 @@ type Request struct {
 // RequestOf takes the request from a query.
 func RequestOf(q *peercqv1.QuerySpec) Request {
 	keys := spec.Only(q, spec.Request)
+	if q.UrlTemplate {
+		// The zone then decides what is asked.
+		keys.Timezone = q.Timezone
+	}
 	if proto.Size(keys) == proto.Size(&peercqv1.QuerySpec{Url: q.Url}) {
 		return Request{url: q.Url}
 	}

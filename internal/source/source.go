@@ -46,9 +46,17 @@ type Source interface {
 	Measure(origin string, done func(time.Duration, *Failure))
 }
 
+// Splitter is a Source with a Group that holds requests which are sent differently.
+type Splitter interface {
+	// Variant tells such requests apart. It is empty for most.
+	Variant(request *peercqv1.QuerySpec) string
+}
+
 // Fetch is one request to a source.
 type Fetch struct {
 	Request *peercqv1.QuerySpec
+	// Time is what a template in the request is filled in with.
+	Time    time.Time
 	Timeout time.Duration
 	// Validators, unless zero, let the source answer that nothing has changed.
 	Validators Validators
@@ -75,6 +83,9 @@ type Response struct {
 	ContentType, Language string
 	// URL is where redirects ended, against which links are resolved.
 	URL string
+	// Accepted names a status that is no success, but which the query takes for a
+	// state to watch, as in "404 Not Found".
+	Accepted string
 	// Records is set by a source that gives a list: Body has a line for each
 	// member, and Records has them in JSON. An empty list is a value like any other.
 	Records []byte

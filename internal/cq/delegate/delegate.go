@@ -97,6 +97,7 @@ func (c *Checker) Once(user string, q *peercqv1.QuerySpec, reading source.Readin
 		return
 	}
 	check.User = user
+	check.Time = c.cfg.Endpoint.Env().Now()
 	c.Anywhere(check, 0, func(result Result) {
 		if result.Failure != nil && result.Failure.Cause == source.Busy {
 			done(nil, status.Error(codes.ResourceExhausted, result.Failure.Err.Error()))

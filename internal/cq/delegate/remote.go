@@ -45,6 +45,9 @@ func (c *Checker) ask(peer rpc.Peer, check source.Check, done func(source.Result
 // Those that do not fit have numbers that no answer reaches.
 func encodeCheck(check source.Check) (req *cqpb.CheckRequest, itemOfWish []int) {
 	req = &cqpb.CheckRequest{Request: check.Request.Spec(), TimeoutMillis: uint32(check.Timeout.Milliseconds()), User: check.User}
+	if req.Request.UrlTemplate {
+		req.UnixMillis = check.Time.UnixMilli()
+	}
 	numbers := map[string]int{}
 	size := 0
 	for _, wish := range check.Wishes {
@@ -105,6 +108,7 @@ func (c *Checker) decodeCheck(req *cqpb.CheckRequest) (source.Check, error) {
 		return source.Check{}, status.Error(codes.Unimplemented, err.Error())
 	}
 	check := source.Check{Request: source.RequestOf(req.Request), Timeout: time.Duration(req.TimeoutMillis) * time.Millisecond, User: req.User}
+	check.Time = time.UnixMilli(req.UnixMillis)
 	for _, keys := range req.Items {
 		items, err := c.cfg.Local.DecodeItems(keys)
 		if err != nil {

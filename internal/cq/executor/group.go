@@ -71,7 +71,7 @@ func (g *group) remove(j *job) {
 }
 
 func (e *Executor) groupFor(request source.Request) *group {
-	id := e.cfg.Local.Group(request)
+	id := e.cfg.Local.FetchID(request)
 	g := e.groups[id]
 	if g == nil {
 		g = &group{id: id, request: request}

@@ -95,6 +95,7 @@ func (r *round) check() source.Check {
 	g := r.group
 	check := source.Check{
 		Request:    g.request,
+		Time:       r.started,
 		Validators: g.latest.toSend(r.started),
 		Queued:     &r.queued,
 		Wishes:     make([]source.Wish, len(r.jobs)),

@@ -3,7 +3,7 @@ package spec
 import (
 	"cmp"
 	"fmt"
-	"net/url"
+	"regexp"
 	"strings"
 
 	"google.golang.org/protobuf/proto"
@@ -39,6 +39,11 @@ var parts = map[protoreflect.Name]Part{
 	"headers": Request,
 	"body":    Request,
 
+	"tls":           Request,
+	"proxy":         Request,
+	"accept_status": Request,
+	"url_template":  Request,
+
 	"css":     Item,
 	"xpath":   Item,
 	"jq":      Item,
@@ -49,6 +54,7 @@ var parts = map[protoreflect.Name]Part{
 	"stock":   Item,
 	"raw":     Item,
 	"charset": Item,
+	"pretty":  Item,
 	"remove":  Item,
 	"keep":    Item,
 	"drop":    Item,
@@ -165,8 +171,14 @@ func ReportQuery(q *peercqv1.QuerySpec) *peercqv1.QuerySpec {
 		report = Only(q, Request)
 		report.Charset = q.Charset
 	case sameOrigin(q.Url, q.Report.Url):
-		// Headers may be credentials, so they go to no other origin.
+		// These may be credentials, so they go to no other origin.
 		report.Headers = q.Headers
+		report.Tls = q.Tls
+	}
+	report.Proxy = q.Proxy
+	if q.UrlTemplate {
+		report.UrlTemplate = true
+		report.Timezone = q.Timezone
 	}
 	report.Timeout = q.Timeout
 	to := report.ProtoReflect()
@@ -176,8 +188,11 @@ func ReportQuery(q *peercqv1.QuerySpec) *peercqv1.QuerySpec {
 	return report
 }
 
+// originPart reads no further than the host, so a template or a bare % after it does no harm.
+var originPart = regexp.MustCompile(`^\s*([A-Za-z]+://)(?:[^/?#]*@)?([^/?#\s]*)`)
+
 func sameOrigin(first, second string) bool {
-	a, errFirst := url.Parse(first)
-	b, errSecond := url.Parse(second)
-	return errFirst == nil && errSecond == nil && a.Scheme == b.Scheme && strings.EqualFold(a.Host, b.Host)
+	a := originPart.FindStringSubmatch(first)
+	b := originPart.FindStringSubmatch(second)
+	return a != nil && b != nil && strings.EqualFold(a[1]+a[2], b[1]+b[2])
 }

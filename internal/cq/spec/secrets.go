@@ -18,7 +18,7 @@ const Hidden = "***"
 
 var (
 	// A user name without a password is often a token itself.
-	userInfo        = regexp.MustCompile(`^(\s*[A-Za-z]+://)[^/?#]*@`)
+	userInfo        = regexp.MustCompile(`^(\s*[A-Za-z][A-Za-z0-9]*://)[^/?#]*@`)
 	secretParameter = regexp.MustCompile(`(?i)([?&](?:[^=&#]*(?:token|secret|password|passwd|signature|api[-_]?key|access[-_]?key)|key|auth|sig|appid|pwd)=)[^&#]+`)
 )
 
@@ -47,6 +47,10 @@ func Redact(q *peercqv1.QuerySpec) *peercqv1.QuerySpec {
 		safe.Headers[name] = Hidden
 	}
 	safe.Body = hide(safe.Body)
+	safe.Proxy = RedactURL(safe.Proxy)
+	if safe.Tls != nil {
+		safe.Tls.Key = hide(safe.Tls.Key)
+	}
 	safe.WebhookSecret = hide(safe.WebhookSecret)
 	safe.Notify = target.RedactAll(safe.Notify)
 	return safe
@@ -78,6 +82,10 @@ func Restore(q, stored *peercqv1.QuerySpec) error {
 		restore("report.url", &q.Report.Url, hiddenIn(q.Report.Url), stored.GetReport().GetUrl(), RedactURL)
 	}
 	restore("body", &q.Body, q.Body == Hidden, stored.GetBody(), hide)
+	restore("proxy", &q.Proxy, hiddenIn(q.Proxy), stored.GetProxy(), RedactURL)
+	if q.Tls != nil {
+		restore("tls.key", &q.Tls.Key, q.Tls.Key == Hidden, stored.GetTls().GetKey(), hide)
+	}
 	restore("webhook_secret", &q.WebhookSecret, q.WebhookSecret == Hidden, stored.GetWebhookSecret(), hide)
 	for _, name := range slices.Sorted(maps.Keys(q.Headers)) {
 		if original, known := stored.GetHeaders()[name]; q.Headers[name] == Hidden && known {

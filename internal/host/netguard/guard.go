@@ -10,6 +10,7 @@ import (
 	"syscall"
 	"time"
 
+	lru "github.com/hashicorp/golang-lru/v2"
 	"golang.org/x/net/http/httpproxy"
 
 	"github.com/peercq/peercq/internal/env/meter"
@@ -21,14 +22,19 @@ type Guard struct {
 	dialer  net.Dialer
 	proxy   func(*url.URL) (*url.URL, error)
 	blocked atomic.Uint64
+	// unanswered has the time at which the resolver last stayed silent on a name.
+	unanswered *lru.Cache[string, time.Time]
 }
 
 // New makes a guard that heeds HTTP_PROXY, HTTPS_PROXY and NO_PROXY.
 func New(policy Policy) *Guard {
+	// The error is only for a size that is not positive.
+	unanswered, _ := lru.New[string, time.Time](maxUnanswered)
 	return &Guard{
-		policy: policy,
-		dialer: net.Dialer{Timeout: 30 * time.Second, Resolver: net.DefaultResolver},
-		proxy:  httpproxy.FromEnvironment().ProxyFunc(),
+		unanswered: unanswered,
+		policy:     policy,
+		dialer:     net.Dialer{Timeout: 30 * time.Second, Resolver: net.DefaultResolver},
+		proxy:      httpproxy.FromEnvironment().ProxyFunc(),
 	}
 }
 

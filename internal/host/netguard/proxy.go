@@ -3,6 +3,7 @@ package netguard
 import (
 	"cmp"
 	"context"
+	"crypto/tls"
 	"net"
 	"net/http"
 	"net/netip"
@@ -16,23 +17,46 @@ import (
 // Transport returns base with its dialling and proxying replaced by guarded
 // ones. Each request of a redirect chain is judged on its own.
 func (g *Guard) Transport(base *http.Transport) http.RoundTripper {
-	t := &transport{guard: g, direct: base.Clone(), proxied: base.Clone()}
-	t.direct.Proxy, t.direct.DialContext = nil, g.DialContext
+	t := g.newTransport(base, func(to *url.URL) (*url.URL, error) { return g.proxy(to) })
 	// The operator chose the proxy, so it may be at a private address. Having
 	// a transport of its own keeps users' URLs from sharing that privilege.
-	t.proxied.Proxy = func(req *http.Request) (*url.URL, error) { return g.proxy(req.URL) }
 	t.proxied.DialContext = g.dialer.DialContext
+	// Nor do a user's TLS settings in base apply to an https proxy, which is sent
+	// the operator's password. This dials only the proxy, never the target.
+	t.proxied.DialTLSContext = func(ctx context.Context, network, address string) (net.Conn, error) {
+		ctx, cancel := context.WithTimeout(ctx, g.dialer.Timeout)
+		defer cancel()
+		return (&tls.Dialer{NetDialer: &g.dialer}).DialContext(ctx, network, address)
+	}
 	return t
 }
 
+// TransportVia is Transport through a proxy that a user chose. The proxy's address
+// is judged like a source's, and so is each target.
+func (g *Guard) TransportVia(base *http.Transport, proxy *url.URL) http.RoundTripper {
+	return g.newTransport(base, func(*url.URL) (*url.URL, error) { return proxy, nil })
+}
+
 type transport struct {
-	guard           *Guard
+	guard *Guard
+	// proxy gives nil for a URL that is reached directly.
+	proxy           func(*url.URL) (*url.URL, error)
 	direct, proxied *http.Transport
+}
+
+func (g *Guard) newTransport(base *http.Transport, proxy func(*url.URL) (*url.URL, error)) *transport {
+	t := &transport{guard: g, proxy: proxy, direct: base.Clone(), proxied: base.Clone()}
+	t.direct.Proxy = nil
+	t.direct.DialContext = g.DialContext
+	t.proxied.Proxy = func(req *http.Request) (*url.URL, error) { return proxy(req.URL) }
+	t.proxied.DialContext = g.DialContext
+	t.proxied.OnProxyConnectResponse = checkTunnel
+	return t
 }
 
 // route sends a request directly, or through the proxy.
 func (t *transport) route(req *http.Request) (*http.Response, error) {
-	proxy, err := t.guard.proxy(req.URL)
+	proxy, err := t.proxy(req.URL)
 	if err == nil && proxy == nil {
 		return t.direct.RoundTrip(req)
 	}
@@ -45,12 +69,21 @@ func (t *transport) route(req *http.Request) (*http.Response, error) {
 		}
 		return nil, err
 	}
-	// A plain proxy is told where to go by the Host header, not by the URL.
-	if req.URL.Scheme == "http" && req.Host != "" && req.Host != req.URL.Host {
-		req = req.Clone(req.Context())
+	isPlain := req.URL.Scheme == "http" && !strings.HasPrefix(proxy.Scheme, "socks")
+	if isPlain {
+		req = req.WithContext(context.WithValue(req.Context(), plainProxyKey{}, proxy.Host))
+		// A plain proxy is told where to go by the Host header, not by the URL.
 		req.Host = req.URL.Host
 	}
-	return t.proxied.RoundTrip(req)
+	resp, err := t.proxied.RoundTrip(req)
+	if err != nil {
+		return nil, blameProxy(err, proxy)
+	}
+	if isPlain && isFromProxy(resp) {
+		resp.Body.Close()
+		return nil, refusal(proxy, req.URL.Host, resp.StatusCode)
+	}
+	return resp, nil
 }
 
 // CloseIdleConnections serves the http.Client method of that name.
@@ -76,8 +109,8 @@ func (g *Guard) checkProxied(ctx context.Context, host string) error {
 	if last == "" || last[0] < 'a' || last[0] > 'z' {
 		return &BlockedError{Host: host, Kind: Reserved}
 	}
-	addrs, err := g.dialer.Resolver.LookupNetIP(ctx, "ip", host)
-	if err != nil && !g.policy.Private && (len(labels) == 1 || slices.Contains(privateDomains, last)) {
+	addrs := g.resolveBriefly(ctx, host)
+	if len(addrs) == 0 && !g.policy.Private && (len(labels) == 1 || slices.Contains(privateDomains, last)) {
 		return &BlockedError{Host: host, Kind: Private}
 	}
 	for _, addr := range addrs {

@@ -109,7 +109,15 @@ func (f fetcher) Fetch(request fetch.Request, seen fetch.Validators, done func(*
 		e.After(connect, func() { done(nil, &fetch.StatusError{Status: http.StatusNotFound}) })
 		return
 	}
+	// As in fetch.Client, validators are shown only to the URL that gave them.
+	resource := xxhash.Sum64String(request.URL)
+	if seen.Resource != 0 && seen.Resource != resource {
+		seen = fetch.Validators{}
+	}
 	resp, err := page.answer(seen)
+	if err == nil && resp.Validators != (fetch.Validators{}) {
+		resp.Validators.Resource = resource
+	}
 	// Peers' clocks may be skewed; the web's is true.
 	visit := Visit{Time: e.Now().Round(0).Add(-f.peer.Skew), Peer: f.peer, Request: request, Body: page.Body}
 	if err == nil {

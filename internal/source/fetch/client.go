@@ -7,15 +7,18 @@ package fetch
 import (
 	"cmp"
 	"context"
+	"crypto/x509"
 	"errors"
 	"fmt"
 	"io"
 	"net"
 	"net/http"
 	"net/url"
+	"slices"
 	"strings"
 	"time"
 
+	"github.com/peercq/peercq/internal/host/netguard"
 	"github.com/peercq/peercq/internal/host/version"
 )
 
@@ -24,6 +27,9 @@ type Config struct {
 	// Guard wraps the transport to decide where it may connect, directly or
 	// through a proxy: netguard's Guard.Transport.
 	Guard func(*http.Transport) http.RoundTripper
+	// GuardVia does so for a request with a proxy of its own: netguard's
+	// Guard.TransportVia. With a Guard and without this, such a request fails.
+	GuardVia func(*http.Transport, *url.URL) http.RoundTripper
 	// Probe opens and closes one connection under the same guard: netguard's
 	// Guard.Probe. Without it, Measure knows nothing.
 	Probe func(ctx context.Context, to *url.URL) error
@@ -33,45 +39,28 @@ type Config struct {
 
 // Client fetches sources. It is safe for concurrent use.
 type Client struct {
-	base      *http.Transport
-	transport http.RoundTripper
-	probe     func(context.Context, *url.URL) error
-	hosts     *hosts
-	userAgent string
+	transports *transports
+	remedies   *memo[remedyKey, remedy]
+	issuers    *memo[issuerKey, fetchedIssuer]
+	probe      func(context.Context, *url.URL) error
+	hosts      *hosts
+	userAgent  string
 }
 
 // New makes a client.
 func New(config Config) *Client {
-	base := &http.Transport{
-		Proxy:                  http.ProxyFromEnvironment,
-		ForceAttemptHTTP2:      true,
-		DisableCompression:     true,
-		MaxIdleConns:           512,
-		MaxIdleConnsPerHost:    maxHostRunning,
-		IdleConnTimeout:        90 * time.Second,
-		TLSHandshakeTimeout:    DefaultTimeout,
-		MaxResponseHeaderBytes: maxHeaderBytes,
-		// One dead HTTP/2 connection would otherwise fail every fetch of its host.
-		HTTP2: &http.HTTP2Config{SendPingTimeout: 30 * time.Second},
+	return &Client{
+		transports: newTransports(config),
+		remedies:   newMemo[remedyKey, remedy](maxRemedies),
+		issuers:    newMemo[issuerKey, fetchedIssuer](maxKnownIssuers),
+		probe:      config.Probe,
+		hosts:      newHosts(config.HostRate),
+		userAgent:  "PeerCQ/" + strings.TrimPrefix(version.String(), "v") + " (change monitor)",
 	}
-	c := &Client{
-		base:      base,
-		transport: base,
-		probe:     config.Probe,
-		hosts:     newHosts(config.HostRate),
-		userAgent: "PeerCQ/" + strings.TrimPrefix(version.String(), "v") + " (change monitor)",
-	}
-	if config.Guard != nil {
-		c.transport = config.Guard(base)
-	}
-	return c
 }
 
 // Close drops idle connections.
-func (c *Client) Close() {
-	c.base.CloseIdleConnections()
-	(&http.Client{Transport: c.transport}).CloseIdleConnections()
-}
+func (c *Client) Close() { c.transports.close() }
 
 // Fetch waits for the host's turn and sends the request. It blocks, so give each
 // call a goroutine of its own: a fixed pool would fill up with one slow host.
@@ -92,7 +81,7 @@ func (c *Client) Fetch(ctx context.Context, request Request, seen Validators) (*
 	}
 }
 
-// hop sends one request. After a redirect it returns neither response nor error.
+// hop sends one request. After a redirect or a challenge it returns neither response nor error.
 func (c *Client) hop(ctx context.Context, j *journey) (*Response, error) {
 	target, err := c.hosts.enter(ctx, j.address.Host, j.request.User, j.request.Queued)
 	if err != nil {
@@ -121,10 +110,10 @@ func (c *Client) exchange(ctx context.Context, j *journey, target *host) (*Respo
 	if err != nil {
 		return nil, err
 	}
-	conditional := j.seen.applyTo(request)
-	answer, err := c.transport.RoundTrip(request)
+	conditional := j.seen.applyTo(request, resourceOf(j.address, j.body))
+	answer, err := c.send(request, j.settings())
 	if err != nil {
-		return nil, &NetworkError{err}
+		return nil, err
 	}
 	defer answer.Body.Close()
 
@@ -132,6 +121,10 @@ func (c *Client) exchange(ctx context.Context, j *journey, target *host) (*Respo
 	shown.User = nil
 	response := &Response{URL: shown.String(), ConnectTime: time.Duration(target.connectTime.Load())}
 	status := answer.StatusCode
+	challenged := j.takeChallenge(answer)
+	if status == http.StatusTooManyRequests {
+		c.hosts.pause(target, ParseRetryAfter(answer.Header, MaxRetryAfter))
+	}
 	switch {
 	case status == http.StatusNotModified && conditional:
 		response.NotModified, response.Validators = true, j.seen
@@ -140,20 +133,28 @@ func (c *Client) exchange(ctx context.Context, j *journey, target *host) (*Respo
 		if err := response.read(answer, &buffer{hosts: c.hosts, host: target}); err != nil {
 			return nil, err
 		}
-		response.Validators = validatorsOf(answer.Header, j.address)
+		response.Validators = validatorsOf(answer.Header, resourceOf(j.address, j.body))
+		return response, nil
+	case !challenged && slices.Contains(j.request.AcceptStatus, status):
+		// It has no validators, which stand for a success.
+		response.Accepted = statusLine(status)
+		if err := response.read(answer, &buffer{hosts: c.hosts, host: target}); err != nil {
+			return nil, err
+		}
 		return response, nil
 	}
 	// Reading a short body to its end keeps the connection for the next request.
 	if answer.ContentLength > 0 && answer.ContentLength <= 16<<10 {
 		_, _ = io.Copy(io.Discard, answer.Body)
 	}
+	if challenged {
+		return nil, j.keepCookies(answer)
+	}
 	if isRedirect(status) {
 		return nil, j.follow(answer)
 	}
 	failure := &StatusError{Status: status, RetryAfter: ParseRetryAfter(answer.Header, MaxRetryAfter)}
-	if status == http.StatusTooManyRequests {
-		c.hosts.pause(target, failure.RetryAfter)
-	}
+	failure.Proxy = netguard.PlainProxyOf(answer)
 	return nil, failure
 }
 
@@ -211,6 +212,12 @@ func (c *Client) Measure(ctx context.Context, origin string) (time.Duration, err
 
 // explain rewords the errors of net/http that say least to a user.
 func explain(err error, hostName string) error {
+	if _, ofProxy := errors.AsType[*netguard.ProxyError](err); ofProxy {
+		return err
+	}
+	if _, untrusted := errors.AsType[x509.UnknownAuthorityError](err); untrusted {
+		return fmt.Errorf("%w; if you trust its issuer, give that certificate as tls.ca", err)
+	}
 	if lookup, ok := errors.AsType[*net.DNSError](err); ok && lookup.IsNotFound {
 		return &NetworkError{fmt.Errorf("no such host: %s", lookup.Name)}
 	}

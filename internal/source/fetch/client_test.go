@@ -160,7 +160,7 @@ func TestFailuresNameTheCauseAndNoSecret(t *testing.T) {
 		}
 	})
 	for path, want := range map[string]string{
-		"/short": "cut short", "/drip": "timed out", "/huge": "limit of 16 MB", "/endless": "limit of 16 MB", "/gone": "404 Not Found", "/%zz": "malformed",
+		"/short": "cut short", "/drip": "timed out", "/huge": "limit of 16 MB", "/endless": "limit of 16 MB", "/gone": "404 Not Found", "x/": "malformed",
 	} {
 		request := Request{URL: strings.Replace(address, "//", "//ann:secret@", 1) + path + "?key=secret", Headers: map[string]string{"X-Key": "secret"}}
 		if path == "/drip" {
@@ -187,7 +187,7 @@ func TestAProxyIsUsed(t *testing.T) {
 	}
 	source := serve(t, http.NotFound) + "/page"
 	client := newClient(t)
-	client.base.Proxy = http.ProxyURL(proxy)
+	client.transports.usual.(*http.Transport).Proxy = http.ProxyURL(proxy)
 	if got := mustFetch(t, client, source, Validators{}); string(got.Body) != "via proxy: "+source {
 		t.Errorf("got %q", got.Body)
 	}

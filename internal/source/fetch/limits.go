@@ -19,6 +19,19 @@ const (
 	maxValidatorBytes = 512
 	maxEncodings      = 3
 
+	// maxPEMBytes bounds each of a request's certificates and its key.
+	maxPEMBytes = 32 << 10
+	// maxDigestAnswers bounds the answers to one URL's challenges: a nonce may be stale once.
+	maxDigestAnswers = 2
+
+	// A chain is completed with at most maxIssuers certificates, each from one of
+	// the first maxIssuerURLs that the certificate below it names.
+	maxIssuers     = 3
+	maxIssuerURLs  = 2
+	maxIssuerHops  = 3
+	maxIssuerBytes = 64 << 10
+	issuerTimeout  = 5 * time.Second
+
 	measureTimeout = 10 * time.Second
 	// measuringUser is no user's name, so measurements have their own share of a host.
 	measuringUser = "\x00"
@@ -46,4 +59,16 @@ const (
 	maxHostMemory = 64 << 20
 	// maxIdleHosts bounds the hosts that are remembered for their connect times.
 	maxIdleHosts = 8192
+
+	// maxTransports bounds the sets of TLS and proxy settings that keep connections open.
+	maxTransports = 256
+	// maxTransportIdle bounds the idle connections of each.
+	maxTransportIdle = 16
+	// maxRemedies bounds the hosts for which it is remembered what their TLS needs.
+	maxRemedies = 1024
+	remedyLife  = time.Hour
+	// maxKnownIssuers bounds the certificates, and the failures to get one, that are remembered.
+	maxKnownIssuers   = 256
+	issuerLife        = 24 * time.Hour
+	issuerFailureLife = time.Minute
 )

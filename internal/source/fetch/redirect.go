@@ -29,6 +29,7 @@ type journey struct {
 	hops    int
 	// cookies last for this fetch alone. It is nil until a redirect sets one.
 	cookies *cookiejar.Jar
+	digest  digestState
 }
 
 // harmlessHeaders follow a redirect to another host. Any other header that the
@@ -72,7 +73,18 @@ func (j *journey) nextRequest(ctx context.Context, userAgent string) (*http.Requ
 	if j.cookies != nil {
 		addCookies(request, j.cookies.Cookies(j.address))
 	}
-	return request, nil
+	return request, j.digest.answer(request)
+}
+
+// settings are those of the next hop's connection.
+func (j *journey) settings() settings {
+	s := settings{tls: j.request.TLS, proxy: j.request.Proxy}
+	if j.address.Hostname() != j.origin.Hostname() {
+		// A client certificate is a credential, and stays at home like the others.
+		s.tls.Cert = ""
+		s.tls.Key = ""
+	}
+	return s
 }
 
 // addCookies puts cookies in place of the user's own of the same names.
@@ -109,29 +121,53 @@ func isRedirect(status int) bool {
 	return false
 }
 
+// becomesGet is the rule of the Fetch Standard, which browsers follow.
+func becomesGet(status int, method string) bool {
+	switch status {
+	case http.StatusTemporaryRedirect, http.StatusPermanentRedirect:
+		return false
+	case http.StatusMovedPermanently, http.StatusFound:
+		return method == http.MethodPost
+	}
+	return method != http.MethodHead
+}
+
+// keepCookies has an answer's cookies go along with the hops that follow.
+func (j *journey) keepCookies(answer *http.Response) error {
+	cookies := answer.Cookies()
+	if len(cookies) == 0 {
+		return nil
+	}
+	if j.cookies == nil {
+		jar, err := cookiejar.New(&cookiejar.Options{PublicSuffixList: publicsuffix.List})
+		if err != nil {
+			return err
+		}
+		j.cookies = jar
+	}
+	j.cookies.SetCookies(j.address, cookies)
+	return nil
+}
+
 // follow makes the target of a redirect the next hop.
 func (j *journey) follow(answer *http.Response) error {
 	if j.hops++; j.hops > MaxRedirects {
 		return fmt.Errorf("the source redirects more than %d times", MaxRedirects)
 	}
 	location := answer.Header.Get("Location")
-	next, err := j.address.Parse(location)
+	next, err := j.address.Parse(repairURL(location))
 	if location == "" || err != nil || next.Hostname() == "" || next.Scheme != "http" && next.Scheme != "https" {
 		return fmt.Errorf("the source answered %d with no http or https address to go to", answer.StatusCode)
 	}
-	if cookies := answer.Cookies(); len(cookies) > 0 {
-		if j.cookies == nil {
-			if j.cookies, err = cookiejar.New(&cookiejar.Options{PublicSuffixList: publicsuffix.List}); err != nil {
-				return err
-			}
-		}
-		j.cookies.SetCookies(j.address, cookies)
+	if err := j.keepCookies(answer); err != nil {
+		return err
 	}
 	normalize(next)
 	j.address = next
-	keepsMethod := answer.StatusCode == http.StatusTemporaryRedirect || answer.StatusCode == http.StatusPermanentRedirect
-	if !keepsMethod && j.method != http.MethodHead {
-		j.method, j.body = http.MethodGet, ""
+	j.digest = digestState{}
+	if becomesGet(answer.StatusCode, j.method) {
+		j.method = http.MethodGet
+		j.body = ""
 	}
 	if j.body != "" && !j.atHome() {
 		return errors.New("the source redirects the request's body to " + next.Host + "; if you trust that host, put it in the url")

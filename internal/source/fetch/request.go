@@ -1,11 +1,9 @@
 package fetch
 
 import (
-	"cmp"
 	"encoding/binary"
 	"maps"
 	"net/http"
-	"net/url"
 	"slices"
 	"strconv"
 	"strings"
@@ -26,6 +24,11 @@ type Request struct {
 	Body    string
 	// Timeout covers every hop and the body. Zero means DefaultTimeout.
 	Timeout time.Duration
+	TLS     TLS
+	// Proxy, unless empty, is used in place of the environment's.
+	Proxy string
+	// AcceptStatus lists the statuses that give a Response although they are no success.
+	AcceptStatus []int
 
 	// User is whose share of the host's rate the fetch uses.
 	User string
@@ -55,6 +58,17 @@ func (r Request) Validate() error {
 	if r.Timeout < 0 || r.Timeout > MaxTimeout {
 		return field.Errorf("timeout", "30s", "must be between 0 and %v", MaxTimeout)
 	}
+	for _, status := range r.AcceptStatus {
+		if status < 200 || status > 599 || status == http.StatusNotModified {
+			return field.Errorf("accept_status", "[404]", "%d is not a status from 200 to 599 other than 304", status)
+		}
+	}
+	if _, err := parseProxy(r.Proxy); err != nil {
+		return err
+	}
+	if err := r.TLS.validate(); err != nil {
+		return err
+	}
 	return validateHeaders(r.Headers)
 }
 
@@ -80,58 +94,6 @@ func validateHeaders(headers map[string]string) error {
 	return nil
 }
 
-func parseURL(text string) (*url.URL, error) {
-	refuse := func(problem string) (*url.URL, error) {
-		return nil, &field.Error{Name: "url", Problem: problem, Example: exampleURL}
-	}
-	u, err := url.Parse(strings.TrimSpace(text))
-	switch {
-	case text == "":
-		return refuse("is missing")
-	case len(text) > maxURLBytes:
-		return refuse("is longer than " + strconv.Itoa(maxURLBytes) + " bytes")
-	case err != nil:
-		return refuse("is malformed: check its host, its port and its % escapes")
-	case u.Scheme != "http" && u.Scheme != "https":
-		return refuse("must start with http:// or https://")
-	case u.Hostname() == "":
-		return refuse("has no host")
-	}
-	if port, err := strconv.Atoi(cmp.Or(u.Port(), "80")); err != nil || port < 1 || port > 65535 {
-		return refuse("has a port outside 1 to 65535")
-	}
-	normalize(u)
-	return u, nil
-}
-
-// normalize gives equal addresses one spelling, and one that may be sent.
-func normalize(u *url.URL) {
-	u.Fragment, u.RawFragment = "", ""
-	u.Host = strings.ToLower(u.Host)
-	if port := u.Port(); u.Scheme == "http" && port == "80" || u.Scheme == "https" && port == "443" {
-		u.Host = strings.TrimSuffix(u.Host, ":"+port)
-	}
-	u.Path = cmp.Or(u.Path, "/")
-	u.RawQuery = escapeQuery(u.RawQuery)
-}
-
-// escapeQuery escapes spaces and non-ASCII bytes as a browser does: net/url
-// would send them as they were typed.
-func escapeQuery(query string) string {
-	if !strings.ContainsFunc(query, func(r rune) bool { return r <= ' ' || r > '~' }) {
-		return query
-	}
-	var out strings.Builder
-	for i := range len(query) {
-		if c := query[i]; c <= ' ' || c > '~' {
-			out.WriteString(url.PathEscape(query[i : i+1]))
-		} else {
-			out.WriteByte(c)
-		}
-	}
-	return out.String()
-}
-
 func (r Request) method() string {
 	switch {
 	case r.Method != "":
@@ -142,13 +104,14 @@ func (r Request) method() string {
 	return http.MethodGet
 }
 
-// Key is equal for two requests exactly when they may share a fetch: it covers
-// the method, the URL without its fragment, the headers and the body. It holds
-// their secrets, so hash it before showing it. Placement depends on these bytes.
+// Key, with Variant, is equal for two requests exactly when they may share a fetch.
+// It covers all that they say but the URL's fragment and the timeout. It holds
+// their secrets, so hash it before showing it. Where queries are stored depends on
+// these bytes, so for a given request they must never change.
 func (r Request) Key() []byte {
 	address := r.URL
 	if u, err := parseURL(r.URL); err == nil {
-		address = u.String()
+		address = keySpelling(u, r.URL)
 	}
 	headers := make([]string, 0, len(r.Headers))
 	for name, value := range r.Headers {
@@ -156,14 +119,52 @@ func (r Request) Key() []byte {
 	}
 	slices.Sort(headers)
 	var key []byte
-	for _, part := range append([]string{r.method(), address, r.Body}, headers...) {
+	for _, part := range slices.Concat([]string{r.method(), address, r.Body}, headers, r.settings()) {
 		key = append(binary.AppendUvarint(key, uint64(len(part))), part...)
 	}
 	return key
 }
 
-// Origin is the source's scheme, host and port, or "" if the URL is malformed.
+// settings has a part for each further key that is set. Each begins with a colon,
+// as no header's name does.
+func (r Request) settings() []string {
+	var parts []string
+	if r.TLS != (TLS{}) {
+		parts = append(parts, ":tls", r.TLS.CA, r.TLS.Cert, r.TLS.Key, strconv.FormatBool(r.TLS.Insecure))
+	}
+	if r.Proxy != "" {
+		parts = append(parts, ":proxy", r.Proxy)
+	}
+	for _, status := range slices.Compact(slices.Sorted(slices.Values(r.AcceptStatus))) {
+		parts = append(parts, ":accept", strconv.Itoa(status))
+	}
+	return parts
+}
+
+// Variant tells apart the requests of one Key that are sent differently, such as
+// those for /é%2Fa and /é/a. It is empty if the URL is sent as Key spells it.
+func (r Request) Variant() string {
+	if !strings.Contains(r.URL, "%") {
+		return ""
+	}
+	u, err := parseURL(r.URL)
+	if err != nil || u.String() == keySpelling(u, r.URL) {
+		return ""
+	}
+	return u.EscapedPath()
+}
+
+// Origin is the scheme, host and port that the request connects to, or "" if the
+// URL is malformed. With a Proxy it is the proxy's, as an http URL: the source must
+// then not be contacted directly, and a failure says nothing of the way to it.
 func (r Request) Origin() string {
+	if r.Proxy != "" {
+		proxy, err := parseProxy(r.Proxy)
+		if err != nil {
+			return ""
+		}
+		return "http://" + proxy.Host
+	}
 	u, err := parseURL(r.URL)
 	if err != nil {
 		return ""

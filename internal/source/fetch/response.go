@@ -27,11 +27,11 @@ var conditionalHeaders = []string{"If-None-Match", "If-Modified-Since", "If-Matc
 
 // applyTo adds nothing to a request that has a condition of its user's. That one
 // stands, and a 304 would not say which of the two it answers.
-func (v Validators) applyTo(request *http.Request) (applied bool) {
+func (v Validators) applyTo(request *http.Request, resource uint64) (applied bool) {
 	if slices.ContainsFunc(conditionalHeaders, func(name string) bool { return request.Header[name] != nil }) {
 		return false
 	}
-	if request.Method != http.MethodGet || v.Resource != 0 && v.Resource != resourceOf(request.URL) {
+	if request.Method != http.MethodGet || v.Resource != 0 && v.Resource != resource {
 		return false
 	}
 	if v.ETag != "" {
@@ -43,7 +43,7 @@ func (v Validators) applyTo(request *http.Request) (applied bool) {
 	return v.ETag != "" || v.LastModified != ""
 }
 
-func validatorsOf(header http.Header, address *url.URL) Validators {
+func validatorsOf(header http.Header, resource uint64) Validators {
 	v := Validators{ETag: header.Get("Etag"), LastModified: header.Get("Last-Modified")}
 	// A page that was served in the second of its last change may change again
 	// within that second, and the date would hide it (RFC 9110, 8.8.2.2).
@@ -54,13 +54,14 @@ func validatorsOf(header http.Header, address *url.URL) Validators {
 		v.ETag = ""
 	}
 	if v != (Validators{}) {
-		v.Resource = resourceOf(address)
+		v.Resource = resource
 	}
 	return v
 }
 
-func resourceOf(address *url.URL) uint64 {
-	return xxhash.Sum64String(address.Host + address.RequestURI())
+// resourceOf covers the body too, which a template may change from one GET to the next.
+func resourceOf(address *url.URL, body string) uint64 {
+	return xxhash.Sum64String(address.Host + address.RequestURI() + body)
 }
 
 // Response is a good answer from a source.
@@ -74,7 +75,9 @@ type Response struct {
 	// URL is where the redirects ended, without a user name or password.
 	URL        string
 	Validators Validators
-	// Digest covers Body, ContentType and Language: while it stays the same, so
+	// Accepted names a status of Request.AcceptStatus that is no success, as in "404 Not Found".
+	Accepted string
+	// Digest covers Body, ContentType, Language and Accepted: while it stays the same, so
 	// does everything that is extracted. It is never zero for a body.
 	Digest uint64
 	// ConnectTime is how long the last connection to this host took to open.
@@ -84,7 +87,7 @@ type Response struct {
 }
 
 func (r *Response) digest() uint64 {
-	labels := xxhash.Sum64String(r.ContentType + "\n" + r.Language)
+	labels := xxhash.Sum64String(r.ContentType + "\n" + r.Language + r.Accepted)
 	return max(1, xxhash.Sum64(r.Body)^labels)
 }
 
@@ -102,6 +105,8 @@ type StatusError struct {
 	Status int
 	// RetryAfter is how long the source asked to be left alone, or zero.
 	RetryAfter time.Duration
+	// Proxy is the host of a proxy that may have given the answer itself, or "".
+	Proxy string
 }
 
 // TurnsAway reports whether the answer may be meant for this client alone.
@@ -110,7 +115,10 @@ func (e *StatusError) TurnsAway() bool {
 }
 
 func (e *StatusError) Error() string {
-	text := strings.TrimSpace(fmt.Sprintf("the source answered %d %s", e.Status, http.StatusText(e.Status)))
+	text := "the source answered " + statusLine(e.Status)
+	if e.Proxy != "" {
+		text += " (or the proxy " + e.Proxy + " did, in its place)"
+	}
 	if e.Status == http.StatusNotModified {
 		text += ", so there is nothing to read; leave out any conditional header of your own"
 	}
@@ -118,6 +126,10 @@ func (e *StatusError) Error() string {
 		text += fmt.Sprintf(" and asked for a pause of %v", e.RetryAfter.Round(time.Second))
 	}
 	return text
+}
+
+func statusLine(status int) string {
+	return strings.TrimSpace(strconv.Itoa(status) + " " + http.StatusText(status))
 }
 
 // BusyError says that this client had no room for the fetch: a queue was full, or

@@ -28,7 +28,7 @@ func Of(q *peercqv1.QuerySpec) extract.Item {
 	item := extract.Item{
 		CSS: q.Css, XPath: q.Xpath, JQ: q.Jq, Feed: q.Feed, Price: q.Price, Stock: q.Stock, Raw: q.Raw,
 		Regex: q.Regex, Remove: q.Remove, Keep: q.Keep, Drop: q.Drop,
-		Sort: q.Sort, Unique: q.Unique, Decimal: q.Decimal, Charset: q.Charset,
+		Sort: q.Sort, Unique: q.Unique, Decimal: q.Decimal, Charset: q.Charset, Pretty: q.Pretty,
 	}
 	if q.Csv != nil {
 		item.CSV = &extract.CSV{Column: q.Csv.Column, Where: q.Csv.Where}
@@ -47,6 +47,8 @@ type compiled struct {
 	extractor *extract.Extractor
 	isJQ      bool
 	rules     uint32
+	// ofProductOrFeed is set for an item that an error page cannot have, whatever it shows.
+	ofProductOrFeed bool
 }
 
 func (compiled) CompiledItem() {}
@@ -59,7 +61,7 @@ func (Reader) Compile(item *peercqv1.QuerySpec, rules uint32) (source.Item, erro
 	if err != nil {
 		return nil, err
 	}
-	return compiled{extractor: extractor, isJQ: item.Jq != "", rules: rules}, nil
+	return compiled{extractor: extractor, isJQ: item.Jq != "", rules: rules, ofProductOrFeed: item.Price || item.Stock || item.Feed}, nil
 }
 
 // Open implements source.Reader.
@@ -94,6 +96,9 @@ func (d *document) Find(item source.Item) source.Finding {
 	result, err := wanted.extractor.Extract(from)
 	noLines := from == d.body && len(d.response.Body) == 0
 	switch {
+	case d.response.Accepted != "" && (err != nil || wanted.ofProductOrFeed):
+		// The status is the state. It has no value, or 404 would pass for a price.
+		return source.Found(&cqpb.Observation{Text: d.response.Accepted, Rules: wanted.rules})
 	case isList && (noLines || errors.Is(err, extract.ErrNoMatch)):
 		return source.Found(&cqpb.Observation{Rules: wanted.rules})
 	case err != nil:

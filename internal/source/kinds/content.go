@@ -53,6 +53,9 @@ func (content) Validate(q *peercqv1.QuerySpec) error {
 	if q.Method != "" || q.Body != "" || len(q.Headers) > 0 {
 		return field.Errorf("url", example, "a ring source takes no method, headers or body")
 	}
+	if q.Tls != nil || q.Proxy != "" || len(q.AcceptStatus) > 0 || q.UrlTemplate {
+		return field.Errorf("url", example, "a ring source takes no tls, proxy, accept_status or url_template")
+	}
 	if q.Css != "" || q.Xpath != "" || q.Csv != nil || q.Feed || q.Price || q.Stock {
 		return field.Errorf("url", example, "a ring source is a list of names; only jq, regex and the clean-up steps apply to it")
 	}

@@ -5,6 +5,9 @@ import (
 	"errors"
 	"time"
 
+	"github.com/cespare/xxhash/v2"
+
+	"github.com/peercq/peercq/internal/cq/spec"
 	"github.com/peercq/peercq/internal/env/keyspace"
 	"github.com/peercq/peercq/internal/host/netguard"
 	"github.com/peercq/peercq/internal/source"
@@ -43,12 +46,35 @@ func (f ClientFetcher) Measure(origin string, done func(time.Duration, error)) {
 }
 
 // web is the source of an http or https URL.
-type web struct{ fetcher Fetcher }
-
-// HTTPRequest gives a query's request in the fetcher's terms.
-func HTTPRequest(q *peercqv1.QuerySpec) fetch.Request {
-	return fetch.Request{URL: q.Url, Method: q.Method, Headers: q.Headers, Body: q.Body}
+type web struct {
+	fetcher Fetcher
+	// work is source.Checker's.
+	work func(work, done func())
 }
+
+func (w web) later(done func()) { w.work(func() {}, done) }
+
+// HTTPRequest gives a query's request in the fetcher's terms. A template stays as it is.
+func HTTPRequest(q *peercqv1.QuerySpec) fetch.Request {
+	request := fetch.Request{URL: q.Url, Method: q.Method, Headers: q.Headers, Body: q.Body, Proxy: q.Proxy}
+	if q.Tls != nil {
+		request.TLS = fetch.TLS{CA: q.Tls.Ca, Cert: q.Tls.Cert, Key: q.Tls.Key, Insecure: q.Tls.Insecure}
+	}
+	for _, status := range q.AcceptStatus {
+		request.AcceptStatus = append(request.AcceptStatus, int(status))
+	}
+	return request
+}
+
+// requestAt is HTTPRequest with any template filled in.
+func requestAt(q *peercqv1.QuerySpec, now time.Time) (request fetch.Request, err error) {
+	request = HTTPRequest(q)
+	request.URL, request.Body, err = spec.Expand(q, now)
+	return request, err
+}
+
+// anyTime fills in a template where the time makes no difference.
+var anyTime = time.Unix(0, 0)
 
 func (web) Kind() string { return "http" }
 
@@ -56,21 +82,37 @@ func (web) Kind() string { return "http" }
 func (web) Claims(*peercqv1.QuerySpec) bool { return true }
 
 func (web) Validate(q *peercqv1.QuerySpec) error {
-	request := HTTPRequest(q)
+	request, err := requestAt(q, anyTime)
+	if err != nil {
+		return err
+	}
 	request.Timeout = source.Timeout(q)
+	request.TLS.KeyWithheld = request.TLS.Key == spec.Hidden
 	return request.Validate()
 }
 
 func (web) Group(request *peercqv1.QuerySpec) keyspace.ID {
-	return keyspace.Hash("cq.request", string(HTTPRequest(request).Key()))
+	key := string(HTTPRequest(request).Key())
+	if request.UrlTemplate {
+		return keyspace.Hash("cq.template", key, request.Url, request.Timezone)
+	}
+	return keyspace.Hash("cq.request", key)
 }
 
+// Variant implements source.Splitter.
+func (web) Variant(request *peercqv1.QuerySpec) string { return HTTPRequest(request).Variant() }
+
+// Origin needs no template filled in, since one begins only after the host.
 func (web) Origin(request *peercqv1.QuerySpec) string { return HTTPRequest(request).Origin() }
 
 func (w web) Available() bool { return w.fetcher != nil }
 
 func (w web) Get(f source.Fetch, done func(*source.Response, *source.Failure)) {
-	request := HTTPRequest(f.Request)
+	request, err := requestAt(f.Request, f.Time)
+	if err != nil {
+		w.later(func() { done(nil, &source.Failure{Err: err}) })
+		return
+	}
 	request.Timeout = f.Timeout
 	request.User = f.User
 	request.Queued = f.Queued
@@ -79,12 +121,18 @@ func (w web) Get(f source.Fetch, done func(*source.Response, *source.Failure)) {
 			done(nil, httpFailure(err))
 			return
 		}
+		if f.Request.UrlTemplate && !response.NotModified {
+			// The same body may read differently at another URL: links are resolved
+			// against it, and it may name a product's variant.
+			response.Digest = max(1, response.Digest^xxhash.Sum64String(response.URL))
+		}
 		done(&source.Response{
 			NotModified: response.NotModified,
 			Body:        response.Body,
 			ContentType: response.ContentType,
 			Language:    response.Language,
 			URL:         response.URL,
+			Accepted:    response.Accepted,
 			Validators:  source.Validators(response.Validators),
 			Digest:      response.Digest,
 			ConnectTime: response.ConnectTime,

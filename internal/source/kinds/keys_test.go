@@ -62,6 +62,10 @@ func setSample(m protoreflect.Message, key protoreflect.FieldDescriptor) {
 		m.Mutable(key).List().AppendMutable()
 	case key.IsList() && key.Kind() == protoreflect.StringKind:
 		m.Mutable(key).List().Append(text)
+	case key.IsList() && key.Kind() == protoreflect.Int32Kind:
+		m.Mutable(key).List().Append(protoreflect.ValueOfInt32(404))
+	case key.Name() == "tls":
+		m.Set(key, protoreflect.ValueOfMessage((&peercqv1.TlsSpec{Insecure: true}).ProtoReflect()))
 	case key.Message() != nil:
 		m.Mutable(key)
 	case key.Kind() == protoreflect.BoolKind:

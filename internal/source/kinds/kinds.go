@@ -28,7 +28,7 @@ func New(tools Tools) *source.Checker {
 	return &source.Checker{
 		Sources: []source.Source{
 			content{tools.Locator},
-			web{tools.Fetcher},
+			web{tools.Fetcher, tools.Work},
 		},
 		Reader: items.Reader{},
 		Rules:  source.NewestRules,

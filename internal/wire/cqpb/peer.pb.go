@@ -1018,6 +1018,8 @@ type CheckRequest struct {
 	Items         [][]byte `protobuf:"bytes,2,rep,name=items,proto3" json:"items,omitempty"`
 	TimeoutMillis uint32   `protobuf:"varint,3,opt,name=timeout_millis,json=timeoutMillis,proto3" json:"timeout_millis,omitempty"`
 	User          string   `protobuf:"bytes,4,opt,name=user,proto3" json:"user,omitempty"`
+	// The time of the check, if the request is a template.
+	UnixMillis    int64 `protobuf:"varint,12,opt,name=unix_millis,json=unixMillis,proto3" json:"unix_millis,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -1078,6 +1080,13 @@ func (x *CheckRequest) GetUser() string {
 		return x.User
 	}
 	return ""
+}
+
+func (x *CheckRequest) GetUnixMillis() int64 {
+	if x != nil {
+		return x.UnixMillis
+	}
+	return 0
 }
 
 // CheckResponse has either a failure or observations.
@@ -1543,12 +1552,14 @@ const file_peercq_cq_v1_peer_proto_rawDesc = "" +
 	"\bfailures\x18\x04 \x01(\rR\bfailures\x12\x12\n" +
 	"\x04late\x18\x05 \x01(\tR\x04late\x129\n" +
 	"\n" +
-	"late_since\x18\x06 \x01(\v2\x1a.google.protobuf.TimestampR\tlateSince\"\x8f\x01\n" +
+	"late_since\x18\x06 \x01(\v2\x1a.google.protobuf.TimestampR\tlateSince\"\xb0\x01\n" +
 	"\fCheckRequest\x12.\n" +
 	"\arequest\x18\x01 \x01(\v2\x14.peercq.v1.QuerySpecR\arequest\x12\x14\n" +
 	"\x05items\x18\x02 \x03(\fR\x05items\x12%\n" +
 	"\x0etimeout_millis\x18\x03 \x01(\rR\rtimeoutMillis\x12\x12\n" +
-	"\x04user\x18\x04 \x01(\tR\x04user\"\x84\x01\n" +
+	"\x04user\x18\x04 \x01(\tR\x04user\x12\x1f\n" +
+	"\vunix_millis\x18\f \x01(\x03R\n" +
+	"unixMillis\"\x84\x01\n" +
 	"\rCheckResponse\x124\n" +
 	"\afailure\x18\x01 \x01(\v2\x1a.peercq.cq.v1.FetchFailureR\afailure\x12=\n" +
 	"\fobservations\x18\x02 \x03(\v2\x19.peercq.cq.v1.ObservationR\fobservations\"h\n" +

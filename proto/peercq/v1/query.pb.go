@@ -38,9 +38,17 @@ type QuerySpec struct {
 	Headers map[string]string `protobuf:"bytes,4,rep,name=headers,proto3" json:"headers,omitempty" protobuf_key:"bytes,1,opt,name=key" protobuf_val:"bytes,2,opt,name=value"`
 	Body    string            `protobuf:"bytes,5,opt,name=body,proto3" json:"body,omitempty"`
 	// The time allowed for one fetch.
-	Timeout string `protobuf:"bytes,6,opt,name=timeout,proto3" json:"timeout,omitempty"`
+	Timeout string   `protobuf:"bytes,6,opt,name=timeout,proto3" json:"timeout,omitempty"`
+	Tls     *TlsSpec `protobuf:"bytes,38,opt,name=tls,proto3" json:"tls,omitempty"`
+	// An http, https, socks5 or socks5h URL, in place of the peer's own proxy.
+	Proxy string `protobuf:"bytes,39,opt,name=proxy,proto3" json:"proxy,omitempty"`
+	// Statuses that are a state to watch, and no failure.
+	AcceptStatus []int32 `protobuf:"varint,40,rep,packed,name=accept_status,json=acceptStatus,proto3" json:"accept_status,omitempty"`
+	// Fills in {{date "2006-01-02"}} and {{unix}} in url and body at each check.
+	UrlTemplate bool `protobuf:"varint,41,opt,name=url_template,json=urlTemplate,proto3" json:"url_template,omitempty"`
 	// At most one of css, xpath, jq, csv, feed, price, stock and raw selects the
-	// item. With none, the item is the page's visible text.
+	// item, but jq may follow css or xpath. With none, the item is the page's
+	// visible text.
 	Css   string `protobuf:"bytes,7,opt,name=css,proto3" json:"css,omitempty"`
 	Xpath string `protobuf:"bytes,8,opt,name=xpath,proto3" json:"xpath,omitempty"`
 	Jq    string `protobuf:"bytes,9,opt,name=jq,proto3" json:"jq,omitempty"`
@@ -57,6 +65,8 @@ type QuerySpec struct {
 	Raw bool `protobuf:"varint,36,opt,name=raw,proto3" json:"raw,omitempty"`
 	// Overrides the encoding that the source declares.
 	Charset string `protobuf:"bytes,37,opt,name=charset,proto3" json:"charset,omitempty"`
+	// Writes JSON and XML one value a line, before the clean-up.
+	Pretty bool `protobuf:"varint,42,opt,name=pretty,proto3" json:"pretty,omitempty"`
 	// CSS selectors of elements to leave out.
 	Remove []string `protobuf:"bytes,15,rep,name=remove,proto3" json:"remove,omitempty"`
 	// Only lines that match one of these patterns are kept.
@@ -76,7 +86,7 @@ type QuerySpec struct {
 	Every string `protobuf:"bytes,23,opt,name=every,proto3" json:"every,omitempty"`
 	// A five-field cron schedule, in place of every.
 	Cron string `protobuf:"bytes,24,opt,name=cron,proto3" json:"cron,omitempty"`
-	// The IANA time zone of cron and of stop.at; UTC by default.
+	// The IANA time zone of cron, stop.at and url_template; UTC by default.
 	Timezone string `protobuf:"bytes,25,opt,name=timezone,proto3" json:"timezone,omitempty"`
 	// Checks in a row on which the condition must hold, or a new text stay.
 	Confirm int32       `protobuf:"varint,26,opt,name=confirm,proto3" json:"confirm,omitempty"`
@@ -171,6 +181,34 @@ func (x *QuerySpec) GetTimeout() string {
 	return ""
 }
 
+func (x *QuerySpec) GetTls() *TlsSpec {
+	if x != nil {
+		return x.Tls
+	}
+	return nil
+}
+
+func (x *QuerySpec) GetProxy() string {
+	if x != nil {
+		return x.Proxy
+	}
+	return ""
+}
+
+func (x *QuerySpec) GetAcceptStatus() []int32 {
+	if x != nil {
+		return x.AcceptStatus
+	}
+	return nil
+}
+
+func (x *QuerySpec) GetUrlTemplate() bool {
+	if x != nil {
+		return x.UrlTemplate
+	}
+	return false
+}
+
 func (x *QuerySpec) GetCss() string {
 	if x != nil {
 		return x.Css
@@ -239,6 +277,13 @@ func (x *QuerySpec) GetCharset() string {
 		return x.Charset
 	}
 	return ""
+}
+
+func (x *QuerySpec) GetPretty() bool {
+	if x != nil {
+		return x.Pretty
+	}
+	return false
 }
 
 func (x *QuerySpec) GetRemove() []string {
@@ -388,6 +433,79 @@ func (x *QuerySpec) GetPaused() bool {
 	return false
 }
 
+// TlsSpec says whom a query trusts, and who it is, over HTTPS. Its texts are PEM.
+type TlsSpec struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// Certificates to trust beside the system's.
+	Ca string `protobuf:"bytes,1,opt,name=ca,proto3" json:"ca,omitempty"`
+	// A client certificate with its chain. It is shown only to the URL's own host.
+	Cert string `protobuf:"bytes,2,opt,name=cert,proto3" json:"cert,omitempty"`
+	// The certificate's private key, unencrypted. It is a secret.
+	Key string `protobuf:"bytes,3,opt,name=key,proto3" json:"key,omitempty"`
+	// Accepts any certificate.
+	Insecure      bool `protobuf:"varint,4,opt,name=insecure,proto3" json:"insecure,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *TlsSpec) Reset() {
+	*x = TlsSpec{}
+	mi := &file_peercq_v1_query_proto_msgTypes[1]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *TlsSpec) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*TlsSpec) ProtoMessage() {}
+
+func (x *TlsSpec) ProtoReflect() protoreflect.Message {
+	mi := &file_peercq_v1_query_proto_msgTypes[1]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use TlsSpec.ProtoReflect.Descriptor instead.
+func (*TlsSpec) Descriptor() ([]byte, []int) {
+	return file_peercq_v1_query_proto_rawDescGZIP(), []int{1}
+}
+
+func (x *TlsSpec) GetCa() string {
+	if x != nil {
+		return x.Ca
+	}
+	return ""
+}
+
+func (x *TlsSpec) GetCert() string {
+	if x != nil {
+		return x.Cert
+	}
+	return ""
+}
+
+func (x *TlsSpec) GetKey() string {
+	if x != nil {
+		return x.Key
+	}
+	return ""
+}
+
+func (x *TlsSpec) GetInsecure() bool {
+	if x != nil {
+		return x.Insecure
+	}
+	return false
+}
+
 // CsvItem selects one column of the rows that have the given cells.
 type CsvItem struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
@@ -399,7 +517,7 @@ type CsvItem struct {
 
 func (x *CsvItem) Reset() {
 	*x = CsvItem{}
-	mi := &file_peercq_v1_query_proto_msgTypes[1]
+	mi := &file_peercq_v1_query_proto_msgTypes[2]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -411,7 +529,7 @@ func (x *CsvItem) String() string {
 func (*CsvItem) ProtoMessage() {}
 
 func (x *CsvItem) ProtoReflect() protoreflect.Message {
-	mi := &file_peercq_v1_query_proto_msgTypes[1]
+	mi := &file_peercq_v1_query_proto_msgTypes[2]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -424,7 +542,7 @@ func (x *CsvItem) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use CsvItem.ProtoReflect.Descriptor instead.
 func (*CsvItem) Descriptor() ([]byte, []int) {
-	return file_peercq_v1_query_proto_rawDescGZIP(), []int{1}
+	return file_peercq_v1_query_proto_rawDescGZIP(), []int{2}
 }
 
 func (x *CsvItem) GetColumn() string {
@@ -453,7 +571,7 @@ type Replacement struct {
 
 func (x *Replacement) Reset() {
 	*x = Replacement{}
-	mi := &file_peercq_v1_query_proto_msgTypes[2]
+	mi := &file_peercq_v1_query_proto_msgTypes[3]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -465,7 +583,7 @@ func (x *Replacement) String() string {
 func (*Replacement) ProtoMessage() {}
 
 func (x *Replacement) ProtoReflect() protoreflect.Message {
-	mi := &file_peercq_v1_query_proto_msgTypes[2]
+	mi := &file_peercq_v1_query_proto_msgTypes[3]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -478,7 +596,7 @@ func (x *Replacement) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Replacement.ProtoReflect.Descriptor instead.
 func (*Replacement) Descriptor() ([]byte, []int) {
-	return file_peercq_v1_query_proto_rawDescGZIP(), []int{2}
+	return file_peercq_v1_query_proto_rawDescGZIP(), []int{3}
 }
 
 func (x *Replacement) GetPattern() string {
@@ -512,13 +630,14 @@ type ReportSpec struct {
 	Replace       []*Replacement `protobuf:"bytes,10,rep,name=replace,proto3" json:"replace,omitempty"`
 	Sort          bool           `protobuf:"varint,11,opt,name=sort,proto3" json:"sort,omitempty"`
 	Unique        bool           `protobuf:"varint,12,opt,name=unique,proto3" json:"unique,omitempty"`
+	Pretty        bool           `protobuf:"varint,13,opt,name=pretty,proto3" json:"pretty,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
 
 func (x *ReportSpec) Reset() {
 	*x = ReportSpec{}
-	mi := &file_peercq_v1_query_proto_msgTypes[3]
+	mi := &file_peercq_v1_query_proto_msgTypes[4]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -530,7 +649,7 @@ func (x *ReportSpec) String() string {
 func (*ReportSpec) ProtoMessage() {}
 
 func (x *ReportSpec) ProtoReflect() protoreflect.Message {
-	mi := &file_peercq_v1_query_proto_msgTypes[3]
+	mi := &file_peercq_v1_query_proto_msgTypes[4]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -543,7 +662,7 @@ func (x *ReportSpec) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ReportSpec.ProtoReflect.Descriptor instead.
 func (*ReportSpec) Descriptor() ([]byte, []int) {
-	return file_peercq_v1_query_proto_rawDescGZIP(), []int{3}
+	return file_peercq_v1_query_proto_rawDescGZIP(), []int{4}
 }
 
 func (x *ReportSpec) GetUrl() string {
@@ -630,6 +749,13 @@ func (x *ReportSpec) GetUnique() bool {
 	return false
 }
 
+func (x *ReportSpec) GetPretty() bool {
+	if x != nil {
+		return x.Pretty
+	}
+	return false
+}
+
 // StopSpec ends a query at whichever of its conditions comes first.
 type StopSpec struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
@@ -647,7 +773,7 @@ type StopSpec struct {
 
 func (x *StopSpec) Reset() {
 	*x = StopSpec{}
-	mi := &file_peercq_v1_query_proto_msgTypes[4]
+	mi := &file_peercq_v1_query_proto_msgTypes[5]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -659,7 +785,7 @@ func (x *StopSpec) String() string {
 func (*StopSpec) ProtoMessage() {}
 
 func (x *StopSpec) ProtoReflect() protoreflect.Message {
-	mi := &file_peercq_v1_query_proto_msgTypes[4]
+	mi := &file_peercq_v1_query_proto_msgTypes[5]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -672,7 +798,7 @@ func (x *StopSpec) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use StopSpec.ProtoReflect.Descriptor instead.
 func (*StopSpec) Descriptor() ([]byte, []int) {
-	return file_peercq_v1_query_proto_rawDescGZIP(), []int{4}
+	return file_peercq_v1_query_proto_rawDescGZIP(), []int{5}
 }
 
 func (x *StopSpec) GetAfter() string {
@@ -750,7 +876,7 @@ type Query struct {
 
 func (x *Query) Reset() {
 	*x = Query{}
-	mi := &file_peercq_v1_query_proto_msgTypes[5]
+	mi := &file_peercq_v1_query_proto_msgTypes[6]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -762,7 +888,7 @@ func (x *Query) String() string {
 func (*Query) ProtoMessage() {}
 
 func (x *Query) ProtoReflect() protoreflect.Message {
-	mi := &file_peercq_v1_query_proto_msgTypes[5]
+	mi := &file_peercq_v1_query_proto_msgTypes[6]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -775,7 +901,7 @@ func (x *Query) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Query.ProtoReflect.Descriptor instead.
 func (*Query) Descriptor() ([]byte, []int) {
-	return file_peercq_v1_query_proto_rawDescGZIP(), []int{5}
+	return file_peercq_v1_query_proto_rawDescGZIP(), []int{6}
 }
 
 func (x *Query) GetName() string {
@@ -939,7 +1065,7 @@ type QueryPlacement struct {
 
 func (x *QueryPlacement) Reset() {
 	*x = QueryPlacement{}
-	mi := &file_peercq_v1_query_proto_msgTypes[6]
+	mi := &file_peercq_v1_query_proto_msgTypes[7]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -951,7 +1077,7 @@ func (x *QueryPlacement) String() string {
 func (*QueryPlacement) ProtoMessage() {}
 
 func (x *QueryPlacement) ProtoReflect() protoreflect.Message {
-	mi := &file_peercq_v1_query_proto_msgTypes[6]
+	mi := &file_peercq_v1_query_proto_msgTypes[7]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -964,7 +1090,7 @@ func (x *QueryPlacement) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use QueryPlacement.ProtoReflect.Descriptor instead.
 func (*QueryPlacement) Descriptor() ([]byte, []int) {
-	return file_peercq_v1_query_proto_rawDescGZIP(), []int{6}
+	return file_peercq_v1_query_proto_rawDescGZIP(), []int{7}
 }
 
 func (x *QueryPlacement) GetReason() string {
@@ -1008,7 +1134,7 @@ type PlacementCandidate struct {
 
 func (x *PlacementCandidate) Reset() {
 	*x = PlacementCandidate{}
-	mi := &file_peercq_v1_query_proto_msgTypes[7]
+	mi := &file_peercq_v1_query_proto_msgTypes[8]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1020,7 +1146,7 @@ func (x *PlacementCandidate) String() string {
 func (*PlacementCandidate) ProtoMessage() {}
 
 func (x *PlacementCandidate) ProtoReflect() protoreflect.Message {
-	mi := &file_peercq_v1_query_proto_msgTypes[7]
+	mi := &file_peercq_v1_query_proto_msgTypes[8]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1033,7 +1159,7 @@ func (x *PlacementCandidate) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use PlacementCandidate.ProtoReflect.Descriptor instead.
 func (*PlacementCandidate) Descriptor() ([]byte, []int) {
-	return file_peercq_v1_query_proto_rawDescGZIP(), []int{7}
+	return file_peercq_v1_query_proto_rawDescGZIP(), []int{8}
 }
 
 func (x *PlacementCandidate) GetAddress() string {
@@ -1107,7 +1233,7 @@ type QueryHistoryEntry struct {
 
 func (x *QueryHistoryEntry) Reset() {
 	*x = QueryHistoryEntry{}
-	mi := &file_peercq_v1_query_proto_msgTypes[8]
+	mi := &file_peercq_v1_query_proto_msgTypes[9]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1119,7 +1245,7 @@ func (x *QueryHistoryEntry) String() string {
 func (*QueryHistoryEntry) ProtoMessage() {}
 
 func (x *QueryHistoryEntry) ProtoReflect() protoreflect.Message {
-	mi := &file_peercq_v1_query_proto_msgTypes[8]
+	mi := &file_peercq_v1_query_proto_msgTypes[9]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1132,7 +1258,7 @@ func (x *QueryHistoryEntry) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use QueryHistoryEntry.ProtoReflect.Descriptor instead.
 func (*QueryHistoryEntry) Descriptor() ([]byte, []int) {
-	return file_peercq_v1_query_proto_rawDescGZIP(), []int{8}
+	return file_peercq_v1_query_proto_rawDescGZIP(), []int{9}
 }
 
 func (x *QueryHistoryEntry) GetTime() *timestamppb.Timestamp {
@@ -1196,7 +1322,7 @@ type QueryOutcome struct {
 
 func (x *QueryOutcome) Reset() {
 	*x = QueryOutcome{}
-	mi := &file_peercq_v1_query_proto_msgTypes[9]
+	mi := &file_peercq_v1_query_proto_msgTypes[10]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1208,7 +1334,7 @@ func (x *QueryOutcome) String() string {
 func (*QueryOutcome) ProtoMessage() {}
 
 func (x *QueryOutcome) ProtoReflect() protoreflect.Message {
-	mi := &file_peercq_v1_query_proto_msgTypes[9]
+	mi := &file_peercq_v1_query_proto_msgTypes[10]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1221,7 +1347,7 @@ func (x *QueryOutcome) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use QueryOutcome.ProtoReflect.Descriptor instead.
 func (*QueryOutcome) Descriptor() ([]byte, []int) {
-	return file_peercq_v1_query_proto_rawDescGZIP(), []int{9}
+	return file_peercq_v1_query_proto_rawDescGZIP(), []int{10}
 }
 
 func (x *QueryOutcome) GetName() string {
@@ -1253,7 +1379,7 @@ type ApplyQueriesRequest struct {
 
 func (x *ApplyQueriesRequest) Reset() {
 	*x = ApplyQueriesRequest{}
-	mi := &file_peercq_v1_query_proto_msgTypes[10]
+	mi := &file_peercq_v1_query_proto_msgTypes[11]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1265,7 +1391,7 @@ func (x *ApplyQueriesRequest) String() string {
 func (*ApplyQueriesRequest) ProtoMessage() {}
 
 func (x *ApplyQueriesRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_peercq_v1_query_proto_msgTypes[10]
+	mi := &file_peercq_v1_query_proto_msgTypes[11]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1278,7 +1404,7 @@ func (x *ApplyQueriesRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ApplyQueriesRequest.ProtoReflect.Descriptor instead.
 func (*ApplyQueriesRequest) Descriptor() ([]byte, []int) {
-	return file_peercq_v1_query_proto_rawDescGZIP(), []int{10}
+	return file_peercq_v1_query_proto_rawDescGZIP(), []int{11}
 }
 
 func (x *ApplyQueriesRequest) GetQueries() []*QuerySpec {
@@ -1313,7 +1439,7 @@ type ApplyQueriesResponse struct {
 
 func (x *ApplyQueriesResponse) Reset() {
 	*x = ApplyQueriesResponse{}
-	mi := &file_peercq_v1_query_proto_msgTypes[11]
+	mi := &file_peercq_v1_query_proto_msgTypes[12]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1325,7 +1451,7 @@ func (x *ApplyQueriesResponse) String() string {
 func (*ApplyQueriesResponse) ProtoMessage() {}
 
 func (x *ApplyQueriesResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_peercq_v1_query_proto_msgTypes[11]
+	mi := &file_peercq_v1_query_proto_msgTypes[12]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1338,7 +1464,7 @@ func (x *ApplyQueriesResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ApplyQueriesResponse.ProtoReflect.Descriptor instead.
 func (*ApplyQueriesResponse) Descriptor() ([]byte, []int) {
-	return file_peercq_v1_query_proto_rawDescGZIP(), []int{11}
+	return file_peercq_v1_query_proto_rawDescGZIP(), []int{12}
 }
 
 func (x *ApplyQueriesResponse) GetOutcomes() []*QueryOutcome {
@@ -1359,7 +1485,7 @@ type TryQueryRequest struct {
 
 func (x *TryQueryRequest) Reset() {
 	*x = TryQueryRequest{}
-	mi := &file_peercq_v1_query_proto_msgTypes[12]
+	mi := &file_peercq_v1_query_proto_msgTypes[13]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1371,7 +1497,7 @@ func (x *TryQueryRequest) String() string {
 func (*TryQueryRequest) ProtoMessage() {}
 
 func (x *TryQueryRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_peercq_v1_query_proto_msgTypes[12]
+	mi := &file_peercq_v1_query_proto_msgTypes[13]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1384,7 +1510,7 @@ func (x *TryQueryRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use TryQueryRequest.ProtoReflect.Descriptor instead.
 func (*TryQueryRequest) Descriptor() ([]byte, []int) {
-	return file_peercq_v1_query_proto_rawDescGZIP(), []int{12}
+	return file_peercq_v1_query_proto_rawDescGZIP(), []int{13}
 }
 
 func (x *TryQueryRequest) GetQuery() *QuerySpec {
@@ -1409,7 +1535,7 @@ type TryQueryResponse struct {
 
 func (x *TryQueryResponse) Reset() {
 	*x = TryQueryResponse{}
-	mi := &file_peercq_v1_query_proto_msgTypes[13]
+	mi := &file_peercq_v1_query_proto_msgTypes[14]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1421,7 +1547,7 @@ func (x *TryQueryResponse) String() string {
 func (*TryQueryResponse) ProtoMessage() {}
 
 func (x *TryQueryResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_peercq_v1_query_proto_msgTypes[13]
+	mi := &file_peercq_v1_query_proto_msgTypes[14]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1434,7 +1560,7 @@ func (x *TryQueryResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use TryQueryResponse.ProtoReflect.Descriptor instead.
 func (*TryQueryResponse) Descriptor() ([]byte, []int) {
-	return file_peercq_v1_query_proto_rawDescGZIP(), []int{13}
+	return file_peercq_v1_query_proto_rawDescGZIP(), []int{14}
 }
 
 func (x *TryQueryResponse) GetText() string {
@@ -1488,7 +1614,7 @@ type ListQueriesRequest struct {
 
 func (x *ListQueriesRequest) Reset() {
 	*x = ListQueriesRequest{}
-	mi := &file_peercq_v1_query_proto_msgTypes[14]
+	mi := &file_peercq_v1_query_proto_msgTypes[15]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1500,7 +1626,7 @@ func (x *ListQueriesRequest) String() string {
 func (*ListQueriesRequest) ProtoMessage() {}
 
 func (x *ListQueriesRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_peercq_v1_query_proto_msgTypes[14]
+	mi := &file_peercq_v1_query_proto_msgTypes[15]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1513,7 +1639,7 @@ func (x *ListQueriesRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ListQueriesRequest.ProtoReflect.Descriptor instead.
 func (*ListQueriesRequest) Descriptor() ([]byte, []int) {
-	return file_peercq_v1_query_proto_rawDescGZIP(), []int{14}
+	return file_peercq_v1_query_proto_rawDescGZIP(), []int{15}
 }
 
 func (x *ListQueriesRequest) GetPageSize() int32 {
@@ -1577,7 +1703,7 @@ type ListQueriesResponse struct {
 
 func (x *ListQueriesResponse) Reset() {
 	*x = ListQueriesResponse{}
-	mi := &file_peercq_v1_query_proto_msgTypes[15]
+	mi := &file_peercq_v1_query_proto_msgTypes[16]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1589,7 +1715,7 @@ func (x *ListQueriesResponse) String() string {
 func (*ListQueriesResponse) ProtoMessage() {}
 
 func (x *ListQueriesResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_peercq_v1_query_proto_msgTypes[15]
+	mi := &file_peercq_v1_query_proto_msgTypes[16]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1602,7 +1728,7 @@ func (x *ListQueriesResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ListQueriesResponse.ProtoReflect.Descriptor instead.
 func (*ListQueriesResponse) Descriptor() ([]byte, []int) {
-	return file_peercq_v1_query_proto_rawDescGZIP(), []int{15}
+	return file_peercq_v1_query_proto_rawDescGZIP(), []int{16}
 }
 
 func (x *ListQueriesResponse) GetQueries() []*Query {
@@ -1629,7 +1755,7 @@ type GetQueryRequest struct {
 
 func (x *GetQueryRequest) Reset() {
 	*x = GetQueryRequest{}
-	mi := &file_peercq_v1_query_proto_msgTypes[16]
+	mi := &file_peercq_v1_query_proto_msgTypes[17]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1641,7 +1767,7 @@ func (x *GetQueryRequest) String() string {
 func (*GetQueryRequest) ProtoMessage() {}
 
 func (x *GetQueryRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_peercq_v1_query_proto_msgTypes[16]
+	mi := &file_peercq_v1_query_proto_msgTypes[17]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1654,7 +1780,7 @@ func (x *GetQueryRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use GetQueryRequest.ProtoReflect.Descriptor instead.
 func (*GetQueryRequest) Descriptor() ([]byte, []int) {
-	return file_peercq_v1_query_proto_rawDescGZIP(), []int{16}
+	return file_peercq_v1_query_proto_rawDescGZIP(), []int{17}
 }
 
 func (x *GetQueryRequest) GetName() string {
@@ -1674,7 +1800,7 @@ type GetQueryResponse struct {
 
 func (x *GetQueryResponse) Reset() {
 	*x = GetQueryResponse{}
-	mi := &file_peercq_v1_query_proto_msgTypes[17]
+	mi := &file_peercq_v1_query_proto_msgTypes[18]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1686,7 +1812,7 @@ func (x *GetQueryResponse) String() string {
 func (*GetQueryResponse) ProtoMessage() {}
 
 func (x *GetQueryResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_peercq_v1_query_proto_msgTypes[17]
+	mi := &file_peercq_v1_query_proto_msgTypes[18]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1699,7 +1825,7 @@ func (x *GetQueryResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use GetQueryResponse.ProtoReflect.Descriptor instead.
 func (*GetQueryResponse) Descriptor() ([]byte, []int) {
-	return file_peercq_v1_query_proto_rawDescGZIP(), []int{17}
+	return file_peercq_v1_query_proto_rawDescGZIP(), []int{18}
 }
 
 func (x *GetQueryResponse) GetQuery() *Query {
@@ -1719,7 +1845,7 @@ type GetQueryValueRequest struct {
 
 func (x *GetQueryValueRequest) Reset() {
 	*x = GetQueryValueRequest{}
-	mi := &file_peercq_v1_query_proto_msgTypes[18]
+	mi := &file_peercq_v1_query_proto_msgTypes[19]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1731,7 +1857,7 @@ func (x *GetQueryValueRequest) String() string {
 func (*GetQueryValueRequest) ProtoMessage() {}
 
 func (x *GetQueryValueRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_peercq_v1_query_proto_msgTypes[18]
+	mi := &file_peercq_v1_query_proto_msgTypes[19]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1744,7 +1870,7 @@ func (x *GetQueryValueRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use GetQueryValueRequest.ProtoReflect.Descriptor instead.
 func (*GetQueryValueRequest) Descriptor() ([]byte, []int) {
-	return file_peercq_v1_query_proto_rawDescGZIP(), []int{18}
+	return file_peercq_v1_query_proto_rawDescGZIP(), []int{19}
 }
 
 func (x *GetQueryValueRequest) GetName() string {
@@ -1769,7 +1895,7 @@ type GetQueryValueResponse struct {
 
 func (x *GetQueryValueResponse) Reset() {
 	*x = GetQueryValueResponse{}
-	mi := &file_peercq_v1_query_proto_msgTypes[19]
+	mi := &file_peercq_v1_query_proto_msgTypes[20]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1781,7 +1907,7 @@ func (x *GetQueryValueResponse) String() string {
 func (*GetQueryValueResponse) ProtoMessage() {}
 
 func (x *GetQueryValueResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_peercq_v1_query_proto_msgTypes[19]
+	mi := &file_peercq_v1_query_proto_msgTypes[20]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1794,7 +1920,7 @@ func (x *GetQueryValueResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use GetQueryValueResponse.ProtoReflect.Descriptor instead.
 func (*GetQueryValueResponse) Descriptor() ([]byte, []int) {
-	return file_peercq_v1_query_proto_rawDescGZIP(), []int{19}
+	return file_peercq_v1_query_proto_rawDescGZIP(), []int{20}
 }
 
 func (x *GetQueryValueResponse) GetText() string {
@@ -1838,7 +1964,7 @@ type ListQueryHistoryRequest struct {
 
 func (x *ListQueryHistoryRequest) Reset() {
 	*x = ListQueryHistoryRequest{}
-	mi := &file_peercq_v1_query_proto_msgTypes[20]
+	mi := &file_peercq_v1_query_proto_msgTypes[21]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1850,7 +1976,7 @@ func (x *ListQueryHistoryRequest) String() string {
 func (*ListQueryHistoryRequest) ProtoMessage() {}
 
 func (x *ListQueryHistoryRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_peercq_v1_query_proto_msgTypes[20]
+	mi := &file_peercq_v1_query_proto_msgTypes[21]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1863,7 +1989,7 @@ func (x *ListQueryHistoryRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ListQueryHistoryRequest.ProtoReflect.Descriptor instead.
 func (*ListQueryHistoryRequest) Descriptor() ([]byte, []int) {
-	return file_peercq_v1_query_proto_rawDescGZIP(), []int{20}
+	return file_peercq_v1_query_proto_rawDescGZIP(), []int{21}
 }
 
 func (x *ListQueryHistoryRequest) GetName() string {
@@ -1900,7 +2026,7 @@ type ListQueryHistoryResponse struct {
 
 func (x *ListQueryHistoryResponse) Reset() {
 	*x = ListQueryHistoryResponse{}
-	mi := &file_peercq_v1_query_proto_msgTypes[21]
+	mi := &file_peercq_v1_query_proto_msgTypes[22]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1912,7 +2038,7 @@ func (x *ListQueryHistoryResponse) String() string {
 func (*ListQueryHistoryResponse) ProtoMessage() {}
 
 func (x *ListQueryHistoryResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_peercq_v1_query_proto_msgTypes[21]
+	mi := &file_peercq_v1_query_proto_msgTypes[22]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1925,7 +2051,7 @@ func (x *ListQueryHistoryResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ListQueryHistoryResponse.ProtoReflect.Descriptor instead.
 func (*ListQueryHistoryResponse) Descriptor() ([]byte, []int) {
-	return file_peercq_v1_query_proto_rawDescGZIP(), []int{21}
+	return file_peercq_v1_query_proto_rawDescGZIP(), []int{22}
 }
 
 func (x *ListQueryHistoryResponse) GetEntries() []*QueryHistoryEntry {
@@ -1952,7 +2078,7 @@ type PauseQueryRequest struct {
 
 func (x *PauseQueryRequest) Reset() {
 	*x = PauseQueryRequest{}
-	mi := &file_peercq_v1_query_proto_msgTypes[22]
+	mi := &file_peercq_v1_query_proto_msgTypes[23]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1964,7 +2090,7 @@ func (x *PauseQueryRequest) String() string {
 func (*PauseQueryRequest) ProtoMessage() {}
 
 func (x *PauseQueryRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_peercq_v1_query_proto_msgTypes[22]
+	mi := &file_peercq_v1_query_proto_msgTypes[23]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1977,7 +2103,7 @@ func (x *PauseQueryRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use PauseQueryRequest.ProtoReflect.Descriptor instead.
 func (*PauseQueryRequest) Descriptor() ([]byte, []int) {
-	return file_peercq_v1_query_proto_rawDescGZIP(), []int{22}
+	return file_peercq_v1_query_proto_rawDescGZIP(), []int{23}
 }
 
 func (x *PauseQueryRequest) GetName() string {
@@ -1997,7 +2123,7 @@ type PauseQueryResponse struct {
 
 func (x *PauseQueryResponse) Reset() {
 	*x = PauseQueryResponse{}
-	mi := &file_peercq_v1_query_proto_msgTypes[23]
+	mi := &file_peercq_v1_query_proto_msgTypes[24]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2009,7 +2135,7 @@ func (x *PauseQueryResponse) String() string {
 func (*PauseQueryResponse) ProtoMessage() {}
 
 func (x *PauseQueryResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_peercq_v1_query_proto_msgTypes[23]
+	mi := &file_peercq_v1_query_proto_msgTypes[24]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2022,7 +2148,7 @@ func (x *PauseQueryResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use PauseQueryResponse.ProtoReflect.Descriptor instead.
 func (*PauseQueryResponse) Descriptor() ([]byte, []int) {
-	return file_peercq_v1_query_proto_rawDescGZIP(), []int{23}
+	return file_peercq_v1_query_proto_rawDescGZIP(), []int{24}
 }
 
 func (x *PauseQueryResponse) GetQuery() *Query {
@@ -2042,7 +2168,7 @@ type ResumeQueryRequest struct {
 
 func (x *ResumeQueryRequest) Reset() {
 	*x = ResumeQueryRequest{}
-	mi := &file_peercq_v1_query_proto_msgTypes[24]
+	mi := &file_peercq_v1_query_proto_msgTypes[25]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2054,7 +2180,7 @@ func (x *ResumeQueryRequest) String() string {
 func (*ResumeQueryRequest) ProtoMessage() {}
 
 func (x *ResumeQueryRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_peercq_v1_query_proto_msgTypes[24]
+	mi := &file_peercq_v1_query_proto_msgTypes[25]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2067,7 +2193,7 @@ func (x *ResumeQueryRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ResumeQueryRequest.ProtoReflect.Descriptor instead.
 func (*ResumeQueryRequest) Descriptor() ([]byte, []int) {
-	return file_peercq_v1_query_proto_rawDescGZIP(), []int{24}
+	return file_peercq_v1_query_proto_rawDescGZIP(), []int{25}
 }
 
 func (x *ResumeQueryRequest) GetName() string {
@@ -2087,7 +2213,7 @@ type ResumeQueryResponse struct {
 
 func (x *ResumeQueryResponse) Reset() {
 	*x = ResumeQueryResponse{}
-	mi := &file_peercq_v1_query_proto_msgTypes[25]
+	mi := &file_peercq_v1_query_proto_msgTypes[26]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2099,7 +2225,7 @@ func (x *ResumeQueryResponse) String() string {
 func (*ResumeQueryResponse) ProtoMessage() {}
 
 func (x *ResumeQueryResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_peercq_v1_query_proto_msgTypes[25]
+	mi := &file_peercq_v1_query_proto_msgTypes[26]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2112,7 +2238,7 @@ func (x *ResumeQueryResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ResumeQueryResponse.ProtoReflect.Descriptor instead.
 func (*ResumeQueryResponse) Descriptor() ([]byte, []int) {
-	return file_peercq_v1_query_proto_rawDescGZIP(), []int{25}
+	return file_peercq_v1_query_proto_rawDescGZIP(), []int{26}
 }
 
 func (x *ResumeQueryResponse) GetQuery() *Query {
@@ -2132,7 +2258,7 @@ type CheckQueryRequest struct {
 
 func (x *CheckQueryRequest) Reset() {
 	*x = CheckQueryRequest{}
-	mi := &file_peercq_v1_query_proto_msgTypes[26]
+	mi := &file_peercq_v1_query_proto_msgTypes[27]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2144,7 +2270,7 @@ func (x *CheckQueryRequest) String() string {
 func (*CheckQueryRequest) ProtoMessage() {}
 
 func (x *CheckQueryRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_peercq_v1_query_proto_msgTypes[26]
+	mi := &file_peercq_v1_query_proto_msgTypes[27]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2157,7 +2283,7 @@ func (x *CheckQueryRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use CheckQueryRequest.ProtoReflect.Descriptor instead.
 func (*CheckQueryRequest) Descriptor() ([]byte, []int) {
-	return file_peercq_v1_query_proto_rawDescGZIP(), []int{26}
+	return file_peercq_v1_query_proto_rawDescGZIP(), []int{27}
 }
 
 func (x *CheckQueryRequest) GetName() string {
@@ -2178,7 +2304,7 @@ type CheckQueryResponse struct {
 
 func (x *CheckQueryResponse) Reset() {
 	*x = CheckQueryResponse{}
-	mi := &file_peercq_v1_query_proto_msgTypes[27]
+	mi := &file_peercq_v1_query_proto_msgTypes[28]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2190,7 +2316,7 @@ func (x *CheckQueryResponse) String() string {
 func (*CheckQueryResponse) ProtoMessage() {}
 
 func (x *CheckQueryResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_peercq_v1_query_proto_msgTypes[27]
+	mi := &file_peercq_v1_query_proto_msgTypes[28]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2203,7 +2329,7 @@ func (x *CheckQueryResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use CheckQueryResponse.ProtoReflect.Descriptor instead.
 func (*CheckQueryResponse) Descriptor() ([]byte, []int) {
-	return file_peercq_v1_query_proto_rawDescGZIP(), []int{27}
+	return file_peercq_v1_query_proto_rawDescGZIP(), []int{28}
 }
 
 func (x *CheckQueryResponse) GetQuery() *Query {
@@ -2223,7 +2349,7 @@ type DeleteQueryRequest struct {
 
 func (x *DeleteQueryRequest) Reset() {
 	*x = DeleteQueryRequest{}
-	mi := &file_peercq_v1_query_proto_msgTypes[28]
+	mi := &file_peercq_v1_query_proto_msgTypes[29]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2235,7 +2361,7 @@ func (x *DeleteQueryRequest) String() string {
 func (*DeleteQueryRequest) ProtoMessage() {}
 
 func (x *DeleteQueryRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_peercq_v1_query_proto_msgTypes[28]
+	mi := &file_peercq_v1_query_proto_msgTypes[29]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2248,7 +2374,7 @@ func (x *DeleteQueryRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use DeleteQueryRequest.ProtoReflect.Descriptor instead.
 func (*DeleteQueryRequest) Descriptor() ([]byte, []int) {
-	return file_peercq_v1_query_proto_rawDescGZIP(), []int{28}
+	return file_peercq_v1_query_proto_rawDescGZIP(), []int{29}
 }
 
 func (x *DeleteQueryRequest) GetName() string {
@@ -2267,7 +2393,7 @@ type DeleteQueryResponse struct {
 
 func (x *DeleteQueryResponse) Reset() {
 	*x = DeleteQueryResponse{}
-	mi := &file_peercq_v1_query_proto_msgTypes[29]
+	mi := &file_peercq_v1_query_proto_msgTypes[30]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2279,7 +2405,7 @@ func (x *DeleteQueryResponse) String() string {
 func (*DeleteQueryResponse) ProtoMessage() {}
 
 func (x *DeleteQueryResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_peercq_v1_query_proto_msgTypes[29]
+	mi := &file_peercq_v1_query_proto_msgTypes[30]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2292,21 +2418,26 @@ func (x *DeleteQueryResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use DeleteQueryResponse.ProtoReflect.Descriptor instead.
 func (*DeleteQueryResponse) Descriptor() ([]byte, []int) {
-	return file_peercq_v1_query_proto_rawDescGZIP(), []int{29}
+	return file_peercq_v1_query_proto_rawDescGZIP(), []int{30}
 }
 
 var File_peercq_v1_query_proto protoreflect.FileDescriptor
 
 const file_peercq_v1_query_proto_rawDesc = "" +
 	"\n" +
-	"\x15peercq/v1/query.proto\x12\tpeercq.v1\x1a\x1fgoogle/protobuf/timestamp.proto\"\xe6\b\n" +
+	"\x15peercq/v1/query.proto\x12\tpeercq.v1\x1a\x1fgoogle/protobuf/timestamp.proto\"\x82\n" +
+	"\n" +
 	"\tQuerySpec\x12\x12\n" +
 	"\x04name\x18\x01 \x01(\tR\x04name\x12\x10\n" +
 	"\x03url\x18\x02 \x01(\tR\x03url\x12\x16\n" +
 	"\x06method\x18\x03 \x01(\tR\x06method\x12;\n" +
 	"\aheaders\x18\x04 \x03(\v2!.peercq.v1.QuerySpec.HeadersEntryR\aheaders\x12\x12\n" +
 	"\x04body\x18\x05 \x01(\tR\x04body\x12\x18\n" +
-	"\atimeout\x18\x06 \x01(\tR\atimeout\x12\x10\n" +
+	"\atimeout\x18\x06 \x01(\tR\atimeout\x12$\n" +
+	"\x03tls\x18& \x01(\v2\x12.peercq.v1.TlsSpecR\x03tls\x12\x14\n" +
+	"\x05proxy\x18' \x01(\tR\x05proxy\x12#\n" +
+	"\raccept_status\x18( \x03(\x05R\facceptStatus\x12!\n" +
+	"\furl_template\x18) \x01(\bR\vurlTemplate\x12\x10\n" +
 	"\x03css\x18\a \x01(\tR\x03css\x12\x14\n" +
 	"\x05xpath\x18\b \x01(\tR\x05xpath\x12\x0e\n" +
 	"\x02jq\x18\t \x01(\tR\x02jq\x12\x14\n" +
@@ -2318,6 +2449,7 @@ const file_peercq_v1_query_proto_rawDesc = "" +
 	"\x05stock\x18\x0e \x01(\bR\x05stock\x12\x10\n" +
 	"\x03raw\x18$ \x01(\bR\x03raw\x12\x18\n" +
 	"\acharset\x18% \x01(\tR\acharset\x12\x16\n" +
+	"\x06pretty\x18* \x01(\bR\x06pretty\x12\x16\n" +
 	"\x06remove\x18\x0f \x03(\tR\x06remove\x12\x12\n" +
 	"\x04keep\x18\x10 \x03(\tR\x04keep\x12\x12\n" +
 	"\x04drop\x18\x11 \x03(\tR\x04drop\x120\n" +
@@ -2344,7 +2476,12 @@ const file_peercq_v1_query_proto_rawDesc = "" +
 	"\x05value\x18\x02 \x01(\tR\x05value:\x028\x01\x1a9\n" +
 	"\vLabelsEntry\x12\x10\n" +
 	"\x03key\x18\x01 \x01(\tR\x03key\x12\x14\n" +
-	"\x05value\x18\x02 \x01(\tR\x05value:\x028\x01\"\x90\x01\n" +
+	"\x05value\x18\x02 \x01(\tR\x05value:\x028\x01\"[\n" +
+	"\aTlsSpec\x12\x0e\n" +
+	"\x02ca\x18\x01 \x01(\tR\x02ca\x12\x12\n" +
+	"\x04cert\x18\x02 \x01(\tR\x04cert\x12\x10\n" +
+	"\x03key\x18\x03 \x01(\tR\x03key\x12\x1a\n" +
+	"\binsecure\x18\x04 \x01(\bR\binsecure\"\x90\x01\n" +
 	"\aCsvItem\x12\x16\n" +
 	"\x06column\x18\x01 \x01(\tR\x06column\x123\n" +
 	"\x05where\x18\x02 \x03(\v2\x1d.peercq.v1.CsvItem.WhereEntryR\x05where\x1a8\n" +
@@ -2354,7 +2491,7 @@ const file_peercq_v1_query_proto_rawDesc = "" +
 	"\x05value\x18\x02 \x01(\tR\x05value:\x028\x01\";\n" +
 	"\vReplacement\x12\x18\n" +
 	"\apattern\x18\x01 \x01(\tR\apattern\x12\x12\n" +
-	"\x04with\x18\x02 \x01(\tR\x04with\"\xb0\x02\n" +
+	"\x04with\x18\x02 \x01(\tR\x04with\"\xc8\x02\n" +
 	"\n" +
 	"ReportSpec\x12\x10\n" +
 	"\x03url\x18\x01 \x01(\tR\x03url\x12\x10\n" +
@@ -2369,7 +2506,8 @@ const file_peercq_v1_query_proto_rawDesc = "" +
 	"\areplace\x18\n" +
 	" \x03(\v2\x16.peercq.v1.ReplacementR\areplace\x12\x12\n" +
 	"\x04sort\x18\v \x01(\bR\x04sort\x12\x16\n" +
-	"\x06unique\x18\f \x01(\bR\x06unique\"Z\n" +
+	"\x06unique\x18\f \x01(\bR\x06unique\x12\x16\n" +
+	"\x06pretty\x18\r \x01(\bR\x06pretty\"Z\n" +
 	"\bStopSpec\x12\x14\n" +
 	"\x05after\x18\x01 \x01(\tR\x05after\x12\x0e\n" +
 	"\x02at\x18\x02 \x01(\tR\x02at\x12\x14\n" +
@@ -2512,80 +2650,82 @@ func file_peercq_v1_query_proto_rawDescGZIP() []byte {
 	return file_peercq_v1_query_proto_rawDescData
 }
 
-var file_peercq_v1_query_proto_msgTypes = make([]protoimpl.MessageInfo, 34)
+var file_peercq_v1_query_proto_msgTypes = make([]protoimpl.MessageInfo, 35)
 var file_peercq_v1_query_proto_goTypes = []any{
 	(*QuerySpec)(nil),                // 0: peercq.v1.QuerySpec
-	(*CsvItem)(nil),                  // 1: peercq.v1.CsvItem
-	(*Replacement)(nil),              // 2: peercq.v1.Replacement
-	(*ReportSpec)(nil),               // 3: peercq.v1.ReportSpec
-	(*StopSpec)(nil),                 // 4: peercq.v1.StopSpec
-	(*Query)(nil),                    // 5: peercq.v1.Query
-	(*QueryPlacement)(nil),           // 6: peercq.v1.QueryPlacement
-	(*PlacementCandidate)(nil),       // 7: peercq.v1.PlacementCandidate
-	(*QueryHistoryEntry)(nil),        // 8: peercq.v1.QueryHistoryEntry
-	(*QueryOutcome)(nil),             // 9: peercq.v1.QueryOutcome
-	(*ApplyQueriesRequest)(nil),      // 10: peercq.v1.ApplyQueriesRequest
-	(*ApplyQueriesResponse)(nil),     // 11: peercq.v1.ApplyQueriesResponse
-	(*TryQueryRequest)(nil),          // 12: peercq.v1.TryQueryRequest
-	(*TryQueryResponse)(nil),         // 13: peercq.v1.TryQueryResponse
-	(*ListQueriesRequest)(nil),       // 14: peercq.v1.ListQueriesRequest
-	(*ListQueriesResponse)(nil),      // 15: peercq.v1.ListQueriesResponse
-	(*GetQueryRequest)(nil),          // 16: peercq.v1.GetQueryRequest
-	(*GetQueryResponse)(nil),         // 17: peercq.v1.GetQueryResponse
-	(*GetQueryValueRequest)(nil),     // 18: peercq.v1.GetQueryValueRequest
-	(*GetQueryValueResponse)(nil),    // 19: peercq.v1.GetQueryValueResponse
-	(*ListQueryHistoryRequest)(nil),  // 20: peercq.v1.ListQueryHistoryRequest
-	(*ListQueryHistoryResponse)(nil), // 21: peercq.v1.ListQueryHistoryResponse
-	(*PauseQueryRequest)(nil),        // 22: peercq.v1.PauseQueryRequest
-	(*PauseQueryResponse)(nil),       // 23: peercq.v1.PauseQueryResponse
-	(*ResumeQueryRequest)(nil),       // 24: peercq.v1.ResumeQueryRequest
-	(*ResumeQueryResponse)(nil),      // 25: peercq.v1.ResumeQueryResponse
-	(*CheckQueryRequest)(nil),        // 26: peercq.v1.CheckQueryRequest
-	(*CheckQueryResponse)(nil),       // 27: peercq.v1.CheckQueryResponse
-	(*DeleteQueryRequest)(nil),       // 28: peercq.v1.DeleteQueryRequest
-	(*DeleteQueryResponse)(nil),      // 29: peercq.v1.DeleteQueryResponse
-	nil,                              // 30: peercq.v1.QuerySpec.HeadersEntry
-	nil,                              // 31: peercq.v1.QuerySpec.LabelsEntry
-	nil,                              // 32: peercq.v1.CsvItem.WhereEntry
-	nil,                              // 33: peercq.v1.ListQueriesRequest.LabelsEntry
-	(*timestamppb.Timestamp)(nil),    // 34: google.protobuf.Timestamp
+	(*TlsSpec)(nil),                  // 1: peercq.v1.TlsSpec
+	(*CsvItem)(nil),                  // 2: peercq.v1.CsvItem
+	(*Replacement)(nil),              // 3: peercq.v1.Replacement
+	(*ReportSpec)(nil),               // 4: peercq.v1.ReportSpec
+	(*StopSpec)(nil),                 // 5: peercq.v1.StopSpec
+	(*Query)(nil),                    // 6: peercq.v1.Query
+	(*QueryPlacement)(nil),           // 7: peercq.v1.QueryPlacement
+	(*PlacementCandidate)(nil),       // 8: peercq.v1.PlacementCandidate
+	(*QueryHistoryEntry)(nil),        // 9: peercq.v1.QueryHistoryEntry
+	(*QueryOutcome)(nil),             // 10: peercq.v1.QueryOutcome
+	(*ApplyQueriesRequest)(nil),      // 11: peercq.v1.ApplyQueriesRequest
+	(*ApplyQueriesResponse)(nil),     // 12: peercq.v1.ApplyQueriesResponse
+	(*TryQueryRequest)(nil),          // 13: peercq.v1.TryQueryRequest
+	(*TryQueryResponse)(nil),         // 14: peercq.v1.TryQueryResponse
+	(*ListQueriesRequest)(nil),       // 15: peercq.v1.ListQueriesRequest
+	(*ListQueriesResponse)(nil),      // 16: peercq.v1.ListQueriesResponse
+	(*GetQueryRequest)(nil),          // 17: peercq.v1.GetQueryRequest
+	(*GetQueryResponse)(nil),         // 18: peercq.v1.GetQueryResponse
+	(*GetQueryValueRequest)(nil),     // 19: peercq.v1.GetQueryValueRequest
+	(*GetQueryValueResponse)(nil),    // 20: peercq.v1.GetQueryValueResponse
+	(*ListQueryHistoryRequest)(nil),  // 21: peercq.v1.ListQueryHistoryRequest
+	(*ListQueryHistoryResponse)(nil), // 22: peercq.v1.ListQueryHistoryResponse
+	(*PauseQueryRequest)(nil),        // 23: peercq.v1.PauseQueryRequest
+	(*PauseQueryResponse)(nil),       // 24: peercq.v1.PauseQueryResponse
+	(*ResumeQueryRequest)(nil),       // 25: peercq.v1.ResumeQueryRequest
+	(*ResumeQueryResponse)(nil),      // 26: peercq.v1.ResumeQueryResponse
+	(*CheckQueryRequest)(nil),        // 27: peercq.v1.CheckQueryRequest
+	(*CheckQueryResponse)(nil),       // 28: peercq.v1.CheckQueryResponse
+	(*DeleteQueryRequest)(nil),       // 29: peercq.v1.DeleteQueryRequest
+	(*DeleteQueryResponse)(nil),      // 30: peercq.v1.DeleteQueryResponse
+	nil,                              // 31: peercq.v1.QuerySpec.HeadersEntry
+	nil,                              // 32: peercq.v1.QuerySpec.LabelsEntry
+	nil,                              // 33: peercq.v1.CsvItem.WhereEntry
+	nil,                              // 34: peercq.v1.ListQueriesRequest.LabelsEntry
+	(*timestamppb.Timestamp)(nil),    // 35: google.protobuf.Timestamp
 }
 var file_peercq_v1_query_proto_depIdxs = []int32{
-	30, // 0: peercq.v1.QuerySpec.headers:type_name -> peercq.v1.QuerySpec.HeadersEntry
-	1,  // 1: peercq.v1.QuerySpec.csv:type_name -> peercq.v1.CsvItem
-	2,  // 2: peercq.v1.QuerySpec.replace:type_name -> peercq.v1.Replacement
-	3,  // 3: peercq.v1.QuerySpec.report:type_name -> peercq.v1.ReportSpec
-	4,  // 4: peercq.v1.QuerySpec.stop:type_name -> peercq.v1.StopSpec
-	31, // 5: peercq.v1.QuerySpec.labels:type_name -> peercq.v1.QuerySpec.LabelsEntry
-	32, // 6: peercq.v1.CsvItem.where:type_name -> peercq.v1.CsvItem.WhereEntry
-	1,  // 7: peercq.v1.ReportSpec.csv:type_name -> peercq.v1.CsvItem
-	2,  // 8: peercq.v1.ReportSpec.replace:type_name -> peercq.v1.Replacement
-	34, // 9: peercq.v1.Query.last_check:type_name -> google.protobuf.Timestamp
-	34, // 10: peercq.v1.Query.next_check:type_name -> google.protobuf.Timestamp
-	34, // 11: peercq.v1.Query.last_change:type_name -> google.protobuf.Timestamp
-	34, // 12: peercq.v1.Query.created:type_name -> google.protobuf.Timestamp
-	0,  // 13: peercq.v1.Query.spec:type_name -> peercq.v1.QuerySpec
-	6,  // 14: peercq.v1.Query.placement:type_name -> peercq.v1.QueryPlacement
-	34, // 15: peercq.v1.Query.late_since:type_name -> google.protobuf.Timestamp
-	7,  // 16: peercq.v1.QueryPlacement.candidates:type_name -> peercq.v1.PlacementCandidate
-	34, // 17: peercq.v1.QueryPlacement.decided:type_name -> google.protobuf.Timestamp
-	34, // 18: peercq.v1.QueryHistoryEntry.time:type_name -> google.protobuf.Timestamp
-	0,  // 19: peercq.v1.ApplyQueriesRequest.queries:type_name -> peercq.v1.QuerySpec
-	9,  // 20: peercq.v1.ApplyQueriesResponse.outcomes:type_name -> peercq.v1.QueryOutcome
-	0,  // 21: peercq.v1.TryQueryRequest.query:type_name -> peercq.v1.QuerySpec
-	33, // 22: peercq.v1.ListQueriesRequest.labels:type_name -> peercq.v1.ListQueriesRequest.LabelsEntry
-	5,  // 23: peercq.v1.ListQueriesResponse.queries:type_name -> peercq.v1.Query
-	5,  // 24: peercq.v1.GetQueryResponse.query:type_name -> peercq.v1.Query
-	34, // 25: peercq.v1.GetQueryValueResponse.last_change:type_name -> google.protobuf.Timestamp
-	8,  // 26: peercq.v1.ListQueryHistoryResponse.entries:type_name -> peercq.v1.QueryHistoryEntry
-	5,  // 27: peercq.v1.PauseQueryResponse.query:type_name -> peercq.v1.Query
-	5,  // 28: peercq.v1.ResumeQueryResponse.query:type_name -> peercq.v1.Query
-	5,  // 29: peercq.v1.CheckQueryResponse.query:type_name -> peercq.v1.Query
-	30, // [30:30] is the sub-list for method output_type
-	30, // [30:30] is the sub-list for method input_type
-	30, // [30:30] is the sub-list for extension type_name
-	30, // [30:30] is the sub-list for extension extendee
-	0,  // [0:30] is the sub-list for field type_name
+	31, // 0: peercq.v1.QuerySpec.headers:type_name -> peercq.v1.QuerySpec.HeadersEntry
+	1,  // 1: peercq.v1.QuerySpec.tls:type_name -> peercq.v1.TlsSpec
+	2,  // 2: peercq.v1.QuerySpec.csv:type_name -> peercq.v1.CsvItem
+	3,  // 3: peercq.v1.QuerySpec.replace:type_name -> peercq.v1.Replacement
+	4,  // 4: peercq.v1.QuerySpec.report:type_name -> peercq.v1.ReportSpec
+	5,  // 5: peercq.v1.QuerySpec.stop:type_name -> peercq.v1.StopSpec
+	32, // 6: peercq.v1.QuerySpec.labels:type_name -> peercq.v1.QuerySpec.LabelsEntry
+	33, // 7: peercq.v1.CsvItem.where:type_name -> peercq.v1.CsvItem.WhereEntry
+	2,  // 8: peercq.v1.ReportSpec.csv:type_name -> peercq.v1.CsvItem
+	3,  // 9: peercq.v1.ReportSpec.replace:type_name -> peercq.v1.Replacement
+	35, // 10: peercq.v1.Query.last_check:type_name -> google.protobuf.Timestamp
+	35, // 11: peercq.v1.Query.next_check:type_name -> google.protobuf.Timestamp
+	35, // 12: peercq.v1.Query.last_change:type_name -> google.protobuf.Timestamp
+	35, // 13: peercq.v1.Query.created:type_name -> google.protobuf.Timestamp
+	0,  // 14: peercq.v1.Query.spec:type_name -> peercq.v1.QuerySpec
+	7,  // 15: peercq.v1.Query.placement:type_name -> peercq.v1.QueryPlacement
+	35, // 16: peercq.v1.Query.late_since:type_name -> google.protobuf.Timestamp
+	8,  // 17: peercq.v1.QueryPlacement.candidates:type_name -> peercq.v1.PlacementCandidate
+	35, // 18: peercq.v1.QueryPlacement.decided:type_name -> google.protobuf.Timestamp
+	35, // 19: peercq.v1.QueryHistoryEntry.time:type_name -> google.protobuf.Timestamp
+	0,  // 20: peercq.v1.ApplyQueriesRequest.queries:type_name -> peercq.v1.QuerySpec
+	10, // 21: peercq.v1.ApplyQueriesResponse.outcomes:type_name -> peercq.v1.QueryOutcome
+	0,  // 22: peercq.v1.TryQueryRequest.query:type_name -> peercq.v1.QuerySpec
+	34, // 23: peercq.v1.ListQueriesRequest.labels:type_name -> peercq.v1.ListQueriesRequest.LabelsEntry
+	6,  // 24: peercq.v1.ListQueriesResponse.queries:type_name -> peercq.v1.Query
+	6,  // 25: peercq.v1.GetQueryResponse.query:type_name -> peercq.v1.Query
+	35, // 26: peercq.v1.GetQueryValueResponse.last_change:type_name -> google.protobuf.Timestamp
+	9,  // 27: peercq.v1.ListQueryHistoryResponse.entries:type_name -> peercq.v1.QueryHistoryEntry
+	6,  // 28: peercq.v1.PauseQueryResponse.query:type_name -> peercq.v1.Query
+	6,  // 29: peercq.v1.ResumeQueryResponse.query:type_name -> peercq.v1.Query
+	6,  // 30: peercq.v1.CheckQueryResponse.query:type_name -> peercq.v1.Query
+	31, // [31:31] is the sub-list for method output_type
+	31, // [31:31] is the sub-list for method input_type
+	31, // [31:31] is the sub-list for extension type_name
+	31, // [31:31] is the sub-list for extension extendee
+	0,  // [0:31] is the sub-list for field type_name
 }
 
 func init() { file_peercq_v1_query_proto_init() }
@@ -2593,17 +2733,17 @@ func file_peercq_v1_query_proto_init() {
 	if File_peercq_v1_query_proto != nil {
 		return
 	}
-	file_peercq_v1_query_proto_msgTypes[5].OneofWrappers = []any{}
-	file_peercq_v1_query_proto_msgTypes[8].OneofWrappers = []any{}
-	file_peercq_v1_query_proto_msgTypes[13].OneofWrappers = []any{}
-	file_peercq_v1_query_proto_msgTypes[19].OneofWrappers = []any{}
+	file_peercq_v1_query_proto_msgTypes[6].OneofWrappers = []any{}
+	file_peercq_v1_query_proto_msgTypes[9].OneofWrappers = []any{}
+	file_peercq_v1_query_proto_msgTypes[14].OneofWrappers = []any{}
+	file_peercq_v1_query_proto_msgTypes[20].OneofWrappers = []any{}
 	type x struct{}
 	out := protoimpl.TypeBuilder{
 		File: protoimpl.DescBuilder{
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_peercq_v1_query_proto_rawDesc), len(file_peercq_v1_query_proto_rawDesc)),
 			NumEnums:      0,
-			NumMessages:   34,
+			NumMessages:   35,
 			NumExtensions: 0,
 			NumServices:   0,
 		},

@@ -15,7 +15,7 @@ export const ITEMS = {
 };
 
 export function itemOf(spec) {
-  const kind = Object.keys(ITEMS).find((name) => spec[name]) ?? "text";
+  const kind = spec.xpath ? "xpath" : Object.keys(ITEMS).find((name) => spec[name]) ?? "text";
   return { kind, selector: ITEMS[kind].example ? (spec[kind].column ?? spec[kind]) : "" };
 }
 
@@ -52,7 +52,9 @@ export function specFrom(values, original, shown) {
   if (edited("kind") || edited("selector")) {
     const { kind } = values, selector = values.selector.trim();
     if (ITEMS[kind].example && !selector) throw new Error(`Give a selector, such as ${ITEMS[kind].example}`);
-    for (const name of Object.keys(ITEMS)) delete spec[name];
+    // A jq program that follows css or xpath has no field, and stays while one of them does.
+    const follows = (original.css || original.xpath) && (kind === "css" || kind === "xpath");
+    for (const name of Object.keys(ITEMS)) if (name !== "jq" || !follows) delete spec[name];
     if (kind === "csv") spec.csv = { ...original.csv, column: selector };
     else if (kind !== "text") spec[kind] = ITEMS[kind].example ? selector : true;
   }
