@@ -6,15 +6,12 @@ import (
 	"strings"
 
 	"github.com/peercq/peercq/internal/cq/condition"
-	"github.com/peercq/peercq/internal/env/keyspace"
 	"github.com/peercq/peercq/internal/inbox/notification"
 	"github.com/peercq/peercq/internal/wire/cqpb"
 	peercqv1 "github.com/peercq/peercq/proto/peercq/v1"
 )
 
 const (
-	// maxSeen bounds what a query remembers: the ids and aliases of 5,000 entries.
-	maxSeen = 10_000
 	// One step takes up at most so many new entries, or bytes of them. The next
 	// check takes up the rest.
 	maxNewEntries = 200
@@ -37,7 +34,7 @@ func (s *step) observeFeed(seen *cqpb.Observation) {
 			s.tellEntry(entry, seen, i == 0)
 		}
 	}
-	if first || news.count > 0 {
+	if first || news.count > 0 || news.renamed {
 		state.Seen = moveToEnd(state.Seen, news.present)
 	}
 	s.remember(seen, len(news.toTell) > 0)
@@ -46,8 +43,10 @@ func (s *step) observeFeed(seen *cqpb.Observation) {
 
 // feedNews is what one check of a feed has brought.
 type feedNews struct {
-	// present holds the hashes of the ids and aliases to remember.
+	// present holds the hashes to remember.
 	present []uint64
+	// renamed says that a known entry has come under another id.
+	renamed bool
 	// count is how many new entries were taken up, and toTell those for which the
 	// condition holds, which take size bytes.
 	count  int
@@ -61,12 +60,10 @@ func (n *feedNews) full() bool { return n.stops || n.count == maxNewEntries || n
 
 // sortEntries goes through a feed from its oldest entry to its newest.
 func (s *step) sortEntries(entries []*cqpb.FeedEntry, first bool) (*feedNews, error) {
-	known := s.knownEntries()
+	memory := recall(s.State.Seen, entries)
 	news := new(feedNews)
 	for _, entry := range slices.Backward(entries) {
-		id := keyspace.Sum(entry.Id)
-		alias := keyspace.Sum(entry.Alias)
-		isNew := !known[id] && !known[alias]
+		isNew := !memory.knows(entry)
 		if isNew && !first {
 			if news.full() {
 				s.backlog = true
@@ -77,18 +74,15 @@ func (s *step) sortEntries(entries []*cqpb.FeedEntry, first bool) (*feedNews, er
 				return nil, err
 			}
 		}
-		news.present = append(news.present, id)
-		// An alias is taken once, or each edit of a title would crowd out an older entry.
-		if entry.Alias != "" && (isNew || known[alias]) {
-			news.present = append(news.present, alias)
-		}
+		news.renamed = news.renamed || !isNew && !memory.knowsID(entry)
+		news.present = append(news.present, memory.toKeep(entry, isNew)...)
 	}
 	return news, nil
 }
 
 // takeEntry asks the conditions about one new entry.
 func (s *step) takeEntry(news *feedNews, entry *cqpb.FeedEntry) error {
-	text := joinLines(entry.Title, entry.Link, entry.Text)
+	text := joinLines(entry.Title, entry.Link, entry.Text, entry.Rest)
 	holds, stops, err := s.evaluate(condition.Facts{Text: text}, false)
 	if err != nil {
 		return fmt.Errorf("%w, in the entry %q", err, entry.Title)
@@ -97,7 +91,7 @@ func (s *step) takeEntry(news *feedNews, entry *cqpb.FeedEntry) error {
 	news.stops = stops
 	if holds {
 		news.toTell = append(news.toTell, entry)
-		news.size += len(text) + s.overhead()
+		news.size += len(text) - len(entry.Rest) + s.overhead()
 	}
 	return nil
 }
@@ -125,40 +119,6 @@ func (s *step) tellEntry(entry *cqpb.FeedEntry, seen *cqpb.Observation, withRepo
 	s.State.Changes++
 	s.nextSequence()
 	s.tell(n, "entry", entry.Id)
-}
-
-// rememberEntries makes entries known without telling them.
-func (s *step) rememberEntries(entries []*cqpb.FeedEntry) {
-	known := s.knownEntries()
-	var unknown []uint64
-	for _, entry := range slices.Backward(entries) {
-		if id := keyspace.Sum(entry.Id); !known[id] {
-			unknown = append(unknown, id)
-			if entry.Alias != "" {
-				unknown = append(unknown, keyspace.Sum(entry.Alias))
-			}
-		}
-	}
-	s.State.Seen = moveToEnd(s.State.Seen, unknown)
-}
-
-func (s *step) knownEntries() map[uint64]bool {
-	known := make(map[uint64]bool, len(s.State.Seen))
-	for _, id := range s.State.Seen {
-		known[id] = true
-	}
-	return known
-}
-
-// moveToEnd keeps the entries that a feed still shows from being forgotten.
-func moveToEnd(seen, present []uint64) []uint64 {
-	sorted := slices.Sorted(slices.Values(present))
-	seen = slices.DeleteFunc(seen, func(id uint64) bool {
-		_, found := slices.BinarySearch(sorted, id)
-		return found
-	})
-	seen = append(seen, present...)
-	return seen[max(len(seen)-maxSeen, 0):]
 }
 
 func joinLines(lines ...string) string {

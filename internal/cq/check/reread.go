@@ -20,8 +20,8 @@ const kindReread = "reread"
 const maxAmountBytes = 100
 
 const (
-	reasonSameSource    = "PeerCQ has been upgraded and reads this source better. The source itself has not changed."
-	reasonChangedSource = "PeerCQ has been upgraded and reads this source better. The source has changed too, but the previous value may have been misread."
+	reasonSameSource    = "Correction: the source has not changed, but PeerCQ misread it before its upgrade."
+	reasonChangedSource = "Correction: the source has changed, and PeerCQ may have misread it before its upgrade."
 )
 
 // observeUnderNewRules takes an observation that the newest rules have read, whichever

@@ -223,7 +223,8 @@ func TestAFloodOfEntriesIsToldInFullAndRememberedWithinBounds(t *testing.T) {
 	m := newMachine(t, `feed: true`)
 	m.run("pinned")
 	told := 0
-	for page := range 12 {
+	const pages = maxSeen/900 + 1
+	for page := range pages {
 		entries := []string{"pinned"}
 		for i := range 900 {
 			entries = append(entries, fmt.Sprint(page, "-", i))
@@ -232,7 +233,7 @@ func TestAFloodOfEntriesIsToldInFullAndRememberedWithinBounds(t *testing.T) {
 			told += len(m.step(seen).Notifications)
 		}
 	}
-	if told != 10800 || len(m.state.Seen) != maxSeen {
+	if told != pages*900 || len(m.state.Seen) != maxSeen {
 		t.Errorf("told %d entries and remembers %d", told, len(m.state.Seen))
 	}
 }

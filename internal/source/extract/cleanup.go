@@ -66,17 +66,21 @@ func (c cleanup) apply(text string, allowance *sandbox.Allowance) (_ string, err
 	return c.order(text), nil
 }
 
-// applyToFeed filters whole entries by their titles and texts. The feed's own
+// applyToFeed filters whole entries by all their words. The feed's own
 // text is the titles, as many as fit.
 func (c cleanup) applyToFeed(all []Entry, allowance *sandbox.Allowance) (entries []Entry, text string, err error) {
 	var titles []string
 	room := MaxTextBytes
 	for _, entry := range all {
 		words := entry.Title + "\n" + entry.Text
+		if entry.Rest != "" {
+			words += "\n" + entry.Rest
+		}
 		if c.regex != nil && !c.regex.matches(words, allowance) || !c.wants(words, allowance) {
 			continue
 		}
-		for _, part := range []*string{&entry.Title, &entry.Text} {
+		entry.Rest = strings.ToValidUTF8(entry.Rest[:min(len(entry.Rest), maxRestBytes)], "")
+		for _, part := range []*string{&entry.Title, &entry.Text, &entry.Rest} {
 			limit := 2*len(*part) + 256
 			if *part, err = c.rewrite(*part, allowance); err != nil {
 				return nil, "", err

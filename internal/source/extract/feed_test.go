@@ -33,7 +33,7 @@ func TestFeedFormats(t *testing.T) {
 			<a:link rel="edit" href="/edit"/><a:link href="/news/1?a=1&amp;copy=2"/><a:content type="xhtml"><div><p>Bring</p><p>boots</p></div></a:content></a:entry></a:feed>`,
 		"JSON Feed": `{"items":[{"id":1,"title":"Q&A: 1 < 2","summary":false,"url":"1?a=1&copy=2","content_html":"<p>Bring<p>boots"}]}`,
 	} {
-		if diff := cmp.Diff(want, entriesOf(t, Item{}, body), cmpopts.IgnoreFields(Entry{}, "ID", "Alias")); diff != "" {
+		if diff := cmp.Diff(want, entriesOf(t, Item{}, body), cmpopts.IgnoreFields(Entry{}, "ID", "Alias", "Marks", "Hints", "Rest")); diff != "" {
 			t.Errorf("%s: %s", name, diff)
 		}
 	}

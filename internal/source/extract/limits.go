@@ -17,6 +17,8 @@ const (
 
 	// maxWorkingBytes bounds the text before it is cleaned up.
 	maxWorkingBytes = 32 << 20
+	// maxRestBytes bounds what is passed on of a feed entry, once it has been filtered.
+	maxRestBytes = 64 << 10
 	// maxInPlaceBytes is the largest body that is worked on in this process.
 	maxInPlaceBytes = 1 << 20
 )

@@ -94,7 +94,7 @@ func FuzzExtract(f *testing.F) {
 			}
 			for _, entry := range result.Entries {
 				if !utf8.ValidString(entry.Title + entry.Link + entry.Text) {
-					t.Fatalf("%q is not UTF-8", entry)
+					t.Fatalf("%+v is not UTF-8", entry)
 				}
 			}
 		}

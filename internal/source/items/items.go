@@ -19,7 +19,8 @@ const (
 	maxFeedBytes     = 2560 << 10
 	maxTitleBytes    = 300
 	maxLinkBytes     = 1000
-	maxEntryBytes    = 16 << 10
+	maxEntryBytes    = 64 << 10
+	minRestBytes     = 32
 	maxAllEntryBytes = 768 << 10
 )
 
@@ -121,12 +122,16 @@ func observation(result extract.Result) *cqpb.Observation {
 	}
 	for _, entry := range result.Entries {
 		room := min(maxEntryBytes, maxAllEntryBytes/len(result.Entries))
+		text := spec.Clip(source.ValidText(entry.Text), room)
 		seen.Entries = append(seen.Entries, &cqpb.FeedEntry{
 			Id:    entry.ID,
 			Alias: entry.Alias,
 			Title: spec.Clip(source.ValidText(entry.Title), maxTitleBytes),
 			Link:  spec.Clip(source.ValidText(entry.Link), maxLinkBytes),
-			Text:  spec.Clip(source.ValidText(entry.Text), room),
+			Text:  text,
+			Rest:  spec.Clip(source.ValidText(entry.Rest), max(room-len(text), minRestBytes)),
+			Marks: entry.Marks,
+			Hints: entry.Hints,
 		})
 	}
 	return seen

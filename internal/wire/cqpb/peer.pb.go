@@ -689,7 +689,13 @@ type FeedEntry struct {
 	Link  string                 `protobuf:"bytes,3,opt,name=link,proto3" json:"link,omitempty"`
 	Text  string                 `protobuf:"bytes,4,opt,name=text,proto3" json:"text,omitempty"`
 	// The id that it would have if another entry shared its own. Empty if one does.
-	Alias         string `protobuf:"bytes,5,opt,name=alias,proto3" json:"alias,omitempty"`
+	Alias string `protobuf:"bytes,5,opt,name=alias,proto3" json:"alias,omitempty"`
+	// An entry with a mark that has been seen is no news, whatever its id. A hint counts
+	// as a mark when the feed has given new ids to several entries at once.
+	Marks []uint64 `protobuf:"fixed64,6,rep,packed,name=marks,proto3" json:"marks,omitempty"`
+	Hints []uint64 `protobuf:"fixed64,7,rep,packed,name=hints,proto3" json:"hints,omitempty"`
+	// What conditions see besides: its categories, authors and other texts.
+	Rest          string `protobuf:"bytes,8,opt,name=rest,proto3" json:"rest,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -755,6 +761,27 @@ func (x *FeedEntry) GetText() string {
 func (x *FeedEntry) GetAlias() string {
 	if x != nil {
 		return x.Alias
+	}
+	return ""
+}
+
+func (x *FeedEntry) GetMarks() []uint64 {
+	if x != nil {
+		return x.Marks
+	}
+	return nil
+}
+
+func (x *FeedEntry) GetHints() []uint64 {
+	if x != nil {
+		return x.Hints
+	}
+	return nil
+}
+
+func (x *FeedEntry) GetRest() string {
+	if x != nil {
+		return x.Rest
 	}
 	return ""
 }
@@ -1527,13 +1554,16 @@ const file_peercq_cq_v1_peer_proto_rawDesc = "" +
 	"\x06report\x18\x05 \x01(\v2\x19.peercq.cq.v1.ObservationR\x06report\x12\x14\n" +
 	"\x05rules\x18\x06 \x01(\rR\x05rules\x125\n" +
 	"\breleased\x18\a \x01(\v2\x19.peercq.cq.v1.ObservationR\breleasedB\b\n" +
-	"\x06_value\"o\n" +
+	"\x06_value\"\xaf\x01\n" +
 	"\tFeedEntry\x12\x0e\n" +
 	"\x02id\x18\x01 \x01(\tR\x02id\x12\x14\n" +
 	"\x05title\x18\x02 \x01(\tR\x05title\x12\x12\n" +
 	"\x04link\x18\x03 \x01(\tR\x04link\x12\x12\n" +
 	"\x04text\x18\x04 \x01(\tR\x04text\x12\x14\n" +
-	"\x05alias\x18\x05 \x01(\tR\x05alias\"\x7f\n" +
+	"\x05alias\x18\x05 \x01(\tR\x05alias\x12\x14\n" +
+	"\x05marks\x18\x06 \x03(\x06R\x05marks\x12\x14\n" +
+	"\x05hints\x18\a \x03(\x06R\x05hints\x12\x12\n" +
+	"\x04rest\x18\b \x01(\tR\x04rest\"\x7f\n" +
 	"\x0eObserveRequest\x12\x14\n" +
 	"\x05epoch\x18\x01 \x01(\x04R\x05epoch\x12\x1a\n" +
 	"\bsequence\x18\x02 \x01(\x04R\bsequence\x12;\n" +

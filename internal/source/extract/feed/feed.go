@@ -1,4 +1,16 @@
 // Package feed reads the entries of RSS, Atom and JSON feeds.
+//
+// xml.go and json.go find an entry's parts, text.go reads each by its type, and
+// identity.go names the entry, so that it is told once.
+//
+// # Why not gofeed
+//
+// The tests compare this package with github.com/mmcdole/gofeed on each dialect, but
+// a monitor cannot use it. Its items do not say whether a title or a summary is plain
+// text or HTML, so "Remove stray </div>" cannot be told from markup. It refuses a whole
+// feed for one bare "<", which would hide every entry after that one. And it cannot
+// be interrupted, as work under a sandbox.Allowance must be. Identity, which is most
+// of the work here, it leaves to its caller.
 package feed
 
 import (
@@ -6,14 +18,8 @@ import (
 	"errors"
 	"fmt"
 	"net/url"
-	"regexp"
+	"slices"
 	"strings"
-
-	"github.com/cespare/xxhash/v2"
-	"golang.org/x/net/html"
-
-	"github.com/peercq/peercq/internal/source/extract/markup"
-	"github.com/peercq/peercq/internal/source/extract/sandbox"
 )
 
 // MaxEntries bounds a feed.
@@ -36,73 +42,81 @@ type Entry struct {
 	// Alias is the ID that it has whenever another entry shares its guid or link.
 	// It is empty while one does.
 	Alias string
+	// Marks stay the same when the feed gives the entry another ID. So do Hints, but
+	// a later entry may have the same. No two entries of one document share either.
+	Marks, Hints []uint64
+
 	Title string
 	Link  string
-	Text  string
+	// Text is the start of its summary, or else of its content.
+	Text string
+	// Rest is all else that it says, uncut: its other texts, categories and authors.
+	Rest string
 }
 
-// finish turns entries as they were read into what callers get.
-func finish(entries []Entry, base string) ([]Entry, error) {
-	if len(entries) > MaxEntries {
-		return nil, fmt.Errorf("the feed has %d entries, more than the limit of %d", len(entries), MaxEntries)
+// parts is an entry as a dialect has it. Its words are plain text already.
+type parts struct {
+	guid, date, title string
+	link              reference
+	// texts has the best summary first.
+	texts []string
+	// labels are its categories and authors.
+	labels []string
+	// picture is the first image of its texts.
+	picture reference
+}
+
+// reference is a link as written, with the xml:base attributes around it, the outermost first.
+type reference struct {
+	href  string
+	bases []string
+}
+
+func (r reference) against(base string) string {
+	for _, declared := range r.bases {
+		base = cmp.Or(resolve(base, declared), base)
 	}
-	identify(entries)
-	seen := map[string]bool{}
-	finished := make([]Entry, 0, len(entries))
-	for _, entry := range entries {
-		if entry.ID == "" || seen[entry.ID] {
+	return resolve(base, r.href)
+}
+
+func (p parts) text() string { return cmp.Or(p.texts...) }
+
+// finish turns entries as they were read into what callers get. Site is the link of
+// the feed as a whole.
+func finish(read []parts, site, base string) ([]Entry, error) {
+	if len(read) > MaxEntries {
+		return nil, fmt.Errorf("the feed has %d entries, more than the limit of %d", len(read), MaxEntries)
+	}
+	entries := make([]Entry, 0, len(read))
+	for i, entry := range identify(read, site) {
+		if entry.ID == "" {
 			continue
 		}
-		seen[entry.ID] = true
-		finished = append(finished, Entry{
-			ID:    shorten(entry.ID),
-			Alias: shorten(entry.Alias),
-			Title: clip(strings.ReplaceAll(entry.Title, "\n", " "), maxTitleBytes),
-			Link:  resolve(base, entry.Link),
-			Text:  clip(entry.Text, maxTextBytes),
-		})
+		p := read[i]
+		entry.Title = clip(strings.ReplaceAll(p.title, "\n", " "), maxTitleBytes)
+		entry.Link = p.link.against(base)
+		if entry.Link == "" && p.title == "" && p.text() == "" {
+			entry.Link = p.picture.against(base)
+		}
+		entry.Text = clip(p.text(), maxTextBytes)
+		entry.Rest = restOf(p, entry)
+		entries = append(entries, entry)
 	}
-	return finished, nil
+	return entries, nil
 }
 
-// identify names each entry by its own id, else its link, else its words. Some
-// feeds give many entries one id or link, and these are told apart by the rest.
-func identify(entries []Entry) {
-	names, details := make([]string, len(entries)), make([]string, len(entries))
-	firstDetail, shared := map[string]string{}, map[string]bool{}
-	for i, entry := range entries {
-		link := stableLink(entry.Link)
-		names[i] = cmp.Or(stableLink(entry.ID), link, entry.Title, entry.Text)
-		details[i] = link + "\n" + entry.Title
-		if entry.ID == "" && link == "" {
-			details[i] = entry.Text
-		}
-		if first, ok := firstDetail[names[i]]; !ok {
-			firstDetail[names[i]] = details[i]
-		} else if first != details[i] {
-			shared[names[i]] = true
+func restOf(p parts, shown Entry) string {
+	said := map[string]bool{"": true, shown.Title: true, shown.Text: true}
+	var rest []string
+	// Labels go first, as the end of a long rest does not reach conditions.
+	for _, words := range slices.Concat(p.labels, []string{p.title}, p.texts) {
+		if !said[words] {
+			said[words] = true
+			rest = append(rest, words)
 		}
 	}
-	for i, name := range names {
-		if inDetail := name + "\n" + details[i]; shared[name] {
-			entries[i].ID = inDetail
-		} else {
-			entries[i].ID, entries[i].Alias = name, inDetail
-		}
-	}
+	return strings.Join(rest, "\n")
 }
-
-func shorten(name string) string {
-	if name == "" {
-		return ""
-	}
-	return fmt.Sprintf("%016x", xxhash.Sum64String(name))
-}
-
-var volatileLinkParts = regexp.MustCompile(`^https?://|[?&](utm_[a-z]+|fbclid|gclid)=[^&#]*`)
-
-// stableLink drops what changes in a link while the page stays the same.
-func stableLink(link string) string { return volatileLinkParts.ReplaceAllString(link, "") }
 
 func resolve(base, link string) string {
 	target, err := url.Parse(link)
@@ -126,17 +140,4 @@ func clip(text string, limit int) string {
 		return text
 	}
 	return strings.ToValidUTF8(text[:limit-len("…")], "") + "…"
-}
-
-// htmlText is the visible text of an escaped fragment of HTML.
-func htmlText(fragment string, allowance *sandbox.Allowance) string {
-	if !strings.Contains(fragment, "<") {
-		return markup.Normalize(html.UnescapeString(fragment))
-	}
-	// Only the start is kept, so the rest need not be parsed.
-	tree, err := markup.ParseHTML([]byte(fragment[:min(len(fragment), 16*maxTextBytes)]), allowance)
-	if err != nil {
-		return ""
-	}
-	return markup.Text(tree.Root)
 }

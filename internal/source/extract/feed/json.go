@@ -6,21 +6,34 @@ import (
 	"errors"
 	"strings"
 
-	"github.com/peercq/peercq/internal/source/extract/markup"
 	"github.com/peercq/peercq/internal/source/extract/sandbox"
 )
 
 type jsonFeed struct {
-	Items []struct {
-		// ID should be a string, but is often a number.
-		ID          json.RawMessage `json:"id"`
-		URL         string          `json:"url"`
-		ExternalURL string          `json:"external_url"`
-		Title       string          `json:"title"`
-		Summary     string          `json:"summary"`
-		ContentText string          `json:"content_text"`
-		ContentHTML string          `json:"content_html"`
-	} `json:"items"`
+	HomePageURL string     `json:"home_page_url"`
+	Items       []jsonItem `json:"items"`
+}
+
+type jsonItem struct {
+	// ID should be a string, but is often a number.
+	ID            json.RawMessage `json:"id"`
+	URL           string          `json:"url"`
+	ExternalURL   string          `json:"external_url"`
+	Title         string          `json:"title"`
+	Summary       string          `json:"summary"`
+	ContentText   string          `json:"content_text"`
+	ContentHTML   string          `json:"content_html"`
+	Image         string          `json:"image"`
+	DatePublished string          `json:"date_published"`
+	DateModified  string          `json:"date_modified"`
+	Tags          []string        `json:"tags"`
+	// Version 1.0 has one author, and 1.1 a list.
+	Author  jsonAuthor   `json:"author"`
+	Authors []jsonAuthor `json:"authors"`
+}
+
+type jsonAuthor struct {
+	Name string `json:"name"`
 }
 
 // FromJSON reads a JSON Feed. Links are resolved against base.
@@ -31,21 +44,33 @@ func FromJSON(text []byte, base string, allowance *sandbox.Allowance) ([]Entry, 
 	if _, wrongType := errors.AsType[*json.UnmarshalTypeError](err); err != nil && !wrongType || feed.Items == nil {
 		return nil, ErrNotFeed
 	}
-	entries := make([]Entry, len(feed.Items))
+	entries := make([]parts, len(feed.Items))
 	for i, item := range feed.Items {
-		var id string
-		if json.Unmarshal(item.ID, &id) != nil {
-			id = string(item.ID)
-		}
-		entries[i] = Entry{
-			ID:    strings.TrimSpace(id),
-			Title: markup.Normalize(item.Title),
-			Link:  strings.TrimSpace(cmp.Or(item.URL, item.ExternalURL)),
-			Text:  markup.Normalize(cmp.Or(item.Summary, item.ContentText)),
-		}
-		if entries[i].Text == "" {
-			entries[i].Text = htmlText(item.ContentHTML, allowance)
-		}
+		entries[i] = item.read(allowance)
 	}
-	return finish(entries, base)
+	return finish(entries, feed.HomePageURL, base)
+}
+
+func (item jsonItem) read(allowance *sandbox.Allowance) parts {
+	var id string
+	err := json.Unmarshal(item.ID, &id)
+	if err != nil {
+		id = string(item.ID)
+	}
+	content := readHTML(item.ContentHTML, allowance)
+	p := parts{
+		guid:    strings.TrimSpace(id),
+		date:    cmp.Or(item.DatePublished, item.DateModified),
+		title:   plainText(item.Title),
+		link:    reference{href: strings.TrimSpace(cmp.Or(item.URL, item.ExternalURL))},
+		texts:   []string{plainText(item.Summary), plainText(item.ContentText), content.text},
+		picture: reference{href: cmp.Or(item.Image, content.picture)},
+	}
+	for _, tag := range item.Tags {
+		p.labels = append(p.labels, plainText(tag))
+	}
+	for _, author := range append(item.Authors, item.Author) {
+		p.labels = append(p.labels, plainText(author.Name))
+	}
+	return p
 }
