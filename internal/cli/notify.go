@@ -26,20 +26,24 @@ func (a *app) notifyTestCommand() *cobra.Command {
   peerctl notify test ntfy+https://ntfy.sh/TOPIC
   peerctl notify test 'telegram+https://api.telegram.org/botTOKEN/sendMessage?chat_id=CHAT'`,
 		RunE: func(cmd *cobra.Command, args []string) error {
-			client, err := a.client()
-			if err != nil {
-				return err
-			}
 			req.Target = args[0]
-			resp, err := client.TestTarget(cmd.Context(), req)
-			if err != nil {
-				return err
-			}
-			return a.printText(resp, resp.Target+" accepted the sample")
+			return a.testTarget(cmd.Context(), req)
 		},
 	}
 	cmd.Flags().StringVar(&req.WebhookSecret, "webhook-secret", "", "sign a webhook with this Standard Webhooks `secret` (whsec_...)")
 	return cmd
+}
+
+func (a *app) testTarget(ctx context.Context, req *peercqv1.TestTargetRequest) error {
+	client, err := a.client()
+	if err != nil {
+		return err
+	}
+	resp, err := client.TestTarget(ctx, req)
+	if err != nil {
+		return err
+	}
+	return a.printText(resp, resp.Target+" accepted the sample")
 }
 
 func (a *app) notifyListCommand() *cobra.Command {

@@ -72,7 +72,7 @@ func (a *app) rootCommand() *cobra.Command {
 	flags.StringVarP(&a.output, "output", "o", "table", "`format`: table, or json for one object a line")
 	_ = root.RegisterFlagCompletionFunc("output", cobra.FixedCompletions([]string{"table", "json"}, cobra.ShellCompDirectiveNoFileComp))
 
-	section(root, "Watching:", a.cqCommand(), a.docCommand(), a.eventCommand(), a.inboxCommand(), a.notifyCommand())
+	section(root, "Watching:", a.cqCommand(), a.docCommand(), a.eventCommand(), a.inboxCommand(), a.targetCommand(), a.notifyCommand())
 	section(root, "Finding:", a.contentCommand(), a.indexCommand())
 	section(root, "Running a ring:", append(a.ringCommands(), a.keyCommand(), a.tokenCommand())...)
 	root.AddCommand(a.versionCommand())

@@ -79,18 +79,16 @@ func (s *Server) RetryDeliveries(ctx context.Context, req *peercqv1.RetryDeliver
 
 // TestTarget implements the client service.
 func (s *Server) TestTarget(ctx context.Context, req *peercqv1.TestTargetRequest) (*peercqv1.TestTargetResponse, error) {
-	to, err := target.Parse(req.Target)
+	tested, err := s.targetToTest(ctx, req)
 	if err != nil {
-		return nil, invalid("target", "%v", err)
-	}
-	if _, err := target.NewDestination("", "", []string{req.Target}, req.WebhookSecret); err != nil {
 		return nil, err
 	}
+	to := target.Redact(tested.Url)
 	sample := &peercqv1.Notification{
 		Id: notification.ID(notification.KindTest, "", "", rand.Text()), Name: "PeerCQ", Kind: notification.KindTest, Time: timestamppb.Now(),
 		Text: "This is a sample. Notifications for this target will arrive here.",
 	}
-	message := inbox.Message{Target: req.Target, WebhookSecret: req.WebhookSecret, Notification: sample}
+	message := inbox.Message{Target: tested.Url, WebhookSecret: tested.WebhookSecret, Notification: sample}
 	err = awaitDone(ctx, s, func(done func(error)) { s.node.Inbox.SendSample(message, done) })
 	if failure, ok := errors.AsType[*inbox.SendError](err); ok {
 		outlook := ""
@@ -103,5 +101,5 @@ func (s *Server) TestTarget(ctx context.Context, req *peercqv1.TestTargetRequest
 	if err != nil {
 		return nil, err
 	}
-	return &peercqv1.TestTargetResponse{Target: to.String(), NotificationId: sample.Id}, nil
+	return &peercqv1.TestTargetResponse{Target: to, Name: tested.Name, NotificationId: sample.Id}, nil
 }

@@ -6,7 +6,6 @@ import (
 	"testing"
 
 	"google.golang.org/grpc/codes"
-	"google.golang.org/grpc/status"
 	"google.golang.org/protobuf/reflect/protoreflect"
 
 	"github.com/peercq/peercq/internal/daemon/api"
@@ -66,12 +65,7 @@ func TestRefusalsHaveTheirCodeAndNameTheCause(t *testing.T) {
 			refusal{method, `{"name": "a\u001bb"}`, codes.InvalidArgument, "control characters"},
 			refusal{method, `{"name": "` + strings.Repeat("a", api.MaxName+1) + `"}`, codes.InvalidArgument, "name: has 201 bytes"})
 	}
-	for _, want := range refusals {
-		_, err := p.call(t, want.method, want.request)
-		if got := status.Convert(err); got.Code() != want.code || !strings.Contains(got.Message(), want.says) {
-			t.Errorf("%s %.100s: got %v, want %s with %q", want.method, want.request, err, want.code, want.says)
-		}
-	}
+	p.expectRefusals(t, refusals...)
 }
 
 func TestTheItemsOfABatchFailOneByOne(t *testing.T) {

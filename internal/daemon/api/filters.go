@@ -5,6 +5,7 @@ import (
 	"crypto/rand"
 
 	"github.com/peercq/peercq/internal/host/auth"
+	"github.com/peercq/peercq/internal/inbox/named"
 	"github.com/peercq/peercq/internal/inbox/target"
 	"github.com/peercq/peercq/internal/skipgossip"
 	"github.com/peercq/peercq/internal/skipgossip/filter"
@@ -14,8 +15,12 @@ import (
 
 // SubscribeFilters creates or updates event filters by name.
 func (s *Server) SubscribeFilters(ctx context.Context, req *peercqv1.SubscribeFiltersRequest) (*peercqv1.SubscribeFiltersResponse, error) {
+	known, err := targetsForNames(ctx, s, req.Filters)
+	if err != nil {
+		return nil, err
+	}
 	parse := func(f *peercqv1.EventFilter) (string, namedFilter, error) {
-		sub, err := parseEventFilter(ctx, f)
+		sub, err := parseEventFilter(ctx, f, known)
 		return f.GetName(), namedFilter{f.GetName(), sub}, err
 	}
 	_, failures, err := runBatch(ctx, s, "filters", req.Filters, parse, s.subscribeLatest)
@@ -48,8 +53,8 @@ func (s *Server) subscribeLatest(filters []namedFilter, done func([]error)) {
 	})
 }
 
-func parseEventFilter(ctx context.Context, f *peercqv1.EventFilter) (sub skipgossip.Subscription, err error) {
-	to, err := parseSubscriber(ctx, f)
+func parseEventFilter(ctx context.Context, f *peercqv1.EventFilter, known named.Set) (sub skipgossip.Subscription, err error) {
+	to, err := parseSubscriber(ctx, f, known)
 	if err != nil {
 		return sub, err
 	}

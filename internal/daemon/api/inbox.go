@@ -10,6 +10,7 @@ import (
 	"github.com/peercq/peercq/internal/env/keyspace"
 	"github.com/peercq/peercq/internal/host/auth"
 	"github.com/peercq/peercq/internal/inbox"
+	"github.com/peercq/peercq/internal/inbox/named"
 	"github.com/peercq/peercq/internal/inbox/target"
 	"github.com/peercq/peercq/internal/wire/inboxpb"
 	peercqv1 "github.com/peercq/peercq/proto/peercq/v1"
@@ -24,8 +25,11 @@ type subscriber interface {
 }
 
 // parseSubscriber checks a subscription's name, and says where its notifications go.
-func parseSubscriber(ctx context.Context, sub subscriber) (*inboxpb.Destination, error) {
+func parseSubscriber(ctx context.Context, sub subscriber, known named.Set) (*inboxpb.Destination, error) {
 	if err := checkName("name", sub.GetName()); err != nil {
+		return nil, err
+	}
+	if err := checkTargetNames(sub, known); err != nil {
 		return nil, err
 	}
 	return target.NewDestination(auth.CallerFrom(ctx).User, sub.GetInbox(), sub.GetNotify(), sub.GetWebhookSecret())

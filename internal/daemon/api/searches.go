@@ -14,9 +14,13 @@ import (
 
 // SubscribeSearches creates or updates saved searches by name.
 func (s *Server) SubscribeSearches(ctx context.Context, req *peercqv1.SubscribeSearchesRequest) (*peercqv1.SubscribeSearchesResponse, error) {
+	known, err := targetsForNames(ctx, s, req.Searches)
+	if err != nil {
+		return nil, err
+	}
 	parse := func(saved *peercqv1.SavedSearch) (name string, search trie.Search, err error) {
 		search.Name, search.Query = saved.GetName(), saved.GetQuery()
-		search.To, err = parseSubscriber(ctx, saved)
+		search.To, err = parseSubscriber(ctx, saved, known)
 		return search.Name, search, err
 	}
 	_, failures, err := runBatch(ctx, s, "searches", req.Searches, parse, s.node.Searches.Subscribe)

@@ -87,6 +87,9 @@ func TestPlantedSecretsAppearNowhere(t *testing.T) {
 	}
 	for _, target := range append(targets, "slack+http://[bad/PLANTED", "pager+https://user:PLANTED@"+dead, "http://user:PLANTED%zz@"+dead) {
 		call("TestTarget", `{"target": "`+target+`", "webhook_secret": "`+signing+`"}`)
+		ctl("target", "add", "named", target, "--webhook-secret", signing)
+		ctl("target", "add", target, "named")
+		ctl("target", "test", "named")
 	}
 	for _, refused := range []string{
 		spec("bad", "[bad/", `"sort": true`), spec("bad", dead, `"css": "]"`), spec("bad", dead, `"webhook_secret": "whsec_PLANTED!"`),
@@ -113,7 +116,7 @@ func TestPlantedSecretsAppearNowhere(t *testing.T) {
 		}
 		return testring.Expect(len(failed) == 6, "not every target has been tried: %s", deliveries)
 	})
-	for _, command := range []string{"cq list", "cq get event", "cq history dead", "cq export", "doc list", "event list", "inbox list", "token check"} {
+	for _, command := range []string{"cq list", "cq get event", "cq history dead", "cq export", "doc list", "event list", "inbox list", "target list", "token check"} {
 		ctl(strings.Fields(command)...)
 		ctl(append(strings.Fields(command), "-o", "json")...)
 	}

@@ -53,6 +53,9 @@ var walkCases = map[protoreflect.Name]walkCase{
 	"ListDeliveries":    {request: `{}`},
 	"RetryDeliveries":   {request: `{}`},
 	"TestTarget":        {request: `{"target": "SITE/bob"}`},
+	"PutTarget":         {request: `{"target": {"name": "it", "url": "SITE/bob", "template": "paused"}}`},
+	"ListTargets":       {request: `{}`, reads: true},
+	"DeleteTarget":      {request: `{"name": "it", "force": true}`, bob: codes.NotFound},
 
 	"PutIndexEntry":    {request: `{"key": "it", "value": "shared"}`, bob: codes.PermissionDenied},
 	"GetIndexEntries":  {request: `{"key": "it"}`},
@@ -84,6 +87,7 @@ func TestEveryCallAndRouteIsGuarded(t *testing.T) {
 	w.must(ada, "ApplyQueries", `{"queries": [{"name": "it", "url": "`+site.URL+`/hers", "when": "text != ''", "every": "1d", "notify": ["`+site.URL+`/hook"]}]}`)
 	w.must(ada, "SubscribeSearches", `{"searches": [{"name": "it", "query": "hers"}]}`)
 	w.must(ada, "SubscribeFilters", `{"filters": [{"name": "it", "filter": "class = hers"}]}`)
+	w.must(ada, "PutTarget", `{"target": {"name": "it", "url": "`+site.URL+`/hook", "template": "hers"}}`)
 	w.must(ada, "PutIndexEntry", `{"key": "it", "value": "shared"}`)
 	w.must(ada, "RegisterContent", `{"registrations": [{"name": "it", "attrs": {"road": "icy"}}]}`)
 	w.must(ada, "CheckQuery", `{"name": "it"}`)

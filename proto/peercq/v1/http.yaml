@@ -54,6 +54,13 @@ http:
     - selector: peercq.v1.PeerCQService.TestTarget
       post: /v1/targets/test
       body: "*"
+    - selector: peercq.v1.PeerCQService.PutTarget
+      post: /v1/targets
+      body: "*"
+    - selector: peercq.v1.PeerCQService.ListTargets
+      get: /v1/targets
+    - selector: peercq.v1.PeerCQService.DeleteTarget
+      delete: /v1/targets/{name}
 
     - selector: peercq.v1.PeerCQService.PutIndexEntry
       post: /v1/index

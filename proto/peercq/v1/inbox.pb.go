@@ -1151,10 +1151,13 @@ func (x *RetryDeliveriesResponse) GetRetried() uint32 {
 
 // The request of TestTarget.
 type TestTargetRequest struct {
-	state  protoimpl.MessageState `protogen:"open.v1"`
-	Target string                 `protobuf:"bytes,1,opt,name=target,proto3" json:"target,omitempty"`
-	// Signs the sample, if the target is a webhook.
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// A URL, or the name of one of the caller's targets.
+	Target string `protobuf:"bytes,1,opt,name=target,proto3" json:"target,omitempty"`
+	// Signs the sample, if the target is a webhook's URL.
 	WebhookSecret string `protobuf:"bytes,2,opt,name=webhook_secret,json=webhookSecret,proto3" json:"webhook_secret,omitempty"`
+	// In place of target: settings to try, which are not stored.
+	Draft         *Target `protobuf:"bytes,3,opt,name=draft,proto3" json:"draft,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -1203,14 +1206,23 @@ func (x *TestTargetRequest) GetWebhookSecret() string {
 	return ""
 }
 
+func (x *TestTargetRequest) GetDraft() *Target {
+	if x != nil {
+		return x.Draft
+	}
+	return nil
+}
+
 // The response of TestTarget, when the target accepted the sample.
 type TestTargetResponse struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
 	// The target, without its secret parts.
 	Target         string `protobuf:"bytes,1,opt,name=target,proto3" json:"target,omitempty"`
 	NotificationId string `protobuf:"bytes,2,opt,name=notification_id,json=notificationId,proto3" json:"notification_id,omitempty"`
-	unknownFields  protoimpl.UnknownFields
-	sizeCache      protoimpl.SizeCache
+	// The target's name, if it has one.
+	Name          string `protobuf:"bytes,10,opt,name=name,proto3" json:"name,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
 }
 
 func (x *TestTargetResponse) Reset() {
@@ -1257,11 +1269,18 @@ func (x *TestTargetResponse) GetNotificationId() string {
 	return ""
 }
 
+func (x *TestTargetResponse) GetName() string {
+	if x != nil {
+		return x.Name
+	}
+	return ""
+}
+
 var File_peercq_v1_inbox_proto protoreflect.FileDescriptor
 
 const file_peercq_v1_inbox_proto_rawDesc = "" +
 	"\n" +
-	"\x15peercq/v1/inbox.proto\x12\tpeercq.v1\x1a\x1fgoogle/protobuf/timestamp.proto\"\x81\a\n" +
+	"\x15peercq/v1/inbox.proto\x12\tpeercq.v1\x1a\x1fgoogle/protobuf/timestamp.proto\x1a\x16peercq/v1/target.proto\"\x81\a\n" +
 	"\fNotification\x12\x0e\n" +
 	"\x02id\x18\x01 \x01(\tR\x02id\x12\x12\n" +
 	"\x04name\x18\x02 \x01(\tR\x04name\x12\x12\n" +
@@ -1362,13 +1381,16 @@ const file_peercq_v1_inbox_proto_rawDesc = "" +
 	"\x05inbox\x18\x01 \x01(\tR\x05inbox\x12)\n" +
 	"\x10notification_ids\x18\x02 \x03(\tR\x0fnotificationIds\"3\n" +
 	"\x17RetryDeliveriesResponse\x12\x18\n" +
-	"\aretried\x18\x01 \x01(\rR\aretried\"R\n" +
+	"\aretried\x18\x01 \x01(\rR\aretried\"{\n" +
 	"\x11TestTargetRequest\x12\x16\n" +
 	"\x06target\x18\x01 \x01(\tR\x06target\x12%\n" +
-	"\x0ewebhook_secret\x18\x02 \x01(\tR\rwebhookSecret\"U\n" +
+	"\x0ewebhook_secret\x18\x02 \x01(\tR\rwebhookSecret\x12'\n" +
+	"\x05draft\x18\x03 \x01(\v2\x11.peercq.v1.TargetR\x05draft\"i\n" +
 	"\x12TestTargetResponse\x12\x16\n" +
 	"\x06target\x18\x01 \x01(\tR\x06target\x12'\n" +
-	"\x0fnotification_id\x18\x02 \x01(\tR\x0enotificationIdB3Z1github.com/peercq/peercq/proto/peercq/v1;peercqv1b\x06proto3"
+	"\x0fnotification_id\x18\x02 \x01(\tR\x0enotificationId\x12\x12\n" +
+	"\x04name\x18\n" +
+	" \x01(\tR\x04nameB3Z1github.com/peercq/peercq/proto/peercq/v1;peercqv1b\x06proto3"
 
 var (
 	file_peercq_v1_inbox_proto_rawDescOnce sync.Once
@@ -1403,6 +1425,7 @@ var file_peercq_v1_inbox_proto_goTypes = []any{
 	nil,                               // 16: peercq.v1.Notification.LabelsEntry
 	nil,                               // 17: peercq.v1.Notification.FieldsEntry
 	(*timestamppb.Timestamp)(nil),     // 18: google.protobuf.Timestamp
+	(*Target)(nil),                    // 19: peercq.v1.Target
 }
 var file_peercq_v1_inbox_proto_depIdxs = []int32{
 	18, // 0: peercq.v1.Notification.time:type_name -> google.protobuf.Timestamp
@@ -1414,11 +1437,12 @@ var file_peercq_v1_inbox_proto_depIdxs = []int32{
 	0,  // 6: peercq.v1.ListNotificationsResponse.notifications:type_name -> peercq.v1.Notification
 	0,  // 7: peercq.v1.WatchInboxResponse.notifications:type_name -> peercq.v1.Notification
 	1,  // 8: peercq.v1.ListDeliveriesResponse.deliveries:type_name -> peercq.v1.Delivery
-	9,  // [9:9] is the sub-list for method output_type
-	9,  // [9:9] is the sub-list for method input_type
-	9,  // [9:9] is the sub-list for extension type_name
-	9,  // [9:9] is the sub-list for extension extendee
-	0,  // [0:9] is the sub-list for field type_name
+	19, // 9: peercq.v1.TestTargetRequest.draft:type_name -> peercq.v1.Target
+	10, // [10:10] is the sub-list for method output_type
+	10, // [10:10] is the sub-list for method input_type
+	10, // [10:10] is the sub-list for extension type_name
+	10, // [10:10] is the sub-list for extension extendee
+	0,  // [0:10] is the sub-list for field type_name
 }
 
 func init() { file_peercq_v1_inbox_proto_init() }
@@ -1426,6 +1450,7 @@ func file_peercq_v1_inbox_proto_init() {
 	if File_peercq_v1_inbox_proto != nil {
 		return
 	}
+	file_peercq_v1_target_proto_init()
 	file_peercq_v1_inbox_proto_msgTypes[0].OneofWrappers = []any{}
 	type x struct{}
 	out := protoimpl.TypeBuilder{

@@ -92,7 +92,7 @@ type QuerySpec struct {
 	Confirm int32       `protobuf:"varint,26,opt,name=confirm,proto3" json:"confirm,omitempty"`
 	Report  *ReportSpec `protobuf:"bytes,27,opt,name=report,proto3" json:"report,omitempty"`
 	Stop    *StopSpec   `protobuf:"bytes,28,opt,name=stop,proto3" json:"stop,omitempty"`
-	// Targets besides the inbox: http(s), mailto:, slack+, discord+, ntfy+, telegram+.
+	// Targets besides the inbox: each a name or a URL. With none, the user's defaults serve.
 	Notify []string `protobuf:"bytes,29,rep,name=notify,proto3" json:"notify,omitempty"`
 	// Signs webhooks as Standard Webhooks.
 	WebhookSecret string `protobuf:"bytes,30,opt,name=webhook_secret,json=webhookSecret,proto3" json:"webhook_secret,omitempty"`

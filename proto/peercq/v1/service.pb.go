@@ -24,7 +24,7 @@ var File_peercq_v1_service_proto protoreflect.FileDescriptor
 
 const file_peercq_v1_service_proto_rawDesc = "" +
 	"\n" +
-	"\x17peercq/v1/service.proto\x12\tpeercq.v1\x1a\x14peercq/v1/auth.proto\x1a\x17peercq/v1/content.proto\x1a\x13peercq/v1/doc.proto\x1a\x15peercq/v1/event.proto\x1a\x15peercq/v1/inbox.proto\x1a\x15peercq/v1/index.proto\x1a\x15peercq/v1/query.proto\x1a\x14peercq/v1/ring.proto2\xfb\x17\n" +
+	"\x17peercq/v1/service.proto\x12\tpeercq.v1\x1a\x14peercq/v1/auth.proto\x1a\x17peercq/v1/content.proto\x1a\x13peercq/v1/doc.proto\x1a\x15peercq/v1/event.proto\x1a\x15peercq/v1/inbox.proto\x1a\x15peercq/v1/index.proto\x1a\x15peercq/v1/query.proto\x1a\x14peercq/v1/ring.proto\x1a\x16peercq/v1/target.proto2\xe2\x19\n" +
 	"\rPeerCQService\x12F\n" +
 	"\tGetStatus\x12\x1b.peercq.v1.GetStatusRequest\x1a\x1c.peercq.v1.GetStatusResponse\x12F\n" +
 	"\tListPeers\x12\x1b.peercq.v1.ListPeersRequest\x1a\x1c.peercq.v1.ListPeersResponse\x12=\n" +
@@ -50,7 +50,10 @@ const file_peercq_v1_service_proto_rawDesc = "" +
 	"\x0eListDeliveries\x12 .peercq.v1.ListDeliveriesRequest\x1a!.peercq.v1.ListDeliveriesResponse\x12X\n" +
 	"\x0fRetryDeliveries\x12!.peercq.v1.RetryDeliveriesRequest\x1a\".peercq.v1.RetryDeliveriesResponse\x12I\n" +
 	"\n" +
-	"TestTarget\x12\x1c.peercq.v1.TestTargetRequest\x1a\x1d.peercq.v1.TestTargetResponse\x12R\n" +
+	"TestTarget\x12\x1c.peercq.v1.TestTargetRequest\x1a\x1d.peercq.v1.TestTargetResponse\x12F\n" +
+	"\tPutTarget\x12\x1b.peercq.v1.PutTargetRequest\x1a\x1c.peercq.v1.PutTargetResponse\x12L\n" +
+	"\vListTargets\x12\x1d.peercq.v1.ListTargetsRequest\x1a\x1e.peercq.v1.ListTargetsResponse\x12O\n" +
+	"\fDeleteTarget\x12\x1e.peercq.v1.DeleteTargetRequest\x1a\x1f.peercq.v1.DeleteTargetResponse\x12R\n" +
 	"\rPutIndexEntry\x12\x1f.peercq.v1.PutIndexEntryRequest\x1a .peercq.v1.PutIndexEntryResponse\x12X\n" +
 	"\x0fGetIndexEntries\x12!.peercq.v1.GetIndexEntriesRequest\x1a\".peercq.v1.GetIndexEntriesResponse\x12[\n" +
 	"\x10DeleteIndexEntry\x12\".peercq.v1.DeleteIndexEntryRequest\x1a#.peercq.v1.DeleteIndexEntryResponse\x12X\n" +
@@ -91,61 +94,67 @@ var file_peercq_v1_service_proto_goTypes = []any{
 	(*ListDeliveriesRequest)(nil),     // 18: peercq.v1.ListDeliveriesRequest
 	(*RetryDeliveriesRequest)(nil),    // 19: peercq.v1.RetryDeliveriesRequest
 	(*TestTargetRequest)(nil),         // 20: peercq.v1.TestTargetRequest
-	(*PutIndexEntryRequest)(nil),      // 21: peercq.v1.PutIndexEntryRequest
-	(*GetIndexEntriesRequest)(nil),    // 22: peercq.v1.GetIndexEntriesRequest
-	(*DeleteIndexEntryRequest)(nil),   // 23: peercq.v1.DeleteIndexEntryRequest
-	(*RegisterContentRequest)(nil),    // 24: peercq.v1.RegisterContentRequest
-	(*LocateContentRequest)(nil),      // 25: peercq.v1.LocateContentRequest
-	(*GetMatrixRequest)(nil),          // 26: peercq.v1.GetMatrixRequest
-	(*DeleteContentRequest)(nil),      // 27: peercq.v1.DeleteContentRequest
-	(*SubscribeSearchesRequest)(nil),  // 28: peercq.v1.SubscribeSearchesRequest
-	(*ListSearchesRequest)(nil),       // 29: peercq.v1.ListSearchesRequest
-	(*DeleteSearchRequest)(nil),       // 30: peercq.v1.DeleteSearchRequest
-	(*PublishDocumentsRequest)(nil),   // 31: peercq.v1.PublishDocumentsRequest
-	(*SubscribeFiltersRequest)(nil),   // 32: peercq.v1.SubscribeFiltersRequest
-	(*ListFiltersRequest)(nil),        // 33: peercq.v1.ListFiltersRequest
-	(*DeleteFilterRequest)(nil),       // 34: peercq.v1.DeleteFilterRequest
-	(*PublishEventsRequest)(nil),      // 35: peercq.v1.PublishEventsRequest
-	(*GetIdentityRequest)(nil),        // 36: peercq.v1.GetIdentityRequest
-	(*RevokeTokenRequest)(nil),        // 37: peercq.v1.RevokeTokenRequest
-	(*GetStatusResponse)(nil),         // 38: peercq.v1.GetStatusResponse
-	(*ListPeersResponse)(nil),         // 39: peercq.v1.ListPeersResponse
-	(*LookupResponse)(nil),            // 40: peercq.v1.LookupResponse
-	(*LeaveResponse)(nil),             // 41: peercq.v1.LeaveResponse
-	(*ApplyQueriesResponse)(nil),      // 42: peercq.v1.ApplyQueriesResponse
-	(*TryQueryResponse)(nil),          // 43: peercq.v1.TryQueryResponse
-	(*ListQueriesResponse)(nil),       // 44: peercq.v1.ListQueriesResponse
-	(*GetQueryResponse)(nil),          // 45: peercq.v1.GetQueryResponse
-	(*GetQueryValueResponse)(nil),     // 46: peercq.v1.GetQueryValueResponse
-	(*ListQueryHistoryResponse)(nil),  // 47: peercq.v1.ListQueryHistoryResponse
-	(*PauseQueryResponse)(nil),        // 48: peercq.v1.PauseQueryResponse
-	(*ResumeQueryResponse)(nil),       // 49: peercq.v1.ResumeQueryResponse
-	(*CheckQueryResponse)(nil),        // 50: peercq.v1.CheckQueryResponse
-	(*DeleteQueryResponse)(nil),       // 51: peercq.v1.DeleteQueryResponse
-	(*GetInboxResponse)(nil),          // 52: peercq.v1.GetInboxResponse
-	(*ListNotificationsResponse)(nil), // 53: peercq.v1.ListNotificationsResponse
-	(*WatchInboxResponse)(nil),        // 54: peercq.v1.WatchInboxResponse
-	(*MarkReadResponse)(nil),          // 55: peercq.v1.MarkReadResponse
-	(*ListDeliveriesResponse)(nil),    // 56: peercq.v1.ListDeliveriesResponse
-	(*RetryDeliveriesResponse)(nil),   // 57: peercq.v1.RetryDeliveriesResponse
-	(*TestTargetResponse)(nil),        // 58: peercq.v1.TestTargetResponse
-	(*PutIndexEntryResponse)(nil),     // 59: peercq.v1.PutIndexEntryResponse
-	(*GetIndexEntriesResponse)(nil),   // 60: peercq.v1.GetIndexEntriesResponse
-	(*DeleteIndexEntryResponse)(nil),  // 61: peercq.v1.DeleteIndexEntryResponse
-	(*RegisterContentResponse)(nil),   // 62: peercq.v1.RegisterContentResponse
-	(*LocateContentResponse)(nil),     // 63: peercq.v1.LocateContentResponse
-	(*GetMatrixResponse)(nil),         // 64: peercq.v1.GetMatrixResponse
-	(*DeleteContentResponse)(nil),     // 65: peercq.v1.DeleteContentResponse
-	(*SubscribeSearchesResponse)(nil), // 66: peercq.v1.SubscribeSearchesResponse
-	(*ListSearchesResponse)(nil),      // 67: peercq.v1.ListSearchesResponse
-	(*DeleteSearchResponse)(nil),      // 68: peercq.v1.DeleteSearchResponse
-	(*PublishDocumentsResponse)(nil),  // 69: peercq.v1.PublishDocumentsResponse
-	(*SubscribeFiltersResponse)(nil),  // 70: peercq.v1.SubscribeFiltersResponse
-	(*ListFiltersResponse)(nil),       // 71: peercq.v1.ListFiltersResponse
-	(*DeleteFilterResponse)(nil),      // 72: peercq.v1.DeleteFilterResponse
-	(*PublishEventsResponse)(nil),     // 73: peercq.v1.PublishEventsResponse
-	(*GetIdentityResponse)(nil),       // 74: peercq.v1.GetIdentityResponse
-	(*RevokeTokenResponse)(nil),       // 75: peercq.v1.RevokeTokenResponse
+	(*PutTargetRequest)(nil),          // 21: peercq.v1.PutTargetRequest
+	(*ListTargetsRequest)(nil),        // 22: peercq.v1.ListTargetsRequest
+	(*DeleteTargetRequest)(nil),       // 23: peercq.v1.DeleteTargetRequest
+	(*PutIndexEntryRequest)(nil),      // 24: peercq.v1.PutIndexEntryRequest
+	(*GetIndexEntriesRequest)(nil),    // 25: peercq.v1.GetIndexEntriesRequest
+	(*DeleteIndexEntryRequest)(nil),   // 26: peercq.v1.DeleteIndexEntryRequest
+	(*RegisterContentRequest)(nil),    // 27: peercq.v1.RegisterContentRequest
+	(*LocateContentRequest)(nil),      // 28: peercq.v1.LocateContentRequest
+	(*GetMatrixRequest)(nil),          // 29: peercq.v1.GetMatrixRequest
+	(*DeleteContentRequest)(nil),      // 30: peercq.v1.DeleteContentRequest
+	(*SubscribeSearchesRequest)(nil),  // 31: peercq.v1.SubscribeSearchesRequest
+	(*ListSearchesRequest)(nil),       // 32: peercq.v1.ListSearchesRequest
+	(*DeleteSearchRequest)(nil),       // 33: peercq.v1.DeleteSearchRequest
+	(*PublishDocumentsRequest)(nil),   // 34: peercq.v1.PublishDocumentsRequest
+	(*SubscribeFiltersRequest)(nil),   // 35: peercq.v1.SubscribeFiltersRequest
+	(*ListFiltersRequest)(nil),        // 36: peercq.v1.ListFiltersRequest
+	(*DeleteFilterRequest)(nil),       // 37: peercq.v1.DeleteFilterRequest
+	(*PublishEventsRequest)(nil),      // 38: peercq.v1.PublishEventsRequest
+	(*GetIdentityRequest)(nil),        // 39: peercq.v1.GetIdentityRequest
+	(*RevokeTokenRequest)(nil),        // 40: peercq.v1.RevokeTokenRequest
+	(*GetStatusResponse)(nil),         // 41: peercq.v1.GetStatusResponse
+	(*ListPeersResponse)(nil),         // 42: peercq.v1.ListPeersResponse
+	(*LookupResponse)(nil),            // 43: peercq.v1.LookupResponse
+	(*LeaveResponse)(nil),             // 44: peercq.v1.LeaveResponse
+	(*ApplyQueriesResponse)(nil),      // 45: peercq.v1.ApplyQueriesResponse
+	(*TryQueryResponse)(nil),          // 46: peercq.v1.TryQueryResponse
+	(*ListQueriesResponse)(nil),       // 47: peercq.v1.ListQueriesResponse
+	(*GetQueryResponse)(nil),          // 48: peercq.v1.GetQueryResponse
+	(*GetQueryValueResponse)(nil),     // 49: peercq.v1.GetQueryValueResponse
+	(*ListQueryHistoryResponse)(nil),  // 50: peercq.v1.ListQueryHistoryResponse
+	(*PauseQueryResponse)(nil),        // 51: peercq.v1.PauseQueryResponse
+	(*ResumeQueryResponse)(nil),       // 52: peercq.v1.ResumeQueryResponse
+	(*CheckQueryResponse)(nil),        // 53: peercq.v1.CheckQueryResponse
+	(*DeleteQueryResponse)(nil),       // 54: peercq.v1.DeleteQueryResponse
+	(*GetInboxResponse)(nil),          // 55: peercq.v1.GetInboxResponse
+	(*ListNotificationsResponse)(nil), // 56: peercq.v1.ListNotificationsResponse
+	(*WatchInboxResponse)(nil),        // 57: peercq.v1.WatchInboxResponse
+	(*MarkReadResponse)(nil),          // 58: peercq.v1.MarkReadResponse
+	(*ListDeliveriesResponse)(nil),    // 59: peercq.v1.ListDeliveriesResponse
+	(*RetryDeliveriesResponse)(nil),   // 60: peercq.v1.RetryDeliveriesResponse
+	(*TestTargetResponse)(nil),        // 61: peercq.v1.TestTargetResponse
+	(*PutTargetResponse)(nil),         // 62: peercq.v1.PutTargetResponse
+	(*ListTargetsResponse)(nil),       // 63: peercq.v1.ListTargetsResponse
+	(*DeleteTargetResponse)(nil),      // 64: peercq.v1.DeleteTargetResponse
+	(*PutIndexEntryResponse)(nil),     // 65: peercq.v1.PutIndexEntryResponse
+	(*GetIndexEntriesResponse)(nil),   // 66: peercq.v1.GetIndexEntriesResponse
+	(*DeleteIndexEntryResponse)(nil),  // 67: peercq.v1.DeleteIndexEntryResponse
+	(*RegisterContentResponse)(nil),   // 68: peercq.v1.RegisterContentResponse
+	(*LocateContentResponse)(nil),     // 69: peercq.v1.LocateContentResponse
+	(*GetMatrixResponse)(nil),         // 70: peercq.v1.GetMatrixResponse
+	(*DeleteContentResponse)(nil),     // 71: peercq.v1.DeleteContentResponse
+	(*SubscribeSearchesResponse)(nil), // 72: peercq.v1.SubscribeSearchesResponse
+	(*ListSearchesResponse)(nil),      // 73: peercq.v1.ListSearchesResponse
+	(*DeleteSearchResponse)(nil),      // 74: peercq.v1.DeleteSearchResponse
+	(*PublishDocumentsResponse)(nil),  // 75: peercq.v1.PublishDocumentsResponse
+	(*SubscribeFiltersResponse)(nil),  // 76: peercq.v1.SubscribeFiltersResponse
+	(*ListFiltersResponse)(nil),       // 77: peercq.v1.ListFiltersResponse
+	(*DeleteFilterResponse)(nil),      // 78: peercq.v1.DeleteFilterResponse
+	(*PublishEventsResponse)(nil),     // 79: peercq.v1.PublishEventsResponse
+	(*GetIdentityResponse)(nil),       // 80: peercq.v1.GetIdentityResponse
+	(*RevokeTokenResponse)(nil),       // 81: peercq.v1.RevokeTokenResponse
 }
 var file_peercq_v1_service_proto_depIdxs = []int32{
 	0,  // 0: peercq.v1.PeerCQService.GetStatus:input_type -> peercq.v1.GetStatusRequest
@@ -169,63 +178,69 @@ var file_peercq_v1_service_proto_depIdxs = []int32{
 	18, // 18: peercq.v1.PeerCQService.ListDeliveries:input_type -> peercq.v1.ListDeliveriesRequest
 	19, // 19: peercq.v1.PeerCQService.RetryDeliveries:input_type -> peercq.v1.RetryDeliveriesRequest
 	20, // 20: peercq.v1.PeerCQService.TestTarget:input_type -> peercq.v1.TestTargetRequest
-	21, // 21: peercq.v1.PeerCQService.PutIndexEntry:input_type -> peercq.v1.PutIndexEntryRequest
-	22, // 22: peercq.v1.PeerCQService.GetIndexEntries:input_type -> peercq.v1.GetIndexEntriesRequest
-	23, // 23: peercq.v1.PeerCQService.DeleteIndexEntry:input_type -> peercq.v1.DeleteIndexEntryRequest
-	24, // 24: peercq.v1.PeerCQService.RegisterContent:input_type -> peercq.v1.RegisterContentRequest
-	25, // 25: peercq.v1.PeerCQService.LocateContent:input_type -> peercq.v1.LocateContentRequest
-	26, // 26: peercq.v1.PeerCQService.GetMatrix:input_type -> peercq.v1.GetMatrixRequest
-	27, // 27: peercq.v1.PeerCQService.DeleteContent:input_type -> peercq.v1.DeleteContentRequest
-	28, // 28: peercq.v1.PeerCQService.SubscribeSearches:input_type -> peercq.v1.SubscribeSearchesRequest
-	29, // 29: peercq.v1.PeerCQService.ListSearches:input_type -> peercq.v1.ListSearchesRequest
-	30, // 30: peercq.v1.PeerCQService.DeleteSearch:input_type -> peercq.v1.DeleteSearchRequest
-	31, // 31: peercq.v1.PeerCQService.PublishDocuments:input_type -> peercq.v1.PublishDocumentsRequest
-	32, // 32: peercq.v1.PeerCQService.SubscribeFilters:input_type -> peercq.v1.SubscribeFiltersRequest
-	33, // 33: peercq.v1.PeerCQService.ListFilters:input_type -> peercq.v1.ListFiltersRequest
-	34, // 34: peercq.v1.PeerCQService.DeleteFilter:input_type -> peercq.v1.DeleteFilterRequest
-	35, // 35: peercq.v1.PeerCQService.PublishEvents:input_type -> peercq.v1.PublishEventsRequest
-	36, // 36: peercq.v1.PeerCQService.GetIdentity:input_type -> peercq.v1.GetIdentityRequest
-	37, // 37: peercq.v1.PeerCQService.RevokeToken:input_type -> peercq.v1.RevokeTokenRequest
-	38, // 38: peercq.v1.PeerCQService.GetStatus:output_type -> peercq.v1.GetStatusResponse
-	39, // 39: peercq.v1.PeerCQService.ListPeers:output_type -> peercq.v1.ListPeersResponse
-	40, // 40: peercq.v1.PeerCQService.Lookup:output_type -> peercq.v1.LookupResponse
-	41, // 41: peercq.v1.PeerCQService.Leave:output_type -> peercq.v1.LeaveResponse
-	42, // 42: peercq.v1.PeerCQService.ApplyQueries:output_type -> peercq.v1.ApplyQueriesResponse
-	43, // 43: peercq.v1.PeerCQService.TryQuery:output_type -> peercq.v1.TryQueryResponse
-	44, // 44: peercq.v1.PeerCQService.ListQueries:output_type -> peercq.v1.ListQueriesResponse
-	45, // 45: peercq.v1.PeerCQService.GetQuery:output_type -> peercq.v1.GetQueryResponse
-	46, // 46: peercq.v1.PeerCQService.GetQueryValue:output_type -> peercq.v1.GetQueryValueResponse
-	47, // 47: peercq.v1.PeerCQService.ListQueryHistory:output_type -> peercq.v1.ListQueryHistoryResponse
-	48, // 48: peercq.v1.PeerCQService.PauseQuery:output_type -> peercq.v1.PauseQueryResponse
-	49, // 49: peercq.v1.PeerCQService.ResumeQuery:output_type -> peercq.v1.ResumeQueryResponse
-	50, // 50: peercq.v1.PeerCQService.CheckQuery:output_type -> peercq.v1.CheckQueryResponse
-	51, // 51: peercq.v1.PeerCQService.DeleteQuery:output_type -> peercq.v1.DeleteQueryResponse
-	52, // 52: peercq.v1.PeerCQService.GetInbox:output_type -> peercq.v1.GetInboxResponse
-	53, // 53: peercq.v1.PeerCQService.ListNotifications:output_type -> peercq.v1.ListNotificationsResponse
-	54, // 54: peercq.v1.PeerCQService.WatchInbox:output_type -> peercq.v1.WatchInboxResponse
-	55, // 55: peercq.v1.PeerCQService.MarkRead:output_type -> peercq.v1.MarkReadResponse
-	56, // 56: peercq.v1.PeerCQService.ListDeliveries:output_type -> peercq.v1.ListDeliveriesResponse
-	57, // 57: peercq.v1.PeerCQService.RetryDeliveries:output_type -> peercq.v1.RetryDeliveriesResponse
-	58, // 58: peercq.v1.PeerCQService.TestTarget:output_type -> peercq.v1.TestTargetResponse
-	59, // 59: peercq.v1.PeerCQService.PutIndexEntry:output_type -> peercq.v1.PutIndexEntryResponse
-	60, // 60: peercq.v1.PeerCQService.GetIndexEntries:output_type -> peercq.v1.GetIndexEntriesResponse
-	61, // 61: peercq.v1.PeerCQService.DeleteIndexEntry:output_type -> peercq.v1.DeleteIndexEntryResponse
-	62, // 62: peercq.v1.PeerCQService.RegisterContent:output_type -> peercq.v1.RegisterContentResponse
-	63, // 63: peercq.v1.PeerCQService.LocateContent:output_type -> peercq.v1.LocateContentResponse
-	64, // 64: peercq.v1.PeerCQService.GetMatrix:output_type -> peercq.v1.GetMatrixResponse
-	65, // 65: peercq.v1.PeerCQService.DeleteContent:output_type -> peercq.v1.DeleteContentResponse
-	66, // 66: peercq.v1.PeerCQService.SubscribeSearches:output_type -> peercq.v1.SubscribeSearchesResponse
-	67, // 67: peercq.v1.PeerCQService.ListSearches:output_type -> peercq.v1.ListSearchesResponse
-	68, // 68: peercq.v1.PeerCQService.DeleteSearch:output_type -> peercq.v1.DeleteSearchResponse
-	69, // 69: peercq.v1.PeerCQService.PublishDocuments:output_type -> peercq.v1.PublishDocumentsResponse
-	70, // 70: peercq.v1.PeerCQService.SubscribeFilters:output_type -> peercq.v1.SubscribeFiltersResponse
-	71, // 71: peercq.v1.PeerCQService.ListFilters:output_type -> peercq.v1.ListFiltersResponse
-	72, // 72: peercq.v1.PeerCQService.DeleteFilter:output_type -> peercq.v1.DeleteFilterResponse
-	73, // 73: peercq.v1.PeerCQService.PublishEvents:output_type -> peercq.v1.PublishEventsResponse
-	74, // 74: peercq.v1.PeerCQService.GetIdentity:output_type -> peercq.v1.GetIdentityResponse
-	75, // 75: peercq.v1.PeerCQService.RevokeToken:output_type -> peercq.v1.RevokeTokenResponse
-	38, // [38:76] is the sub-list for method output_type
-	0,  // [0:38] is the sub-list for method input_type
+	21, // 21: peercq.v1.PeerCQService.PutTarget:input_type -> peercq.v1.PutTargetRequest
+	22, // 22: peercq.v1.PeerCQService.ListTargets:input_type -> peercq.v1.ListTargetsRequest
+	23, // 23: peercq.v1.PeerCQService.DeleteTarget:input_type -> peercq.v1.DeleteTargetRequest
+	24, // 24: peercq.v1.PeerCQService.PutIndexEntry:input_type -> peercq.v1.PutIndexEntryRequest
+	25, // 25: peercq.v1.PeerCQService.GetIndexEntries:input_type -> peercq.v1.GetIndexEntriesRequest
+	26, // 26: peercq.v1.PeerCQService.DeleteIndexEntry:input_type -> peercq.v1.DeleteIndexEntryRequest
+	27, // 27: peercq.v1.PeerCQService.RegisterContent:input_type -> peercq.v1.RegisterContentRequest
+	28, // 28: peercq.v1.PeerCQService.LocateContent:input_type -> peercq.v1.LocateContentRequest
+	29, // 29: peercq.v1.PeerCQService.GetMatrix:input_type -> peercq.v1.GetMatrixRequest
+	30, // 30: peercq.v1.PeerCQService.DeleteContent:input_type -> peercq.v1.DeleteContentRequest
+	31, // 31: peercq.v1.PeerCQService.SubscribeSearches:input_type -> peercq.v1.SubscribeSearchesRequest
+	32, // 32: peercq.v1.PeerCQService.ListSearches:input_type -> peercq.v1.ListSearchesRequest
+	33, // 33: peercq.v1.PeerCQService.DeleteSearch:input_type -> peercq.v1.DeleteSearchRequest
+	34, // 34: peercq.v1.PeerCQService.PublishDocuments:input_type -> peercq.v1.PublishDocumentsRequest
+	35, // 35: peercq.v1.PeerCQService.SubscribeFilters:input_type -> peercq.v1.SubscribeFiltersRequest
+	36, // 36: peercq.v1.PeerCQService.ListFilters:input_type -> peercq.v1.ListFiltersRequest
+	37, // 37: peercq.v1.PeerCQService.DeleteFilter:input_type -> peercq.v1.DeleteFilterRequest
+	38, // 38: peercq.v1.PeerCQService.PublishEvents:input_type -> peercq.v1.PublishEventsRequest
+	39, // 39: peercq.v1.PeerCQService.GetIdentity:input_type -> peercq.v1.GetIdentityRequest
+	40, // 40: peercq.v1.PeerCQService.RevokeToken:input_type -> peercq.v1.RevokeTokenRequest
+	41, // 41: peercq.v1.PeerCQService.GetStatus:output_type -> peercq.v1.GetStatusResponse
+	42, // 42: peercq.v1.PeerCQService.ListPeers:output_type -> peercq.v1.ListPeersResponse
+	43, // 43: peercq.v1.PeerCQService.Lookup:output_type -> peercq.v1.LookupResponse
+	44, // 44: peercq.v1.PeerCQService.Leave:output_type -> peercq.v1.LeaveResponse
+	45, // 45: peercq.v1.PeerCQService.ApplyQueries:output_type -> peercq.v1.ApplyQueriesResponse
+	46, // 46: peercq.v1.PeerCQService.TryQuery:output_type -> peercq.v1.TryQueryResponse
+	47, // 47: peercq.v1.PeerCQService.ListQueries:output_type -> peercq.v1.ListQueriesResponse
+	48, // 48: peercq.v1.PeerCQService.GetQuery:output_type -> peercq.v1.GetQueryResponse
+	49, // 49: peercq.v1.PeerCQService.GetQueryValue:output_type -> peercq.v1.GetQueryValueResponse
+	50, // 50: peercq.v1.PeerCQService.ListQueryHistory:output_type -> peercq.v1.ListQueryHistoryResponse
+	51, // 51: peercq.v1.PeerCQService.PauseQuery:output_type -> peercq.v1.PauseQueryResponse
+	52, // 52: peercq.v1.PeerCQService.ResumeQuery:output_type -> peercq.v1.ResumeQueryResponse
+	53, // 53: peercq.v1.PeerCQService.CheckQuery:output_type -> peercq.v1.CheckQueryResponse
+	54, // 54: peercq.v1.PeerCQService.DeleteQuery:output_type -> peercq.v1.DeleteQueryResponse
+	55, // 55: peercq.v1.PeerCQService.GetInbox:output_type -> peercq.v1.GetInboxResponse
+	56, // 56: peercq.v1.PeerCQService.ListNotifications:output_type -> peercq.v1.ListNotificationsResponse
+	57, // 57: peercq.v1.PeerCQService.WatchInbox:output_type -> peercq.v1.WatchInboxResponse
+	58, // 58: peercq.v1.PeerCQService.MarkRead:output_type -> peercq.v1.MarkReadResponse
+	59, // 59: peercq.v1.PeerCQService.ListDeliveries:output_type -> peercq.v1.ListDeliveriesResponse
+	60, // 60: peercq.v1.PeerCQService.RetryDeliveries:output_type -> peercq.v1.RetryDeliveriesResponse
+	61, // 61: peercq.v1.PeerCQService.TestTarget:output_type -> peercq.v1.TestTargetResponse
+	62, // 62: peercq.v1.PeerCQService.PutTarget:output_type -> peercq.v1.PutTargetResponse
+	63, // 63: peercq.v1.PeerCQService.ListTargets:output_type -> peercq.v1.ListTargetsResponse
+	64, // 64: peercq.v1.PeerCQService.DeleteTarget:output_type -> peercq.v1.DeleteTargetResponse
+	65, // 65: peercq.v1.PeerCQService.PutIndexEntry:output_type -> peercq.v1.PutIndexEntryResponse
+	66, // 66: peercq.v1.PeerCQService.GetIndexEntries:output_type -> peercq.v1.GetIndexEntriesResponse
+	67, // 67: peercq.v1.PeerCQService.DeleteIndexEntry:output_type -> peercq.v1.DeleteIndexEntryResponse
+	68, // 68: peercq.v1.PeerCQService.RegisterContent:output_type -> peercq.v1.RegisterContentResponse
+	69, // 69: peercq.v1.PeerCQService.LocateContent:output_type -> peercq.v1.LocateContentResponse
+	70, // 70: peercq.v1.PeerCQService.GetMatrix:output_type -> peercq.v1.GetMatrixResponse
+	71, // 71: peercq.v1.PeerCQService.DeleteContent:output_type -> peercq.v1.DeleteContentResponse
+	72, // 72: peercq.v1.PeerCQService.SubscribeSearches:output_type -> peercq.v1.SubscribeSearchesResponse
+	73, // 73: peercq.v1.PeerCQService.ListSearches:output_type -> peercq.v1.ListSearchesResponse
+	74, // 74: peercq.v1.PeerCQService.DeleteSearch:output_type -> peercq.v1.DeleteSearchResponse
+	75, // 75: peercq.v1.PeerCQService.PublishDocuments:output_type -> peercq.v1.PublishDocumentsResponse
+	76, // 76: peercq.v1.PeerCQService.SubscribeFilters:output_type -> peercq.v1.SubscribeFiltersResponse
+	77, // 77: peercq.v1.PeerCQService.ListFilters:output_type -> peercq.v1.ListFiltersResponse
+	78, // 78: peercq.v1.PeerCQService.DeleteFilter:output_type -> peercq.v1.DeleteFilterResponse
+	79, // 79: peercq.v1.PeerCQService.PublishEvents:output_type -> peercq.v1.PublishEventsResponse
+	80, // 80: peercq.v1.PeerCQService.GetIdentity:output_type -> peercq.v1.GetIdentityResponse
+	81, // 81: peercq.v1.PeerCQService.RevokeToken:output_type -> peercq.v1.RevokeTokenResponse
+	41, // [41:82] is the sub-list for method output_type
+	0,  // [0:41] is the sub-list for method input_type
 	0,  // [0:0] is the sub-list for extension type_name
 	0,  // [0:0] is the sub-list for extension extendee
 	0,  // [0:0] is the sub-list for field type_name
@@ -244,6 +259,7 @@ func file_peercq_v1_service_proto_init() {
 	file_peercq_v1_index_proto_init()
 	file_peercq_v1_query_proto_init()
 	file_peercq_v1_ring_proto_init()
+	file_peercq_v1_target_proto_init()
 	type x struct{}
 	out := protoimpl.TypeBuilder{
 		File: protoimpl.DescBuilder{

@@ -40,6 +40,9 @@ const (
 	PeerCQService_ListDeliveries_FullMethodName    = "/peercq.v1.PeerCQService/ListDeliveries"
 	PeerCQService_RetryDeliveries_FullMethodName   = "/peercq.v1.PeerCQService/RetryDeliveries"
 	PeerCQService_TestTarget_FullMethodName        = "/peercq.v1.PeerCQService/TestTarget"
+	PeerCQService_PutTarget_FullMethodName         = "/peercq.v1.PeerCQService/PutTarget"
+	PeerCQService_ListTargets_FullMethodName       = "/peercq.v1.PeerCQService/ListTargets"
+	PeerCQService_DeleteTarget_FullMethodName      = "/peercq.v1.PeerCQService/DeleteTarget"
 	PeerCQService_PutIndexEntry_FullMethodName     = "/peercq.v1.PeerCQService/PutIndexEntry"
 	PeerCQService_GetIndexEntries_FullMethodName   = "/peercq.v1.PeerCQService/GetIndexEntries"
 	PeerCQService_DeleteIndexEntry_FullMethodName  = "/peercq.v1.PeerCQService/DeleteIndexEntry"
@@ -107,6 +110,12 @@ type PeerCQServiceClient interface {
 	RetryDeliveries(ctx context.Context, in *RetryDeliveriesRequest, opts ...grpc.CallOption) (*RetryDeliveriesResponse, error)
 	// TestTarget sends a sample notification to a target.
 	TestTarget(ctx context.Context, in *TestTargetRequest, opts ...grpc.CallOption) (*TestTargetResponse, error)
+	// PutTarget creates or replaces a named target.
+	PutTarget(ctx context.Context, in *PutTargetRequest, opts ...grpc.CallOption) (*PutTargetResponse, error)
+	// ListTargets lists the caller's named targets.
+	ListTargets(ctx context.Context, in *ListTargetsRequest, opts ...grpc.CallOption) (*ListTargetsResponse, error)
+	// DeleteTarget removes a named target.
+	DeleteTarget(ctx context.Context, in *DeleteTargetRequest, opts ...grpc.CallOption) (*DeleteTargetResponse, error)
 	// PutIndexEntry adds or refreshes one value of a key.
 	PutIndexEntry(ctx context.Context, in *PutIndexEntryRequest, opts ...grpc.CallOption) (*PutIndexEntryResponse, error)
 	// GetIndexEntries returns a key's values from the nearest cache.
@@ -370,6 +379,36 @@ func (c *peerCQServiceClient) TestTarget(ctx context.Context, in *TestTargetRequ
 	return out, nil
 }
 
+func (c *peerCQServiceClient) PutTarget(ctx context.Context, in *PutTargetRequest, opts ...grpc.CallOption) (*PutTargetResponse, error) {
+	cOpts := append([]grpc.CallOption{grpc.StaticMethod()}, opts...)
+	out := new(PutTargetResponse)
+	err := c.cc.Invoke(ctx, PeerCQService_PutTarget_FullMethodName, in, out, cOpts...)
+	if err != nil {
+		return nil, err
+	}
+	return out, nil
+}
+
+func (c *peerCQServiceClient) ListTargets(ctx context.Context, in *ListTargetsRequest, opts ...grpc.CallOption) (*ListTargetsResponse, error) {
+	cOpts := append([]grpc.CallOption{grpc.StaticMethod()}, opts...)
+	out := new(ListTargetsResponse)
+	err := c.cc.Invoke(ctx, PeerCQService_ListTargets_FullMethodName, in, out, cOpts...)
+	if err != nil {
+		return nil, err
+	}
+	return out, nil
+}
+
+func (c *peerCQServiceClient) DeleteTarget(ctx context.Context, in *DeleteTargetRequest, opts ...grpc.CallOption) (*DeleteTargetResponse, error) {
+	cOpts := append([]grpc.CallOption{grpc.StaticMethod()}, opts...)
+	out := new(DeleteTargetResponse)
+	err := c.cc.Invoke(ctx, PeerCQService_DeleteTarget_FullMethodName, in, out, cOpts...)
+	if err != nil {
+		return nil, err
+	}
+	return out, nil
+}
+
 func (c *peerCQServiceClient) PutIndexEntry(ctx context.Context, in *PutIndexEntryRequest, opts ...grpc.CallOption) (*PutIndexEntryResponse, error) {
 	cOpts := append([]grpc.CallOption{grpc.StaticMethod()}, opts...)
 	out := new(PutIndexEntryResponse)
@@ -597,6 +636,12 @@ type PeerCQServiceServer interface {
 	RetryDeliveries(context.Context, *RetryDeliveriesRequest) (*RetryDeliveriesResponse, error)
 	// TestTarget sends a sample notification to a target.
 	TestTarget(context.Context, *TestTargetRequest) (*TestTargetResponse, error)
+	// PutTarget creates or replaces a named target.
+	PutTarget(context.Context, *PutTargetRequest) (*PutTargetResponse, error)
+	// ListTargets lists the caller's named targets.
+	ListTargets(context.Context, *ListTargetsRequest) (*ListTargetsResponse, error)
+	// DeleteTarget removes a named target.
+	DeleteTarget(context.Context, *DeleteTargetRequest) (*DeleteTargetResponse, error)
 	// PutIndexEntry adds or refreshes one value of a key.
 	PutIndexEntry(context.Context, *PutIndexEntryRequest) (*PutIndexEntryResponse, error)
 	// GetIndexEntries returns a key's values from the nearest cache.
@@ -703,6 +748,15 @@ func (UnimplementedPeerCQServiceServer) RetryDeliveries(context.Context, *RetryD
 }
 func (UnimplementedPeerCQServiceServer) TestTarget(context.Context, *TestTargetRequest) (*TestTargetResponse, error) {
 	return nil, status.Error(codes.Unimplemented, "method TestTarget not implemented")
+}
+func (UnimplementedPeerCQServiceServer) PutTarget(context.Context, *PutTargetRequest) (*PutTargetResponse, error) {
+	return nil, status.Error(codes.Unimplemented, "method PutTarget not implemented")
+}
+func (UnimplementedPeerCQServiceServer) ListTargets(context.Context, *ListTargetsRequest) (*ListTargetsResponse, error) {
+	return nil, status.Error(codes.Unimplemented, "method ListTargets not implemented")
+}
+func (UnimplementedPeerCQServiceServer) DeleteTarget(context.Context, *DeleteTargetRequest) (*DeleteTargetResponse, error) {
+	return nil, status.Error(codes.Unimplemented, "method DeleteTarget not implemented")
 }
 func (UnimplementedPeerCQServiceServer) PutIndexEntry(context.Context, *PutIndexEntryRequest) (*PutIndexEntryResponse, error) {
 	return nil, status.Error(codes.Unimplemented, "method PutIndexEntry not implemented")
@@ -1147,6 +1201,60 @@ func _PeerCQService_TestTarget_Handler(srv interface{}, ctx context.Context, dec
 	return interceptor(ctx, in, info, handler)
 }
 
+func _PeerCQService_PutTarget_Handler(srv interface{}, ctx context.Context, dec func(interface{}) error, interceptor grpc.UnaryServerInterceptor) (interface{}, error) {
+	in := new(PutTargetRequest)
+	if err := dec(in); err != nil {
+		return nil, err
+	}
+	if interceptor == nil {
+		return srv.(PeerCQServiceServer).PutTarget(ctx, in)
+	}
+	info := &grpc.UnaryServerInfo{
+		Server:     srv,
+		FullMethod: PeerCQService_PutTarget_FullMethodName,
+	}
+	handler := func(ctx context.Context, req interface{}) (interface{}, error) {
+		return srv.(PeerCQServiceServer).PutTarget(ctx, req.(*PutTargetRequest))
+	}
+	return interceptor(ctx, in, info, handler)
+}
+
+func _PeerCQService_ListTargets_Handler(srv interface{}, ctx context.Context, dec func(interface{}) error, interceptor grpc.UnaryServerInterceptor) (interface{}, error) {
+	in := new(ListTargetsRequest)
+	if err := dec(in); err != nil {
+		return nil, err
+	}
+	if interceptor == nil {
+		return srv.(PeerCQServiceServer).ListTargets(ctx, in)
+	}
+	info := &grpc.UnaryServerInfo{
+		Server:     srv,
+		FullMethod: PeerCQService_ListTargets_FullMethodName,
+	}
+	handler := func(ctx context.Context, req interface{}) (interface{}, error) {
+		return srv.(PeerCQServiceServer).ListTargets(ctx, req.(*ListTargetsRequest))
+	}
+	return interceptor(ctx, in, info, handler)
+}
+
+func _PeerCQService_DeleteTarget_Handler(srv interface{}, ctx context.Context, dec func(interface{}) error, interceptor grpc.UnaryServerInterceptor) (interface{}, error) {
+	in := new(DeleteTargetRequest)
+	if err := dec(in); err != nil {
+		return nil, err
+	}
+	if interceptor == nil {
+		return srv.(PeerCQServiceServer).DeleteTarget(ctx, in)
+	}
+	info := &grpc.UnaryServerInfo{
+		Server:     srv,
+		FullMethod: PeerCQService_DeleteTarget_FullMethodName,
+	}
+	handler := func(ctx context.Context, req interface{}) (interface{}, error) {
+		return srv.(PeerCQServiceServer).DeleteTarget(ctx, req.(*DeleteTargetRequest))
+	}
+	return interceptor(ctx, in, info, handler)
+}
+
 func _PeerCQService_PutIndexEntry_Handler(srv interface{}, ctx context.Context, dec func(interface{}) error, interceptor grpc.UnaryServerInterceptor) (interface{}, error) {
 	in := new(PutIndexEntryRequest)
 	if err := dec(in); err != nil {
@@ -1532,6 +1640,18 @@ var PeerCQService_ServiceDesc = grpc.ServiceDesc{
 		{
 			MethodName: "TestTarget",
 			Handler:    _PeerCQService_TestTarget_Handler,
+		},
+		{
+			MethodName: "PutTarget",
+			Handler:    _PeerCQService_PutTarget_Handler,
+		},
+		{
+			MethodName: "ListTargets",
+			Handler:    _PeerCQService_ListTargets_Handler,
+		},
+		{
+			MethodName: "DeleteTarget",
+			Handler:    _PeerCQService_DeleteTarget_Handler,
 		},
 		{
 			MethodName: "PutIndexEntry",

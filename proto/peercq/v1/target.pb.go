@@ -144,6 +144,298 @@ func (x *Target) GetTemplate() string {
 	return ""
 }
 
+// The request of PutTarget.
+type PutTargetRequest struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// Replaces all settings of the target of its name, if there is one.
+	Target *Target `protobuf:"bytes,1,opt,name=target,proto3" json:"target,omitempty"`
+	// Fails if the user has a different target of that name.
+	CreateOnly    bool `protobuf:"varint,2,opt,name=create_only,json=createOnly,proto3" json:"create_only,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *PutTargetRequest) Reset() {
+	*x = PutTargetRequest{}
+	mi := &file_peercq_v1_target_proto_msgTypes[1]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *PutTargetRequest) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*PutTargetRequest) ProtoMessage() {}
+
+func (x *PutTargetRequest) ProtoReflect() protoreflect.Message {
+	mi := &file_peercq_v1_target_proto_msgTypes[1]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use PutTargetRequest.ProtoReflect.Descriptor instead.
+func (*PutTargetRequest) Descriptor() ([]byte, []int) {
+	return file_peercq_v1_target_proto_rawDescGZIP(), []int{1}
+}
+
+func (x *PutTargetRequest) GetTarget() *Target {
+	if x != nil {
+		return x.Target
+	}
+	return nil
+}
+
+func (x *PutTargetRequest) GetCreateOnly() bool {
+	if x != nil {
+		return x.CreateOnly
+	}
+	return false
+}
+
+// The response of PutTarget. Like every response, it hides secrets.
+type PutTargetResponse struct {
+	state  protoimpl.MessageState `protogen:"open.v1"`
+	Target *Target                `protobuf:"bytes,1,opt,name=target,proto3" json:"target,omitempty"`
+	// The target that was replaced, if any.
+	Previous      *Target `protobuf:"bytes,2,opt,name=previous,proto3" json:"previous,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *PutTargetResponse) Reset() {
+	*x = PutTargetResponse{}
+	mi := &file_peercq_v1_target_proto_msgTypes[2]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *PutTargetResponse) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*PutTargetResponse) ProtoMessage() {}
+
+func (x *PutTargetResponse) ProtoReflect() protoreflect.Message {
+	mi := &file_peercq_v1_target_proto_msgTypes[2]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use PutTargetResponse.ProtoReflect.Descriptor instead.
+func (*PutTargetResponse) Descriptor() ([]byte, []int) {
+	return file_peercq_v1_target_proto_rawDescGZIP(), []int{2}
+}
+
+func (x *PutTargetResponse) GetTarget() *Target {
+	if x != nil {
+		return x.Target
+	}
+	return nil
+}
+
+func (x *PutTargetResponse) GetPrevious() *Target {
+	if x != nil {
+		return x.Previous
+	}
+	return nil
+}
+
+// The request of ListTargets.
+type ListTargetsRequest struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *ListTargetsRequest) Reset() {
+	*x = ListTargetsRequest{}
+	mi := &file_peercq_v1_target_proto_msgTypes[3]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *ListTargetsRequest) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*ListTargetsRequest) ProtoMessage() {}
+
+func (x *ListTargetsRequest) ProtoReflect() protoreflect.Message {
+	mi := &file_peercq_v1_target_proto_msgTypes[3]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use ListTargetsRequest.ProtoReflect.Descriptor instead.
+func (*ListTargetsRequest) Descriptor() ([]byte, []int) {
+	return file_peercq_v1_target_proto_rawDescGZIP(), []int{3}
+}
+
+// The response of ListTargets.
+type ListTargetsResponse struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// All of the caller's, in the order of their names.
+	Targets       []*Target `protobuf:"bytes,1,rep,name=targets,proto3" json:"targets,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *ListTargetsResponse) Reset() {
+	*x = ListTargetsResponse{}
+	mi := &file_peercq_v1_target_proto_msgTypes[4]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *ListTargetsResponse) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*ListTargetsResponse) ProtoMessage() {}
+
+func (x *ListTargetsResponse) ProtoReflect() protoreflect.Message {
+	mi := &file_peercq_v1_target_proto_msgTypes[4]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use ListTargetsResponse.ProtoReflect.Descriptor instead.
+func (*ListTargetsResponse) Descriptor() ([]byte, []int) {
+	return file_peercq_v1_target_proto_rawDescGZIP(), []int{4}
+}
+
+func (x *ListTargetsResponse) GetTargets() []*Target {
+	if x != nil {
+		return x.Targets
+	}
+	return nil
+}
+
+// The request of DeleteTarget.
+type DeleteTargetRequest struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	Name  string                 `protobuf:"bytes,1,opt,name=name,proto3" json:"name,omitempty"`
+	// Removes it although subscriptions still name it.
+	Force         bool `protobuf:"varint,2,opt,name=force,proto3" json:"force,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *DeleteTargetRequest) Reset() {
+	*x = DeleteTargetRequest{}
+	mi := &file_peercq_v1_target_proto_msgTypes[5]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *DeleteTargetRequest) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*DeleteTargetRequest) ProtoMessage() {}
+
+func (x *DeleteTargetRequest) ProtoReflect() protoreflect.Message {
+	mi := &file_peercq_v1_target_proto_msgTypes[5]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use DeleteTargetRequest.ProtoReflect.Descriptor instead.
+func (*DeleteTargetRequest) Descriptor() ([]byte, []int) {
+	return file_peercq_v1_target_proto_rawDescGZIP(), []int{5}
+}
+
+func (x *DeleteTargetRequest) GetName() string {
+	if x != nil {
+		return x.Name
+	}
+	return ""
+}
+
+func (x *DeleteTargetRequest) GetForce() bool {
+	if x != nil {
+		return x.Force
+	}
+	return false
+}
+
+// The response of DeleteTarget.
+type DeleteTargetResponse struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// The target that was removed.
+	Target        *Target `protobuf:"bytes,1,opt,name=target,proto3" json:"target,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *DeleteTargetResponse) Reset() {
+	*x = DeleteTargetResponse{}
+	mi := &file_peercq_v1_target_proto_msgTypes[6]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *DeleteTargetResponse) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*DeleteTargetResponse) ProtoMessage() {}
+
+func (x *DeleteTargetResponse) ProtoReflect() protoreflect.Message {
+	mi := &file_peercq_v1_target_proto_msgTypes[6]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use DeleteTargetResponse.ProtoReflect.Descriptor instead.
+func (*DeleteTargetResponse) Descriptor() ([]byte, []int) {
+	return file_peercq_v1_target_proto_rawDescGZIP(), []int{6}
+}
+
+func (x *DeleteTargetResponse) GetTarget() *Target {
+	if x != nil {
+		return x.Target
+	}
+	return nil
+}
+
 var File_peercq_v1_target_proto protoreflect.FileDescriptor
 
 const file_peercq_v1_target_proto_rawDesc = "" +
@@ -162,7 +454,22 @@ const file_peercq_v1_target_proto_rawDesc = "" +
 	"\n" +
 	"MatchEntry\x12\x10\n" +
 	"\x03key\x18\x01 \x01(\tR\x03key\x12\x14\n" +
-	"\x05value\x18\x02 \x01(\tR\x05value:\x028\x01B3Z1github.com/peercq/peercq/proto/peercq/v1;peercqv1b\x06proto3"
+	"\x05value\x18\x02 \x01(\tR\x05value:\x028\x01\"^\n" +
+	"\x10PutTargetRequest\x12)\n" +
+	"\x06target\x18\x01 \x01(\v2\x11.peercq.v1.TargetR\x06target\x12\x1f\n" +
+	"\vcreate_only\x18\x02 \x01(\bR\n" +
+	"createOnly\"m\n" +
+	"\x11PutTargetResponse\x12)\n" +
+	"\x06target\x18\x01 \x01(\v2\x11.peercq.v1.TargetR\x06target\x12-\n" +
+	"\bprevious\x18\x02 \x01(\v2\x11.peercq.v1.TargetR\bprevious\"\x14\n" +
+	"\x12ListTargetsRequest\"B\n" +
+	"\x13ListTargetsResponse\x12+\n" +
+	"\atargets\x18\x01 \x03(\v2\x11.peercq.v1.TargetR\atargets\"?\n" +
+	"\x13DeleteTargetRequest\x12\x12\n" +
+	"\x04name\x18\x01 \x01(\tR\x04name\x12\x14\n" +
+	"\x05force\x18\x02 \x01(\bR\x05force\"A\n" +
+	"\x14DeleteTargetResponse\x12)\n" +
+	"\x06target\x18\x01 \x01(\v2\x11.peercq.v1.TargetR\x06targetB3Z1github.com/peercq/peercq/proto/peercq/v1;peercqv1b\x06proto3"
 
 var (
 	file_peercq_v1_target_proto_rawDescOnce sync.Once
@@ -176,18 +483,29 @@ func file_peercq_v1_target_proto_rawDescGZIP() []byte {
 	return file_peercq_v1_target_proto_rawDescData
 }
 
-var file_peercq_v1_target_proto_msgTypes = make([]protoimpl.MessageInfo, 2)
+var file_peercq_v1_target_proto_msgTypes = make([]protoimpl.MessageInfo, 8)
 var file_peercq_v1_target_proto_goTypes = []any{
-	(*Target)(nil), // 0: peercq.v1.Target
-	nil,            // 1: peercq.v1.Target.MatchEntry
+	(*Target)(nil),               // 0: peercq.v1.Target
+	(*PutTargetRequest)(nil),     // 1: peercq.v1.PutTargetRequest
+	(*PutTargetResponse)(nil),    // 2: peercq.v1.PutTargetResponse
+	(*ListTargetsRequest)(nil),   // 3: peercq.v1.ListTargetsRequest
+	(*ListTargetsResponse)(nil),  // 4: peercq.v1.ListTargetsResponse
+	(*DeleteTargetRequest)(nil),  // 5: peercq.v1.DeleteTargetRequest
+	(*DeleteTargetResponse)(nil), // 6: peercq.v1.DeleteTargetResponse
+	nil,                          // 7: peercq.v1.Target.MatchEntry
 }
 var file_peercq_v1_target_proto_depIdxs = []int32{
-	1, // 0: peercq.v1.Target.match:type_name -> peercq.v1.Target.MatchEntry
-	1, // [1:1] is the sub-list for method output_type
-	1, // [1:1] is the sub-list for method input_type
-	1, // [1:1] is the sub-list for extension type_name
-	1, // [1:1] is the sub-list for extension extendee
-	0, // [0:1] is the sub-list for field type_name
+	7, // 0: peercq.v1.Target.match:type_name -> peercq.v1.Target.MatchEntry
+	0, // 1: peercq.v1.PutTargetRequest.target:type_name -> peercq.v1.Target
+	0, // 2: peercq.v1.PutTargetResponse.target:type_name -> peercq.v1.Target
+	0, // 3: peercq.v1.PutTargetResponse.previous:type_name -> peercq.v1.Target
+	0, // 4: peercq.v1.ListTargetsResponse.targets:type_name -> peercq.v1.Target
+	0, // 5: peercq.v1.DeleteTargetResponse.target:type_name -> peercq.v1.Target
+	6, // [6:6] is the sub-list for method output_type
+	6, // [6:6] is the sub-list for method input_type
+	6, // [6:6] is the sub-list for extension type_name
+	6, // [6:6] is the sub-list for extension extendee
+	0, // [0:6] is the sub-list for field type_name
 }
 
 func init() { file_peercq_v1_target_proto_init() }
@@ -201,7 +519,7 @@ func file_peercq_v1_target_proto_init() {
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_peercq_v1_target_proto_rawDesc), len(file_peercq_v1_target_proto_rawDesc)),
 			NumEnums:      0,
-			NumMessages:   2,
+			NumMessages:   8,
 			NumExtensions: 0,
 			NumServices:   0,
 		},
