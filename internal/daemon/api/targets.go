@@ -13,6 +13,7 @@ import (
 	"github.com/peercq/peercq/internal/host/auth"
 	"github.com/peercq/peercq/internal/inbox/named"
 	"github.com/peercq/peercq/internal/inbox/target"
+	"github.com/peercq/peercq/internal/notify/render"
 	peercqv1 "github.com/peercq/peercq/proto/peercq/v1"
 )
 
@@ -156,6 +157,17 @@ func completeTarget(sent, stored *peercqv1.Target) (*peercqv1.Target, error) {
 		if !spec.ValidLabelName(label) || len(t.Match[label]) > spec.MaxLabelBytes {
 			return nil, invalid("match", "no query can have this label %.70q: a name is letters, digits and _ . / -, and a value has at most %d bytes", label, spec.MaxLabelBytes)
 		}
+	}
+	if t.Template == "" {
+		return t, nil
+	}
+	to, err := target.Parse(t.Url)
+	if err != nil {
+		return nil, invalid("url", "%v", err)
+	}
+	err = render.CheckTemplate(t.Template, to.Kind == target.Webhook)
+	if err != nil {
+		return nil, invalid("template", "%v", err)
 	}
 	return t, nil
 }

@@ -33,6 +33,12 @@ type Format struct {
 	// WholeLines keeps the unchanged stretches of long lines, if there is room.
 	// On a phone they would hide the change.
 	WholeLines bool
+	// Template words the message in place of the usual, unless it is empty. See
+	// package template.
+	Template string
+
+	// wording is Template at work, and nil while the usual words are written.
+	wording *wording
 }
 
 // Message is a notification in a service's format.
@@ -60,6 +66,10 @@ func Compose(n *peercqv1.Notification, f Format) Message {
 		f.Limit = math.MaxInt32
 	}
 	m := Message{Title: Headline(n), Links: Links(n)}
+	if f.Template != "" {
+		f.wording = newWording(f.Template)
+		m.Title = f.wording.title(n)
+	}
 	if len(m.Links) > 0 {
 		m.Link = m.Links[0].URL
 	}
@@ -79,6 +89,9 @@ func Body(n *peercqv1.Notification) string {
 // single gives the heading, the condition and the links at most half of the
 // room, unless the details need less than the other half.
 func (f Format) single(n *peercqv1.Notification) string {
+	if f.wording != nil {
+		return f.templated(n)
+	}
 	var heading string
 	if f.WithTitle {
 		heading = f.heading(n, f.Limit)

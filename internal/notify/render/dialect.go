@@ -22,6 +22,11 @@ type Dialect struct {
 	// Break comes between the parts of a message, and Gap between the members
 	// of a digest.
 	Break, Gap string
+	// LineBreak ends a line, if a line feed does not.
+	LineBreak string
+	// Writable says that a template's own text is taken as markup. It is not for a
+	// language in which a slip would cost the message.
+	Writable bool
 }
 
 // Plain is text with no markup.
@@ -32,7 +37,8 @@ var Plain = Dialect{
 
 // CommonMark is for Mattermost, Rocket.Chat, Gotify and the like.
 var CommonMark = Dialect{
-	Escape: escapeMarkdown, Heading: between("**", "**"), Paragraph: same, Quote: fenced(""), Break: "\n\n", Gap: "\n\n",
+	Writable: true,
+	Escape:   escapeMarkdown, Heading: between("**", "**"), Paragraph: same, Quote: fenced(""), Break: "\n\n", Gap: "\n\n",
 	Diff: func(d diff.Diff) string { return fenced("diff")(plainDiff(d)) },
 	Link: func(l Link) string { return "[" + l.Label + "](" + parentheses.Replace(l.URL) + ")" },
 }
@@ -40,14 +46,16 @@ var CommonMark = Dialect{
 // Discord is Markdown in which a line feed breaks the line, and whose links get
 // no preview.
 var Discord = Dialect{
-	Escape: escapeMarkdown, Heading: between("**", "**"), Paragraph: same, Quote: CommonMark.Quote, Diff: CommonMark.Diff, Break: "\n", Gap: "\n\n",
+	Writable: true,
+	Escape:   escapeMarkdown, Heading: between("**", "**"), Paragraph: same, Quote: CommonMark.Quote, Diff: CommonMark.Diff, Break: "\n", Gap: "\n\n",
 	Link: func(l Link) string { return "[" + l.Label + "](<" + parentheses.Replace(l.URL) + ">)" },
 }
 
 // Slack is mrkdwn. It has no escape for its own marks, so in a heading they give
 // way to look-alikes or stand between zero-width spaces.
 var Slack = Dialect{
-	Heading: between("*", "*"), Paragraph: same, Break: "\n", Gap: "\n\n",
+	Writable: true,
+	Heading:  between("*", "*"), Paragraph: same, Break: "\n", Gap: "\n\n",
 	Escape: func(line string) string { return slackMarks.Replace(entities.Replace(noMentions(line))) },
 	Quote:  func(text string) string { return fenced("")(entities.Replace(text)) },
 	Link:   func(l Link) string { return "<" + entities.Replace(l.URL) + "|" + l.Label + ">" },
