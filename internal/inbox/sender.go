@@ -17,7 +17,9 @@ type Message struct {
 	Target string
 	// WebhookSecret signs a webhook's request, unless it is empty.
 	WebhookSecret string
-	Notification  *peercqv1.Notification
+	// Template writes the message in place of the usual one, unless it is empty.
+	Template     string
+	Notification *peercqv1.Notification
 }
 
 // Sender carries messages out of the ring.

@@ -12,6 +12,7 @@ import (
 	"google.golang.org/protobuf/reflect/protoreflect"
 
 	"github.com/peercq/peercq/internal/inbox"
+	"github.com/peercq/peercq/internal/notify/render"
 )
 
 // composeWebhook follows https://www.standardwebhooks.com. The id is the
@@ -28,6 +29,7 @@ func composeWebhook(to url.URL, m inbox.Message) (request, error) {
 			body = fmt.Appendf(body[:len(body)-1], `,%q:null}`, key)
 		}
 	}
+	body = render.WebhookBody(body, m.Notification, m.Template)
 	req, err := jsonRequest(to, json.RawMessage(body))
 	if err != nil {
 		return request{}, err

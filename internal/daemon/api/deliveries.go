@@ -14,6 +14,7 @@ import (
 	"github.com/peercq/peercq/internal/inbox"
 	"github.com/peercq/peercq/internal/inbox/notification"
 	"github.com/peercq/peercq/internal/inbox/target"
+	"github.com/peercq/peercq/internal/notify/render"
 	"github.com/peercq/peercq/internal/wire/inboxpb"
 	peercqv1 "github.com/peercq/peercq/proto/peercq/v1"
 )
@@ -84,11 +85,8 @@ func (s *Server) TestTarget(ctx context.Context, req *peercqv1.TestTargetRequest
 		return nil, err
 	}
 	to := target.Redact(tested.Url)
-	sample := &peercqv1.Notification{
-		Id: notification.ID(notification.KindTest, "", "", rand.Text()), Name: "PeerCQ", Kind: notification.KindTest, Time: timestamppb.Now(),
-		Text: "This is a sample. Notifications for this target will arrive here.",
-	}
-	message := inbox.Message{Target: tested.Url, WebhookSecret: tested.WebhookSecret, Notification: sample}
+	sample := sampleFor(tested)
+	message := inbox.Message{Target: tested.Url, WebhookSecret: tested.WebhookSecret, Template: tested.Template, Notification: sample}
 	err = awaitDone(ctx, s, func(done func(error)) { s.node.Inbox.SendSample(message, done) })
 	if failure, ok := errors.AsType[*inbox.SendError](err); ok {
 		outlook := ""
@@ -102,4 +100,14 @@ func (s *Server) TestTarget(ctx context.Context, req *peercqv1.TestTargetRequest
 		return nil, err
 	}
 	return &peercqv1.TestTargetResponse{Target: to, Name: tested.Name, NotificationId: sample.Id}, nil
+}
+
+func sampleFor(tested *peercqv1.Target) *peercqv1.Notification {
+	sample := &peercqv1.Notification{Name: "PeerCQ", Kind: notification.KindTest, Text: "This is a sample. Notifications for this target will arrive here."}
+	if tested.Template != "" {
+		sample = render.TemplateSample()
+	}
+	sample.Id = notification.ID(notification.KindTest, "", "", rand.Text())
+	sample.Time = timestamppb.Now()
+	return sample
 }

@@ -10,6 +10,8 @@ import { editQueryPage } from "./pages/query-form.js";
 import { ringPage } from "./pages/ring.js";
 import { signInPage } from "./pages/sign-in.js";
 import { filtersPage, searchesPage } from "./pages/subscriptions.js";
+import { editTargetPage } from "./pages/target-form.js";
+import { targetsPage } from "./pages/targets.js";
 import { action, empty, problem } from "./widgets.js";
 
 // An address such as #/query?name=x names a page, and the tab it belongs under.
@@ -21,6 +23,8 @@ const routes = new Map([
   ["inbox", [inboxPage, "inbox"]],
   ["searches", [searchesPage, "searches"]],
   ["filters", [filtersPage, "filters"]],
+  ["targets", [targetsPage, "targets"]],
+  ["target", [editTargetPage, "targets"]],
   ["locate", [locatePage, "locate"]],
   ["ring", [ringPage, "ring"]],
 ]);

@@ -1,6 +1,7 @@
 import { get, path, post } from "../api.js";
 import { fill, h } from "../dom.js";
 import { action, card, facts, field, form, heading, problem, toast, valuesOf } from "../widgets.js";
+import { notifyField } from "./notify-field.js";
 import { ITEMS, specFrom, valuesFrom } from "./query-spec.js";
 
 const CONDITIONS = ["changed", "value < 100", "change_pct <= -10", 'text contains "In stock"', 'added contains "release"'];
@@ -39,7 +40,7 @@ export async function editQueryPage({ name, url }, signal) {
     Object.assign(selector, { placeholder: example ?? "", required: Boolean(example) });
   }
 
-  const editor = form(save, fields(valuesFrom(original), Boolean(name)),
+  const editor = form(save, fields(valuesFrom(original), Boolean(name), signal),
     h("button.primary", {}, "Save"), action("Preview", () => preview().then(() => result.scrollIntoView({ block: "nearest" }))),
     h("a.button.quiet", { href: name ? path`#/query?name=${name}` : "#/queries" }, "Cancel"));
   const shown = valuesOf(editor);
@@ -57,7 +58,7 @@ export async function editQueryPage({ name, url }, signal) {
   ];
 }
 
-function fields(values, existing) {
+function fields(values, existing, signal) {
   const input = (label, name, options) => field(label, name, { value: values[name], ...options });
   return [
     input("Address", "url", { required: true, autofocus: !existing, inputmode: "url", placeholder: "https://shop.example/cameras/x100" }),
@@ -69,7 +70,7 @@ function fields(values, existing) {
       input("Check every", "schedule", { placeholder: "5m", hint: "30s, 2h, 1d, or a cron line." })),
     h("datalist", { id: "conditions" }, CONDITIONS.map((value) => h("option", { value }))),
     input("Name", "name", { required: true, readonly: existing, placeholder: "camera-price" }),
-    input("Also send to", "notify", { rows: 2, hint: "One a line: https://…, mailto:…, slack+https://…, discord+…, ntfy+… or telegram+…" }),
+    notifyField(values.notify, signal),
     h("details", {}, h("summary", {}, "Clean-up, headers and labels"), h("div.stack", {},
       input("Narrow by regular expression", "regex", { class: "code" }),
       h("div.pair", {},

@@ -5,6 +5,7 @@ import { h } from "../dom.js";
 import { lines, pairs } from "../format.js";
 import { paged } from "../live.js";
 import { action, card, confirmed, empty, field, form, heading, table, toast } from "../widgets.js";
+import { notifyField } from "./notify-field.js";
 
 const PAGE_SIZE = 50;
 
@@ -72,7 +73,7 @@ function subscriptionsPage(signal, kind) {
       card(`New ${kind.noun}`, form(subscribe, [
         field("Name", "name", { required: true, hint: "A name that is in use is replaced." }),
         field(kind.label, key, { required: true, class: "code", placeholder: kind.example, hint: kind.syntax }),
-        field("Also send to", "notify", { rows: 1, placeholder: "https://hooks.example/…" }),
+        notifyField("", signal),
       ], h("button.primary", {}, "Save"))),
       card(`Publish ${kind.item === "event" ? "an" : "a"} ${kind.item}`, form(publish,
         field("Content", "item", { rows: 2, required: true, class: "code", placeholder: kind.sample, hint: `${kind.sampleHint} It reaches every subscriber on the ring.` }),
