@@ -37,6 +37,7 @@ func (a *app) cqPrintDetails(q *peercqv1.Query) error {
 	return a.printDetails(withNulls{q},
 		"Name", q.Name, "URL", q.Url, "State", q.State, "Stopped by", q.StopReason, "Error", failure, "Late", cqLateness(q),
 		"Text", cqFirstLines(q.Text), "Value", cqNumber(q.Value),
+		"From", q.Origin, "Product", q.Product, "Doubt", q.Doubt,
 		"Last check", relative(q.LastCheck.AsTime()), "Next check", relative(q.NextCheck.AsTime()),
 		"Last change", relative(q.LastChange.AsTime()), "Changes told", fmt.Sprint(q.Notifications),
 		"Owner", q.Owner, "Executor", q.Executor, "Placement", cqPlacement(q.Placement),

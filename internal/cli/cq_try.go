@@ -75,7 +75,7 @@ func tryOnce(ctx context.Context, q *peercqv1.QuerySpec) (source.Finding, error)
 
 func (a *app) tryPrint(q *peercqv1.QuerySpec, finding source.Finding) error {
 	seen := finding.Seen
-	tried := &peercqv1.TryQueryResponse{Text: seen.Text, Value: seen.Value}
+	tried := &peercqv1.TryQueryResponse{Text: seen.Text, Value: seen.Value, Origin: seen.Origin, Doubt: seen.Doubt}
 	if finding.Warning != "" {
 		a.notef("%s", finding.Warning)
 	}
@@ -87,6 +87,11 @@ func (a *app) tryPrint(q *peercqv1.QuerySpec, finding source.Finding) error {
 		remarks = append(remarks, "value: "+cqNumber(seen.Value))
 	case seen.Text == "":
 		remarks = append(remarks, "the text is empty")
+	}
+	for _, remark := range [][2]string{{"from", seen.Origin}, {"product", source.ProductName(seen.Product)}, {"doubt", seen.Doubt}} {
+		if remark[1] != "" {
+			remarks = append(remarks, remark[0]+": "+remark[1])
+		}
 	}
 	var err error
 	if tried.ConditionHolds, err = spec.Judge(q, tried.Text, tried.Value); err != nil {

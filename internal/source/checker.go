@@ -194,6 +194,16 @@ type Wish struct {
 	// Settled is the digest of an observation that is no news to the query, and
 	// KnownResponse that of a response which gives it. Either may be zero.
 	Settled, KnownResponse uint64
+	// Product is what the query's price or stock has been of so far, or empty.
+	Product string
+}
+
+func (w Wish) watched() Item {
+	holder, ok := w.Items.Watched.(Holder)
+	if !ok || w.Product == "" {
+		return w.Items.Watched
+	}
+	return holder.Holding(w.Product)
 }
 
 // CheckOf makes a check of a single query that knows nothing yet.
@@ -282,7 +292,7 @@ func (c *Checker) findAll(response *Response, wishes []Wish) []Finding {
 		if wish.KnownResponse == response.Digest {
 			continue
 		}
-		finding := document.find(wish.Items.Watched)
+		finding := document.find(wish.watched())
 		isNews := finding.Digest != wish.Settled && finding.Seen.Error == ""
 		if isNews {
 			finding.Seen = document.compare(finding.Seen, wish.Items.WatchedAsReleased)

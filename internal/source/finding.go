@@ -28,6 +28,18 @@ type Reader interface {
 // that are written alike compare equal.
 type Item interface{ CompiledItem() }
 
+// Holder is an Item that can be held to a product.
+type Holder interface {
+	// Holding gives the item that finds only the product of an earlier Observation.
+	Holding(product string) Item
+}
+
+// ProductName is the part of an Observation's product that is for people: its first line.
+func ProductName(product string) string {
+	name, _, _ := strings.Cut(product, "\n")
+	return name
+}
+
 // Document is a response that is being read, by one goroutine and off the loop.
 type Document interface {
 	Find(item Item) Finding

@@ -61,6 +61,9 @@ func Step(def *cqpb.Definition, state *cqpb.State, seen *cqpb.Observation, now t
 	if s.NeedsReport {
 		return Outcome{NeedsReport: true}
 	}
+	if s.taken {
+		s.noteOrigin(seen)
+	}
 	s.State.Settled = s.settledBy(seen)
 	if !proto.Equal(s.State, state) {
 		s.State.LastCheck = timestamppb.New(now)
@@ -237,6 +240,14 @@ func (s *step) remember(seen *cqpb.Observation, notified bool) {
 	if seen.Value != nil && (notified || state.Base == nil) {
 		state.Base = seen.Value
 	}
+}
+
+// noteOrigin keeps where the remembered text came from, and what it is of.
+func (s *step) noteOrigin(seen *cqpb.Observation) {
+	const maxProductBytes = 1 << 10
+	s.State.Origin = spec.Clip(seen.Origin, maxReasonBytes)
+	s.State.Doubt = spec.Clip(seen.Doubt, maxReasonBytes)
+	s.State.Product = spec.Clip(cmp.Or(seen.Product, s.State.Product), maxProductBytes)
 }
 
 func (s *step) fail(cause string) {

@@ -91,6 +91,11 @@ func (c *Checker) Anywhere(check source.Check, turn int, done func(Result)) {
 // Once checks a query outside any schedule. Its error is for a fetch that was
 // not made, which says nothing of the source.
 func (c *Checker) Once(user string, q *peercqv1.QuerySpec, reading source.Reading, done func(*cqpb.Observation, error)) {
+	c.OnceHeld(user, q, reading, "", done)
+}
+
+// OnceHeld is Once for a query that is held to a product.
+func (c *Checker) OnceHeld(user string, q *peercqv1.QuerySpec, reading source.Reading, product string, done func(*cqpb.Observation, error)) {
 	check, err := c.cfg.Local.CheckOf(q, reading)
 	if err != nil {
 		done(source.Failed(err).Seen, nil)
@@ -98,6 +103,7 @@ func (c *Checker) Once(user string, q *peercqv1.QuerySpec, reading source.Readin
 	}
 	check.User = user
 	check.Time = c.cfg.Endpoint.Env().Now()
+	check.Wishes[0].Product = product
 	c.Anywhere(check, 0, func(result Result) {
 		if result.Failure != nil && result.Failure.Cause == source.Busy {
 			done(nil, status.Error(codes.ResourceExhausted, result.Failure.Err.Error()))

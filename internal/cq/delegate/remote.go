@@ -48,18 +48,21 @@ func encodeCheck(check source.Check) (req *cqpb.CheckRequest, itemOfWish []int) 
 	if req.Request.UrlTemplate {
 		req.UnixMillis = check.Time.UnixMilli()
 	}
-	numbers := map[string]int{}
+	type item struct{ keys, product string }
+	numbers := map[item]int{}
 	size := 0
 	for _, wish := range check.Wishes {
 		keys := wish.Items.Keys
-		if _, named := numbers[keys]; !named {
-			numbers[keys] = len(numbers)
+		wanted := item{keys, wish.Product}
+		if _, named := numbers[wanted]; !named {
+			numbers[wanted] = len(numbers)
 			if size < requestBytes {
 				req.Items = append(req.Items, []byte(keys))
-				size += len(keys)
+				req.Products = append(req.Products, wish.Product)
+				size += len(keys) + len(wish.Product)
 			}
 		}
-		itemOfWish = append(itemOfWish, numbers[keys])
+		itemOfWish = append(itemOfWish, numbers[wanted])
 	}
 	return req, itemOfWish
 }
@@ -109,12 +112,16 @@ func (c *Checker) decodeCheck(req *cqpb.CheckRequest) (source.Check, error) {
 	}
 	check := source.Check{Request: source.RequestOf(req.Request), Timeout: time.Duration(req.TimeoutMillis) * time.Millisecond, User: req.User}
 	check.Time = time.UnixMilli(req.UnixMillis)
-	for _, keys := range req.Items {
+	for i, keys := range req.Items {
 		items, err := c.cfg.Local.DecodeItems(keys)
 		if err != nil {
 			return source.Check{}, status.Error(codes.Unimplemented, err.Error())
 		}
-		check.Wishes = append(check.Wishes, source.Wish{Items: items})
+		wish := source.Wish{Items: items}
+		if i < len(req.Products) {
+			wish.Product = req.Products[i]
+		}
+		check.Wishes = append(check.Wishes, wish)
 	}
 	return check, nil
 }

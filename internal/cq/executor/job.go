@@ -66,6 +66,8 @@ type job struct {
 	settled, response uint64
 	// problem is what went wrong with the last check, or empty.
 	problem string
+	// product is what its price or stock is held to, or empty.
+	product string
 }
 
 func (j *job) schedule() schedule.Schedule { return j.plan.Value().schedule }
@@ -95,6 +97,7 @@ func (e *Executor) addJob(s *session, grant *cqpb.Grant) {
 		return
 	}
 	j := &job{session: s, epoch: grant.Epoch, user: e.userNamed(grant.User), settled: grant.Settled, failures: grant.Failures}
+	j.product = grant.Product
 	j.user.jobs++
 	p, err := e.planOf(q, source.ReadingOf(grant))
 	if err != nil {

@@ -1,6 +1,8 @@
 package executor
 
 import (
+	"cmp"
+
 	"google.golang.org/grpc/codes"
 	"google.golang.org/grpc/status"
 
@@ -79,6 +81,8 @@ func (r *report) heard(resp *cqpb.ObserveResponse) {
 	j := r.job
 	r.settle(j)
 	j.settled = resp.Settled
+	// The answer to a repeated report names none.
+	j.product = cmp.Or(resp.Product, j.product)
 	if j.settled == r.finding.Digest {
 		j.response = r.response
 	}

@@ -103,7 +103,7 @@ func (r *round) check() source.Check {
 	payer := r.jobs[0].user
 	for i, j := range r.jobs {
 		p := j.plan.Value()
-		check.Wishes[i] = source.Wish{Items: p.items, Settled: j.settled, KnownResponse: j.response}
+		check.Wishes[i] = source.Wish{Items: p.items, Settled: j.settled, KnownResponse: j.response, Product: j.product}
 		check.Timeout = max(check.Timeout, p.timeout)
 		// A 304 helps only if every job has digested the response that it confirms.
 		if j.response == 0 || j.response != g.latest.digest {

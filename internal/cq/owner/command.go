@@ -119,7 +119,7 @@ func (o *Owner) checkNow(q *query, before snapshot, done func(error)) {
 		done(err)
 	})
 	e.demanded = true
-	o.cfg.Checker.Once(before.def.User, before.def.Spec, o.reading(before.state), func(seen *cqpb.Observation, err error) {
+	o.cfg.Checker.OnceHeld(before.def.User, before.def.Spec, o.reading(before.state), before.state.Product, func(seen *cqpb.Observation, err error) {
 		if err != nil {
 			e.finish(err)
 			return

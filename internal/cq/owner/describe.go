@@ -12,6 +12,7 @@ import (
 	"github.com/peercq/peercq/internal/cq/record"
 	"github.com/peercq/peercq/internal/cq/spec"
 	"github.com/peercq/peercq/internal/env/rpc"
+	"github.com/peercq/peercq/internal/source"
 	"github.com/peercq/peercq/internal/wire/cqpb"
 	peercqv1 "github.com/peercq/peercq/proto/peercq/v1"
 )
@@ -55,6 +56,9 @@ func (o *Owner) description(q *query, brief bool, progress *cqpb.ProgressRespons
 		Owner:         o.ring.Self().Address,
 		Text:          state.Text,
 		Value:         state.Value,
+		Origin:        state.Origin,
+		Doubt:         state.Doubt,
+		Product:       source.ProductName(state.Product),
 		LastCheck:     cmp.Or(progress.GetLastCheck(), state.LastCheck),
 		NextCheck:     progress.GetNextCheck(),
 		LastChange:    state.LastChange,

@@ -46,7 +46,7 @@ func (o *Owner) serveObserve(from rpc.Caller, req *cqpb.ObserveRequest, reply fu
 		q.observed = req.Sequence
 		e := o.beginEvaluation(q, func(state *cqpb.State, err error) {
 			q.unrecorded = err != nil
-			reply(&cqpb.ObserveResponse{Settled: state.GetSettled(), Failures: check.Failures(state)}, err)
+			reply(&cqpb.ObserveResponse{Settled: state.GetSettled(), Failures: check.Failures(state), Product: state.GetProduct()}, err)
 		})
 		e.take(req.Observation)
 	}

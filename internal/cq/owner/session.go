@@ -143,6 +143,7 @@ func (o *Owner) describeGrant(s *session, epoch uint64) *cqpb.Grant {
 		GapSeconds: uint32(o.gap(now.state) / time.Second),
 		User:       now.def.User,
 		Failures:   check.Failures(now.state),
+		Product:    now.state.Product,
 	}
 	o.nameRules(grant, now.state)
 	if grant.Failures > 0 {

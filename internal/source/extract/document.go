@@ -10,8 +10,6 @@ import (
 	"github.com/peercq/peercq/internal/source/extract/charset"
 	"github.com/peercq/peercq/internal/source/extract/loosejson"
 	"github.com/peercq/peercq/internal/source/extract/markup"
-	"github.com/peercq/peercq/internal/source/extract/number"
-	"github.com/peercq/peercq/internal/source/extract/offer"
 	"github.com/peercq/peercq/internal/source/extract/sandbox"
 	"github.com/peercq/peercq/internal/source/extract/skim"
 )
@@ -59,14 +57,13 @@ type view struct {
 	guessed bool
 
 	sniffed format
-	mark    rune
+	tag     lazy[string]
 	outline lazy[*skim.Outline]
 	markup  lazy[*markup.Tree]
 	// asReleased is the tree with noscript elements left as text.
 	asReleased lazy[*markup.Tree]
 	json       lazy[loosejson.Values]
 	entries    lazy[[]Entry]
-	offer      lazy[offer.Offer]
 	plain      lazy[string]
 	visible    lazy[string]
 	tables     [len(separators)]lazy[[][]string]
@@ -131,14 +128,14 @@ func (v *view) plainText() string {
 var declaredLanguage = regexp.MustCompile(`(?i)<(?:html|feed)\b[^>]*?[\s:]lang\s*=\s*["']?([a-z][\w-]*)|<language>\s*([a-z][\w-]*)|` +
 	`<meta\s+http-equiv\s*=\s*["']?content-language["']?\s+content\s*=\s*["']?([a-z][\w-]*)`)
 
-// decimalMark is that of the source's language.
-func (v *view) decimalMark() rune {
-	if v.mark == 0 {
+// language is the tag of the source's language, or "".
+func (v *view) language() string {
+	tag, _ := v.tag.get(v.doc, func() (string, error) {
 		language, _, _ := bytes.Cut([]byte(v.doc.source.Language), []byte(","))
 		if match := declaredLanguage.FindSubmatch(v.text[:min(len(v.text), 8<<10)]); match != nil {
 			language = bytes.Join(match[1:], nil)
 		}
-		v.mark = number.MarkOf(string(language))
-	}
-	return v.mark
+		return string(bytes.TrimSpace(language)), nil
+	})
+	return tag
 }

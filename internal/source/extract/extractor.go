@@ -5,7 +5,10 @@ import (
 	"errors"
 	"fmt"
 
+	"golang.org/x/net/html"
+
 	"github.com/peercq/peercq/internal/source/extract/number"
+	"github.com/peercq/peercq/internal/source/extract/offer"
 	"github.com/peercq/peercq/internal/source/extract/sandbox"
 )
 
@@ -32,8 +35,10 @@ type selector interface {
 
 // job is what one extraction hands to its selector.
 type job struct {
-	allowance   *sandbox.Allowance
-	decimalMark func() rune
+	allowance *sandbox.Allowance
+	locale    number.Locale
+	// held is the product that an earlier check found, or "".
+	held string
 	// pretty has JSON written one value a line.
 	pretty bool
 }
@@ -45,6 +50,10 @@ type selection struct {
 	entries []Entry
 	// warning is for Result.Warning.
 	warning string
+	// nodes are what the text was rendered from, if that was markup.
+	nodes []*html.Node
+	// offer is set for a price or a stock.
+	offer *offer.Reading
 }
 
 // notation says how the numbers of a selection are written.
@@ -63,16 +72,20 @@ const (
 
 // Extract finds the item in a document. It may block while heavy work runs in a
 // child process, for at most MaxTime once that has its turn.
-func (e *Extractor) Extract(doc *Document) (result Result, err error) {
+func (e *Extractor) Extract(doc *Document) (Result, error) { return e.ExtractHeld(doc, "") }
+
+// ExtractHeld is Extract for a query that has seen a product before: held is an
+// earlier Result.Product. A price or a stock is then that product's, or an error.
+func (e *Extractor) ExtractHeld(doc *Document, held string) (result Result, err error) {
 	if len(doc.source.Body) <= maxInPlaceBytes && !doc.heavy {
-		if sandbox.Try(func(allowance *sandbox.Allowance) { result, err = e.run(doc, allowance) }) {
+		if sandbox.Try(func(allowance *sandbox.Allowance) { result, err = e.run(doc, held, allowance) }) {
 			return result, err
 		}
 	}
-	return e.isolate(doc)
+	return e.isolate(doc, held)
 }
 
-func (e *Extractor) run(doc *Document, allowance *sandbox.Allowance) (result Result, err error) {
+func (e *Extractor) run(doc *Document, held string, allowance *sandbox.Allowance) (result Result, err error) {
 	defer func() {
 		// A library that trips over a strange source must not take the peer with it.
 		if cause := recover(); sandbox.Exhausted(cause) {
@@ -85,7 +98,7 @@ func (e *Extractor) run(doc *Document, allowance *sandbox.Allowance) (result Res
 		return e.runReleased(doc, allowance)
 	}
 	v := doc.view(e.charset)
-	result, err = e.runOn(v, allowance)
+	result, err = e.runOn(v, held, allowance)
 	result.Warning = cmp.Or(v.warning(), result.Warning)
 	if err != nil && result.Warning != "" {
 		err = fmt.Errorf("%w (%s)", err, result.Warning)
@@ -93,11 +106,8 @@ func (e *Extractor) run(doc *Document, allowance *sandbox.Allowance) (result Res
 	return result, err
 }
 
-func (e *Extractor) runOn(v *view, allowance *sandbox.Allowance) (result Result, err error) {
-	j := job{allowance: allowance, decimalMark: v.decimalMark}
-	if e.decimalMark != 0 {
-		j.decimalMark = func() rune { return e.decimalMark }
-	}
+func (e *Extractor) runOn(v *view, held string, allowance *sandbox.Allowance) (result Result, err error) {
+	j := job{allowance: allowance, locale: number.Locale{Decimal: e.decimalMark, Language: v.language}, held: held}
 	found, err := e.selector.find(v, j)
 	if err != nil {
 		return Result{}, err
@@ -117,20 +127,9 @@ func (e *Extractor) runOn(v *view, allowance *sandbox.Allowance) (result Result,
 		return Result{}, fmt.Errorf("the item's text is %d KB, more than the limit of %d KB: select a smaller part",
 			(len(result.Text)+1023)>>10, MaxTextBytes>>10)
 	}
-	switch found.numbers {
-	case asPeopleWrite:
-		result.Number, result.HasNumber = number.First(result.Text, j.decimalMark)
-	case withPoint:
-		result.Number, result.HasNumber = number.First(result.Text, point)
-	case inJSON:
-		result.Number, result.HasNumber = number.First(separateJSON(result.Text), point)
-	case asStock:
-		result.Number, result.HasNumber = stockNumber(found.text), true
-	}
+	e.readNumber(&result, found, j)
 	return result, nil
 }
-
-func point() rune { return '.' }
 
 // noMatch explains an empty selection with what the source turned out to be.
 func noMatch(key string, v *view) error {

@@ -28,7 +28,7 @@ func init() {
 		if !request.SameSource {
 			doc = NewDocument(request.Source)
 		}
-		result, err := extractEncoded(request.Item, doc)
+		result, err := extractEncoded(request.Item, doc, request.Held)
 		if err != nil {
 			return childReply{Problem: err.Error(), NoMatch: errors.Is(err, ErrNoMatch)}
 		}
@@ -38,6 +38,7 @@ func init() {
 
 type childRequest struct {
 	Item string
+	Held string
 	// SameSource stands for the source of the child's last request, already parsed.
 	SameSource bool
 	Source     Source
@@ -57,7 +58,7 @@ type childError struct {
 func (e childError) Error() string        { return e.problem }
 func (e childError) Is(target error) bool { return e.noMatch && target == ErrNoMatch }
 
-func extractEncoded(encoded string, doc *Document) (Result, error) {
+func extractEncoded(encoded string, doc *Document, held string) (Result, error) {
 	var item Item
 	if err := json.Unmarshal([]byte(encoded), &item); err != nil {
 		return Result{}, err
@@ -66,10 +67,10 @@ func extractEncoded(encoded string, doc *Document) (Result, error) {
 	if err != nil {
 		return Result{}, err
 	}
-	return e.run(doc, nil)
+	return e.run(doc, held, nil)
 }
 
-func (e *Extractor) isolate(doc *Document) (Result, error) {
+func (e *Extractor) isolate(doc *Document, held string) (Result, error) {
 	key, body := xxhash.Sum64String(e.encoded+doc.source.URL), doc.bodyHash()
 	last, _ := overruns.Get(key)
 	if time.Now().Before(last.until) && (last.body == body || last.count >= overrunsBeforePause) {
@@ -81,9 +82,9 @@ func (e *Extractor) isolate(doc *Document) (Result, error) {
 	}
 	reply, err := children.Do(doc.id, func(known bool) childRequest {
 		if known {
-			return childRequest{Item: e.encoded, SameSource: true}
+			return childRequest{Item: e.encoded, Held: held, SameSource: true}
 		}
-		return childRequest{Item: e.encoded, Source: doc.source}
+		return childRequest{Item: e.encoded, Held: held, Source: doc.source}
 	})
 	if limit, ok := errors.AsType[*sandbox.LimitError](err); ok {
 		err = fmt.Errorf("extracting the %s item %w", cmp.Or(e.kind, "text"), limit)

@@ -69,9 +69,14 @@ type Replacement struct {
 // Result is what an item is in one document. It shares no memory with the body.
 type Result struct {
 	Text string
-	// Number is the first number in Text, if HasNumber.
+	// Number is the one that stands for Text, if HasNumber: see number.Value.
 	Number    float64
 	HasNumber bool
+	// Origin says where on the page a price or a stock was found, or why a number
+	// other than the first was taken. Doubt says how else it could be read.
+	Origin, Doubt string
+	// Product is what a price or a stock is of, for ExtractHeld.
+	Product string
 	// Entries are those of a feed, in its order, each ID once.
 	Entries []Entry
 	// Warning is a doubt about how the source was read, for someone trying the item.

@@ -44,7 +44,7 @@ func TestRunawayWorkLeavesTheProcess(t *testing.T) {
 	} {
 		e, doc := mustCompile(t, x.item), NewDocument(Source{Body: []byte(x.body)})
 		var err error
-		if sandbox.Try(func(allowance *sandbox.Allowance) { _, err = e.run(doc, allowance) }) && err == nil {
+		if sandbox.Try(func(allowance *sandbox.Allowance) { _, err = e.run(doc, "", allowance) }) && err == nil {
 			t.Errorf("%s ran to its end in place", name)
 		}
 	}
@@ -85,7 +85,7 @@ func FuzzExtract(f *testing.F) {
 	f.Fuzz(func(t *testing.T, body []byte, contentType string) {
 		doc := NewDocument(Source{Body: body, ContentType: contentType})
 		for _, e := range extractors {
-			result, err := e.run(doc, nil)
+			result, err := e.run(doc, "", nil)
 			if err != nil && (strings.Contains(err.Error(), "internal error") || strings.Contains(err.Error(), "runtime error") || !utf8.ValidString(err.Error())) {
 				t.Fatalf("%s: %q", e.encoded, err)
 			}

@@ -10,6 +10,7 @@ import (
 	"golang.org/x/net/html"
 
 	"github.com/peercq/peercq/internal/source/extract/markup"
+	"github.com/peercq/peercq/internal/source/extract/number"
 	"github.com/peercq/peercq/internal/source/extract/released"
 	"github.com/peercq/peercq/internal/source/extract/sandbox"
 )
@@ -26,7 +27,7 @@ type releasedReader struct {
 
 func (e *Extractor) runReleased(doc *Document, allowance *sandbox.Allowance) (result Result, err error) {
 	v := doc.view(e.charset)
-	j := job{allowance: allowance, decimalMark: func() rune { return cmp.Or(e.decimalMark, v.releasedMark()) }}
+	j := job{allowance: allowance, locale: number.Locale{Decimal: e.decimalMark}}
 	found, err := e.released.find(v, j)
 	if err != nil {
 		return Result{}, err
@@ -54,9 +55,13 @@ func (e *Extractor) runReleased(doc *Document, allowance *sandbox.Allowance) (re
 			result.Number = 1
 		}
 	default:
-		result.Number, result.HasNumber = released.FirstNumber(result.Text, j.decimalMark)
+		result.Number, result.HasNumber = released.FirstNumber(result.Text, v.releasedMarkFor(j))
 	}
 	return result, nil
+}
+
+func (v *view) releasedMarkFor(j job) func() rune {
+	return func() rune { return cmp.Or(j.locale.Decimal, v.releasedMark()) }
 }
 
 func (v *view) releasedMark() rune {
@@ -200,7 +205,7 @@ func (r *releasedReader) offer(v *view, j job, enough func(released.Offer) bool)
 	if err != nil {
 		return released.Offer{}, err
 	}
-	return stated.Or(released.FromTags(tree.Root, j.decimalMark, j.allowance)), nil
+	return stated.Or(released.FromTags(tree.Root, v.releasedMarkFor(j), j.allowance)), nil
 }
 
 func (r *releasedReader) jsonLD(v *view, j job) (blocks []string, err error) {

@@ -30,6 +30,11 @@ func (s wholeSelector) find(v *view, j job) (found selection, err error) {
 		return wholeJSON(v, j)
 	case format == formatHTML || format == formatXML:
 		found.text, err = s.visibleText(v, j)
+		if err == nil {
+			// The text has been rendered from this tree, so there is one.
+			tree, _ := v.tree(s.remove, j.allowance)
+			found.nodes = []*html.Node{tree.Root}
+		}
 	case strings.Contains(v.doc.source.ContentType, "json") && !s.asWritten && startsLikeJSON(v.text):
 		// Half an answer is a failure, not a new text.
 		return wholeJSON(v, j)
@@ -180,7 +185,7 @@ func selectionOf(key string, nodes []*html.Node, v *view, j job) (selection, err
 	if allHidden && lines.Len() > 0 {
 		return selection{text: lines.String(), numbers: noNumbers, warning: hiddenWarning}, nil
 	}
-	return selection{text: lines.String()}, nil
+	return selection{text: lines.String(), nodes: nodes}, nil
 }
 
 type feedSelector struct{}

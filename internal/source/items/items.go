@@ -50,9 +50,17 @@ type compiled struct {
 	rules     uint32
 	// ofProductOrFeed is set for an item that an error page cannot have, whatever it shows.
 	ofProductOrFeed bool
+	// product is what a price or a stock is held to, or empty.
+	product string
 }
 
 func (compiled) CompiledItem() {}
+
+// Holding implements source.Holder.
+func (c compiled) Holding(product string) source.Item {
+	c.product = product
+	return c
+}
 
 // Compile implements source.Reader.
 func (Reader) Compile(item *peercqv1.QuerySpec, rules uint32) (source.Item, error) {
@@ -94,7 +102,7 @@ func (d *document) Find(item source.Item) source.Finding {
 	if isList && wanted.isJQ {
 		from = d.records
 	}
-	result, err := wanted.extractor.Extract(from)
+	result, err := wanted.extractor.ExtractHeld(from, wanted.product)
 	noLines := from == d.body && len(d.response.Body) == 0
 	switch {
 	case d.response.Accepted != "" && (err != nil || wanted.ofProductOrFeed):
@@ -117,6 +125,9 @@ func (d *document) Find(item source.Item) source.Finding {
 
 func observation(result extract.Result) *cqpb.Observation {
 	seen := &cqpb.Observation{Text: source.ValidText(result.Text)}
+	seen.Origin = source.ValidText(result.Origin)
+	seen.Doubt = source.ValidText(result.Doubt)
+	seen.Product = source.ValidText(result.Product)
 	if result.HasNumber {
 		seen.Value = new(result.Number)
 	}

@@ -479,7 +479,9 @@ type Grant struct {
 	// The rules to read by. An owner of the first release names none, and gets its own.
 	Rules uint32 `protobuf:"varint,9,opt,name=rules,proto3" json:"rules,omitempty"`
 	// The owner wants Observation.released too.
-	Compare       bool `protobuf:"varint,10,opt,name=compare,proto3" json:"compare,omitempty"`
+	Compare bool `protobuf:"varint,10,opt,name=compare,proto3" json:"compare,omitempty"`
+	// State.product: what a price or a stock must be of.
+	Product       string `protobuf:"bytes,13,opt,name=product,proto3" json:"product,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -584,6 +586,13 @@ func (x *Grant) GetCompare() bool {
 	return false
 }
 
+func (x *Grant) GetProduct() string {
+	if x != nil {
+		return x.Product
+	}
+	return ""
+}
+
 // Observation is the result of one fetch and extraction.
 type Observation struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
@@ -597,7 +606,13 @@ type Observation struct {
 	// The rules that it was read by; zero for those of the first release.
 	Rules uint32 `protobuf:"varint,6,opt,name=rules,proto3" json:"rules,omitempty"`
 	// What the first release's rules make of the same response, if that was asked for.
-	Released      *Observation `protobuf:"bytes,7,opt,name=released,proto3" json:"released,omitempty"`
+	Released *Observation `protobuf:"bytes,7,opt,name=released,proto3" json:"released,omitempty"`
+	// Where a price or a stock was found, or why a number other than the first was
+	// taken, and how else it could be read. Neither makes an observation news.
+	Origin string `protobuf:"bytes,10,opt,name=origin,proto3" json:"origin,omitempty"`
+	Doubt  string `protobuf:"bytes,11,opt,name=doubt,proto3" json:"doubt,omitempty"`
+	// The identity of the product that a price or a stock is of. Only the reader understands it.
+	Product       string `protobuf:"bytes,12,opt,name=product,proto3" json:"product,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -679,6 +694,27 @@ func (x *Observation) GetReleased() *Observation {
 		return x.Released
 	}
 	return nil
+}
+
+func (x *Observation) GetOrigin() string {
+	if x != nil {
+		return x.Origin
+	}
+	return ""
+}
+
+func (x *Observation) GetDoubt() string {
+	if x != nil {
+		return x.Doubt
+	}
+	return ""
+}
+
+func (x *Observation) GetProduct() string {
+	if x != nil {
+		return x.Product
+	}
+	return ""
 }
 
 // FeedEntry is one entry of a feed.
@@ -854,7 +890,9 @@ type ObserveResponse struct {
 	// The new State.settled.
 	Settled uint64 `protobuf:"fixed64,1,opt,name=settled,proto3" json:"settled,omitempty"`
 	// Failed checks in a row. A condition may have failed on a good observation.
-	Failures      uint32 `protobuf:"varint,2,opt,name=failures,proto3" json:"failures,omitempty"`
+	Failures uint32 `protobuf:"varint,2,opt,name=failures,proto3" json:"failures,omitempty"`
+	// The new State.product.
+	Product       string `protobuf:"bytes,10,opt,name=product,proto3" json:"product,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -901,6 +939,13 @@ func (x *ObserveResponse) GetFailures() uint32 {
 		return x.Failures
 	}
 	return 0
+}
+
+func (x *ObserveResponse) GetProduct() string {
+	if x != nil {
+		return x.Product
+	}
+	return ""
 }
 
 // ProgressRequest asks an executor for what it alone knows of a query.
@@ -1045,6 +1090,8 @@ type CheckRequest struct {
 	Items         [][]byte `protobuf:"bytes,2,rep,name=items,proto3" json:"items,omitempty"`
 	TimeoutMillis uint32   `protobuf:"varint,3,opt,name=timeout_millis,json=timeoutMillis,proto3" json:"timeout_millis,omitempty"`
 	User          string   `protobuf:"bytes,4,opt,name=user,proto3" json:"user,omitempty"`
+	// For each item, the product that it is held to. It may be shorter than items.
+	Products []string `protobuf:"bytes,10,rep,name=products,proto3" json:"products,omitempty"`
 	// The time of the check, if the request is a template.
 	UnixMillis    int64 `protobuf:"varint,12,opt,name=unix_millis,json=unixMillis,proto3" json:"unix_millis,omitempty"`
 	unknownFields protoimpl.UnknownFields
@@ -1107,6 +1154,13 @@ func (x *CheckRequest) GetUser() string {
 		return x.User
 	}
 	return ""
+}
+
+func (x *CheckRequest) GetProducts() []string {
+	if x != nil {
+		return x.Products
+	}
+	return nil
 }
 
 func (x *CheckRequest) GetUnixMillis() int64 {
@@ -1532,7 +1586,7 @@ const file_peercq_cq_v1_peer_proto_rawDesc = "" +
 	"\x0ebehind_seconds\x18\x03 \x01(\rR\rbehindSeconds\"4\n" +
 	"\bHandover\x12\x14\n" +
 	"\x05epoch\x18\x01 \x01(\x04R\x05epoch\x12\x12\n" +
-	"\x04peer\x18\x02 \x01(\fR\x04peer\"\xaa\x02\n" +
+	"\x04peer\x18\x02 \x01(\fR\x04peer\"\xc4\x02\n" +
 	"\x05Grant\x12\x14\n" +
 	"\x05epoch\x18\x01 \x01(\x04R\x05epoch\x12(\n" +
 	"\x04spec\x18\x02 \x01(\v2\x14.peercq.v1.QuerySpecR\x04spec\x12\x18\n" +
@@ -1545,7 +1599,8 @@ const file_peercq_cq_v1_peer_proto_rawDesc = "" +
 	"\x12failed_seconds_ago\x18\b \x01(\rR\x10failedSecondsAgo\x12\x14\n" +
 	"\x05rules\x18\t \x01(\rR\x05rules\x12\x18\n" +
 	"\acompare\x18\n" +
-	" \x01(\bR\acompare\"\x8f\x02\n" +
+	" \x01(\bR\acompare\x12\x18\n" +
+	"\aproduct\x18\r \x01(\tR\aproduct\"\xd7\x02\n" +
 	"\vObservation\x12\x14\n" +
 	"\x05error\x18\x01 \x01(\tR\x05error\x12\x12\n" +
 	"\x04text\x18\x02 \x01(\tR\x04text\x12\x19\n" +
@@ -1553,7 +1608,11 @@ const file_peercq_cq_v1_peer_proto_rawDesc = "" +
 	"\aentries\x18\x04 \x03(\v2\x17.peercq.cq.v1.FeedEntryR\aentries\x121\n" +
 	"\x06report\x18\x05 \x01(\v2\x19.peercq.cq.v1.ObservationR\x06report\x12\x14\n" +
 	"\x05rules\x18\x06 \x01(\rR\x05rules\x125\n" +
-	"\breleased\x18\a \x01(\v2\x19.peercq.cq.v1.ObservationR\breleasedB\b\n" +
+	"\breleased\x18\a \x01(\v2\x19.peercq.cq.v1.ObservationR\breleased\x12\x16\n" +
+	"\x06origin\x18\n" +
+	" \x01(\tR\x06origin\x12\x14\n" +
+	"\x05doubt\x18\v \x01(\tR\x05doubt\x12\x18\n" +
+	"\aproduct\x18\f \x01(\tR\aproductB\b\n" +
 	"\x06_value\"\xaf\x01\n" +
 	"\tFeedEntry\x12\x0e\n" +
 	"\x02id\x18\x01 \x01(\tR\x02id\x12\x14\n" +
@@ -1567,10 +1626,12 @@ const file_peercq_cq_v1_peer_proto_rawDesc = "" +
 	"\x0eObserveRequest\x12\x14\n" +
 	"\x05epoch\x18\x01 \x01(\x04R\x05epoch\x12\x1a\n" +
 	"\bsequence\x18\x02 \x01(\x04R\bsequence\x12;\n" +
-	"\vobservation\x18\x03 \x01(\v2\x19.peercq.cq.v1.ObservationR\vobservation\"G\n" +
+	"\vobservation\x18\x03 \x01(\v2\x19.peercq.cq.v1.ObservationR\vobservation\"a\n" +
 	"\x0fObserveResponse\x12\x18\n" +
 	"\asettled\x18\x01 \x01(\x06R\asettled\x12\x1a\n" +
-	"\bfailures\x18\x02 \x01(\rR\bfailures\"'\n" +
+	"\bfailures\x18\x02 \x01(\rR\bfailures\x12\x18\n" +
+	"\aproduct\x18\n" +
+	" \x01(\tR\aproduct\"'\n" +
 	"\x0fProgressRequest\x12\x14\n" +
 	"\x05epoch\x18\x01 \x01(\x04R\x05epoch\"\x89\x02\n" +
 	"\x10ProgressResponse\x129\n" +
@@ -1582,12 +1643,14 @@ const file_peercq_cq_v1_peer_proto_rawDesc = "" +
 	"\bfailures\x18\x04 \x01(\rR\bfailures\x12\x12\n" +
 	"\x04late\x18\x05 \x01(\tR\x04late\x129\n" +
 	"\n" +
-	"late_since\x18\x06 \x01(\v2\x1a.google.protobuf.TimestampR\tlateSince\"\xb0\x01\n" +
+	"late_since\x18\x06 \x01(\v2\x1a.google.protobuf.TimestampR\tlateSince\"\xcc\x01\n" +
 	"\fCheckRequest\x12.\n" +
 	"\arequest\x18\x01 \x01(\v2\x14.peercq.v1.QuerySpecR\arequest\x12\x14\n" +
 	"\x05items\x18\x02 \x03(\fR\x05items\x12%\n" +
 	"\x0etimeout_millis\x18\x03 \x01(\rR\rtimeoutMillis\x12\x12\n" +
-	"\x04user\x18\x04 \x01(\tR\x04user\x12\x1f\n" +
+	"\x04user\x18\x04 \x01(\tR\x04user\x12\x1a\n" +
+	"\bproducts\x18\n" +
+	" \x03(\tR\bproducts\x12\x1f\n" +
 	"\vunix_millis\x18\f \x01(\x03R\n" +
 	"unixMillis\"\x84\x01\n" +
 	"\rCheckResponse\x124\n" +

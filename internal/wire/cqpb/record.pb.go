@@ -151,7 +151,11 @@ type State struct {
 	// take three failures for a query whose user has been told.
 	UncountedFailure bool `protobuf:"varint,25,opt,name=uncounted_failure,json=uncountedFailure,proto3" json:"uncounted_failure,omitempty"`
 	// Which rules have read the source. Absent for those of the first release.
-	Reading       *Reading `protobuf:"bytes,35,opt,name=reading,proto3" json:"reading,omitempty"`
+	Reading *Reading `protobuf:"bytes,35,opt,name=reading,proto3" json:"reading,omitempty"`
+	// Those of the observation that gave the text. Later checks are held to the product.
+	Origin        string `protobuf:"bytes,40,opt,name=origin,proto3" json:"origin,omitempty"`
+	Doubt         string `protobuf:"bytes,41,opt,name=doubt,proto3" json:"doubt,omitempty"`
+	Product       string `protobuf:"bytes,42,opt,name=product,proto3" json:"product,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -366,6 +370,27 @@ func (x *State) GetReading() *Reading {
 		return x.Reading
 	}
 	return nil
+}
+
+func (x *State) GetOrigin() string {
+	if x != nil {
+		return x.Origin
+	}
+	return ""
+}
+
+func (x *State) GetDoubt() string {
+	if x != nil {
+		return x.Doubt
+	}
+	return ""
+}
+
+func (x *State) GetProduct() string {
+	if x != nil {
+		return x.Product
+	}
+	return ""
 }
 
 // Reading says by which rules a State was read. A peer of the first release carries
@@ -678,7 +703,7 @@ const file_peercq_cq_v1_record_proto_rawDesc = "" +
 	"generation\x18\x03 \x01(\x06R\n" +
 	"generation\x124\n" +
 	"\acreated\x18\x04 \x01(\v2\x1a.google.protobuf.TimestampR\acreated\x12,\n" +
-	"\x06sealed\x18\x05 \x01(\v2\x14.peercq.v1.QuerySpecR\x06sealed\"\xca\x06\n" +
+	"\x06sealed\x18\x05 \x01(\v2\x14.peercq.v1.QuerySpecR\x06sealed\"\x92\a\n" +
 	"\x05State\x12\x1e\n" +
 	"\n" +
 	"generation\x18\x01 \x01(\x06R\n" +
@@ -713,7 +738,10 @@ const file_peercq_cq_v1_record_proto_rawDesc = "" +
 	"\x0ehistory_length\x18\x17 \x01(\x04R\rhistoryLength\x12\x18\n" +
 	"\acommand\x18\x18 \x01(\x04R\acommand\x12+\n" +
 	"\x11uncounted_failure\x18\x19 \x01(\bR\x10uncountedFailure\x12/\n" +
-	"\areading\x18# \x01(\v2\x15.peercq.cq.v1.ReadingR\areadingB\b\n" +
+	"\areading\x18# \x01(\v2\x15.peercq.cq.v1.ReadingR\areading\x12\x16\n" +
+	"\x06origin\x18( \x01(\tR\x06origin\x12\x14\n" +
+	"\x05doubt\x18) \x01(\tR\x05doubt\x12\x18\n" +
+	"\aproduct\x18* \x01(\tR\aproductB\b\n" +
 	"\x06_valueB\a\n" +
 	"\x05_base\"\xc5\x01\n" +
 	"\aReading\x12\x14\n" +

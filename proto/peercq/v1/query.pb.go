@@ -844,7 +844,7 @@ type Query struct {
 	Executor string `protobuf:"bytes,5,opt,name=executor,proto3" json:"executor,omitempty"`
 	// The remembered text. Listings cut it short.
 	Text string `protobuf:"bytes,6,opt,name=text,proto3" json:"text,omitempty"`
-	// The first number in the text, if it has one.
+	// The number that stands for the text, if it has one.
 	Value     *float64               `protobuf:"fixed64,7,opt,name=value,proto3,oneof" json:"value,omitempty"`
 	LastCheck *timestamppb.Timestamp `protobuf:"bytes,8,opt,name=last_check,json=lastCheck,proto3" json:"last_check,omitempty"`
 	// Why the last check failed; empty if it did not.
@@ -869,7 +869,14 @@ type Query struct {
 	// Why a check is overdue; empty if none is. A query that would be "active" is then "late".
 	Late string `protobuf:"bytes,20,opt,name=late,proto3" json:"late,omitempty"`
 	// When that check was due.
-	LateSince     *timestamppb.Timestamp `protobuf:"bytes,21,opt,name=late_since,json=lateSince,proto3" json:"late_since,omitempty"`
+	LateSince *timestamppb.Timestamp `protobuf:"bytes,21,opt,name=late_since,json=lateSince,proto3" json:"late_since,omitempty"`
+	// Where a price or a stock was found, or why the value is not the text's first
+	// number. It is that of the last check that had news, as is doubt.
+	Origin string `protobuf:"bytes,30,opt,name=origin,proto3" json:"origin,omitempty"`
+	// Why the value may be wrong; empty if nothing says so.
+	Doubt string `protobuf:"bytes,31,opt,name=doubt,proto3" json:"doubt,omitempty"`
+	// The name of the product that a price or a stock is held to.
+	Product       string `protobuf:"bytes,32,opt,name=product,proto3" json:"product,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -1049,6 +1056,27 @@ func (x *Query) GetLateSince() *timestamppb.Timestamp {
 		return x.LateSince
 	}
 	return nil
+}
+
+func (x *Query) GetOrigin() string {
+	if x != nil {
+		return x.Origin
+	}
+	return ""
+}
+
+func (x *Query) GetDoubt() string {
+	if x != nil {
+		return x.Doubt
+	}
+	return ""
+}
+
+func (x *Query) GetProduct() string {
+	if x != nil {
+		return x.Product
+	}
+	return ""
 }
 
 // QueryPlacement is the outcome of relaxed matching.
@@ -1528,7 +1556,11 @@ type TryQueryResponse struct {
 	// Whether the condition holds. Absent if it needs an earlier check.
 	ConditionHolds *bool `protobuf:"varint,3,opt,name=condition_holds,json=conditionHolds,proto3,oneof" json:"condition_holds,omitempty"`
 	// What the report part gives.
-	Report        string `protobuf:"bytes,4,opt,name=report,proto3" json:"report,omitempty"`
+	Report string `protobuf:"bytes,4,opt,name=report,proto3" json:"report,omitempty"`
+	// Where a price or a stock was found, or why the value is not the text's first number.
+	Origin string `protobuf:"bytes,5,opt,name=origin,proto3" json:"origin,omitempty"`
+	// Why the value may be wrong; empty if nothing says so.
+	Doubt         string `protobuf:"bytes,6,opt,name=doubt,proto3" json:"doubt,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -1587,6 +1619,20 @@ func (x *TryQueryResponse) GetConditionHolds() bool {
 func (x *TryQueryResponse) GetReport() string {
 	if x != nil {
 		return x.Report
+	}
+	return ""
+}
+
+func (x *TryQueryResponse) GetOrigin() string {
+	if x != nil {
+		return x.Origin
+	}
+	return ""
+}
+
+func (x *TryQueryResponse) GetDoubt() string {
+	if x != nil {
+		return x.Doubt
 	}
 	return ""
 }
@@ -2512,7 +2558,7 @@ const file_peercq_v1_query_proto_rawDesc = "" +
 	"\x05after\x18\x01 \x01(\tR\x05after\x12\x0e\n" +
 	"\x02at\x18\x02 \x01(\tR\x02at\x12\x14\n" +
 	"\x05count\x18\x03 \x01(\x05R\x05count\x12\x12\n" +
-	"\x04when\x18\x04 \x01(\tR\x04when\"\xf9\x05\n" +
+	"\x04when\x18\x04 \x01(\tR\x04when\"\xc1\x06\n" +
 	"\x05Query\x12\x12\n" +
 	"\x04name\x18\x01 \x01(\tR\x04name\x12\x10\n" +
 	"\x03url\x18\x02 \x01(\tR\x03url\x12\x14\n" +
@@ -2540,7 +2586,10 @@ const file_peercq_v1_query_proto_rawDesc = "" +
 	"\x02id\x18\x13 \x01(\tR\x02id\x12\x12\n" +
 	"\x04late\x18\x14 \x01(\tR\x04late\x129\n" +
 	"\n" +
-	"late_since\x18\x15 \x01(\v2\x1a.google.protobuf.TimestampR\tlateSinceB\b\n" +
+	"late_since\x18\x15 \x01(\v2\x1a.google.protobuf.TimestampR\tlateSince\x12\x16\n" +
+	"\x06origin\x18\x1e \x01(\tR\x06origin\x12\x14\n" +
+	"\x05doubt\x18\x1f \x01(\tR\x05doubt\x12\x18\n" +
+	"\aproduct\x18  \x01(\tR\aproductB\b\n" +
 	"\x06_value\"\x9d\x01\n" +
 	"\x0eQueryPlacement\x12\x16\n" +
 	"\x06reason\x18\x01 \x01(\tR\x06reason\x12=\n" +
@@ -2577,12 +2626,14 @@ const file_peercq_v1_query_proto_rawDesc = "" +
 	"\x14ApplyQueriesResponse\x123\n" +
 	"\boutcomes\x18\x01 \x03(\v2\x17.peercq.v1.QueryOutcomeR\boutcomes\"=\n" +
 	"\x0fTryQueryRequest\x12*\n" +
-	"\x05query\x18\x01 \x01(\v2\x14.peercq.v1.QuerySpecR\x05query\"\xa5\x01\n" +
+	"\x05query\x18\x01 \x01(\v2\x14.peercq.v1.QuerySpecR\x05query\"\xd3\x01\n" +
 	"\x10TryQueryResponse\x12\x12\n" +
 	"\x04text\x18\x01 \x01(\tR\x04text\x12\x19\n" +
 	"\x05value\x18\x02 \x01(\x01H\x00R\x05value\x88\x01\x01\x12,\n" +
 	"\x0fcondition_holds\x18\x03 \x01(\bH\x01R\x0econditionHolds\x88\x01\x01\x12\x16\n" +
-	"\x06report\x18\x04 \x01(\tR\x06reportB\b\n" +
+	"\x06report\x18\x04 \x01(\tR\x06report\x12\x16\n" +
+	"\x06origin\x18\x05 \x01(\tR\x06origin\x12\x14\n" +
+	"\x05doubt\x18\x06 \x01(\tR\x05doubtB\b\n" +
 	"\x06_valueB\x12\n" +
 	"\x10_condition_holds\"\xc2\x02\n" +
 	"\x12ListQueriesRequest\x12\x1b\n" +

@@ -1,8 +1,12 @@
 // Package number reads numbers as people write them.
+//
+// This file has the spelling of one number. All finds a text's numbers with their
+// currencies, settle decides what 1.299 means, and Value chooses among them.
 package number
 
 import (
 	"math"
+	"regexp"
 	"strconv"
 	"strings"
 	"unicode"
@@ -12,22 +16,30 @@ import (
 	"golang.org/x/text/message"
 )
 
-// First returns the first number in text. Only for a spelling such as 1.299,
-// which could be either, does it ask whether the decimal mark is '.' or ','.
+// First returns the first number in text, and takes no notice of currencies. Only
+// for a spelling such as 1.299, which could be either, does it ask whether the
+// decimal mark is '.' or ','.
 func First(text string, decimalMark func() rune) (value float64, ok bool) {
 	start := strings.IndexFunc(text, unicode.IsDigit)
 	if start < 0 {
 		return 0, false
 	}
+	value, _, ok = spell(text, start, readGroups(text[start:], tight), decimalMark)
+	return value, ok
+}
+
+// spell works out the number whose digits begin at start, and where it ends.
+func spell(text string, start int, groups []group, decimalMark func() rune) (value float64, end int, ok bool) {
 	before := text[:start]
-	groups := readGroups(text[start:])
 	if mark, ok := dashedCents(text[start+groups[len(groups)-1].end:]); ok {
 		decimalMark = func() rune { return mark }
 	}
 	var whole, fraction string
 	var last group
 	if lead, bare := cutBareMark(before); bare && len(groups) == 1 {
-		before, fraction, last = lead, groups[0].digits, groups[0]
+		before = lead
+		last = groups[0]
+		fraction = last.digits
 	} else {
 		count, hasFraction := split(groups, decimalMark)
 		for _, last = range groups[:count] {
@@ -38,14 +50,16 @@ func First(text string, decimalMark func() rune) (value float64, ok bool) {
 			fraction = last.digits
 		}
 	}
-	value, err := strconv.ParseFloat("0"+whole+"."+fraction+exponent(text[start+last.end:]), 64)
+	power := exponent(text[start+last.end:])
+	end = start + last.end + len(power)
+	value, err := strconv.ParseFloat("0"+whole+"."+fraction+power, 64)
 	if err != nil || math.IsInf(value, 0) {
-		return 0, false
+		return 0, end, false
 	}
 	if value != 0 && endsInMinus(before) {
 		value = -value
 	}
-	return value, true
+	return value, end, true
 }
 
 // MarkOf is the decimal mark of a language tag such as "de-CH", by the Unicode
@@ -94,7 +108,18 @@ func markFor(r rune) rune {
 	return 0
 }
 
-func readGroups(text string) []group {
+// spacing says whether a mark may have spaces around it, as in "$64. 85".
+type spacing bool
+
+const (
+	tight spacing = false
+	loose spacing = true
+)
+
+// looseMark is a mark with spaces, before cents or before the rest of "1. 299,00".
+var looseMark = regexp.MustCompile(`^( ?[.,] ?|€ )(?:\d\d(?:$|[^\d.,%]|[.,](?:$|\D))|\d{3}[.,]\d\d(?:$|\D))`)
+
+func readGroups(text string, spaces spacing) []group {
 	var groups []group
 	var mark rune
 	for at := 0; len(groups) < maxGroups; {
@@ -111,8 +136,15 @@ func readGroups(text string) []group {
 			break // 99€79€ is two prices
 		}
 		groups = append(groups, group{mark, string(digits), at})
-		if mark = markFor(r); mark == 0 {
+		mark = markFor(r)
+		if mark == 0 {
 			break
+		}
+		if spaces == loose {
+			if match := looseMark.FindStringSubmatch(text[at:min(at+12, len(text))]); match != nil {
+				mark, _ = utf8.DecodeRuneInString(strings.TrimSpace(match[1]))
+				size = len(match[1])
+			}
 		}
 		at += size
 	}

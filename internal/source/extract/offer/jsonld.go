@@ -1,141 +1,98 @@
 package offer
 
 import (
-	"cmp"
 	"encoding/json"
+	"errors"
+	"html"
+	"maps"
 	"regexp"
+	"slices"
 	"strconv"
 	"strings"
+
+	"github.com/peercq/peercq/internal/source/extract/sandbox"
 )
 
 var trailingComma = regexp.MustCompile(`,\s*([}\]])`)
 
-// FromJSONLD reads the first product that has offers. It forgives line breaks in
-// strings, trailing commas and comment wrappers, and skips a block beyond repair.
-func FromJSONLD(blocks []string) Offer {
-	var things []any
+// readJSONLD gives the things at the top of each block. It forgives line breaks in
+// strings, trailing commas, wrappers and whatever follows a value, and skips a
+// block beyond repair.
+func readJSONLD(blocks []string, allowance *sandbox.Allowance) []*thing {
+	top := newThing(nil)
 	for _, block := range blocks {
-		var root any
-		if json.Unmarshal([]byte(block), &root) == nil || json.Unmarshal(repair(block), &root) == nil {
-			things = appendThings(things, root)
+		allowance.Spend(10 * len(block))
+		values := decodeAll(block)
+		if len(values) == 0 {
+			values = decodeAll(repair(block))
+		}
+		for _, decoded := range values {
+			top.addJSON("", decoded)
 		}
 	}
-	byID := map[string]map[string]any{}
-	for _, thing := range things {
-		if id := text(thing, "@id"); id != "" && len(thing.(map[string]any)) > 1 {
-			byID[id] = thing.(map[string]any)
-		}
-	}
-	// Products come first: a page may also offer a newsletter or a delivery.
-	for _, productsOnly := range []bool{true, false} {
-		for _, thing := range things {
-			if productsOnly && !hasType(thing, "Product") {
-				continue
-			}
-			var offer Offer
-			offer.addThing(thing, byID, 0)
-			if offer != (Offer{}) {
-				return offer
-			}
-		}
-	}
-	return Offer{}
+	return top.things("")
 }
 
-func repair(block string) []byte {
-	for _, wrapper := range []string{"<![CDATA[", "]]>"} {
-		block = strings.Replace(block, wrapper, "", 1)
-	}
-	start, end := strings.IndexAny(block, "{["), strings.LastIndexAny(block, "}]")
-	if start < 0 || end < start {
-		return nil
-	}
-	block = strings.Map(func(r rune) rune { return max(r, ' ') }, block[start:end+1])
-	return []byte(trailingComma.ReplaceAllString(block, "$1"))
-}
-
-// appendThings lists what the page is about, and not the related products that
-// it mentions in lists.
-func appendThings(things []any, value any) []any {
-	for _, thing := range each(value) {
-		if object, ok := thing.(map[string]any); ok {
-			things = append(things, object)
-			for _, key := range []string{"@graph", "mainEntity", "object"} {
-				things = appendThings(things, object[key])
-			}
+// decodeAll reads values for as long as they follow each other.
+func decodeAll(text string) []any {
+	var values []any
+	for {
+		decoded, length := decodeFirst(text)
+		if decoded == nil {
+			return values
 		}
-	}
-	return things
-}
-
-// maxLinks bounds the references that are followed, which may form a cycle.
-const maxLinks = 4
-
-func (o *Offer) addThing(thing any, byID map[string]map[string]any, depth int) {
-	object, ok := thing.(map[string]any)
-	if !ok || depth > maxLinks {
-		return
-	}
-	if target := byID[text(object, "@id")]; target != nil && len(object) == 1 {
-		object = target
-		// Each is read once, or a few references could stand for billions.
-		delete(byID, text(object, "@id"))
-	}
-	currency := text(object, "priceCurrency")
-	o.addStock(text(object, "availability"))
-	if price := cmp.Or(text(object, "price"), text(object, "lowPrice")); price != "" {
-		o.addPrice(price, currency, machineMark)
-	} else {
-		for _, specification := range each(object["priceSpecification"]) {
-			if isAskingPrice(specification) {
-				o.addPrice(text(specification, "price"), cmp.Or(text(specification, "priceCurrency"), currency), machineMark)
-			}
-		}
-	}
-	for _, key := range []string{"offers", "Offers", "hasVariant"} {
-		for _, inner := range each(object[key]) {
-			o.addThing(inner, byID, depth+1)
-		}
+		values = append(values, decoded)
+		text = strings.TrimLeft(text[length:], ",; \t\r\n")
 	}
 }
 
-// isAskingPrice is false for a price that is struck through or suggested, one
-// for members only, and a charge for delivery or payment.
-func isAskingPrice(specification any) bool {
-	object, _ := specification.(map[string]any)
-	kind := lastSegment(text(object, "priceType"))
-	return (kind == "" || kind == "SalePrice") && object["validForMemberTier"] == nil && !hasType(object, "Charge")
-}
-
-// each lists a property's values: JSON-LD writes a single one without its array.
-func each(value any) []any {
-	if list, ok := value.([]any); ok || value == nil {
-		return list
+// decodeFirst gives nil unless a text starts with a value. Length is how far it has read.
+func decodeFirst(text string) (decoded any, length int) {
+	decoder := json.NewDecoder(strings.NewReader(text))
+	decoder.UseNumber()
+	err := decoder.Decode(&decoded)
+	if syntax, ok := errors.AsType[*json.SyntaxError](err); ok {
+		return nil, int(syntax.Offset)
 	}
-	return []any{value}
+	if err != nil {
+		return nil, len(text)
+	}
+	return decoded, int(decoder.InputOffset())
 }
 
-func text(thing any, key string) string {
-	object, _ := thing.(map[string]any)
-	for _, value := range each(object[key]) {
-		switch value := value.(type) {
-		case string:
-			return value
-		case float64:
-			return strconv.FormatFloat(value, 'f', -1, 64)
-		case map[string]any:
-			return cmp.Or(text(value, "@value"), text(value, "@id"))
+func repair(block string) string {
+	block = strings.Replace(block, "<![CDATA[", "", 1)
+	start := strings.IndexAny(block, "{[")
+	if start < 0 {
+		return ""
+	}
+	block = block[start:]
+	if !strings.Contains(block, `"`) {
+		// A template has escaped it as if it were text.
+		block = html.UnescapeString(block)
+	}
+	block = strings.Map(func(r rune) rune { return max(r, ' ') }, block)
+	return trailingComma.ReplaceAllString(block, "$1")
+}
+
+// addJSON adds a decoded value. An array is the key's several values.
+func (t *thing) addJSON(key string, decoded any) {
+	switch decoded := decoded.(type) {
+	case string:
+		t.add(key, value{text: strings.TrimSpace(decoded)})
+	case bool:
+		t.add(key, value{text: strconv.FormatBool(decoded)})
+	case json.Number:
+		t.add(key, value{text: string(decoded), isNumber: true})
+	case []any:
+		for _, element := range decoded {
+			t.addJSON(key, element)
 		}
-	}
-	return ""
-}
-
-func hasType(thing any, word string) bool {
-	object, _ := thing.(map[string]any)
-	for _, kind := range each(object["@type"]) {
-		if name, ok := kind.(string); ok && strings.Contains(name, word) {
-			return true
+	case map[string]any:
+		inner := newThing(nil)
+		for _, name := range slices.Sorted(maps.Keys(decoded)) {
+			inner.addJSON(term(name), decoded[name])
 		}
+		t.add(key, value{thing: inner})
 	}
-	return false
 }

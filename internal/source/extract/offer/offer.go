@@ -1,12 +1,13 @@
-// Package offer reads the price and the stock that a product page states for
-// machines: in JSON-LD, microdata or OpenGraph.
 package offer
 
 import (
 	"strings"
 	"unicode"
 
+	"golang.org/x/net/html"
+
 	"github.com/peercq/peercq/internal/source/extract/number"
+	"github.com/peercq/peercq/internal/source/extract/sandbox"
 )
 
 // Stock is a product's availability. A greater one is nearer to being delivered.
@@ -25,58 +26,81 @@ func (s Stock) String() string {
 	return [...]string{"unknown", "out of stock", "back order", "pre-order", "in stock"}[s]
 }
 
-// Offer is the best that a product's offers add up to: the lowest price and the
-// best stock. Their order on the page therefore changes nothing.
-type Offer struct {
+// Reading is a price or a stock, with what is known about it.
+type Reading struct {
 	Price    float64
-	HasPrice bool
 	Currency string
 	Stock    Stock
+	// Origin says where it was found. Doubt says why it may be wrong, or is empty.
+	Origin, Doubt string
+	// Product is the identity to hold to at the next check. It is empty if the page names none.
+	Product string
 }
 
-// Or fills in from other what the offer lacks.
-func (o Offer) Or(other Offer) Offer {
-	if !o.HasPrice || o.Price == 0 && other.HasPrice {
-		o.Price, o.HasPrice, o.Currency = other.Price, other.HasPrice, other.Currency
-	}
-	if o.Stock == Unknown {
-		o.Stock = other.Stock
-	}
-	return o
+// Origins, as users read them.
+const (
+	fromJSONLD    = "JSON-LD"
+	fromMicrodata = "microdata"
+	fromOpenGraph = "OpenGraph"
+	fromPlatform  = "the shop platform's data in the page"
+	fromScript    = "data in a script"
+	fromTitle     = "the amount that stands with the title"
+)
+
+// Page is what one page says of products. One goroutine uses it at a time.
+type Page struct {
+	address   address
+	locale    number.Locale
+	allowance *sandbox.Allowance
+
+	// root and shown are nil for a source that is JSON.
+	root  *html.Node
+	shown *shown
+	// titles are what the page calls itself, and products what its markup states.
+	titles   []string
+	products []product
+	// openGraph describes the page as a whole, so it belongs to no product by name.
+	openGraph product
+	scripts   []string
 }
 
-// addPrice keeps the lowest price in the first currency. Shops write 0 for a
-// variant that they do not sell, so it counts only when there is no other.
-func (o *Offer) addPrice(text, currency string, decimalMark func() rune) {
-	price, ok := number.First(text, decimalMark)
-	currency = strings.ToUpper(strings.TrimSpace(currency))
-	if !ok || price < 0 || o.Currency != "" && currency != "" && currency != o.Currency {
-		return
-	}
-	if !o.HasPrice || o.Price == 0 || price > 0 && price < o.Price {
-		o.Price, o.HasPrice = price, true
-	}
-	if len(currency) == 3 {
-		o.Currency = currency
-	}
+// FromJSON reads a source that is JSON-LD, or a shop platform's product.
+func FromJSON(text, url string, locale number.Locale, allowance *sandbox.Allowance) *Page {
+	p := &Page{address: parseAddress(url), locale: locale, allowance: allowance, scripts: []string{text}}
+	p.addProducts(readJSONLD([]string{text}, allowance), fromJSONLD)
+	return p
 }
 
-func (o *Offer) addStock(text string) {
+// FromHTML reads a page.
+func FromHTML(root *html.Node, url string, locale number.Locale, allowance *sandbox.Allowance) *Page {
+	p := &Page{address: parseAddress(url), locale: locale, allowance: allowance, root: root}
+	head := readHead(root, allowance)
+	p.scripts = head.scripts
+	p.openGraph = p.readOpenGraph(head.meta)
+	p.addProducts(readJSONLD(head.jsonLD, allowance), fromJSONLD)
+	p.addProducts(readMicrodata(root, allowance), fromMicrodata)
+
+	for _, title := range []string{head.title, head.meta["og:title"], head.meta["twitter:title"]} {
+		if title != "" {
+			p.titles = append(p.titles, title)
+		}
+	}
+	p.shown = newShown(root, p.titles, allowance)
+	return p
+}
+
+// statedStock reads a word of schema.org or OpenGraph, or else of a person.
+func statedStock(text string) Stock {
 	word := strings.Map(func(r rune) rune {
 		if !unicode.IsLetter(r) {
 			return -1
 		}
 		return unicode.ToLower(r)
 	}, lastSegment(text))
-	o.Stock = max(o.Stock, stockWords[word])
-}
-
-var stockWords = map[string]Stock{
-	"instock": InStock, "limitedavailability": InStock, "onlineonly": InStock, "instoreonly": InStock, "available": InStock,
-	"preorder": PreOrder, "presale": PreOrder, "pending": PreOrder,
-	"backorder": BackOrder, "madetoorder": BackOrder, "availablefororder": BackOrder,
-	"outofstock": OutOfStock, "soldout": OutOfStock, "discontinued": OutOfStock, "reserved": OutOfStock,
-	"oos": OutOfStock, "unavailable": OutOfStock,
+	if stock, known := stockTerms[word]; known {
+		return stock
+	}
+	return stockInWords(text)
 }
 
 // lastSegment turns https://schema.org/InStock and schema:InStock into InStock.
@@ -85,5 +109,5 @@ func lastSegment(name string) string {
 	return name[strings.LastIndexAny(name, "/:#")+1:]
 }
 
-// machineMark is the decimal mark that schema.org and OpenGraph prescribe.
-func machineMark() rune { return '.' }
+// term is lastSegment in lower case, since shops write names in any.
+func term(name string) string { return strings.ToLower(lastSegment(name)) }

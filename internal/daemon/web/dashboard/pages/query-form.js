@@ -85,12 +85,14 @@ function fields(values, existing, signal) {
   ];
 }
 
-function extracted({ text, value, condition_holds: holds, report }) {
+function extracted({ text, value, origin, doubt, condition_holds: holds, report }) {
   return [
     h("pre.scroll", { tabindex: 0 }, text || "(no text)"),
     facts([
       // As a condition would write it: "1,299" means two things to two readers.
       ["Number", value === undefined ? "none in this text" : h("code", {}, `value = ${value}`)],
+      ["From", origin],
+      ["Doubt", doubt && h("strong", {}, doubt)],
       ["Condition", holds === undefined ? "is judged from the second check on" : holds ? "holds now, so you would be told at once" : "does not hold now"],
       ["Report", report && h("pre.scroll", {}, report)],
     ]),

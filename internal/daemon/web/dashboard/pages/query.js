@@ -70,11 +70,14 @@ function trend(points) {
   return `${now > before ? "▲" : "▼"} ${before ? percent(Math.abs(now / before - 1)) : ""} from ${number(before)}`;
 }
 
-function definition({ spec, owner, executor, placement, created }) {
+function definition({ spec, origin, product, doubt, owner, executor, placement, created }) {
   const { kind, selector } = itemOf(spec);
   const labels = Object.entries(spec.labels);
   return facts([
     ["Item", kind === "text" ? "the page's text" : h("code", {}, selector ? `${kind}: ${selector}` : kind)],
+    ["From", origin],
+    ["Product", product],
+    ["Doubt", doubt && h("strong", {}, doubt)],
     ["When", h("code", {}, spec.when || "changed")],
     ["Notify", [`inbox ${spec.inbox || "default"}`, spec.notify.map((target) => h("div", {}, target))]],
     ["Labels", labels.length > 0 && chips(labels)],

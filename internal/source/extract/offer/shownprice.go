@@ -1,0 +1,213 @@
+package offer
+
+import (
+	"cmp"
+	"fmt"
+	"slices"
+	"strings"
+	"unicode"
+
+	"golang.org/x/net/html"
+	"golang.org/x/net/html/atom"
+
+	"github.com/peercq/peercq/internal/source/extract/figure"
+	"github.com/peercq/peercq/internal/source/extract/markup"
+	"github.com/peercq/peercq/internal/source/extract/number"
+)
+
+// What speaks for and against an amount being the price, in points.
+const (
+	// Nearness gives up to this much, and half of it at halfDistance.
+	pointsForNearness = 4.0
+	halfDistance      = 400.0
+	pointsForButton   = 1.0
+	pointsForClass    = 1.5
+	pointsForCurrent  = 1.0
+	pointsForFirst    = 1.0
+	pointsForAlone    = 1.0
+	pointsForSentence = -2.5
+	pointsForNoSign   = -1.5
+	pointsForControl  = -2.0
+	// An amount needs this much, and is in doubt unless it leads any other by the margin.
+	pointsNeeded = 3.0
+	pointsMargin = 0.75
+)
+
+// priced is an amount that could be the price.
+type priced struct {
+	number.Amount
+	points float64
+}
+
+// shownPrice finds the amount that stands with the title and the buy button.
+// Others are products whose prices it is not.
+func (p *Page) shownPrice(others family) (number.Amount, bool) {
+	s := p.shown
+	if s == nil || s.title.Node == nil {
+		return number.Amount{}, false
+	}
+	candidates := s.amounts(p.locale)
+	// Without a way to buy, an amount that another product asks is that product's.
+	if s.stock().stock != InStock {
+		candidates = slices.DeleteFunc(candidates, func(c priced) bool { return others.asks(c.Value) })
+	}
+	if len(candidates) == 0 {
+		return number.Amount{}, false
+	}
+	if first := slices.IndexFunc(candidates, func(c priced) bool { return c.Start >= s.title.Start && c.points >= pointsNeeded }); first >= 0 {
+		candidates[first].points += pointsForFirst
+	}
+	slices.SortStableFunc(candidates, func(a, b priced) int { return cmp.Compare(b.points, a.points) })
+	best := candidates[0]
+	if best.points < pointsNeeded {
+		return number.Amount{}, false
+	}
+	for _, rival := range candidates[1:] {
+		if rival.Value == best.Value || rival.Currency != best.Currency || rival.points < pointsNeeded {
+			continue
+		}
+		isPair := s.standTogether(best.Amount, rival.Amount)
+		if !isPair && rival.points < best.points-pointsMargin {
+			continue
+		}
+		// Of two that stand together, a style sheet strikes the higher through.
+		if isPair && rival.Value < best.Value && rival.points >= best.points-pointsForFirst-pointsMargin {
+			best, rival = rival, best
+		}
+		best.Doubt = cmp.Or(best.Doubt, fmt.Sprintf("the page also shows %.30s there; if that is the price, select it with css", s.Text[rival.Start:rival.End]))
+		break
+	}
+	best.Doubt = cmp.Or(best.Doubt, s.DoubtBetween(best.Start, best.End))
+	return best.Amount, true
+}
+
+// standTogether reports whether two amounts are as close, in place and size, as an old and a new price.
+func (s *shown) standTogether(a, b number.Amount) bool {
+	between := s.Text[min(a.End, b.End):max(a.Start, b.Start)]
+	return len(between) <= 12 && !strings.ContainsFunc(between, unicode.IsLetter) && min(a.Value, b.Value) >= 0.25*max(a.Value, b.Value)
+}
+
+// amounts lists those near the title that nothing rules out.
+func (s *shown) amounts(locale number.Locale) []priced {
+	from := max(s.title.Start-reachBefore, 0)
+	from += strings.IndexByte(s.Text[from:s.title.Start], '\n') + 1
+	if s.title.Start <= reachBefore {
+		from = 0
+	}
+	var found []priced
+	for amount := range number.All(s.Text[from:max(s.end, from)], locale) {
+		s.allowance.Spend(2000)
+		amount.Start += from
+		amount.End += from
+		if amount.Value <= 0 {
+			continue
+		}
+		points, ok := s.judge(amount)
+		if ok {
+			found = append(found, priced{amount, points})
+		}
+	}
+	return found
+}
+
+func (s *shown) judge(amount number.Amount) (points float64, possible bool) {
+	element := s.ElementAt(amount.Start + strings.IndexFunc(s.Text[amount.Start:], unicode.IsDigit))
+	names := s.namesAround(element)
+	before, after := s.lineAround(amount.Start, amount.End)
+	isAlone := !strings.ContainsFunc(before+after, func(r rune) bool { return unicode.IsLetter(r) || unicode.IsDigit(r) || r == '%' })
+	hasClass := priceNames.in(names)
+	// A style sheet may draw the currency.
+	if !amount.IsMoney && (!hasClass || !isAlone) {
+		return 0, false
+	}
+	if sideNames.in(names) || s.isSideAmount(amount, before, after) || s.isAside(element) || s.isHiddenByClass(element) {
+		return 0, false
+	}
+	inTitle := amount.Start >= s.title.Start && amount.End <= s.title.End
+	isButtonNear := slices.ContainsFunc(s.buttons, func(b button) bool { return b.at >= amount.Start-150 && b.at <= amount.End+600 })
+	// An amount in an article is no price: something must say that this is a shop.
+	if !hasClass && len(s.buttons) == 0 && s.notice().stock == Unknown && (!isAlone || s.distance(amount.Start) > maxLabelBytes) {
+		return 0, false
+	}
+	points = pointsForNearness * halfDistance / (halfDistance + float64(s.distance(amount.Start)))
+	for _, rule := range []struct {
+		holds  bool
+		points float64
+	}{
+		{hasClass, pointsForClass},
+		{hasClass && currentNames.in(names) || priceLabels.ends(fold(before)), pointsForCurrent},
+		{isButtonNear, pointsForButton},
+		{isAlone || s.places[element].End-s.places[element].Start <= amount.End-amount.Start+2, pointsForAlone},
+		{!inTitle && len(strings.Fields(before+" "+after)) > 8, pointsForSentence},
+		{!amount.IsMoney, pointsForNoSign},
+		{s.isInControl(element), pointsForControl},
+	} {
+		if rule.holds {
+			points += rule.points
+		}
+	}
+	return points, true
+}
+
+// namesAround gives the classes and ids of an element, and of the ancestors that hold little else.
+func (s *shown) namesAround(element *html.Node) string {
+	names := ""
+	for node, depth := element, 0; node != nil && depth < 5 && !s.aroundTitle[node]; node, depth = node.Parent, depth+1 {
+		place := s.places[node]
+		if depth > 0 && place.End-place.Start > 40 {
+			break
+		}
+		names += figure.Names(node) + figure.Words(markup.Attribute(node, "data-testid")+" "+markup.Attribute(node, "itemprop"))
+	}
+	return names
+}
+
+func (s *shown) isInControl(element *html.Node) bool {
+	for node := element; node != nil && !s.aroundTitle[node]; node = node.Parent {
+		switch node.DataAtom {
+		case atom.Option, atom.Label, atom.Button, atom.A:
+			return true
+		}
+	}
+	return false
+}
+
+// isSideAmount reports whether the words around an amount make it a saving, a
+// rate, a charge, or a price for others.
+func (s *shown) isSideAmount(amount number.Amount, before, after string) bool {
+	lead := strings.TrimSpace(before)
+	if strings.HasSuffix(lead, "+") || isRate(after) || instalments.MatchString(lead) {
+		return true
+	}
+	if lead == "" && amount.Start > 0 {
+		// A label may have the line above to itself.
+		above, _ := s.lineAround(amount.Start-1, amount.Start-1)
+		isLabel := amount.Start-1 > s.title.End && len(strings.Fields(above)) <= 3 && !strings.ContainsFunc(above, unicode.IsDigit)
+		if isLabel && (strings.HasSuffix(above, ":") || sideBefore.is(fold(above))) {
+			lead = above
+		}
+	}
+	// Words before an earlier number are about that one.
+	lead = lead[strings.LastIndexFunc(lead, func(r rune) bool { return '0' <= r && r <= '9' })+1:]
+	if amount.Start <= s.title.End && amount.Start >= s.title.Start {
+		return false
+	}
+	words := strings.Fields(fold(lead))
+	near := " " + strings.Join(words[max(len(words)-4, 0):], " ") + " "
+	return sideBefore.in(near) && !currentLabels.ends(near) || sideAfter.starts(fold(after)) && !strings.HasPrefix(strings.TrimSpace(after), "+") && !hasMoney(after)
+}
+
+// strikes reports whether the page shows an amount near its title only as struck through.
+func (s *shown) strikes(price float64, locale number.Locale) bool {
+	if s == nil || s.title.Node == nil {
+		return false
+	}
+	isStruck := slices.ContainsFunc(s.LeftOut, func(left figure.Omission) bool {
+		if left.Standing != figure.Struck || s.distance(left.At) > halfDistance {
+			return false
+		}
+		choice, _ := number.Value(left.Text, locale)
+		return choice.Value == price
+	})
+	return isStruck && !slices.ContainsFunc(s.amounts(locale), func(c priced) bool { return c.Value == price })
+}
