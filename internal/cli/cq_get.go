@@ -36,6 +36,7 @@ func (a *app) cqPrintDetails(q *peercqv1.Query) error {
 	}
 	return a.printDetails(withNulls{q},
 		"Name", q.Name, "URL", q.Url, "State", q.State, "Stopped by", q.StopReason, "Error", failure, "Late", cqLateness(q),
+		"Delivery", cqDelivery(q),
 		"Text", cqFirstLines(q.Text), "Value", cqNumber(q.Value),
 		"From", q.Origin, "Product", q.Product, "Doubt", q.Doubt,
 		"Last check", relative(q.LastCheck.AsTime()), "Next check", relative(q.NextCheck.AsTime()),
@@ -49,6 +50,16 @@ func cqLateness(q *peercqv1.Query) string {
 		return ""
 	}
 	return "a check was due " + relative(q.LateSince.AsTime()) + "; " + q.Late
+}
+
+func cqDelivery(q *peercqv1.Query) string {
+	switch {
+	case q.DeliveryError != "":
+		return q.DeliveryError + " (" + relative(q.DeliveryErrorTime.AsTime()) + ")"
+	case q.DeliveryUnknown != "":
+		return "cannot tell: " + q.DeliveryUnknown
+	}
+	return ""
 }
 
 func cqFirstLines(text string) string {

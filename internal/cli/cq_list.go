@@ -30,6 +30,8 @@ func (a *app) cqListCommand() *cobra.Command {
 					text = "error: " + q.Error
 				case q.Late != "":
 					text = "late: " + q.Late
+				case q.DeliveryError != "":
+					text = "undelivered: " + q.DeliveryError
 				}
 				return table.add(withNulls{q}, q.Name, q.State, clip(text, 40), relative(q.LastCheck.AsTime()), q.Executor, clip(q.Url, 60))
 			})

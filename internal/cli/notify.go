@@ -1,6 +1,7 @@
 package cli
 
 import (
+	"cmp"
 	"context"
 	"fmt"
 	"strconv"
@@ -70,7 +71,7 @@ func (a *app) listDeliveries(ctx context.Context, req *peercqv1.ListDeliveriesRe
 		return client.ListDeliveries(ctx, req)
 	}, (*peercqv1.ListDeliveriesResponse).GetDeliveries, func(d *peercqv1.Delivery) error {
 		return table.add(withNulls{d}, d.NotificationId, d.Name, d.Target, d.State, strconv.Itoa(int(d.Attempts)),
-			relative(d.LastAttempt.AsTime()), relative(d.NextAttempt.AsTime()), d.Error)
+			relative(d.LastAttempt.AsTime()), relative(d.NextAttempt.AsTime()), cmp.Or(d.Held, d.Error))
 	})
 	return table.finishAfter(err, "No such deliveries. A query or a subscription gets targets with --notify.")
 }
@@ -78,7 +79,7 @@ func (a *app) listDeliveries(ctx context.Context, req *peercqv1.ListDeliveriesRe
 func (a *app) notifyRetryCommand() *cobra.Command {
 	req := &peercqv1.RetryDeliveriesRequest{}
 	cmd := &cobra.Command{
-		Use: "retry [ID...]", Short: "Start failed deliveries again, and make waiting ones due now",
+		Use: "retry [ID...]", Short: "Start failed deliveries again, make waiting ones due now, and resume their targets",
 		Example: `  peerctl notify retry
   peerctl notify retry --inbox purchasing 6f1c0b0e5f7a4d3c9b2a8e7d6c5b4a39`,
 		RunE: func(cmd *cobra.Command, args []string) error {

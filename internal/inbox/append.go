@@ -4,6 +4,7 @@ import (
 	"github.com/peercq/peercq/internal/env"
 	"github.com/peercq/peercq/internal/env/keyspace"
 	"github.com/peercq/peercq/internal/env/rpc"
+	"github.com/peercq/peercq/internal/inbox/target"
 	"github.com/peercq/peercq/internal/wire/inboxpb"
 )
 
@@ -65,7 +66,8 @@ func (s *Service) appendInOrder(position keyspace.ID, items []Item, done func(er
 // newAppendRequest takes as many of the first items as one commit can store. A
 // content or a destination that several of them share is sent once.
 func newAppendRequest(items []Item) *inboxpb.AppendRequest {
-	req := new(inboxpb.AppendRequest)
+	first := items[0].To
+	req := &inboxpb.AppendRequest{Inbox: &inboxpb.Destination{User: first.GetUser(), Inbox: first.GetInbox()}}
 	contentNumbers := map[*Content]uint32{}
 	destinationNumbers := map[*inboxpb.Destination]*uint32{}
 	// One allocation holds all of the entries.
@@ -79,9 +81,10 @@ func newAppendRequest(items []Item) *inboxpb.AppendRequest {
 			contentNumbers[item.Content] = content
 			req.Contents = append(req.Contents, item.Content.encoded)
 		}
-		// A destination without targets says nothing that the position does not.
+		// A destination without targets says nothing that the request does not. A
+		// muted one is left out too, since a released owner would send to its targets.
 		destination, known := destinationNumbers[item.To]
-		if !known && len(item.To.GetTargets()) > 0 {
+		if !known && len(item.To.GetTargets()) > 0 && !item.To.Muted {
 			destination = new(uint32(len(req.Destinations)))
 			destinationNumbers[item.To] = destination
 			req.Destinations = append(req.Destinations, item.To)
@@ -92,6 +95,7 @@ func newAppendRequest(items []Item) *inboxpb.AppendRequest {
 		entry.Name = item.Name
 		entry.Content = content
 		entry.Destination = destination
+		entry.Muted = item.To.GetMuted()
 		req.Entries = append(req.Entries, entry)
 		size += storedSize(item.Name, item.Content.encoded, item.To)
 	}
@@ -99,11 +103,16 @@ func newAppendRequest(items []Item) *inboxpb.AppendRequest {
 	return req
 }
 
+// deliverySize estimates the bytes that a delivery to a named target adds to a commit.
+func deliverySize(d *inboxpb.Delivery) int {
+	return recordOverhead + target.MaxNameLength + len(d.Name) + len(d.User) + len(d.Inbox)
+}
+
 // storedSize estimates the bytes that a note and its deliveries add to a commit.
 func storedSize(name string, content []byte, to *inboxpb.Destination) int {
 	size := recordOverhead + len(name) + len(content)
-	for _, target := range to.GetTargets() {
-		size += recordOverhead + len(name) + len(target) + len(to.WebhookSecret) + len(to.User) + len(to.Inbox)
+	for _, entry := range to.GetTargets() {
+		size += recordOverhead + len(name) + len(entry) + len(to.WebhookSecret) + len(to.User) + len(to.Inbox)
 	}
 	return size
 }

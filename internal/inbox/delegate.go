@@ -7,6 +7,7 @@ import (
 	"google.golang.org/grpc/status"
 	"google.golang.org/protobuf/proto"
 
+	"github.com/peercq/peercq/internal/env"
 	"github.com/peercq/peercq/internal/env/keyspace"
 	"github.com/peercq/peercq/internal/env/rpc"
 	"github.com/peercq/peercq/internal/wire/inboxpb"
@@ -22,6 +23,8 @@ const (
 	maxRemembered = 16384
 	// delegationBeats is what a call may take besides the attempt itself.
 	delegationBeats = 10
+	// pingBeats is the pause between pings, and how long each may take.
+	pingBeats = 3
 	// maxReason bounds, in bytes, what another peer says of a failure.
 	maxReason = 1024
 )
@@ -43,13 +46,59 @@ func (s *Service) delegate(peer rpc.Peer, m Message, done func(*SendError, error
 		IdempotencyKey: s.env.Rand().Uint64(),
 		Target:         m.Target,
 		WebhookSecret:  m.WebhookSecret,
+		Template:       m.Template,
 		Notification:   encode(m.Notification),
 	}
 	to := rpc.To(peer).Within(SendTimeout + delegationBeats*s.env.Beat())
+	call := &delegation{service: s, peer: peer, done: done}
 	rpc.Call(s.endpoint, to, req, func(resp *inboxpb.SendResponse, err error) {
-		done(decodeFailure(resp.GetFailure()), err)
+		call.finish(decodeFailure(resp.GetFailure()), err)
+	})
+	call.watch()
+}
+
+// delegation is a SendRequest that awaits its answer. The ring ends a call to a near
+// peer that has gone, but nobody here watches a far one, so the delegation does.
+type delegation struct {
+	service *Service
+	peer    rpc.Peer
+	// done is nil once it has run.
+	done  func(*SendError, error)
+	timer env.Timer
+}
+
+func (d *delegation) watch() {
+	if d.done != nil {
+		d.timer = d.service.env.After(pingBeats*d.service.env.Beat(), d.ping)
+	}
+}
+
+func (d *delegation) ping() {
+	s := d.service
+	if _, near := s.nearPeer(d.peer.ID); near {
+		d.watch()
+		return
+	}
+	to := rpc.To(d.peer).Within(pingBeats * s.env.Beat())
+	rpc.Call(s.endpoint, to, new(inboxpb.Ping), func(_ *inboxpb.Ping, err error) {
+		if status.Code(err) == codes.DeadlineExceeded {
+			d.finish(nil, err)
+		}
+		d.watch()
 	})
 }
+
+func (d *delegation) finish(failure *SendError, err error) {
+	if d.done == nil {
+		return
+	}
+	done := d.done
+	d.done = nil
+	d.timer.Stop()
+	done(failure, err)
+}
+
+func servePing(_ rpc.Caller, ping *inboxpb.Ping, reply func(*inboxpb.Ping, error)) { reply(ping, nil) }
 
 // serveSend sends a message for another peer, under this peer's own guard. It never
 // passes the message on: the peer that asked decides what happens after a failure.
@@ -80,7 +129,7 @@ func (s *Service) serveSend(from rpc.Caller, req *inboxpb.SendRequest, reply fun
 	}
 
 	s.sendingForOthers++
-	m := Message{Target: req.Target, WebhookSecret: req.WebhookSecret, Notification: notification}
+	m := Message{Target: req.Target, WebhookSecret: req.WebhookSecret, Template: req.Template, Notification: notification}
 	s.config.Sender.Send(m, func(err error) {
 		s.sendingForOthers--
 		answer := &inboxpb.SendResponse{Failure: encodeFailure(asSendError(err))}
@@ -96,6 +145,7 @@ func encodeFailure(failure *SendError) *inboxpb.SendResponse_Failure {
 	return &inboxpb.SendResponse_Failure{
 		Reason:           boundedReason(failure.Reason),
 		Permanent:        failure.Permanent,
+		Gone:             failure.Gone,
 		RetryAfterMicros: failure.RetryAfter.Microseconds(),
 		Cause:            failure.Cause,
 	}
@@ -109,6 +159,7 @@ func decodeFailure(failure *inboxpb.SendResponse_Failure) *SendError {
 	return &SendError{
 		Reason:     boundedReason(failure.Reason),
 		Permanent:  failure.Permanent,
+		Gone:       failure.Gone,
 		RetryAfter: time.Duration(micros) * time.Microsecond,
 		Cause:      failure.Cause,
 	}

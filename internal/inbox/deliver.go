@@ -1,15 +1,12 @@
 package inbox
 
 import (
-	"strings"
-	"time"
-
 	"github.com/peercq/peercq/internal/env"
-	"github.com/peercq/peercq/internal/env/keyspace"
 	"github.com/peercq/peercq/internal/inbox/dispatch"
-	"github.com/peercq/peercq/internal/inbox/target"
+	"github.com/peercq/peercq/internal/inbox/named"
 	"github.com/peercq/peercq/internal/records/replica"
 	"github.com/peercq/peercq/internal/wire/inboxpb"
+	peercqv1 "github.com/peercq/peercq/proto/peercq/v1"
 )
 
 // The states of a delivery. It starts as pending, and only applyResult moves it
@@ -20,16 +17,8 @@ const (
 	failed    = inboxpb.State_STATE_FAILED
 )
 
-const (
-	// MaxRequestedPause bounds what a Retry-After header can ask for.
-	MaxRequestedPause = 24 * time.Hour
-	// unrecordedPause precedes the repeat of an attempt whose result could not
-	// be stored, as on a full disk.
-	unrecordedPause = time.Minute
-)
-
-// deliveryChanged keeps the index and the dispatcher in step with a delivery's
-// record. This is how first attempts and retries alike come to be queued.
+// deliveryChanged keeps the index and the lanes in step with a delivery's record.
+// This is how first attempts and retries alike come to be queued.
 func (s *Service) deliveryChanged(c replica.Change) {
 	r, ok := parseDeliveryName(c.Key.Name)
 	if !ok {
@@ -37,6 +26,7 @@ func (s *Service) deliveryChanged(c replica.Change) {
 	}
 	if s.dispatcher == nil {
 		s.dispatcher = dispatch.New(s.env, s.startAttempt)
+		s.alarms = env.NewAlarms(s.env)
 		s.sending = map[replica.Key]struct{}{}
 	}
 	idx := s.openIndex(c.Key.Position)
@@ -50,178 +40,171 @@ func (s *Service) deliveryChanged(c replica.Change) {
 		r.arrival = after.Arrival
 		s.indexDelivery(idx, r, after)
 	}
+	if before.GetState() == pending {
+		s.closeIfEmpty(idx, before.Target)
+	}
 	s.scheduleUpkeep(idx)
 }
 
 func (s *Service) unindexDelivery(idx *index, r ref, d *inboxpb.Delivery) {
 	idx.deliveries(d.State).remove(r)
 	if d.State == pending {
-		s.dispatcher.Remove(d.Target, jobOf(idx.position, r, d))
+		s.removeFromLane(idx, r, d)
 	}
 }
 
 func (s *Service) indexDelivery(idx *index, r ref, d *inboxpb.Delivery) {
 	idx.deliveries(d.State).add(r)
-	if idx.gaps.covers(d.Series, d.Arrival) {
+	switch {
+	case idx.gaps.covers(d.Series, d.Arrival):
 		// It was removed, and a peer that was away has brought it back.
 		idx.recheck.extend(d.Arrival, d.Arrival)
-		return
-	}
-	if d.State != pending || s.config.Sender == nil {
-		return
-	}
-	s.dispatcher.Add(d.Target, jobOf(idx.position, r, d))
-	if d.RequestedPause {
-		// The target may have asked this of an earlier owner.
-		s.dispatcher.Pause(d.Target, d.NextAttempt)
+	case s.config.Sender == nil:
+	case d.State == pending:
+		s.addToLane(idx, r, d)
+	case wasMisread(d):
+		s.env.After(0, func() { s.reviveMisread(idx, r) })
 	}
 }
 
-func jobOf(position keyspace.ID, r ref, d *inboxpb.Delivery) dispatch.Job {
-	return dispatch.Job{Due: d.NextAttempt, Arrival: d.Arrival, Inbox: position, Note: r.id, Slot: r.slot}
-}
-
-// attempt is one try at one delivery. Its steps are startAttempt, send,
-// finishAttempt and recordResult.
+// attempt is one try at sending one message, which holds one delivery or several of
+// one lane. Its steps are startAttempt, compose, send and finishAttempt.
 type attempt struct {
-	// key and ref name the delivery's record.
-	key replica.Key
-	ref ref
+	lane *lane
+	// plan is the lane's at the start.
+	plan plan
+	refs []ref
 	// done gives the dispatcher the outcome, and must be called exactly once.
 	done func(dispatch.Outcome)
 }
 
-// startAttempt is called by the dispatcher when a delivery's turn has come.
-func (s *Service) startAttempt(job dispatch.Job, done func(dispatch.Outcome)) {
+func (s *Service) isSending(idx *index, r ref) bool {
+	if len(s.sending) == 0 {
+		return false
+	}
+	_, underWay := s.sending[idx.deliveryKey(r)]
+	return underWay
+}
+
+// startAttempt is called by the dispatcher when a delivery's turn at a URL has come.
+// It plans the lane afresh, so that the attempt heeds every change of a named target.
+func (s *Service) startAttempt(url string, job dispatch.Job, done func(dispatch.Outcome)) {
+	idx := s.peekIndex(job.Inbox)
 	r := ref{arrival: job.Arrival, id: job.Note, slot: job.Slot}
-	a := attempt{key: s.peekIndex(job.Inbox).deliveryKey(r), ref: r, done: done}
-	s.loadPending(a, func(d *inboxpb.Delivery) { s.send(a, d) })
+	d := decode[inboxpb.Delivery](s.get(idx.deliveryKey(r)))
+	l, ok := idx.lanes[laneID(d.GetTarget())]
+	if !ok {
+		done(dispatch.Skipped)
+		return
+	}
+	// On a later turn, since a new plan changes the queue that the dispatcher is at.
+	s.env.After(0, func() {
+		s.prepare(l, func(targets named.Set, lookupErr error) {
+			if l.isOpen() {
+				s.follow(l, s.planFor(l, targets, lookupErr))
+			}
+			first, waits := l.waiting.Get(waiting{ref: r})
+			if !waits || l.plan.url != url || !l.plan.letsThrough(r) || s.isSending(idx, r) {
+				// Whatever lets it through again, or ends that other attempt, queues it.
+				done(dispatch.Skipped)
+				return
+			}
+			s.compose(&attempt{lane: l, plan: l.plan, done: done}, first)
+		})
+	})
 }
 
-// loadPending runs next on a delivery's record once that is up to date, or with
-// nil when the delivery is no longer pending, or no longer this peer's.
-func (s *Service) loadPending(a attempt, next func(*inboxpb.Delivery)) {
-	s.records.WhenCurrent(a.key.Position, func(err error) {
-		d := decode[inboxpb.Delivery](s.get(a.key))
-		switch {
-		case err == nil && d.GetState() == pending:
-			next(d)
-		case err != nil && s.peekIndex(a.key.Position).pending.has(a.ref):
-			// The inbox seems to be moving away, but is still indexed here. Should it
-			// stay after all, no change of the record would queue the delivery again.
-			s.env.After(s.env.Beat(), func() { s.loadPending(a, next) })
-		default:
-			next(nil)
+// loadPending reads those of some deliveries that are still pending for a lane's target.
+func (s *Service) loadPending(l *lane, refs []ref) []storedDelivery {
+	var found []storedDelivery
+	for _, r := range refs {
+		d := decode[inboxpb.Delivery](s.get(l.index.deliveryKey(r)))
+		if d.GetState() == pending && d.Target == l.entry {
+			r.arrival = d.Arrival
+			found = append(found, storedDelivery{ref: r, delivery: d})
 		}
-	})
+	}
+	return found
 }
 
-// send has the notification sent, by this peer or another, unless
-// there is no longer a need.
-func (s *Service) send(a attempt, d *inboxpb.Delivery) {
-	idx := s.peekIndex(a.key.Position)
-	// A record that changes while it is being sent is queued again. The result of
-	// the attempt that is under way then stands for both.
-	_, underWay := s.sending[a.key]
-	if d == nil || underWay || idx.gaps.covers(d.Series, d.Arrival) {
+// compose makes the message for a delivery and its companions, and has it sent.
+func (s *Service) compose(a *attempt, first waiting) {
+	idx := a.lane.index
+	message := Message{Target: a.plan.url, Template: a.plan.named.GetTemplate()}
+	var members []*peercqv1.Notification
+	size := 0
+	for _, member := range s.loadPending(a.lane, s.companions(a.lane, first)) {
+		d := member.delivery
+		value := s.get(idx.noteKey(member.ref))
+		n, err := decodeNote(member.ref.id.String(), value)
+		removed := idx.gaps.covers(d.Series, d.Arrival)
+		unsendable := value == nil || err != nil
+		switch {
+		case len(members) > 0:
+			if removed || unsendable || a.plan.signingSecret(d) != message.WebhookSecret {
+				// It has a turn of its own.
+				continue
+			}
+		case removed:
+			a.done(dispatch.Skipped)
+			return
+		case unsendable:
+			a.refs = []ref{member.ref}
+			s.recordResult(a, &SendError{Reason: "the notification is no longer in the inbox", Permanent: true})
+			a.done(dispatch.Skipped)
+			return
+		}
+		// Every attempt has the same body, whatever was read meanwhile.
+		n.Read = false
+		members = append(members, n)
+		a.refs = append(a.refs, member.ref)
+		message.WebhookSecret = a.plan.signingSecret(d)
+		size += len(value)
+		if size >= foldedBytes {
+			break
+		}
+	}
+	if len(members) == 0 {
 		a.done(dispatch.Skipped)
 		return
 	}
-	value := s.get(idx.noteKey(a.ref))
-	notification, err := decodeNote(a.ref.id.String(), value)
-	if value == nil || err != nil {
-		s.recordResult(a, d, &SendError{Reason: "the notification is no longer in the inbox", Permanent: true})
-		a.done(dispatch.Skipped)
+	message.Notification = fold(a, members)
+	s.send(a, message)
+}
+
+// send has a message sent, by this peer or another.
+func (s *Service) send(a *attempt, message Message) {
+	l := a.lane
+	for _, r := range a.refs {
+		w, _ := l.waiting.Get(waiting{ref: r})
+		s.dequeue(l, w)
+		s.sending[l.index.deliveryKey(r)] = struct{}{}
+	}
+	transmit := func() {
+		s.sendWithFailover(message, func(failure *SendError) {
+			// The records may have changed, or moved to another peer, in the meantime.
+			s.whenCurrent(l.index, func(current bool) { s.finishAttempt(a, failure, current) })
+		})
+	}
+	if len(message.Notification.Folded) > 0 {
+		s.seal(a, message.Notification, transmit)
 		return
 	}
-	// Every attempt has the same body, whatever was read meanwhile.
-	notification.Read = false
-	message := Message{Target: d.Target, WebhookSecret: d.WebhookSecret, Notification: notification}
-	s.sending[a.key] = struct{}{}
-	s.sendWithFailover(message, func(failure *SendError) {
-		// The record may have changed, or moved to another peer, in the meantime.
-		s.loadPending(a, func(d *inboxpb.Delivery) { s.finishAttempt(a, d, failure) })
-	})
+	transmit()
 }
 
 // finishAttempt takes the result, in which a nil failure means success.
-func (s *Service) finishAttempt(a attempt, d *inboxpb.Delivery, failure *SendError) {
-	_, underWay := s.sending[a.key]
-	env.Assert(underWay, "an attempt finishes once")
-	delete(s.sending, a.key)
-	if d != nil {
-		s.recordResult(a, d, failure)
+func (s *Service) finishAttempt(a *attempt, failure *SendError, current bool) {
+	for _, r := range a.refs {
+		env.Assert(s.isSending(a.lane.index, r), "an attempt finishes once")
+		delete(s.sending, a.lane.index.deliveryKey(r))
 	}
-	if failure == nil || failure.Permanent {
+	if current {
+		s.recordResult(a, failure)
+	}
+	if failure == nil || failure.Permanent || failure.Gone {
 		a.done(dispatch.Answered)
 	} else {
 		a.done(dispatch.Failed)
 	}
-}
-
-// recordResult commits the result of an attempt. If the delivery is still pending,
-// the change of its record queues the next attempt.
-func (s *Service) recordResult(a attempt, d *inboxpb.Delivery, failure *SendError) {
-	expires := s.applyResult(d, failure)
-	s.reportAttempt(a.ref, d, failure)
-	if d.State == delivered {
-		forgetSecrets(d)
-	}
-	tx := s.records.Begin()
-	tx.Amend(a.key, encode(d), expires)
-	tx.Commit(func(err error) {
-		if err != nil {
-			s.env.After(unrecordedPause, func() { s.requeue(a) })
-		}
-	})
-}
-
-// applyResult moves a delivery to the state that follows an attempt, and returns
-// when its record is to expire.
-func (s *Service) applyResult(d *inboxpb.Delivery, failure *SendError) (expires time.Time) {
-	env.Assert(d.State == pending, "only a pending delivery is attempted")
-	now := s.env.Now()
-	d.Attempts++
-	d.LastAttempt = now.UnixMicro()
-	if d.FirstAttempt == 0 {
-		d.FirstAttempt = d.LastAttempt
-	}
-	d.NextAttempt = 0
-	d.RequestedPause = false
-
-	if failure == nil {
-		d.State = delivered
-		d.Error = ""
-		return now.Add(s.config.KeepRead)
-	}
-
-	d.Error = strings.ToValidUTF8(failure.Reason, "\ufffd")
-	failingFor := now.Sub(time.UnixMicro(d.FirstAttempt))
-	if failure.Permanent || failingFor >= s.config.RetryFor {
-		d.State = failed
-		return now.Add(s.config.KeepUnread)
-	}
-
-	retryAfter := min(failure.RetryAfter, MaxRequestedPause)
-	backoff := s.config.Backoff.Wait(s.env, int(d.Attempts))
-	d.NextAttempt = now.Add(max(retryAfter, backoff)).UnixMicro()
-	d.RequestedPause = retryAfter >= backoff
-	s.dispatcher.Pause(d.Target, now.Add(retryAfter).UnixMicro())
-	return never
-}
-
-// forgetSecrets leaves of a delivery's target only what a listing may show.
-func forgetSecrets(d *inboxpb.Delivery) {
-	d.Target = target.Redact(d.Target)
-	d.WebhookSecret = ""
-}
-
-// requeue queues a delivery again after its result could not be stored. The record
-// has not changed then, so deliveryChanged does not.
-func (s *Service) requeue(a attempt) {
-	s.loadPending(a, func(d *inboxpb.Delivery) {
-		if d != nil {
-			s.dispatcher.Add(d.Target, jobOf(a.key.Position, a.ref, d))
-		}
-	})
 }

@@ -29,11 +29,22 @@ func failWith(err error) func(inbox.Message) (time.Duration, error) {
 
 var down = failWith(errors.New("connection refused"))
 
+func (r *ring) attemptsAt(target string) []attempt {
+	return slices.DeleteFunc(slices.Clone(r.attempts), func(a attempt) bool { return a.Target != target })
+}
+
+// accepted lists the items that a target has had, alone or in a digest.
 func (r *ring) accepted(target string) string {
 	var items []string
-	for _, a := range r.attempts {
-		if a.Target == target && a.err == nil {
+	for _, a := range r.attemptsAt(target) {
+		if a.err != nil {
+			continue
+		}
+		if len(a.Notification.Folded) == 0 {
 			items = append(items, a.Notification.ItemId)
+		}
+		for _, member := range a.Notification.Folded {
+			items = append(items, member.ItemId)
 		}
 	}
 	return strings.Join(items, " ")
@@ -81,11 +92,11 @@ func TestDeliveriesGoInOrderAndThenForgetTheirSecrets(t *testing.T) {
 	r.wantMetric("delivery_attempts_total kind slack result delivered", 10)
 }
 
-func TestRetriesBackOffForADay(t *testing.T) {
+func TestRetriesBackOffForFourDays(t *testing.T) {
 	r := newRing(t, 1)
 	r.respond = down
 	r.append(events(0, 1, hook))
-	r.RunFor(2 * day)
+	r.RunFor(5 * day)
 	limit := time.Second
 	for i := range r.attempts[1:] {
 		if gap := r.attempts[i+1].at.Sub(r.attempts[i].at); gap < limit/2-time.Millisecond || gap > limit+time.Millisecond {
@@ -93,7 +104,7 @@ func TestRetriesBackOffForADay(t *testing.T) {
 		}
 		limit = min(2*limit, 10*time.Minute)
 	}
-	if span := r.attempts[len(r.attempts)-1].at.Sub(r.attempts[0].at); span < day || span > day+limit {
+	if span := r.attempts[len(r.attempts)-1].at.Sub(r.attempts[0].at); span < 4*day || span > 4*day+limit {
 		t.Errorf("attempts went on for %s", span)
 	}
 	r.wantMetric("delivery_attempts_total kind webhook result gave_up", 1)

@@ -3,7 +3,7 @@ package inbox
 import (
 	"github.com/peercq/peercq/internal/env/keyspace"
 	"github.com/peercq/peercq/internal/env/rpc"
-	"github.com/peercq/peercq/internal/inbox/target"
+	"github.com/peercq/peercq/internal/records/replica"
 	"github.com/peercq/peercq/internal/wire/inboxpb"
 )
 
@@ -26,17 +26,26 @@ func (s *Service) serveListDeliveries(from rpc.Caller, req *inboxpb.ListDeliveri
 	page := &inboxpb.DeliveryPage{Cursor: cursor}
 	for _, stored := range found {
 		d := stored.delivery
+		if d.OfNotice && d.Target == unknownDefaults && d.State == pending {
+			// For most users it is gone in a moment, and stands for no delivery.
+			continue
+		}
+		held, until := idx.holdOf(stored)
+		if !until.IsZero() {
+			d.NextAttempt = until.UnixMicro()
+		}
 		// A delivered one is stored without its secrets.
 		if d.State != delivered {
 			forgetSecrets(d)
 		}
-		page.Deliveries = append(page.Deliveries, &inboxpb.DeliveryPage_Entry{Id: stored.ref.id.String(), Delivery: d})
+		page.Deliveries = append(page.Deliveries, &inboxpb.DeliveryPage_Entry{Id: stored.ref.id.String(), Delivery: d, Held: held})
 	}
 	reply(page, nil)
 }
 
 // Retry gives the deliveries of some notes, or of all, a fresh start, if they
-// have failed or are waiting to be tried again. It counts those.
+// have failed or are waiting to be tried again, and resumes their targets. It counts
+// those deliveries.
 func (s *Service) Retry(position keyspace.ID, ids []string, done func(retried int, err error)) {
 	s.retryPages(position, &inboxpb.RetryRequest{Ids: ids}, 0, done)
 }
@@ -64,7 +73,7 @@ func (s *Service) serveRetry(from rpc.Caller, req *inboxpb.RetryRequest, reply f
 	tx := s.records.Begin()
 	for _, stored := range found {
 		d := stored.delivery
-		s.dispatcher.Resume(d.Target)
+		s.resume(tx, idx, d.Target)
 		if d.Attempts > 0 {
 			restart(d)
 			tx.Amend(idx.deliveryKey(stored.ref), encode(d), never)
@@ -72,6 +81,19 @@ func (s *Service) serveRetry(from rpc.Caller, req *inboxpb.RetryRequest, reply f
 	}
 	resp := &inboxpb.RetryResponse{Retried: uint32(len(found)), Cursor: cursor}
 	tx.Commit(func(err error) { reply(resp, err) })
+}
+
+// resume ends a target's suspension, and its pauses.
+func (s *Service) resume(tx *replica.Batch, idx *index, entry string) {
+	id := laneID(entry)
+	if s.get(idx.suspensionKey(id)) != nil {
+		tx.Delete(idx.suspensionKey(id))
+	}
+	url := entry
+	if l, ok := idx.lanes[id]; ok && l.plan.named != nil {
+		url = l.plan.url
+	}
+	s.dispatcher.Resume(url)
 }
 
 // restart makes a delivery due now, with its full time for retries. Its last error
@@ -154,15 +176,20 @@ func inAny(sets []*refs, r ref) bool {
 
 // deliveriesOf finds the deliveries of a note.
 func (s *Service) deliveriesOf(idx *index, id keyspace.ID) []ref {
+	if idx.deliveryCount() == 0 {
+		return nil
+	}
+	// The note's own count will not do. A delivery to unknownDefaults may have become
+	// several, and the two sides of a partition may have had different defaults.
 	var found []ref
-	note := decode[inboxpb.Note](s.get(idx.noteKey(ref{id: id})))
-	for slot := range min(note.GetTargets(), target.MaxTargets) {
-		r := ref{id: id, slot: uint8(slot)}
-		d := decode[inboxpb.Delivery](s.get(idx.deliveryKey(r)))
-		if d != nil {
+	s.records.Scan(replica.Range{Position: idx.position, Space: deliverySpace, Prefix: id.String() + "/"}, func(record replica.Record) bool {
+		r, ok := parseDeliveryName(record.Key.Name)
+		d := decode[inboxpb.Delivery](record.Value)
+		if ok && d != nil {
 			r.arrival = d.Arrival
 			found = append(found, r)
 		}
-	}
+		return true
+	})
 	return found
 }

@@ -10,7 +10,6 @@ import (
 
 	"github.com/peercq/peercq/internal/env"
 	"github.com/peercq/peercq/internal/env/keyspace"
-	"github.com/peercq/peercq/internal/env/rpc"
 	"github.com/peercq/peercq/internal/inbox/dispatch"
 	"github.com/peercq/peercq/internal/inbox/target"
 )
@@ -34,11 +33,12 @@ type failover struct {
 	// done gets nil once the target has accepted the message.
 	done func(*SendError)
 
-	// current is the peer whose turn it is.
-	current rpc.Peer
+	// first is the peer that had the first turn, and current the one whose turn it is.
+	first   sender
+	current sender
 	// remaining are the peers whose turn is still to come. Most attempts need no
 	// second peer, so they are listed only when the first turn has failed.
-	remaining []rpc.Peer
+	remaining []sender
 	// asked are the peers that have had their turn, or are having it.
 	asked []keyspace.ID
 	// failures are the answers of those that have tried and failed.
@@ -48,21 +48,27 @@ type failover struct {
 // sendWithFailover makes one attempt. It runs done once, never before it returns.
 func (s *Service) sendWithFailover(m Message, done func(*SendError)) {
 	f := &failover{service: s, message: m, host: target.Host(m.Target), done: done}
-	f.ask(s.firstSender(f.host))
+	f.first = s.firstSender(f.host)
+	f.ask(f.first)
 }
 
 // ask gives a peer its turn.
-func (f *failover) ask(peer rpc.Peer) {
+func (f *failover) ask(listed sender) {
 	s := f.service
+	peer, present := s.refresh(listed)
 	env.Assert(!slices.Contains(f.asked, peer.ID), "a peer has one turn in an attempt")
 	env.Assert(len(f.asked) < MaxSenders, "the peers of an attempt are bounded")
 	f.current = peer
 	f.asked = append(f.asked, peer.ID)
-	if s.isSelf(peer) {
+	switch {
+	case s.isSelf(peer.Peer):
 		s.config.Sender.Send(f.message, func(err error) { f.tried(asSendError(err)) })
-		return
+	case !present:
+		// Nothing would end a call to it but its timeout.
+		f.tried(&SendError{Reason: fmt.Sprintf("the peer at %s is away", peer.Address), Cause: Unreachable})
+	default:
+		s.delegate(peer.Peer, f.message, f.delegated)
 	}
-	s.delegate(peer, f.message, f.delegated)
 }
 
 // delegated takes another peer's answer, or the error of the call to it.
@@ -91,11 +97,11 @@ func (f *failover) tried(failure *SendError) {
 	}
 	switch failure.Cause {
 	case Unreachable:
-		f.failures = append(f.failures, failure)
+		f.addFailure(failure)
 		f.askNext(0)
 	case Forbidden:
-		f.failures = append(f.failures, failure)
-		f.askNext(dispatch.Spacing(target.KindOf(f.message.Target)))
+		f.addFailure(failure)
+		f.askNext(dispatch.Spacing(f.message.Target))
 	case Throttled, Interrupted:
 		f.finishForNow(failure)
 	default:
@@ -103,13 +109,37 @@ func (f *failover) tried(failure *SendError) {
 	}
 }
 
-// takeNext gives the peer whose turn follows the current one's, if there is any.
-func (f *failover) takeNext() (rpc.Peer, bool) {
-	if len(f.asked) == 1 {
-		f.remaining = f.service.sendersAfter(f.host, f.current)
+func (f *failover) addFailure(failure *SendError) {
+	s := f.service
+	hasRelay := slices.ContainsFunc(s.relays.found, func(relay sender) bool { return relay.ID == f.current.ID })
+	if hasRelay && !s.config.SendsMail && target.KindOf(f.message.Target) == target.Mail {
+		// Why a relay failed says more than that this peer has none.
+		f.failures = slices.Insert(f.failures, 0, failure)
+		return
 	}
+	f.failures = append(f.failures, failure)
+}
+
+// takeNext gives the peer whose turn follows the current one's, if there is any.
+func (f *failover) takeNext(done func(next sender, ok bool)) {
+	s := f.service
+	switch {
+	case len(f.asked) > 1:
+		done(f.pop())
+	case target.KindOf(f.message.Target) == target.Mail:
+		s.refreshRelays(func() {
+			f.remaining = s.sendersAfter(f.host, f.current, s.relays.found)
+			done(f.pop())
+		})
+	default:
+		f.remaining = s.sendersAfter(f.host, f.current, nil)
+		done(f.pop())
+	}
+}
+
+func (f *failover) pop() (sender, bool) {
 	if len(f.remaining) == 0 {
-		return rpc.Peer{}, false
+		return sender{}, false
 	}
 	next := f.remaining[0]
 	f.remaining = f.remaining[1:]
@@ -117,12 +147,13 @@ func (f *failover) takeNext() (rpc.Peer, bool) {
 }
 
 func (f *failover) askNext(pause time.Duration) {
-	next, ok := f.takeNext()
-	if !ok {
-		f.finishExhausted()
-		return
-	}
-	f.service.env.After(pause, func() { f.ask(next) })
+	f.takeNext(func(next sender, ok bool) {
+		if !ok {
+			f.finishExhausted()
+			return
+		}
+		f.service.env.After(pause, func() { f.ask(next) })
+	})
 }
 
 // finishReached ends the attempt with the target's own answer.
@@ -133,15 +164,16 @@ func (f *failover) finishReached(failure *SendError) {
 
 // finishForNow ends the attempt, and leaves the next one to the next peer.
 func (f *failover) finishForNow(failure *SendError) {
-	next, ok := f.takeNext()
-	if !ok {
-		// The circle closes at the peer that this attempt started at.
-		next = rpc.Peer{ID: f.asked[0]}
-	}
-	if next.ID != f.current.ID {
-		f.service.startAt(f.host, next, failure.RetryAfter)
-	}
-	f.done(failure)
+	f.takeNext(func(next sender, ok bool) {
+		if !ok {
+			// The circle closes at the peer that this attempt started at.
+			next = f.first
+		}
+		if next.ID != f.current.ID {
+			f.service.startAt(f.host, next, failure.RetryAfter)
+		}
+		f.done(failure)
+	})
 }
 
 // finishExhausted ends an attempt in which no peer got through. The failure is
@@ -168,6 +200,7 @@ func (f *failover) missedWorkingSender() bool {
 
 // mostTelling picks the failure to show the user. One that may pass counts for more
 // than a permanent one, and after that the target's word for more than a peer's.
+// Otherwise the earliest counts.
 func mostTelling(failures []*SendError) *SendError {
 	best := failures[0]
 	for _, failure := range failures[1:] {

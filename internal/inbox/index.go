@@ -18,6 +18,8 @@ type index struct {
 	pending   refs
 	delivered refs
 	failed    refs
+	// lanes holds the pending ones again, by their target.
+	lanes map[keyspace.ID]*lane
 	// tally is the sum of every peer's tally record.
 	tally tally
 	gaps  gaps

@@ -2,6 +2,7 @@ package inbox
 
 import (
 	"math"
+	"time"
 
 	"github.com/peercq/peercq/internal/env/keyspace"
 	"github.com/peercq/peercq/internal/env/rpc"
@@ -84,9 +85,24 @@ func (s *Service) markNotes(tx *replica.Batch, idx *index, ids []string) (marked
 			continue
 		}
 		note.Read = true
-		tx.Amend(key, encode(note), s.env.Now().Add(s.config.KeepRead))
+		tx.Amend(key, encode(note), s.expiryOnceRead(idx, id, note))
 		markedNow[id] = true
 		marked++
 	}
 	return marked, examined
+}
+
+// expiryOnceRead is when a note that is read now goes. One that a target still waits
+// for stays as long as if it were unread, since its delivery may be held for weeks.
+func (s *Service) expiryOnceRead(idx *index, id string, note *inboxpb.Note) time.Time {
+	expires := s.env.Now().Add(s.config.KeepRead)
+	if note.Targets == 0 {
+		return expires
+	}
+	next := following(lastAt(note.Arrival-1), oldestFirst, 1, &idx.pending)
+	ifUnread := time.UnixMicro(note.Arrival).Add(s.config.KeepUnread)
+	if len(next) > 0 && next[0].id.String() == id && ifUnread.After(expires) {
+		return ifUnread
+	}
+	return expires
 }

@@ -55,12 +55,12 @@ func (s *Service) reportRemoval(counts tally) {
 }
 
 // reportAttempt counts and logs an attempt. It takes the delivery in its new state.
-func (s *Service) reportAttempt(r ref, d *inboxpb.Delivery, failure *SendError) {
+func (s *Service) reportAttempt(r ref, d *inboxpb.Delivery, url string, failure *SendError) {
 	result := resultOf(d, failure)
 	if s.stats.attempts == nil {
 		s.stats.attempts = map[attemptLabels]uint64{}
 	}
-	s.stats.attempts[attemptLabels{target.KindOf(d.Target), result}]++
+	s.stats.attempts[attemptLabels{target.KindOf(url), result}]++
 	if result == resultDelivered {
 		delay := time.Duration(max(d.LastAttempt-d.Arrival, 0)) * time.Microsecond
 		s.stats.delay.Observe(delay.Seconds())
@@ -111,7 +111,7 @@ func deliveryLogFields(r ref, d *inboxpb.Delivery) []any {
 		"inbox", d.Inbox,
 		"name", d.Name,
 		"notification", r.id.String(),
-		"target", target.Redact(d.Target),
+		"target", shown(d.Target),
 		"attempts", d.Attempts,
 	}
 	if d.Error != "" {

@@ -11,12 +11,14 @@ import (
 	"github.com/peercq/peercq/internal/wire/inboxpb"
 )
 
-// The spaces keep the four kinds of record apart at an inbox's position.
+// The spaces keep the kinds of record apart at an inbox's position.
 const (
 	noteSpace = replica.InboxSpaces + iota
 	deliverySpace
 	tallySpace
 	gapSpace
+	suspensionSpace
+	failureSpace
 )
 
 // never is the expiry of a record that has none.

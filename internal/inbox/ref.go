@@ -16,6 +16,9 @@ import (
 	"github.com/peercq/peercq/internal/env/keyspace"
 )
 
+// maxSlots bounds the deliveries of one note.
+const maxSlots = math.MaxUint8
+
 // ref is all that memory holds of a note, or of one of its deliveries. Refs
 // sort in the order of arrival.
 type ref struct {

@@ -21,10 +21,52 @@ const (
 	maxRoutes = 4096
 )
 
+// sender is a peer that may be asked to send.
+type sender struct {
+	rpc.Peer
+	// near says that it was among the peers that this one watches when it was listed.
+	// If it is no longer, it has gone. Of a far one, only a call can tell.
+	near bool
+}
+
+func (s *Service) self() sender { return sender{Peer: s.endpoint.Self(), near: true} }
+
+// nearPeer finds a peer, as it is now, among those that this one watches.
+func (s *Service) nearPeer(id keyspace.ID) (rpc.Peer, bool) {
+	for _, peer := range s.peers.Near() {
+		if peer.ID == id {
+			return peer, true
+		}
+	}
+	return rpc.Peer{}, false
+}
+
+func (s *Service) asSenders(peers []rpc.Peer) []sender {
+	senders := make([]sender, len(peers))
+	for i, peer := range peers {
+		_, near := s.nearPeer(peer.ID)
+		senders[i] = sender{Peer: peer, near: near}
+	}
+	return senders
+}
+
+// refresh brings a sender up to date, which may have restarted or moved since it was
+// listed. It reports false for one that has gone.
+func (s *Service) refresh(listed sender) (sender, bool) {
+	if s.isSelf(listed.Peer) {
+		return listed, true
+	}
+	peer, ok := s.nearPeer(listed.ID)
+	if !ok {
+		return listed, !listed.near
+	}
+	return sender{Peer: peer, near: true}, true
+}
+
 // route is what this peer remembers of a host that it has failed to send to.
 type route struct {
 	// first is the peer that attempts start at, until firstExpires.
-	first        keyspace.ID
+	first        sender
 	firstExpires time.Time
 	// reachedBy is the other peer that last got through. Until reachedExpires, the
 	// host does not count as barred unless that peer says so too.
@@ -64,35 +106,34 @@ func newLRU[K comparable, V any](size int) *simplelru.LRU[K, V] {
 }
 
 // firstSender is the peer at which an attempt at a host starts.
-func (s *Service) firstSender(host string) rpc.Peer {
+func (s *Service) firstSender(host string) sender {
 	r := s.routes.get(host)
 	if s.env.Now().Before(r.firstExpires) {
-		for _, peer := range s.peers() {
-			if peer.ID == r.first {
-				return peer
-			}
+		first, present := s.refresh(r.first)
+		if present {
+			return first
 		}
 	}
-	return s.endpoint.Self()
+	return s.self()
 }
 
 // startAt has the next attempts at a host start at a peer. The route outlasts a
 // pause that the target has asked for, or it would be gone before its first use.
-func (s *Service) startAt(host string, peer rpc.Peer, pause time.Duration) {
+func (s *Service) startAt(host string, peer sender, pause time.Duration) {
 	now := s.env.Now()
 	r := s.routes.get(host)
-	if r.first == peer.ID && now.Before(r.firstExpires) {
+	if r.first.ID == peer.ID && now.Before(r.firstExpires) {
 		// Use does not prolong a route, or this peer would never try again itself.
 		return
 	}
-	r.first = peer.ID
+	r.first = peer
 	r.firstExpires = now.Add(min(pause, MaxRequestedPause) + RouteLifetime)
 	s.routes.set(host, r)
 }
 
 // noteReached remembers that a peer has got through to a host.
-func (s *Service) noteReached(host string, peer rpc.Peer) {
-	if s.isSelf(peer) {
+func (s *Service) noteReached(host string, peer sender) {
+	if s.isSelf(peer.Peer) {
 		s.routes.forget(host)
 		return
 	}
@@ -107,23 +148,34 @@ func (s *Service) noteReached(host string, peer rpc.Peer) {
 //
 // A host's senders are this peer and a few others, which rendezvous hashing picks.
 // So every attempt asks the same peers, and different hosts spread over the ring.
-// They take turns in a circle, which the list follows from first.
-func (s *Service) sendersAfter(host string, first rpc.Peer) []rpc.Peer {
-	others := slices.DeleteFunc(slices.Clone(s.peers()), s.isSelf)
-	ranks := make(map[keyspace.ID]keyspace.ID, len(others))
-	for _, peer := range others {
-		ranks[peer.ID] = keyspace.Hash("sender", host, peer.ID.String())
+// The preferred ones come before the rest. They take turns in a circle, which the
+// list follows from first.
+func (s *Service) sendersAfter(host string, first sender, preferred []sender) []sender {
+	var near []sender
+	for _, peer := range s.peers.Near() {
+		isPreferred := slices.ContainsFunc(preferred, func(p sender) bool { return p.ID == peer.ID })
+		if !isPreferred && !s.isSelf(peer) {
+			near = append(near, sender{Peer: peer, near: true})
+		}
 	}
-	slices.SortFunc(others, func(a, b rpc.Peer) int { return ranks[a.ID].Compare(ranks[b.ID]) })
-	circle := append([]rpc.Peer{s.endpoint.Self()}, others...)
+	circle := slices.Concat([]sender{s.self()}, ranked(host, preferred), ranked(host, near))
 	circle = circle[:min(len(circle), MaxSenders)]
 
-	i := slices.IndexFunc(circle, func(peer rpc.Peer) bool { return peer.ID == first.ID })
+	i := slices.IndexFunc(circle, func(peer sender) bool { return peer.ID == first.ID })
 	if i < 0 {
 		// The ring has changed since first was chosen.
 		return circle[:min(len(circle), MaxSenders-1)]
 	}
 	return slices.Concat(circle[i+1:], circle[:i])
+}
+
+// ranked sorts a copy of some senders into a host's own order.
+func ranked(host string, senders []sender) []sender {
+	ranks := make(map[keyspace.ID]keyspace.ID, len(senders))
+	for _, peer := range senders {
+		ranks[peer.ID] = keyspace.Hash("sender", host, peer.ID.String())
+	}
+	return slices.SortedFunc(slices.Values(senders), func(a, b sender) int { return ranks[a.ID].Compare(ranks[b.ID]) })
 }
 
 func (s *Service) isSelf(peer rpc.Peer) bool { return peer.ID == s.endpoint.Self().ID }

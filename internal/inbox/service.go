@@ -37,10 +37,22 @@ type Config struct {
 	KeepDropped time.Duration
 	// Backoff spaces a delivery's attempts.
 	Backoff env.Backoff
-	// RetryFor is how long after its first attempt a delivery is given up.
+	// RetryFor is how long after its first attempt a delivery is given up. The
+	// schedule in Standard Webhooks ends after a little over three days.
 	RetryFor time.Duration
 	// Sender is nil on a simulated peer that delivers nothing.
 	Sender Sender
+	// SendsMail says that the Sender has a mail relay.
+	SendsMail bool
+}
+
+// Peers finds the other peers that may send what this one cannot.
+type Peers struct {
+	// Near lists the live peers that this one knows. The list must not be changed.
+	Near func() []rpc.Peer
+	// FindRelays searches the whole ring for peers that send mail. It may stop once
+	// it has enough.
+	FindRelays func(enough int, done func([]rpc.Peer))
 }
 
 // DefaultConfig is what the daemon runs with.
@@ -52,7 +64,7 @@ func DefaultConfig() Config {
 		KeepRead:    7 * day,
 		KeepDropped: 5 * time.Minute,
 		Backoff:     env.Backoff{First: time.Second, Max: 10 * time.Minute},
-		RetryFor:    day,
+		RetryFor:    4 * day,
 	}
 }
 
@@ -62,19 +74,22 @@ type Service struct {
 	endpoint *rpc.Endpoint
 	records  *replica.Records
 	config   Config
-	// peers lists the live peers that this one knows. The list must not be changed.
-	peers func() []rpc.Peer
+	peers    Peers
 
 	// indexes has an entry for each inbox that this peer owns and that holds or
 	// awaits anything. It is nil until there is one, since most peers of a large
 	// simulation never own an inbox.
 	indexes map[keyspace.ID]*index
-	// dispatcher and sending are nil until the first delivery.
+	// lookups has an entry for each user whose named targets were needed just now.
+	lookups map[string]*lookups
+	// dispatcher, alarms and sending are nil until the first delivery.
 	dispatcher *dispatch.Dispatcher
+	alarms     *env.Alarms
 	// sending holds the keys of the deliveries whose attempt is under way.
 	sending map[replica.Key]struct{}
 	// routes says which peer sends to each host that this one has failed at.
 	routes routes
+	relays relays
 	// sendingForOthers counts the messages under way that other peers have delegated.
 	sendingForOthers int
 	// delegationAnswers holds the latest answers to them, and is nil until the first.
@@ -90,14 +105,14 @@ type Service struct {
 }
 
 // New makes the service, and has it watch its records and serve its messages.
-// Peers lists the live peers that this one knows, to which it may delegate.
-func New(endpoint *rpc.Endpoint, records *replica.Records, peers func() []rpc.Peer, config Config) *Service {
+func New(endpoint *rpc.Endpoint, records *replica.Records, peers Peers, config Config) *Service {
 	s := &Service{env: endpoint.Env(), endpoint: endpoint, records: records, peers: peers, config: config}
 	s.stats.delay.Bounds = meter.Seconds
 	records.Watch(noteSpace, s.noteChanged)
 	records.Watch(deliverySpace, s.deliveryChanged)
 	records.Watch(tallySpace, s.tallyChanged)
 	records.Watch(gapSpace, s.gapChanged)
+	records.Watch(suspensionSpace, s.suspensionChanged)
 	replica.Serve(records, s.serveAppend)
 	replica.Serve(records, s.serveList)
 	replica.Serve(records, s.serveAwait)
@@ -105,7 +120,9 @@ func New(endpoint *rpc.Endpoint, records *replica.Records, peers func() []rpc.Pe
 	replica.Serve(records, s.serveMark)
 	replica.Serve(records, s.serveListDeliveries)
 	replica.Serve(records, s.serveRetry)
+	replica.Serve(records, s.serveTroubles)
 	rpc.Handle(endpoint, s.serveSend)
+	rpc.Handle(endpoint, servePing)
 	return s
 }
 

@@ -2,6 +2,7 @@ package inbox
 
 import (
 	"cmp"
+	"slices"
 
 	"google.golang.org/grpc/codes"
 	"google.golang.org/grpc/status"
@@ -9,6 +10,7 @@ import (
 	"github.com/peercq/peercq/internal/env"
 	"github.com/peercq/peercq/internal/env/keyspace"
 	"github.com/peercq/peercq/internal/env/rpc"
+	"github.com/peercq/peercq/internal/inbox/named"
 	"github.com/peercq/peercq/internal/inbox/target"
 	"github.com/peercq/peercq/internal/records/replica"
 	"github.com/peercq/peercq/internal/wire/inboxpb"
@@ -21,9 +23,25 @@ func (s *Service) serveAppend(from rpc.Caller, req *inboxpb.AppendRequest, reply
 		reply(nil, err)
 		return
 	}
-	idx := s.openIndex(from.Key)
+	if req.Inbox == nil || s.config.Sender == nil || !slices.ContainsFunc(req.Entries, wantsDefaults) {
+		s.store(from.Key, req, defaults{}, reply)
+		return
+	}
+	s.lookUpBriefly(req.Inbox.User, func(targets named.Set, lookupErr error) {
+		s.records.WhenCurrent(from.Key, func(err error) {
+			if err != nil {
+				reply(nil, err)
+				return
+			}
+			s.store(from.Key, req, defaults{inbox: req.Inbox, targets: targets, unknown: lookupErr != nil}, reply)
+		})
+	})
+}
+
+func (s *Service) store(position keyspace.ID, req *inboxpb.AppendRequest, otherwise defaults, reply func(*inboxpb.AppendResponse, error)) {
+	idx := s.openIndex(position)
 	tx := s.records.Begin()
-	added := s.insertNotes(tx, idx, req)
+	added := s.insertNotes(tx, idx, req, otherwise)
 	s.scheduleUpkeep(idx)
 	tx.Commit(func(err error) {
 		if err == nil {
@@ -70,15 +88,11 @@ type insertion struct {
 }
 
 // insertNotes adds notes and their deliveries to tx until it is full.
-func (s *Service) insertNotes(tx *replica.Batch, idx *index, req *inboxpb.AppendRequest) insertion {
+func (s *Service) insertNotes(tx *replica.Batch, idx *index, req *inboxpb.AppendRequest, otherwise defaults) insertion {
 	var result insertion
 	debug := s.env.Log().IsDebug()
 	// One message serves for every entry, which spares an allocation for each.
-	note := &inboxpb.Note{
-		Series: idx.series,
-		// Arrivals rise even if this clock is behind the last owner's.
-		Arrival: max(s.env.Now().UnixMicro(), idx.lastArrival+1, idx.lastAdded+1),
-	}
+	note := s.nextNote(idx)
 	size := 0
 	for _, entry := range req.Entries {
 		if size >= batchBytes {
@@ -88,14 +102,14 @@ func (s *Service) insertNotes(tx *replica.Batch, idx *index, req *inboxpb.Append
 		id, ok := parseID(entry.Id)
 		env.Assert(ok, "an append is checked before it is stored")
 		to := destinationOf(req, entry)
-		previousArrival := cmp.Or(idx.lastAdded, note.Arrival-1)
 		note.Name = entry.Name
 		note.Content = req.Contents[entry.Content]
+		if wantsDefaults(entry) {
+			to = otherwise.destination(note.Content)
+		}
 		note.Targets = uint32(len(to.GetTargets()))
-		note.Interval = note.Arrival - previousArrival
 
-		key := replica.Key{Position: idx.position, Space: noteSpace, Name: entry.Id}
-		inserted := tx.Insert(key, encode(note), never)
+		inserted := idx.insertNote(tx, entry.Id, note)
 		if !inserted {
 			result.repeated++
 			size += s.confirmDeliveries(tx, idx, id)
@@ -106,27 +120,50 @@ func (s *Service) insertNotes(tx *replica.Batch, idx *index, req *inboxpb.Append
 		if debug {
 			result.toLog = append(result.toLog, entry)
 		}
-		idx.lastAdded = note.Arrival
 		note.Arrival++
 	}
 	return result
 }
 
+// nextNote starts the note that follows the last of an inbox.
+func (s *Service) nextNote(idx *index) *inboxpb.Note {
+	return &inboxpb.Note{
+		Series: idx.series,
+		// Arrivals rise even if this clock is behind the last owner's.
+		Arrival: max(s.env.Now().UnixMicro(), idx.lastArrival+1, idx.lastAdded+1),
+	}
+}
+
+// insertNote adds a note to tx as the next of the series, unless its id is known.
+func (idx *index) insertNote(tx *replica.Batch, id string, note *inboxpb.Note) bool {
+	previousArrival := cmp.Or(idx.lastAdded, note.Arrival-1)
+	note.Interval = note.Arrival - previousArrival
+	key := replica.Key{Position: idx.position, Space: noteSpace, Name: id}
+	inserted := tx.Insert(key, encode(note), never)
+	if inserted {
+		idx.lastAdded = note.Arrival
+	}
+	return inserted
+}
+
 // insertDeliveries adds a pending delivery for each target of a new note.
 func insertDeliveries(tx *replica.Batch, idx *index, id keyspace.ID, note *inboxpb.Note, to *inboxpb.Destination) {
-	for slot, target := range to.GetTargets() {
-		d := &inboxpb.Delivery{
-			Arrival:       note.Arrival,
-			Series:        note.Series,
-			State:         pending,
-			Target:        target,
-			WebhookSecret: to.WebhookSecret,
-			User:          to.User,
-			Inbox:         to.Inbox,
-			Name:          note.Name,
-		}
+	for slot, entry := range to.GetTargets() {
 		key := idx.deliveryKey(ref{id: id, slot: uint8(slot)})
-		tx.Insert(key, encode(d), never)
+		tx.Insert(key, encode(newDelivery(note, to, entry)), never)
+	}
+}
+
+func newDelivery(note *inboxpb.Note, to *inboxpb.Destination, entry string) *inboxpb.Delivery {
+	return &inboxpb.Delivery{
+		Arrival:       note.Arrival,
+		Series:        note.Series,
+		State:         pending,
+		Target:        entry,
+		WebhookSecret: to.WebhookSecret,
+		User:          to.User,
+		Inbox:         to.Inbox,
+		Name:          note.Name,
 	}
 }
 
@@ -134,11 +171,9 @@ func insertDeliveries(tx *replica.Batch, idx *index, id keyspace.ID, note *inbox
 // disks, since the first append may have reached this peer only. It returns the
 // bytes that this may add to the commit.
 func (s *Service) confirmDeliveries(tx *replica.Batch, idx *index, id keyspace.ID) int {
-	value := s.get(idx.noteKey(ref{id: id}))
-	note := decode[inboxpb.Note](value)
-	size := recordOverhead + len(value)
-	for slot := range min(note.GetTargets(), target.MaxTargets) {
-		key := idx.deliveryKey(ref{id: id, slot: uint8(slot)})
+	size := recordOverhead + len(s.get(idx.noteKey(ref{id: id})))
+	for _, r := range s.deliveriesOf(idx, id) {
+		key := idx.deliveryKey(r)
 		tx.Confirm(key)
 		size += recordOverhead + len(s.get(key))
 	}

@@ -23,6 +23,8 @@ type Status struct {
 	Share float64
 	// Release is the peer's env.Release.
 	Release uint32
+	// SendsMail says that it has a mail relay. A released peer does not say.
+	SendsMail bool
 }
 
 // Status describes this peer.
@@ -40,26 +42,34 @@ func (n *Node) serveDescribe(_ rpc.Caller, _ *nodepb.Describe, reply func(*nodep
 	reply(&nodepb.Description{
 		Peer: s.Proto(), Ready: s.Ready, Owned: uint64(s.Owned), Executing: uint64(s.Executing),
 		UnderReplicated: uint64(s.UnderReplicated), Share: s.Share, Release: s.Release, Known: rpc.EncodePeers(n.Ring.Peers()),
+		SendsMail: s.SendsMail,
 	}, nil)
 }
 
-// ListPeers describes the peers that answer, by ID. No peer has a large ring's
-// member list, so it asks each in turn whom it knows.
+// ListPeers describes the peers that answer, by ID.
 func (n *Node) ListPeers(done func([]Status)) {
+	never := func([]Status) bool { return false }
+	n.walkPeers(never, func(peers []Status, _ bool) { done(peers) })
+}
+
+// walkPeers describes peers, by ID, until it has enough or there are no more. No peer
+// has a large ring's member list, so it asks each in turn whom it knows. Complete
+// says that every peer which it heard of has answered.
+func (n *Node) walkPeers(enough func([]Status) bool, done func(peers []Status, complete bool)) {
 	var list []Status
 	seen := map[keyspace.ID]bool{n.Ring.Self().ID: true}
 	var visit func(wave []rpc.Peer)
 	visit = func(wave []rpc.Peer) {
-		if len(wave) == 0 {
+		if len(wave) == 0 || enough(list) {
 			slices.SortFunc(list, func(a, b Status) int { return a.ID.Compare(b.ID) })
-			done(list)
+			done(list, len(list) == len(seen) && len(seen) < MaxListedPeers)
 			return
 		}
 		var next []rpc.Peer
 		env.Each(len(wave), 64, func(i int, done func(error)) {
 			rpc.Call(n.Endpoint, rpc.To(wave[i]).Within(4*n.env.Beat()), &nodepb.Describe{}, func(d *nodepb.Description, _ error) {
 				if peer, ok := rpc.PeerFrom(d.GetPeer()); ok {
-					list = append(list, Status{peer, d.Ready, int(d.Owned), int(d.Executing), int(d.UnderReplicated), d.Share, d.Release})
+					list = append(list, Status{peer, d.Ready, int(d.Owned), int(d.Executing), int(d.UnderReplicated), d.Share, d.Release, d.SendsMail})
 				}
 				for _, p := range rpc.DecodePeers(d.GetKnown()) {
 					if !seen[p.ID] && len(seen) < MaxListedPeers {

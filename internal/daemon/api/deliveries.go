@@ -62,7 +62,7 @@ func (s *Server) ListDeliveries(ctx context.Context, req *peercqv1.ListDeliverie
 		d := listed.GetDelivery()
 		resp.Deliveries = append(resp.Deliveries, &peercqv1.Delivery{
 			NotificationId: listed.Id, Name: d.GetName(), Target: d.GetTarget(), State: deliveryStates[d.GetState()],
-			Attempts: d.GetAttempts(), Error: d.GetError(),
+			Attempts: d.GetAttempts(), Error: d.GetError(), Held: listed.Held,
 			LastAttempt: deliveryTime(d.GetLastAttempt()), NextAttempt: deliveryTime(d.GetNextAttempt()),
 		})
 	}

@@ -91,11 +91,19 @@ func (s *Server) ListQueries(ctx context.Context, req *peercqv1.ListQueriesReque
 	if req.State != "" && !slices.Contains(phase.Names(), req.State) {
 		return nil, invalid("state", "%.40q is not one of %s", req.State, strings.Join(phase.Names(), ", "))
 	}
-	return await(ctx, s, func(done func(*peercqv1.ListQueriesResponse, error)) {
+	resp, err := await(ctx, s, func(done func(*peercqv1.ListQueriesResponse, error)) {
 		s.node.Queries.List(auth.CallerFrom(ctx).User, req, after, pageSize(req.PageSize), func(page []*peercqv1.Query, next string, err error) {
 			done(&peercqv1.ListQueriesResponse{Queries: page, NextPageToken: pageToken(next)}, err)
 		})
 	})
+	if err != nil || req.SpecsOnly {
+		return resp, err
+	}
+	err = s.showDeliveryTroubles(ctx, resp.Queries, req.RevealSecrets)
+	if err != nil {
+		return nil, err
+	}
+	return resp, nil
 }
 
 // onQuery runs start on the loop for one of the caller's queries.
@@ -116,7 +124,14 @@ func (s *Server) queryAction(ctx context.Context, name string, action cqpb.Actio
 // GetQuery implements the client service.
 func (s *Server) GetQuery(ctx context.Context, req *peercqv1.GetQueryRequest) (*peercqv1.GetQueryResponse, error) {
 	q, err := s.queryAction(ctx, req.Name, cqpb.Action_ACTION_DESCRIBE)
-	return &peercqv1.GetQueryResponse{Query: q}, err
+	if err != nil {
+		return nil, err
+	}
+	err = s.showDeliveryTroubles(ctx, []*peercqv1.Query{q}, false)
+	if err != nil {
+		return nil, err
+	}
+	return &peercqv1.GetQueryResponse{Query: q}, nil
 }
 
 // PauseQuery implements the client service.

@@ -3,8 +3,8 @@
 // other. It holds nothing that the inbox's records could not rebuild.
 //
 // Whatever changes a queue wakes it. On the next turn of the loop, advance starts
-// the attempts that the target's pace and the peer's limit allow, and sets a timer
-// for the rest.
+// the attempts that the target's pace (allowance.go) and the shares of its host and
+// of the peer (share.go) allow, and sets a timer for the rest.
 package dispatch
 
 import (
@@ -13,38 +13,32 @@ import (
 	"github.com/google/btree"
 
 	"github.com/peercq/peercq/internal/env"
+	"github.com/peercq/peercq/internal/inbox/target"
 )
-
-// MaxRunning bounds a peer's attempts under way. Targets whose last attempt
-// failed get at most half of them.
-const MaxRunning = 512
 
 // Dispatcher holds one peer's pending deliveries.
 type Dispatcher struct {
 	env     env.Env
-	attempt func(Job, func(Outcome))
+	attempt func(to string, job Job, done func(Outcome))
 	// queues has an entry for each target with a job, an attempt or a pause.
 	queues map[string]*targetQueue
 	// nodes is shared by the trees of all queues, so that a small queue stays small.
 	nodes *btree.FreeListG[Job]
-
-	// running counts the attempts under way.
-	running int
-	// runningFailing counts those of them whose target was failing at their start.
-	runningFailing int
-	// The queues that wait for those counts to fall, the longest waiting first.
-	waitingHealthy []*targetQueue
-	waitingFailing []*targetQueue
+	// hosts has an entry for each host with a queue.
+	hosts map[string]*host
+	peer  share
 }
 
 // New makes a dispatcher. It forgets a job as it passes it to attempt, which
 // must call back exactly once, and Add the job again if it is to be retried.
-func New(e env.Env, attempt func(job Job, done func(Outcome))) *Dispatcher {
+func New(e env.Env, attempt func(to string, job Job, done func(Outcome))) *Dispatcher {
 	return &Dispatcher{
 		env:     e,
 		attempt: attempt,
 		queues:  map[string]*targetQueue{},
 		nodes:   btree.NewFreeListG[Job](4),
+		hosts:   map[string]*host{},
+		peer:    share{limit: MaxRunning},
 	}
 }
 
@@ -73,7 +67,7 @@ func (d *Dispatcher) Pause(to string, until int64) {
 	d.wake(q)
 }
 
-// Resume gives a target a fresh start. Only the service's spacing still holds.
+// Resume gives a target a fresh start. Only the service's pace still holds.
 func (d *Dispatcher) Resume(to string) {
 	q, ok := d.queues[to]
 	if !ok {
@@ -81,17 +75,42 @@ func (d *Dispatcher) Resume(to string) {
 	}
 	q.retryAfter = 0
 	q.failures = 0
-	q.pacedUntil = min(q.pacedUntil, d.env.Now().Add(Spacing(q.kind)).UnixMicro())
+	q.pacedUntil = 0
 	d.wake(q)
+}
+
+// Delay is how long a target's pace would keep the last of n messages waiting, if
+// they followed the one that is under way.
+func (d *Dispatcher) Delay(to string, n int) time.Duration {
+	q, ok := d.queues[to]
+	if !ok {
+		return 0
+	}
+	now := d.env.Now().UnixMicro()
+	return time.Duration(max(q.allowance.readyAt(q.pace, n, now)-now, 0)) * time.Microsecond
+}
+
+// IsPaced reports whether a target that has a queue limits how fast it takes messages.
+func (d *Dispatcher) IsPaced(to string) bool {
+	q, ok := d.queues[to]
+	return ok && q.pace.Every > 0
 }
 
 // openQueue returns a target's queue, and makes one if there is none.
 func (d *Dispatcher) openQueue(to string) *targetQueue {
 	q, ok := d.queues[to]
-	if !ok {
-		q = newTargetQueue(to, d.nodes)
-		d.queues[to] = q
+	if ok {
+		return q
 	}
+	name := target.Host(to)
+	h, ok := d.hosts[name]
+	if !ok {
+		h = &host{name: name, share: share{limit: MaxPerHost}}
+		d.hosts[name] = h
+	}
+	h.queues++
+	q = newTargetQueue(to, h, d.nodes)
+	d.queues[to] = q
 	return q
 }
 
@@ -116,13 +135,13 @@ func (d *Dispatcher) advanceAfter(q *targetQueue, wait time.Duration) {
 }
 
 // advance starts what a queue may start now. It is called again by the queue's
-// timer, by the end of one of its attempts, or when the peer has room again.
+// timer, by the end of one of its attempts, or when a share has room again.
 func (d *Dispatcher) advance(q *targetQueue) {
 	env.Assert(d.queues[q.target] == q, "a target has one queue")
 	now := d.env.Now().UnixMicro()
 	q.promoteDue(now)
 	for !q.waitingForRoom && q.running < q.concurrency() {
-		next := q.nextStart()
+		next := q.nextStart(now)
 		switch {
 		case next > now:
 			if !q.woken {
@@ -132,10 +151,12 @@ func (d *Dispatcher) advance(q *targetQueue) {
 		case q.due.Len() == 0:
 			d.closeIfIdle(q)
 			return
-		case d.hasRoom(q.isFailing()):
-			d.start(q)
+		case !d.hostHasRoom(q.host, q.isFailing()):
+			d.waitForRoom(q, &q.host.share)
+		case !d.peer.hasRoom(q.isFailing()):
+			d.waitForRoom(q, &d.peer)
 		default:
-			d.waitForRoom(q)
+			d.start(q)
 		}
 	}
 }
@@ -148,23 +169,9 @@ func (d *Dispatcher) closeIfIdle(q *targetQueue) {
 	env.Assert(q.due.Len() == 0 && q.deferred.Len() == 0, "no job is forgotten with its queue")
 	q.timer.Stop()
 	delete(d.queues, q.target)
-}
-
-// hasRoom reports whether the peer may start an attempt at a healthy target, or
-// at a failing one.
-func (d *Dispatcher) hasRoom(failing bool) bool {
-	if failing && d.runningFailing >= MaxRunning/2 {
-		return false
-	}
-	return d.running < MaxRunning
-}
-
-func (d *Dispatcher) waitForRoom(q *targetQueue) {
-	q.waitingForRoom = true
-	if q.isFailing() {
-		d.waitingFailing = append(d.waitingFailing, q)
-	} else {
-		d.waitingHealthy = append(d.waitingHealthy, q)
+	q.host.queues--
+	if q.host.queues == 0 {
+		delete(d.hosts, q.host.name)
 	}
 }
 
@@ -173,13 +180,9 @@ func (d *Dispatcher) start(q *targetQueue) {
 	job, ok := q.due.DeleteMin()
 	env.Assert(ok, "an attempt starts with a due job")
 	wasFailing := q.isFailing()
-	q.running++
-	d.running++
-	if wasFailing {
-		d.runningFailing++
-	}
-	env.Assert(d.running <= MaxRunning, "the attempts under way are bounded")
-	d.attempt(job, func(outcome Outcome) {
+	d.count(q, 1, wasFailing)
+	env.Assert(d.peer.running <= MaxRunning && q.host.running <= MaxPerHost, "the attempts under way are bounded")
+	d.attempt(q.target, job, func(outcome Outcome) {
 		// On a later turn, so that a run of skipped jobs does not hold the loop.
 		d.env.After(0, func() { d.finish(q, job, wasFailing, outcome) })
 	})
@@ -188,24 +191,19 @@ func (d *Dispatcher) start(q *targetQueue) {
 // finish ends an attempt, and passes on the room that it leaves.
 func (d *Dispatcher) finish(q *targetQueue, job Job, wasFailing bool, outcome Outcome) {
 	env.Assert(q.running > 0, "an attempt reports one outcome")
-	q.running--
-	d.running--
-	if wasFailing {
-		d.runningFailing--
-	}
+	d.count(q, -1, wasFailing)
 	q.recordOutcome(d.env, job, outcome)
 	d.wake(q)
-	d.admit(&d.waitingHealthy, false)
-	d.admit(&d.waitingFailing, true)
+	// Those that wait for the peer's share have no attempt at their host, as a rule,
+	// and so go first.
+	d.admit(&d.peer, d.peer.hasRoom)
+	d.admit(&q.host.share, func(failing bool) bool { return d.hostHasRoom(q.host, failing) })
 }
 
-// admit gives the room that there is to the queues that have waited longest.
-func (d *Dispatcher) admit(waiting *[]*targetQueue, failing bool) {
-	for len(*waiting) > 0 && d.hasRoom(failing) {
-		q := (*waiting)[0]
-		*waiting = (*waiting)[1:]
-		env.Assert(q.waitingForRoom, "a queue waits for room once")
-		q.waitingForRoom = false
-		d.advance(q)
-	}
+// count adds attempts at a target to all that they count against, or takes them away.
+func (d *Dispatcher) count(q *targetQueue, attempts int, failing bool) {
+	q.running += attempts
+	q.allowance.running += attempts
+	q.host.count(attempts, failing)
+	d.peer.count(attempts, failing)
 }

@@ -24,23 +24,15 @@ const (
 // outagePause spaces the probes of a target that is down.
 var outagePause = env.Backoff{First: time.Second, Max: 30 * time.Second}
 
-// Spacing is the pause between two messages that a service asks for.
-func Spacing(kind target.Kind) time.Duration {
-	switch kind {
-	case target.Slack, target.Telegram:
-		return time.Second
-	case target.Discord:
-		return 500 * time.Millisecond
-	default:
-		return 0
-	}
-}
-
 // targetQueue holds the jobs for one target, and what is known of its health.
 // Times are Unix microseconds.
 type targetQueue struct {
 	target string
 	kind   target.Kind
+	host   *host
+	pace   target.Pace
+	// allowance is what is left of that pace. It may be the host's.
+	allowance *allowance
 
 	// deferred holds new jobs and those that wait for a retry, by their due time.
 	deferred *btree.BTreeG[Job]
@@ -49,10 +41,13 @@ type targetQueue struct {
 	// running counts the attempts under way.
 	running int
 
-	// pacedUntil ends our own pause: the service's spacing, or that of an outage.
+	// pacedUntil ends our own pause, during an outage.
 	pacedUntil int64
 	// retryAfter ends the pause that the target has asked for.
 	retryAfter int64
+	// answered is set once the target has answered. Until then it gets one attempt
+	// at a time, so that one which is gone is sent no more than that.
+	answered bool
 	// failures counts the different notes that have failed in a row. The last of
 	// them is lastFailed.
 	failures   int
@@ -62,17 +57,25 @@ type targetQueue struct {
 	timer env.Timer
 	// woken is set while that call is due on the next turn of the loop.
 	woken bool
-	// waitingForRoom is set while the queue is in one of the dispatcher's waiting lists.
+	// waitingForRoom is set while the queue is in the waiting list of a share.
 	waitingForRoom bool
 }
 
-func newTargetQueue(to string, nodes *btree.FreeListG[Job]) *targetQueue {
-	return &targetQueue{
-		target:   to,
-		kind:     target.KindOf(to),
-		deferred: btree.NewWithFreeListG(treeDegree, byDue, nodes),
-		due:      btree.NewWithFreeListG(treeDegree, byArrival, nodes),
+func newTargetQueue(to string, at *host, nodes *btree.FreeListG[Job]) *targetQueue {
+	q := &targetQueue{
+		target:    to,
+		kind:      target.KindOf(to),
+		host:      at,
+		pace:      paceOf(to),
+		allowance: new(allowance),
+		deferred:  btree.NewWithFreeListG(treeDegree, byDue, nodes),
+		due:       btree.NewWithFreeListG(treeDegree, byArrival, nodes),
 	}
+	if q.kind == target.Ntfy {
+		// An ntfy server counts what one address sends, whatever the topic.
+		q.allowance = &at.allowance
+	}
+	return q
 }
 
 // isFailing reports whether the target's last attempt failed.
@@ -83,7 +86,7 @@ func (q *targetQueue) isDown() bool { return q.failures >= outageAfter }
 
 // concurrency is how many attempts the target may get at once.
 func (q *targetQueue) concurrency() int {
-	if q.kind != target.Webhook || q.isDown() {
+	if q.kind != target.Webhook || q.isDown() || !q.answered {
 		return 1
 	}
 	return min(1+q.due.Len()/backlogStep, maxConcurrency)
@@ -101,13 +104,18 @@ func (q *targetQueue) promoteDue(now int64) {
 	}
 }
 
-// nextStart is the earliest time at which an attempt may start.
-func (q *targetQueue) nextStart() int64 {
-	next := max(q.pacedUntil, q.retryAfter)
-	if job, ok := q.deferred.Min(); ok && q.due.Len() == 0 {
-		next = max(next, job.Due)
+// nextStart is the earliest time at which an attempt may start. For a queue
+// without jobs, it is when nothing of the target needs to be remembered.
+func (q *targetQueue) nextStart(now int64) int64 {
+	next := max(q.pacedUntil, q.retryAfter, q.allowance.readyAt(q.pace, 1, now))
+	if q.due.Len() > 0 {
+		return next
 	}
-	return next
+	job, ok := q.deferred.Min()
+	if !ok {
+		return max(next, q.allowance.fullAt)
+	}
+	return max(next, job.Due)
 }
 
 // recordOutcome updates the target's health, and sets the pause before the next attempt.
@@ -116,6 +124,7 @@ func (q *targetQueue) recordOutcome(e env.Env, job Job, outcome Outcome) {
 	case Skipped:
 		return
 	case Answered:
+		q.answered = true
 		q.failures = 0
 		q.lastFailed = keyspace.ID{}
 	case Failed:
@@ -125,10 +134,11 @@ func (q *targetQueue) recordOutcome(e env.Env, job Job, outcome Outcome) {
 			q.lastFailed = job.Note
 		}
 	}
-	pause := Spacing(q.kind)
+	now := e.Now()
+	q.allowance.take(q.pace, now.UnixMicro())
+	q.pacedUntil = 0
 	if q.isDown() {
 		failedProbes := q.failures - outageAfter + 1
-		pause = max(pause, outagePause.Wait(e, failedProbes))
+		q.pacedUntil = now.Add(outagePause.Wait(e, failedProbes)).UnixMicro()
 	}
-	q.pacedUntil = e.Now().Add(pause).UnixMicro()
 }

@@ -11,6 +11,8 @@
 package named
 
 import (
+	"time"
+
 	"google.golang.org/grpc/codes"
 	"google.golang.org/grpc/status"
 	"google.golang.org/protobuf/proto"
@@ -29,6 +31,11 @@ const (
 	// maxRecord bounds an encoded target. The limits of Check stay below it, and
 	// MaxTargets of this size fit into one answer of package replica.
 	maxRecord = 10_000
+
+	// Lease is how long an inbox may go by what it has read of a user's targets,
+	// from when it asked. A change is reported only after as long again, so that it
+	// holds for every notification that follows.
+	Lease = 500 * time.Millisecond
 
 	// Space holds the targets. It is the last of the inbox's spaces.
 	Space = replica.InboxSpaces + 15
@@ -114,7 +121,13 @@ func (s *Store) change(user, name string, value []byte, done func(error)) {
 		rpc.Call(s.endpoint, rpc.Owner(Position(user)), req, func(resp *inboxpb.ChangeTargetResponse, err error) {
 			done(resp.GetSupersededBy(), err)
 		})
-	}, done)
+	}, func(err error) {
+		if err != nil {
+			done(err)
+			return
+		}
+		s.endpoint.Env().After(Lease, func() { done(nil) })
+	})
 }
 
 // serveChange runs at the owner, which alone can count a user's targets and add

@@ -11,9 +11,11 @@ import (
 	"github.com/peercq/peercq/internal/env/keyspace"
 	"github.com/peercq/peercq/internal/inbox"
 	"github.com/peercq/peercq/internal/inbox/notification"
+	"github.com/peercq/peercq/internal/inbox/target"
 	"github.com/peercq/peercq/internal/node"
 	"github.com/peercq/peercq/internal/sim"
 	"github.com/peercq/peercq/internal/wire/inboxpb"
+	peercqv1 "github.com/peercq/peercq/proto/peercq/v1"
 )
 
 // inboxes checks promises 1 and 2 on notifications. An acknowledged one is in
@@ -21,11 +23,20 @@ import (
 // that has been watching, and reaches each of its targets. In some runs the
 // inboxes are small, and what is missing from them must have been counted.
 // In most runs one peer cannot reach the targets, and others must send for it.
+// In some, targets say that they are gone, and are suspended until the user retries.
+// A named target keeps changing its URL and its digest, and one digest's id never
+// stands for two sets of notifications.
 type inboxes struct {
-	boxes [3]modelInbox
+	boxes [4]modelInbox
 	// received holds the target and id of each accepted message.
 	received map[[2]string]bool
+	// digests holds the members of each digest that was sent, by its id.
+	digests map[string]string
+	// broken is the first promise that a message has broken.
+	broken   error
 	capacity int
+	// vanishing says that targets may say that they are gone, and vanished that one has.
+	vanishing, vanished bool
 	// cutOff is the peer that cannot reach the targets, and nil if all can.
 	cutOff *sim.Peer
 	// guarded says that its own guard is the obstacle, rather than the network.
@@ -35,7 +46,15 @@ type inboxes struct {
 	refusedAlone bool
 }
 
-const smallInbox = 20
+const (
+	smallInbox = 20
+	modelUser  = "model"
+	// namedTarget is the user's one named target. It is also the default, and its
+	// URL is one of namedURLs.
+	namedTarget = "phone"
+)
+
+var namedURLs = []string{"https://c.example/hook", "slack+https://d.example/hook"}
 
 type modelInbox struct {
 	to                 *inboxpb.Destination
@@ -48,11 +67,11 @@ type modelInbox struct {
 }
 
 func newInboxes() Workload {
-	w := &inboxes{received: map[[2]string]bool{}}
-	targets := []string{"https://a.example/hook", "ntfy+https://b.example/topic"}
+	w := &inboxes{received: map[[2]string]bool{}, digests: map[string]string{}}
+	targets := []string{"https://a.example/hook", "ntfy+https://b.example/topic", namedTarget}
 	for i := range w.boxes {
 		w.boxes[i] = modelInbox{
-			to:           &inboxpb.Destination{User: "model", Inbox: fmt.Sprint("box", i), Targets: targets[:i]},
+			to:           &inboxpb.Destination{User: modelUser, Inbox: fmt.Sprint("box", i), Targets: targets[:i]},
 			acknowledged: map[string]bool{}, read: map[string]bool{},
 		}
 	}
@@ -65,6 +84,7 @@ func (w *inboxes) Configure(p *sim.Peer, cfg *node.Config) {
 		chance := p.Env().Rand()
 		w.capacity = []int{smallInbox, 1000, 1000}[chance.IntN(3)]
 		w.guarded = chance.IntN(2) == 0
+		w.vanishing = chance.IntN(3) == 0
 		if chance.IntN(4) > 0 {
 			w.cutOff = p
 		}
@@ -103,11 +123,50 @@ func (s flakySender) result(m inbox.Message) error {
 	case 2:
 		return &inbox.SendError{Reason: "HTTP 403", Cause: inbox.Forbidden}
 	}
-	w.received[[2]string{m.Target, m.Notification.Id}] = true
+	if w.vanishing && luck == 5 {
+		w.vanished = true
+		return &inbox.SendError{Reason: "HTTP 404", Gone: true, Permanent: s.env.Rand().IntN(2) == 0}
+	}
+	w.receive(m)
 	if luck < 5 {
 		return &inbox.SendError{Reason: "no answer", Cause: inbox.Interrupted}
 	}
 	return nil
+}
+
+// receive notes what a target has got.
+func (w *inboxes) receive(m inbox.Message) {
+	entry := m.Target
+	if slices.Contains(namedURLs, m.Target) {
+		entry = namedTarget
+	}
+	n := m.Notification
+	if n.Kind != notification.KindDigest {
+		w.received[[2]string{entry, n.Id}] = true
+		return
+	}
+	members := ""
+	for _, member := range n.Folded {
+		w.received[[2]string{entry, member.Id}] = true
+		members += member.Id
+	}
+	earlier, repeated := w.digests[n.Id]
+	w.digests[n.Id] = members
+	if repeated && earlier != members {
+		w.broken = fmt.Errorf("the digest %s came with different members", n.Id)
+	}
+	if entry != namedTarget && target.KindOf(entry) == target.Webhook {
+		w.broken = fmt.Errorf("%s got a digest that nobody asked for", entry)
+	}
+}
+
+// changeNamedTarget gives the named target random settings.
+func changeNamedTarget(r *Run, p *sim.Peer, done func(error)) {
+	t := &peercqv1.Target{Name: namedTarget, Url: namedURLs[r.Rand().IntN(len(namedURLs))], Default: true}
+	if r.Rand().IntN(2) == 0 {
+		t.Digest = "3s"
+	}
+	p.Node.Targets.Put(modelUser, t, done)
 }
 
 func (b *modelInbox) position() keyspace.ID { return inbox.Position(b.to.User, b.to.Inbox) }
@@ -118,6 +177,9 @@ func (w *inboxes) Step(r *Run) {
 		return
 	}
 	b.keepWatching(r, p)
+	if r.Rand().IntN(15) == 0 {
+		changeNamedTarget(r, p, func(error) {})
+	}
 	action := r.Rand().IntN(10)
 	if action >= 4 || len(b.items) == 0 {
 		for range 1 + r.Rand().IntN(3) {
@@ -178,10 +240,17 @@ func (w *inboxes) Check(r *Run) error {
 		// There is nobody to send in its place.
 		w.cutOff = nil
 	}
+	w.vanishing = false
+	err := r.Await(func(done func(error)) { changeNamedTarget(r, r.Pick(), done) })
+	if err != nil {
+		return err
+	}
+	// The answers that are under way may still suspend a target.
+	r.RunFor(inbox.SendTimeout)
 	for i := range w.boxes {
 		b := &w.boxes[i]
 		b.keepWatching(r, r.Pick())
-		if w.refusedAlone {
+		if w.refusedAlone || w.vanished {
 			err := b.retry(r)
 			if err != nil {
 				return err
@@ -196,6 +265,9 @@ func (w *inboxes) Check(r *Run) error {
 			return fmt.Errorf("%s: %w", b.to.Inbox, err)
 		}
 	}
+	if w.broken != nil {
+		return w.broken
+	}
 	// Each peer forgets a dropped note by its own clock.
 	return r.Eventually(15*time.Minute, r.CheckCopies)
 }
@@ -208,10 +280,27 @@ func (b *modelInbox) retry(r *Run) error {
 
 func (b *modelInbox) checkDelivered(r *Run) error {
 	counts, err := sim.Await(r.Cluster, func(done func(*inboxpb.Counts, error)) { r.Pick().Node.Inbox.Count(b.position(), done) })
-	if err == nil && counts.Pending+counts.Failed > 0 {
-		err = fmt.Errorf("%s still has deliveries to make: %v", b.to.Inbox, counts)
+	if err != nil {
+		return err
 	}
-	return err
+	failed, err := sim.Await(r.Cluster, func(done func(*inboxpb.DeliveryPage, error)) {
+		r.Pick().Node.Inbox.ListDeliveries(b.position(), &inboxpb.ListDeliveriesRequest{Limit: 1000, State: inboxpb.State_STATE_FAILED}, done)
+	})
+	if err != nil {
+		return err
+	}
+	// One side of a partition may drop a note from a full inbox, while the other side
+	// gives it a delivery to a default target that it alone knows. That one must fail.
+	mayFail := func(entry *inboxpb.DeliveryPage_Entry) bool {
+		d := entry.Delivery
+		toDefault := len(b.to.Targets) == 0 || d.OfNotice
+		return toDefault && counts.Tally.Dropped > 0 && d.Error == "the notification is no longer in the inbox"
+	}
+	wronglyFailed := slices.DeleteFunc(failed.Deliveries, mayFail)
+	if counts.Pending > 0 || len(wronglyFailed) > 0 {
+		return fmt.Errorf("%s still has deliveries to make: %v %v", b.to.Inbox, counts, wronglyFailed)
+	}
+	return nil
 }
 
 func (w *inboxes) checkHeld(r *Run, b *modelInbox) error {
@@ -224,8 +313,9 @@ func (w *inboxes) checkHeld(r *Run, b *modelInbox) error {
 	notifications, err := inbox.Notifications(page)
 	held := map[string]bool{}
 	for _, n := range notifications {
+		isNotice := n.Kind == notification.KindUndelivered
 		switch {
-		case held[n.Id] || n.Id != notification.ID(n.Kind, b.to.User, n.Name, n.ItemId):
+		case held[n.Id] || !isNotice && n.Id != notification.ID(n.Kind, b.to.User, n.Name, n.ItemId):
 			return fmt.Errorf("%s is held twice, or under another's id", n.ItemId)
 		case b.read[n.Id] && !n.Read && page.Tally.Dropped == 0:
 			return fmt.Errorf("%s is unread again", n.ItemId)
@@ -233,9 +323,9 @@ func (w *inboxes) checkHeld(r *Run, b *modelInbox) error {
 			return fmt.Errorf("the watcher at %s skipped %s", b.watcher.Address(), n.ItemId)
 		}
 		held[n.Id] = true
-		for _, target := range b.to.Targets {
-			if !w.received[[2]string{target, n.Id}] {
-				return fmt.Errorf("%s never reached %s", n.ItemId, target)
+		for _, entry := range b.to.Targets {
+			if !isNotice && !w.received[[2]string{entry, n.Id}] {
+				return fmt.Errorf("%s never reached %s", n.ItemId, entry)
 			}
 		}
 	}

@@ -91,7 +91,9 @@ type SendRequest struct {
 	Target         string `protobuf:"bytes,2,opt,name=target,proto3" json:"target,omitempty"`
 	WebhookSecret  string `protobuf:"bytes,3,opt,name=webhook_secret,json=webhookSecret,proto3" json:"webhook_secret,omitempty"`
 	// An encoded peercq.v1.Notification, with its id and name.
-	Notification  []byte `protobuf:"bytes,4,opt,name=notification,proto3" json:"notification,omitempty"`
+	Notification []byte `protobuf:"bytes,4,opt,name=notification,proto3" json:"notification,omitempty"`
+	// Writes the message, unless it is empty.
+	Template      string `protobuf:"bytes,5,opt,name=template,proto3" json:"template,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -154,6 +156,13 @@ func (x *SendRequest) GetNotification() []byte {
 	return nil
 }
 
+func (x *SendRequest) GetTemplate() string {
+	if x != nil {
+		return x.Template
+	}
+	return ""
+}
+
 // SendResponse says what came of a SendRequest.
 type SendResponse struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
@@ -200,6 +209,44 @@ func (x *SendResponse) GetFailure() *SendResponse_Failure {
 	return nil
 }
 
+// Ping asks whether a peer is still there, while it sends for one that does not
+// have it among its neighbours. Any answer will do, an error too.
+type Ping struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Ping) Reset() {
+	*x = Ping{}
+	mi := &file_peercq_inbox_v1_delegation_proto_msgTypes[2]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Ping) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Ping) ProtoMessage() {}
+
+func (x *Ping) ProtoReflect() protoreflect.Message {
+	mi := &file_peercq_inbox_v1_delegation_proto_msgTypes[2]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Ping.ProtoReflect.Descriptor instead.
+func (*Ping) Descriptor() ([]byte, []int) {
+	return file_peercq_inbox_v1_delegation_proto_rawDescGZIP(), []int{2}
+}
+
 // Failure is why the target does not have the notification. It holds no secret.
 type SendResponse_Failure struct {
 	state  protoimpl.MessageState `protogen:"open.v1"`
@@ -209,13 +256,15 @@ type SendResponse_Failure struct {
 	// The pause that the target asked for.
 	RetryAfterMicros int64 `protobuf:"varint,3,opt,name=retry_after_micros,json=retryAfterMicros,proto3" json:"retry_after_micros,omitempty"`
 	Cause            Cause `protobuf:"varint,4,opt,name=cause,proto3,enum=peercq.inbox.v1.Cause" json:"cause,omitempty"`
-	unknownFields    protoimpl.UnknownFields
-	sizeCache        protoimpl.SizeCache
+	// The target no longer exists.
+	Gone          bool `protobuf:"varint,5,opt,name=gone,proto3" json:"gone,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
 }
 
 func (x *SendResponse_Failure) Reset() {
 	*x = SendResponse_Failure{}
-	mi := &file_peercq_inbox_v1_delegation_proto_msgTypes[2]
+	mi := &file_peercq_inbox_v1_delegation_proto_msgTypes[3]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -227,7 +276,7 @@ func (x *SendResponse_Failure) String() string {
 func (*SendResponse_Failure) ProtoMessage() {}
 
 func (x *SendResponse_Failure) ProtoReflect() protoreflect.Message {
-	mi := &file_peercq_inbox_v1_delegation_proto_msgTypes[2]
+	mi := &file_peercq_inbox_v1_delegation_proto_msgTypes[3]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -271,23 +320,33 @@ func (x *SendResponse_Failure) GetCause() Cause {
 	return Cause_CAUSE_UNSPECIFIED
 }
 
+func (x *SendResponse_Failure) GetGone() bool {
+	if x != nil {
+		return x.Gone
+	}
+	return false
+}
+
 var File_peercq_inbox_v1_delegation_proto protoreflect.FileDescriptor
 
 const file_peercq_inbox_v1_delegation_proto_rawDesc = "" +
 	"\n" +
-	" peercq/inbox/v1/delegation.proto\x12\x0fpeercq.inbox.v1\"\x99\x01\n" +
+	" peercq/inbox/v1/delegation.proto\x12\x0fpeercq.inbox.v1\"\xb5\x01\n" +
 	"\vSendRequest\x12'\n" +
 	"\x0fidempotency_key\x18\x01 \x01(\x06R\x0eidempotencyKey\x12\x16\n" +
 	"\x06target\x18\x02 \x01(\tR\x06target\x12%\n" +
 	"\x0ewebhook_secret\x18\x03 \x01(\tR\rwebhookSecret\x12\"\n" +
-	"\fnotification\x18\x04 \x01(\fR\fnotification\"\xed\x01\n" +
+	"\fnotification\x18\x04 \x01(\fR\fnotification\x12\x1a\n" +
+	"\btemplate\x18\x05 \x01(\tR\btemplate\"\x81\x02\n" +
 	"\fSendResponse\x12?\n" +
-	"\afailure\x18\x01 \x01(\v2%.peercq.inbox.v1.SendResponse.FailureR\afailure\x1a\x9b\x01\n" +
+	"\afailure\x18\x01 \x01(\v2%.peercq.inbox.v1.SendResponse.FailureR\afailure\x1a\xaf\x01\n" +
 	"\aFailure\x12\x16\n" +
 	"\x06reason\x18\x01 \x01(\tR\x06reason\x12\x1c\n" +
 	"\tpermanent\x18\x02 \x01(\bR\tpermanent\x12,\n" +
 	"\x12retry_after_micros\x18\x03 \x01(\x03R\x10retryAfterMicros\x12,\n" +
-	"\x05cause\x18\x04 \x01(\x0e2\x16.peercq.inbox.v1.CauseR\x05cause*v\n" +
+	"\x05cause\x18\x04 \x01(\x0e2\x16.peercq.inbox.v1.CauseR\x05cause\x12\x12\n" +
+	"\x04gone\x18\x05 \x01(\bR\x04gone\"\x06\n" +
+	"\x04Ping*v\n" +
 	"\x05Cause\x12\x15\n" +
 	"\x11CAUSE_UNSPECIFIED\x10\x00\x12\x15\n" +
 	"\x11CAUSE_UNREACHABLE\x10\x01\x12\x13\n" +
@@ -308,15 +367,16 @@ func file_peercq_inbox_v1_delegation_proto_rawDescGZIP() []byte {
 }
 
 var file_peercq_inbox_v1_delegation_proto_enumTypes = make([]protoimpl.EnumInfo, 1)
-var file_peercq_inbox_v1_delegation_proto_msgTypes = make([]protoimpl.MessageInfo, 3)
+var file_peercq_inbox_v1_delegation_proto_msgTypes = make([]protoimpl.MessageInfo, 4)
 var file_peercq_inbox_v1_delegation_proto_goTypes = []any{
 	(Cause)(0),                   // 0: peercq.inbox.v1.Cause
 	(*SendRequest)(nil),          // 1: peercq.inbox.v1.SendRequest
 	(*SendResponse)(nil),         // 2: peercq.inbox.v1.SendResponse
-	(*SendResponse_Failure)(nil), // 3: peercq.inbox.v1.SendResponse.Failure
+	(*Ping)(nil),                 // 3: peercq.inbox.v1.Ping
+	(*SendResponse_Failure)(nil), // 4: peercq.inbox.v1.SendResponse.Failure
 }
 var file_peercq_inbox_v1_delegation_proto_depIdxs = []int32{
-	3, // 0: peercq.inbox.v1.SendResponse.failure:type_name -> peercq.inbox.v1.SendResponse.Failure
+	4, // 0: peercq.inbox.v1.SendResponse.failure:type_name -> peercq.inbox.v1.SendResponse.Failure
 	0, // 1: peercq.inbox.v1.SendResponse.Failure.cause:type_name -> peercq.inbox.v1.Cause
 	2, // [2:2] is the sub-list for method output_type
 	2, // [2:2] is the sub-list for method input_type
@@ -336,7 +396,7 @@ func file_peercq_inbox_v1_delegation_proto_init() {
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_peercq_inbox_v1_delegation_proto_rawDesc), len(file_peercq_inbox_v1_delegation_proto_rawDesc)),
 			NumEnums:      1,
-			NumMessages:   3,
+			NumMessages:   4,
 			NumExtensions: 0,
 			NumServices:   0,
 		},

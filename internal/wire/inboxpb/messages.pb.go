@@ -23,10 +23,12 @@ const (
 
 // AppendRequest adds notifications. Entries share contents and destinations.
 type AppendRequest struct {
-	state         protoimpl.MessageState `protogen:"open.v1"`
-	Entries       []*AppendRequest_Entry `protobuf:"bytes,1,rep,name=entries,proto3" json:"entries,omitempty"`
-	Contents      [][]byte               `protobuf:"bytes,2,rep,name=contents,proto3" json:"contents,omitempty"`
-	Destinations  []*Destination         `protobuf:"bytes,3,rep,name=destinations,proto3" json:"destinations,omitempty"`
+	state        protoimpl.MessageState `protogen:"open.v1"`
+	Entries      []*AppendRequest_Entry `protobuf:"bytes,1,rep,name=entries,proto3" json:"entries,omitempty"`
+	Contents     [][]byte               `protobuf:"bytes,2,rep,name=contents,proto3" json:"contents,omitempty"`
+	Destinations []*Destination         `protobuf:"bytes,3,rep,name=destinations,proto3" json:"destinations,omitempty"`
+	// Whose inbox it is, without targets. A released peer does not say.
+	Inbox         *Destination `protobuf:"bytes,4,opt,name=inbox,proto3" json:"inbox,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -78,6 +80,13 @@ func (x *AppendRequest) GetContents() [][]byte {
 func (x *AppendRequest) GetDestinations() []*Destination {
 	if x != nil {
 		return x.Destinations
+	}
+	return nil
+}
+
+func (x *AppendRequest) GetInbox() *Destination {
+	if x != nil {
+		return x.Inbox
 	}
 	return nil
 }
@@ -811,7 +820,9 @@ type AppendRequest_Entry struct {
 	// An index into contents.
 	Content uint32 `protobuf:"varint,3,opt,name=content,proto3" json:"content,omitempty"`
 	// An index into destinations, unless it has no targets.
-	Destination   *uint32 `protobuf:"varint,4,opt,name=destination,proto3,oneof" json:"destination,omitempty"`
+	Destination *uint32 `protobuf:"varint,4,opt,name=destination,proto3,oneof" json:"destination,omitempty"`
+	// It does not go to the default targets, as it would without a destination.
+	Muted         bool `protobuf:"varint,5,opt,name=muted,proto3" json:"muted,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -874,6 +885,13 @@ func (x *AppendRequest_Entry) GetDestination() uint32 {
 	return 0
 }
 
+func (x *AppendRequest_Entry) GetMuted() bool {
+	if x != nil {
+		return x.Muted
+	}
+	return false
+}
+
 // Entry is an encoded Note and its id.
 type Page_Entry struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
@@ -929,9 +947,11 @@ func (x *Page_Entry) GetNote() []byte {
 
 // Entry is a delivery without its secrets, and its note's id.
 type DeliveryPage_Entry struct {
-	state         protoimpl.MessageState `protogen:"open.v1"`
-	Id            string                 `protobuf:"bytes,1,opt,name=id,proto3" json:"id,omitempty"`
-	Delivery      *Delivery              `protobuf:"bytes,2,opt,name=delivery,proto3" json:"delivery,omitempty"`
+	state    protoimpl.MessageState `protogen:"open.v1"`
+	Id       string                 `protobuf:"bytes,1,opt,name=id,proto3" json:"id,omitempty"`
+	Delivery *Delivery              `protobuf:"bytes,2,opt,name=delivery,proto3" json:"delivery,omitempty"`
+	// Why it is held back, if it is.
+	Held          string `protobuf:"bytes,3,opt,name=held,proto3" json:"held,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -980,20 +1000,29 @@ func (x *DeliveryPage_Entry) GetDelivery() *Delivery {
 	return nil
 }
 
+func (x *DeliveryPage_Entry) GetHeld() string {
+	if x != nil {
+		return x.Held
+	}
+	return ""
+}
+
 var File_peercq_inbox_v1_messages_proto protoreflect.FileDescriptor
 
 const file_peercq_inbox_v1_messages_proto_rawDesc = "" +
 	"\n" +
-	"\x1epeercq/inbox/v1/messages.proto\x12\x0fpeercq.inbox.v1\x1a!peercq/inbox/v1/destination.proto\x1a\x1dpeercq/inbox/v1/records.proto\"\xab\x02\n" +
+	"\x1epeercq/inbox/v1/messages.proto\x12\x0fpeercq.inbox.v1\x1a!peercq/inbox/v1/destination.proto\x1a\x1dpeercq/inbox/v1/records.proto\"\xf6\x02\n" +
 	"\rAppendRequest\x12>\n" +
 	"\aentries\x18\x01 \x03(\v2$.peercq.inbox.v1.AppendRequest.EntryR\aentries\x12\x1a\n" +
 	"\bcontents\x18\x02 \x03(\fR\bcontents\x12@\n" +
-	"\fdestinations\x18\x03 \x03(\v2\x1c.peercq.inbox.v1.DestinationR\fdestinations\x1a|\n" +
+	"\fdestinations\x18\x03 \x03(\v2\x1c.peercq.inbox.v1.DestinationR\fdestinations\x122\n" +
+	"\x05inbox\x18\x04 \x01(\v2\x1c.peercq.inbox.v1.DestinationR\x05inbox\x1a\x92\x01\n" +
 	"\x05Entry\x12\x0e\n" +
 	"\x02id\x18\x01 \x01(\tR\x02id\x12\x12\n" +
 	"\x04name\x18\x02 \x01(\tR\x04name\x12\x18\n" +
 	"\acontent\x18\x03 \x01(\rR\acontent\x12%\n" +
-	"\vdestination\x18\x04 \x01(\rH\x00R\vdestination\x88\x01\x01B\x0e\n" +
+	"\vdestination\x18\x04 \x01(\rH\x00R\vdestination\x88\x01\x01\x12\x14\n" +
+	"\x05muted\x18\x05 \x01(\bR\x05mutedB\x0e\n" +
 	"\f_destination\"&\n" +
 	"\x0eAppendResponse\x12\x14\n" +
 	"\x05taken\x18\x01 \x01(\rR\x05taken\"\x93\x01\n" +
@@ -1038,15 +1067,16 @@ const file_peercq_inbox_v1_messages_proto_rawDesc = "" +
 	"\x06cursor\x18\x01 \x01(\fR\x06cursor\x12\x14\n" +
 	"\x05limit\x18\x02 \x01(\rR\x05limit\x12,\n" +
 	"\x05state\x18\x03 \x01(\x0e2\x16.peercq.inbox.v1.StateR\x05state\x12\x10\n" +
-	"\x03ids\x18\x04 \x03(\tR\x03ids\"\xbb\x01\n" +
+	"\x03ids\x18\x04 \x03(\tR\x03ids\"\xcf\x01\n" +
 	"\fDeliveryPage\x12C\n" +
 	"\n" +
 	"deliveries\x18\x01 \x03(\v2#.peercq.inbox.v1.DeliveryPage.EntryR\n" +
 	"deliveries\x12\x16\n" +
-	"\x06cursor\x18\x02 \x01(\fR\x06cursor\x1aN\n" +
+	"\x06cursor\x18\x02 \x01(\fR\x06cursor\x1ab\n" +
 	"\x05Entry\x12\x0e\n" +
 	"\x02id\x18\x01 \x01(\tR\x02id\x125\n" +
-	"\bdelivery\x18\x02 \x01(\v2\x19.peercq.inbox.v1.DeliveryR\bdelivery\"8\n" +
+	"\bdelivery\x18\x02 \x01(\v2\x19.peercq.inbox.v1.DeliveryR\bdelivery\x12\x12\n" +
+	"\x04held\x18\x03 \x01(\tR\x04held\"8\n" +
 	"\fRetryRequest\x12\x16\n" +
 	"\x06cursor\x18\x01 \x01(\fR\x06cursor\x12\x10\n" +
 	"\x03ids\x18\x02 \x03(\tR\x03ids\"A\n" +
@@ -1092,18 +1122,19 @@ var file_peercq_inbox_v1_messages_proto_goTypes = []any{
 var file_peercq_inbox_v1_messages_proto_depIdxs = []int32{
 	13, // 0: peercq.inbox.v1.AppendRequest.entries:type_name -> peercq.inbox.v1.AppendRequest.Entry
 	16, // 1: peercq.inbox.v1.AppendRequest.destinations:type_name -> peercq.inbox.v1.Destination
-	14, // 2: peercq.inbox.v1.Page.notes:type_name -> peercq.inbox.v1.Page.Entry
-	17, // 3: peercq.inbox.v1.Page.tally:type_name -> peercq.inbox.v1.Tally
-	5,  // 4: peercq.inbox.v1.MarkResponse.rest:type_name -> peercq.inbox.v1.MarkRequest
-	17, // 5: peercq.inbox.v1.Counts.tally:type_name -> peercq.inbox.v1.Tally
-	18, // 6: peercq.inbox.v1.ListDeliveriesRequest.state:type_name -> peercq.inbox.v1.State
-	15, // 7: peercq.inbox.v1.DeliveryPage.deliveries:type_name -> peercq.inbox.v1.DeliveryPage.Entry
-	19, // 8: peercq.inbox.v1.DeliveryPage.Entry.delivery:type_name -> peercq.inbox.v1.Delivery
-	9,  // [9:9] is the sub-list for method output_type
-	9,  // [9:9] is the sub-list for method input_type
-	9,  // [9:9] is the sub-list for extension type_name
-	9,  // [9:9] is the sub-list for extension extendee
-	0,  // [0:9] is the sub-list for field type_name
+	16, // 2: peercq.inbox.v1.AppendRequest.inbox:type_name -> peercq.inbox.v1.Destination
+	14, // 3: peercq.inbox.v1.Page.notes:type_name -> peercq.inbox.v1.Page.Entry
+	17, // 4: peercq.inbox.v1.Page.tally:type_name -> peercq.inbox.v1.Tally
+	5,  // 5: peercq.inbox.v1.MarkResponse.rest:type_name -> peercq.inbox.v1.MarkRequest
+	17, // 6: peercq.inbox.v1.Counts.tally:type_name -> peercq.inbox.v1.Tally
+	18, // 7: peercq.inbox.v1.ListDeliveriesRequest.state:type_name -> peercq.inbox.v1.State
+	15, // 8: peercq.inbox.v1.DeliveryPage.deliveries:type_name -> peercq.inbox.v1.DeliveryPage.Entry
+	19, // 9: peercq.inbox.v1.DeliveryPage.Entry.delivery:type_name -> peercq.inbox.v1.Delivery
+	10, // [10:10] is the sub-list for method output_type
+	10, // [10:10] is the sub-list for method input_type
+	10, // [10:10] is the sub-list for extension type_name
+	10, // [10:10] is the sub-list for extension extendee
+	0,  // [0:10] is the sub-list for field type_name
 }
 
 func init() { file_peercq_inbox_v1_messages_proto_init() }

@@ -249,7 +249,8 @@ type Delivery struct {
 	// The note's arrival.
 	Arrival int64 `protobuf:"fixed64,1,opt,name=arrival,proto3" json:"arrival,omitempty"`
 	State   State `protobuf:"varint,2,opt,name=state,proto3,enum=peercq.inbox.v1.State" json:"state,omitempty"`
-	// Redacted once delivered, when the secret is forgotten too.
+	// A URL, the name of one of the user's targets, or "(default targets)" until
+	// those are known. Redacted once delivered, when the secret is forgotten too.
 	Target        string `protobuf:"bytes,3,opt,name=target,proto3" json:"target,omitempty"`
 	WebhookSecret string `protobuf:"bytes,4,opt,name=webhook_secret,json=webhookSecret,proto3" json:"webhook_secret,omitempty"`
 	// Whose it is, for listings and the log.
@@ -264,7 +265,17 @@ type Delivery struct {
 	// The target asked to be left alone until next_attempt.
 	RequestedPause bool `protobuf:"varint,13,opt,name=requested_pause,json=requestedPause,proto3" json:"requested_pause,omitempty"`
 	// The note's series.
-	Series        uint64 `protobuf:"fixed64,14,opt,name=series,proto3" json:"series,omitempty"`
+	Series uint64 `protobuf:"fixed64,14,opt,name=series,proto3" json:"series,omitempty"`
+	// The fingerprint of the named target's settings at the last attempt.
+	SentWith uint64 `protobuf:"fixed64,15,opt,name=sent_with,json=sentWith,proto3" json:"sent_with,omitempty"`
+	// Shared by the deliveries that have been sent as one digest.
+	Digest uint64 `protobuf:"fixed64,16,opt,name=digest,proto3" json:"digest,omitempty"`
+	// The last_attempt at which it failed for good. A released peer leaves it as it is.
+	GivenUp int64 `protobuf:"varint,17,opt,name=given_up,json=givenUp,proto3" json:"given_up,omitempty"`
+	// The note tells of another delivery's failure.
+	OfNotice bool `protobuf:"varint,18,opt,name=of_notice,json=ofNotice,proto3" json:"of_notice,omitempty"`
+	// The fingerprint of a URL that is not to be among the default targets.
+	ExceptUrl     uint64 `protobuf:"fixed64,19,opt,name=except_url,json=exceptUrl,proto3" json:"except_url,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -397,6 +408,41 @@ func (x *Delivery) GetSeries() uint64 {
 	return 0
 }
 
+func (x *Delivery) GetSentWith() uint64 {
+	if x != nil {
+		return x.SentWith
+	}
+	return 0
+}
+
+func (x *Delivery) GetDigest() uint64 {
+	if x != nil {
+		return x.Digest
+	}
+	return 0
+}
+
+func (x *Delivery) GetGivenUp() int64 {
+	if x != nil {
+		return x.GivenUp
+	}
+	return 0
+}
+
+func (x *Delivery) GetOfNotice() bool {
+	if x != nil {
+		return x.OfNotice
+	}
+	return false
+}
+
+func (x *Delivery) GetExceptUrl() uint64 {
+	if x != nil {
+		return x.ExceptUrl
+	}
+	return 0
+}
+
 // Tally counts what one peer removed from an inbox. Each peer writes its own
 // record, so that the counts of both sides of a partition add up.
 type Tally struct {
@@ -485,7 +531,7 @@ const file_peercq_inbox_v1_records_proto_rawDesc = "" +
 	"\aarrival\x18\x01 \x01(\x10R\aarrival\x12\x12\n" +
 	"\x04read\x18\x02 \x01(\bR\x04read\x12\x16\n" +
 	"\x06series\x18\x06 \x01(\x06R\x06series\x12\x1a\n" +
-	"\binterval\x18\a \x01(\x03R\binterval\"\xad\x03\n" +
+	"\binterval\x18\a \x01(\x03R\binterval\"\xb9\x04\n" +
 	"\bDelivery\x12\x18\n" +
 	"\aarrival\x18\x01 \x01(\x10R\aarrival\x12,\n" +
 	"\x05state\x18\x02 \x01(\x0e2\x16.peercq.inbox.v1.StateR\x05state\x12\x16\n" +
@@ -501,7 +547,13 @@ const file_peercq_inbox_v1_records_proto_rawDesc = "" +
 	"\flast_attempt\x18\v \x01(\x03R\vlastAttempt\x12!\n" +
 	"\fnext_attempt\x18\f \x01(\x03R\vnextAttempt\x12'\n" +
 	"\x0frequested_pause\x18\r \x01(\bR\x0erequestedPause\x12\x16\n" +
-	"\x06series\x18\x0e \x01(\x06R\x06series\"\x9e\x01\n" +
+	"\x06series\x18\x0e \x01(\x06R\x06series\x12\x1b\n" +
+	"\tsent_with\x18\x0f \x01(\x06R\bsentWith\x12\x16\n" +
+	"\x06digest\x18\x10 \x01(\x06R\x06digest\x12\x19\n" +
+	"\bgiven_up\x18\x11 \x01(\x03R\agivenUp\x12\x1b\n" +
+	"\tof_notice\x18\x12 \x01(\bR\bofNotice\x12\x1d\n" +
+	"\n" +
+	"except_url\x18\x13 \x01(\x06R\texceptUrl\"\x9e\x01\n" +
 	"\x05Tally\x12\x18\n" +
 	"\adropped\x18\x01 \x01(\x04R\adropped\x12%\n" +
 	"\x0edropped_unread\x18\x02 \x01(\x04R\rdroppedUnread\x12%\n" +

@@ -132,7 +132,9 @@ type Description struct {
 	Share           float64                `protobuf:"fixed64,6,opt,name=share,proto3" json:"share,omitempty"`
 	Known           []*peerpb.Peer         `protobuf:"bytes,7,rep,name=known,proto3" json:"known,omitempty"`
 	// What the peer understands; zero for the first release.
-	Release       uint32 `protobuf:"varint,8,opt,name=release,proto3" json:"release,omitempty"`
+	Release uint32 `protobuf:"varint,8,opt,name=release,proto3" json:"release,omitempty"`
+	// The peer has a mail relay. The first release does not say.
+	SendsMail     bool `protobuf:"varint,9,opt,name=sends_mail,json=sendsMail,proto3" json:"sends_mail,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -223,6 +225,13 @@ func (x *Description) GetRelease() uint32 {
 	return 0
 }
 
+func (x *Description) GetSendsMail() bool {
+	if x != nil {
+		return x.SendsMail
+	}
+	return false
+}
+
 var File_peercq_node_v1_node_proto protoreflect.FileDescriptor
 
 const file_peercq_node_v1_node_proto_rawDesc = "" +
@@ -233,7 +242,7 @@ const file_peercq_node_v1_node_proto_rawDesc = "" +
 	"\vincarnation\x18\x02 \x01(\x04R\vincarnation\x12\x18\n" +
 	"\aretired\x18\x03 \x01(\bR\aretired\"\n" +
 	"\n" +
-	"\bDescribe\"\x88\x02\n" +
+	"\bDescribe\"\xa7\x02\n" +
 	"\vDescription\x12(\n" +
 	"\x04peer\x18\x01 \x01(\v2\x14.peercq.peer.v1.PeerR\x04peer\x12\x14\n" +
 	"\x05ready\x18\x02 \x01(\bR\x05ready\x12\x14\n" +
@@ -242,7 +251,9 @@ const file_peercq_node_v1_node_proto_rawDesc = "" +
 	"\x10under_replicated\x18\x05 \x01(\x04R\x0funderReplicated\x12\x14\n" +
 	"\x05share\x18\x06 \x01(\x01R\x05share\x12*\n" +
 	"\x05known\x18\a \x03(\v2\x14.peercq.peer.v1.PeerR\x05known\x12\x18\n" +
-	"\arelease\x18\b \x01(\rR\areleaseB/Z-github.com/peercq/peercq/internal/wire/nodepbb\x06proto3"
+	"\arelease\x18\b \x01(\rR\arelease\x12\x1d\n" +
+	"\n" +
+	"sends_mail\x18\t \x01(\bR\tsendsMailB/Z-github.com/peercq/peercq/internal/wire/nodepbb\x06proto3"
 
 var (
 	file_peercq_node_v1_node_proto_rawDescOnce sync.Once

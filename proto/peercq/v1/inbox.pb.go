@@ -293,8 +293,10 @@ type Delivery struct {
 	// Why the last attempt failed.
 	Error       string                 `protobuf:"bytes,6,opt,name=error,proto3" json:"error,omitempty"`
 	LastAttempt *timestamppb.Timestamp `protobuf:"bytes,7,opt,name=last_attempt,json=lastAttempt,proto3" json:"last_attempt,omitempty"`
-	// The earliest time of the next attempt, once one has failed.
-	NextAttempt   *timestamppb.Timestamp `protobuf:"bytes,8,opt,name=next_attempt,json=nextAttempt,proto3" json:"next_attempt,omitempty"`
+	// The earliest time of the next attempt, once one has failed or while it is held.
+	NextAttempt *timestamppb.Timestamp `protobuf:"bytes,8,opt,name=next_attempt,json=nextAttempt,proto3" json:"next_attempt,omitempty"`
+	// Why a pending one is held back, such as quiet hours or a suspended target.
+	Held          string `protobuf:"bytes,9,opt,name=held,proto3" json:"held,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -383,6 +385,13 @@ func (x *Delivery) GetNextAttempt() *timestamppb.Timestamp {
 		return x.NextAttempt
 	}
 	return nil
+}
+
+func (x *Delivery) GetHeld() string {
+	if x != nil {
+		return x.Held
+	}
+	return ""
 }
 
 // The request of GetInbox.
@@ -1317,7 +1326,7 @@ const file_peercq_v1_inbox_proto_rawDesc = "" +
 	"\x05value\x18\x02 \x01(\tR\x05value:\x028\x01B\b\n" +
 	"\x06_valueB\x11\n" +
 	"\x0f_previous_valueB\a\n" +
-	"\x05_base\"\xa5\x02\n" +
+	"\x05_base\"\xb9\x02\n" +
 	"\bDelivery\x12'\n" +
 	"\x0fnotification_id\x18\x01 \x01(\tR\x0enotificationId\x12\x12\n" +
 	"\x04name\x18\x02 \x01(\tR\x04name\x12\x16\n" +
@@ -1326,7 +1335,8 @@ const file_peercq_v1_inbox_proto_rawDesc = "" +
 	"\battempts\x18\x05 \x01(\rR\battempts\x12\x14\n" +
 	"\x05error\x18\x06 \x01(\tR\x05error\x12=\n" +
 	"\flast_attempt\x18\a \x01(\v2\x1a.google.protobuf.TimestampR\vlastAttempt\x12=\n" +
-	"\fnext_attempt\x18\b \x01(\v2\x1a.google.protobuf.TimestampR\vnextAttempt\"'\n" +
+	"\fnext_attempt\x18\b \x01(\v2\x1a.google.protobuf.TimestampR\vnextAttempt\x12\x12\n" +
+	"\x04held\x18\t \x01(\tR\x04held\"'\n" +
 	"\x0fGetInboxRequest\x12\x14\n" +
 	"\x05inbox\x18\x01 \x01(\tR\x05inbox\"\xeb\x02\n" +
 	"\x10GetInboxResponse\x12\x14\n" +

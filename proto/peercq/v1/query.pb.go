@@ -876,9 +876,17 @@ type Query struct {
 	// Why the value may be wrong; empty if nothing says so.
 	Doubt string `protobuf:"bytes,31,opt,name=doubt,proto3" json:"doubt,omitempty"`
 	// The name of the product that a price or a stock is held to.
-	Product       string `protobuf:"bytes,32,opt,name=product,proto3" json:"product,omitempty"`
-	unknownFields protoimpl.UnknownFields
-	sizeCache     protoimpl.SizeCache
+	Product string `protobuf:"bytes,32,opt,name=product,proto3" json:"product,omitempty"`
+	// Which of its targets is not getting its notifications, and why: a delivery has
+	// failed for good and none has reached that target since, or the target is
+	// suspended or unknown. Only GetQuery and ListQueries fill it in.
+	DeliveryError string `protobuf:"bytes,35,opt,name=delivery_error,json=deliveryError,proto3" json:"delivery_error,omitempty"`
+	// When that happened.
+	DeliveryErrorTime *timestamppb.Timestamp `protobuf:"bytes,36,opt,name=delivery_error_time,json=deliveryErrorTime,proto3" json:"delivery_error_time,omitempty"`
+	// Why the peer cannot tell whether its targets get its notifications.
+	DeliveryUnknown string `protobuf:"bytes,37,opt,name=delivery_unknown,json=deliveryUnknown,proto3" json:"delivery_unknown,omitempty"`
+	unknownFields   protoimpl.UnknownFields
+	sizeCache       protoimpl.SizeCache
 }
 
 func (x *Query) Reset() {
@@ -1075,6 +1083,27 @@ func (x *Query) GetDoubt() string {
 func (x *Query) GetProduct() string {
 	if x != nil {
 		return x.Product
+	}
+	return ""
+}
+
+func (x *Query) GetDeliveryError() string {
+	if x != nil {
+		return x.DeliveryError
+	}
+	return ""
+}
+
+func (x *Query) GetDeliveryErrorTime() *timestamppb.Timestamp {
+	if x != nil {
+		return x.DeliveryErrorTime
+	}
+	return nil
+}
+
+func (x *Query) GetDeliveryUnknown() string {
+	if x != nil {
+		return x.DeliveryUnknown
 	}
 	return ""
 }
@@ -2558,7 +2587,7 @@ const file_peercq_v1_query_proto_rawDesc = "" +
 	"\x05after\x18\x01 \x01(\tR\x05after\x12\x0e\n" +
 	"\x02at\x18\x02 \x01(\tR\x02at\x12\x14\n" +
 	"\x05count\x18\x03 \x01(\x05R\x05count\x12\x12\n" +
-	"\x04when\x18\x04 \x01(\tR\x04when\"\xc1\x06\n" +
+	"\x04when\x18\x04 \x01(\tR\x04when\"\xdf\a\n" +
 	"\x05Query\x12\x12\n" +
 	"\x04name\x18\x01 \x01(\tR\x04name\x12\x10\n" +
 	"\x03url\x18\x02 \x01(\tR\x03url\x12\x14\n" +
@@ -2589,7 +2618,10 @@ const file_peercq_v1_query_proto_rawDesc = "" +
 	"late_since\x18\x15 \x01(\v2\x1a.google.protobuf.TimestampR\tlateSince\x12\x16\n" +
 	"\x06origin\x18\x1e \x01(\tR\x06origin\x12\x14\n" +
 	"\x05doubt\x18\x1f \x01(\tR\x05doubt\x12\x18\n" +
-	"\aproduct\x18  \x01(\tR\aproductB\b\n" +
+	"\aproduct\x18  \x01(\tR\aproduct\x12%\n" +
+	"\x0edelivery_error\x18# \x01(\tR\rdeliveryError\x12J\n" +
+	"\x13delivery_error_time\x18$ \x01(\v2\x1a.google.protobuf.TimestampR\x11deliveryErrorTime\x12)\n" +
+	"\x10delivery_unknown\x18% \x01(\tR\x0fdeliveryUnknownB\b\n" +
 	"\x06_value\"\x9d\x01\n" +
 	"\x0eQueryPlacement\x12\x16\n" +
 	"\x06reason\x18\x01 \x01(\tR\x06reason\x12=\n" +
@@ -2758,25 +2790,26 @@ var file_peercq_v1_query_proto_depIdxs = []int32{
 	0,  // 14: peercq.v1.Query.spec:type_name -> peercq.v1.QuerySpec
 	7,  // 15: peercq.v1.Query.placement:type_name -> peercq.v1.QueryPlacement
 	35, // 16: peercq.v1.Query.late_since:type_name -> google.protobuf.Timestamp
-	8,  // 17: peercq.v1.QueryPlacement.candidates:type_name -> peercq.v1.PlacementCandidate
-	35, // 18: peercq.v1.QueryPlacement.decided:type_name -> google.protobuf.Timestamp
-	35, // 19: peercq.v1.QueryHistoryEntry.time:type_name -> google.protobuf.Timestamp
-	0,  // 20: peercq.v1.ApplyQueriesRequest.queries:type_name -> peercq.v1.QuerySpec
-	10, // 21: peercq.v1.ApplyQueriesResponse.outcomes:type_name -> peercq.v1.QueryOutcome
-	0,  // 22: peercq.v1.TryQueryRequest.query:type_name -> peercq.v1.QuerySpec
-	34, // 23: peercq.v1.ListQueriesRequest.labels:type_name -> peercq.v1.ListQueriesRequest.LabelsEntry
-	6,  // 24: peercq.v1.ListQueriesResponse.queries:type_name -> peercq.v1.Query
-	6,  // 25: peercq.v1.GetQueryResponse.query:type_name -> peercq.v1.Query
-	35, // 26: peercq.v1.GetQueryValueResponse.last_change:type_name -> google.protobuf.Timestamp
-	9,  // 27: peercq.v1.ListQueryHistoryResponse.entries:type_name -> peercq.v1.QueryHistoryEntry
-	6,  // 28: peercq.v1.PauseQueryResponse.query:type_name -> peercq.v1.Query
-	6,  // 29: peercq.v1.ResumeQueryResponse.query:type_name -> peercq.v1.Query
-	6,  // 30: peercq.v1.CheckQueryResponse.query:type_name -> peercq.v1.Query
-	31, // [31:31] is the sub-list for method output_type
-	31, // [31:31] is the sub-list for method input_type
-	31, // [31:31] is the sub-list for extension type_name
-	31, // [31:31] is the sub-list for extension extendee
-	0,  // [0:31] is the sub-list for field type_name
+	35, // 17: peercq.v1.Query.delivery_error_time:type_name -> google.protobuf.Timestamp
+	8,  // 18: peercq.v1.QueryPlacement.candidates:type_name -> peercq.v1.PlacementCandidate
+	35, // 19: peercq.v1.QueryPlacement.decided:type_name -> google.protobuf.Timestamp
+	35, // 20: peercq.v1.QueryHistoryEntry.time:type_name -> google.protobuf.Timestamp
+	0,  // 21: peercq.v1.ApplyQueriesRequest.queries:type_name -> peercq.v1.QuerySpec
+	10, // 22: peercq.v1.ApplyQueriesResponse.outcomes:type_name -> peercq.v1.QueryOutcome
+	0,  // 23: peercq.v1.TryQueryRequest.query:type_name -> peercq.v1.QuerySpec
+	34, // 24: peercq.v1.ListQueriesRequest.labels:type_name -> peercq.v1.ListQueriesRequest.LabelsEntry
+	6,  // 25: peercq.v1.ListQueriesResponse.queries:type_name -> peercq.v1.Query
+	6,  // 26: peercq.v1.GetQueryResponse.query:type_name -> peercq.v1.Query
+	35, // 27: peercq.v1.GetQueryValueResponse.last_change:type_name -> google.protobuf.Timestamp
+	9,  // 28: peercq.v1.ListQueryHistoryResponse.entries:type_name -> peercq.v1.QueryHistoryEntry
+	6,  // 29: peercq.v1.PauseQueryResponse.query:type_name -> peercq.v1.Query
+	6,  // 30: peercq.v1.ResumeQueryResponse.query:type_name -> peercq.v1.Query
+	6,  // 31: peercq.v1.CheckQueryResponse.query:type_name -> peercq.v1.Query
+	32, // [32:32] is the sub-list for method output_type
+	32, // [32:32] is the sub-list for method input_type
+	32, // [32:32] is the sub-list for extension type_name
+	32, // [32:32] is the sub-list for extension extendee
+	0,  // [0:32] is the sub-list for field type_name
 }
 
 func init() { file_peercq_v1_query_proto_init() }

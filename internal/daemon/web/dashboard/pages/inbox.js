@@ -78,7 +78,9 @@ function notification(item, deliveries, change) {
   return h(`article.card.notification${item.read ? "" : ".unread"}`, {},
     h("div.line", {},
       badge(item.kind),
-      h("a.name", { href: subscription ?? path`#/query?name=${item.name}`, "data-key": `open ${item.id}` }, item.name),
+      // Only a query's notifications have a URL, and any subscription's may be undelivered.
+      item.kind === "undelivered" && !item.url ? h("span.name", {}, item.name) :
+        h("a.name", { href: subscription ?? path`#/query?name=${item.name}`, "data-key": `open ${item.id}` }, item.name),
       h("span.muted.grow", {}, moment(item.time)),
       !item.read && button("Mark read", () => change("read", { ids: [item.id] }))),
     item.url && h("div.muted.small.clip", {}, source(item.url)),
@@ -89,8 +91,10 @@ function notification(item, deliveries, change) {
     item.truncated && h("p.muted.small", {}, "Long texts were cut short."),
     deliveries.map((delivery) => h("div.line.delivery", {},
       badge(delivery.state),
-      h("span.grow", {}, delivery.target, delivery.state !== "delivered" && delivery.error && h("div.error", {},
+      h("span.grow", {}, delivery.target,
+        delivery.held && h("div.muted", {}, `Held: ${delivery.held}`, !delivery.error && delivery.next_attempt && [" · goes ", moment(delivery.next_attempt)]),
+        delivery.state !== "delivered" && delivery.error && h("div.error", {},
         `${counted(delivery.attempts, "attempt")}: ${delivery.error}`,
         delivery.state === "pending" && delivery.next_attempt && [" · next try ", moment(delivery.next_attempt)])),
-      delivery.state !== "delivered" && delivery.error && button("Retry", () => change("retry", { notification_ids: [item.id] })))));
+      delivery.state !== "delivered" && (delivery.error || delivery.held?.startsWith("suspended")) && button("Retry", () => change("retry", { notification_ids: [item.id] })))));
 }

@@ -16,7 +16,7 @@ export function queriesPage(params, signal) {
   });
 
   function row(query) {
-    const trouble = query.error || query.late;
+    const trouble = query.error || query.late || (query.delivery_error && `Not delivered to ${query.delivery_error}`);
     return [
       [
         h("a.name", { href: path`#/query?name=${query.name}`, "data-key": `open ${query.name}` }, query.name),
