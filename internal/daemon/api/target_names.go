@@ -28,14 +28,19 @@ type notifier interface {
 }
 
 // targetsForNames reads the caller's named targets if any of the subscriptions has
-// a name in its notify. A request with URLs alone asks no other peer.
+// a name in its notify. Every saving passes here, so it also refuses mail that no
+// peer can send. A request with other URLs alone asks no other peer.
 func targetsForNames[N notifier](ctx context.Context, s *Server, subscriptions []N) (named.Set, error) {
+	err := requireMailForAny(ctx, s, subscriptions)
+	if err != nil {
+		return nil, err
+	}
 	hasName := func(sub N) bool { return slices.ContainsFunc(sub.GetNotify(), target.IsName) }
 	if !slices.ContainsFunc(subscriptions, hasName) {
 		return nil, nil
 	}
 	// An older peer would drop all targets of a subscription that has a name.
-	err := s.requireUpgraded(ctx, "a target's name in notify")
+	err = s.requireUpgraded(ctx, "a target's name in notify")
 	if err != nil {
 		return nil, err
 	}

@@ -34,6 +34,10 @@ func (s *Server) PutTarget(ctx context.Context, req *peercqv1.PutTargetRequest) 
 	if req.CreateOnly && previous != nil && !proto.Equal(t, previous) {
 		return nil, status.Errorf(codes.AlreadyExists, "target %q exists already, and is different", t.Name)
 	}
+	err = s.requireMailFor(ctx, t.Name, t.Url)
+	if err != nil {
+		return nil, err
+	}
 	// An older peer that owned an inbox would send to no name and no default.
 	err = s.requireUpgraded(ctx, "a named target")
 	if err != nil {
