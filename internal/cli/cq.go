@@ -16,7 +16,9 @@ import (
 func (a *app) cqCommand() *cobra.Command {
 	return group("cq", "Watch pages, APIs and feeds with continual queries",
 		a.cqTryCommand(), a.cqAddCommand(), a.cqApplyCommand(), a.cqListCommand(), a.cqGetCommand(),
-		a.cqValueCommand(), a.cqHistoryCommand(), a.cqPauseCommand(), a.cqResumeCommand(), a.cqCheckCommand(),
+		a.cqValueCommand(), a.cqHistoryCommand(), a.cqShowCommand(), a.cqDiffCommand(),
+		a.cqEditCommand(), a.cqRenameCommand(), a.cqMuteCommand(), a.cqUnmuteCommand(),
+		a.cqPauseCommand(), a.cqResumeCommand(), a.cqCheckCommand(),
 		a.cqRemoveCommand(), a.cqExportCommand(), a.cqImportCommand())
 }
 
@@ -73,7 +75,7 @@ func (a *app) cqPrintState(q *peercqv1.Query) error {
 	if a.wantsJSON() {
 		return a.printJSON(withNulls{q})
 	}
-	a.notef("%s is %s", q.Name, q.State)
+	a.notef("%s is %s", q.Name, cqState(q))
 	return nil
 }
 

@@ -6,6 +6,9 @@ import (
 	"github.com/spf13/cobra"
 	"github.com/spf13/pflag"
 
+	"google.golang.org/protobuf/proto"
+
+	"github.com/peercq/peercq/internal/cli/notifyflags"
 	peercqv1 "github.com/peercq/peercq/proto/peercq/v1"
 )
 
@@ -86,6 +89,60 @@ func (f *sourceFlags) spec(url string) (*peercqv1.QuerySpec, error) {
 		q.Replace = append(q.Replace, &peercqv1.Replacement{Pattern: pattern, With: with})
 	}
 	return q, nil
+}
+
+// queryFlags are all the keys of a query but its name and URL, as flags.
+type queryFlags struct {
+	source *sourceFlags
+	report peercqv1.ReportSpec
+	stop   peercqv1.StopSpec
+	notify *notifyflags.Flags
+	labels []string
+}
+
+// addQueryFlags gives cmd the flags that cq add and cq edit share.
+func addQueryFlags(cmd *cobra.Command) *queryFlags {
+	f := &queryFlags{source: addSourceFlags(cmd)}
+	q := f.source.query
+	flags := cmd.Flags()
+	flags.StringVar(&q.Every, "every", "", "check at this `interval`, of at least 1s (default 5m)")
+	flags.StringVar(&q.Cron, "cron", "", "check on this five-field `schedule` instead")
+	flags.StringVar(&q.Timezone, "timezone", "", "the `zone` of --cron, --stop-at and --url-template (default UTC)")
+	flags.Int32Var(&q.Confirm, "confirm", 0, "fire only after this `number` of checks in a row agree (default 1)")
+	flags.StringVar(&f.report.Url, "report-url", "", "on firing, also deliver this `URL`, as a diff from its last run")
+	flags.StringVar(&f.report.Css, "report-css", "", "the report's CSS `selector`")
+	flags.StringVar(&f.report.Xpath, "report-xpath", "", "the report's XPath `expression`")
+	flags.StringVar(&f.report.Jq, "report-jq", "", "the report's jq `program`")
+	flags.StringVar(&f.report.Regex, "report-regex", "", "the report's `pattern`")
+	flags.StringVar(&f.stop.After, "stop-after", "", "stop after this `duration`")
+	flags.StringVar(&f.stop.At, "stop-at", "", "stop at this `date`, such as '2027-03-01 09:00'")
+	flags.Int32Var(&f.stop.Count, "stop-count", 0, "stop after this `number` of changes have been told")
+	flags.StringVar(&f.stop.When, "stop-when", "", "stop once this `condition` holds")
+	f.notify = notifyflags.Add(cmd)
+	flags.StringArrayVar(&f.labels, "label", nil, "attach this `NAME=VALUE` to the query and its notifications (repeatable)")
+	flags.StringVar(&q.Publish, "publish", "", "pass each firing on to the ring's subscribers as this `kind`: event or doc")
+	flags.BoolVar(&q.Gauge, "gauge", false, "export the value as the metric peercq_query_value")
+	flags.BoolVar(&q.Paused, "paused", false, "post the query paused")
+	return f
+}
+
+// spec is the query that the flags describe. It is not yet validated.
+func (f *queryFlags) spec(url string) (*peercqv1.QuerySpec, error) {
+	q, err := f.source.spec(url)
+	if err != nil {
+		return nil, err
+	}
+	q.Inbox = f.notify.Inbox
+	q.Notify = f.notify.Notify
+	q.WebhookSecret = f.notify.WebhookSecret
+	if proto.Size(&f.report) > 0 {
+		q.Report = &f.report
+	}
+	if proto.Size(&f.stop) > 0 {
+		q.Stop = &f.stop
+	}
+	q.Labels, err = cqPairs("label", f.labels, "=", "team=purchasing")
+	return q, err
 }
 
 // cqPairs splits each value of a repeatable flag at the first of the separators.

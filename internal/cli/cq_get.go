@@ -35,7 +35,7 @@ func (a *app) cqPrintDetails(q *peercqv1.Query) error {
 		failure += fmt.Sprintf(" (%d times in a row)", q.Failures)
 	}
 	return a.printDetails(withNulls{q},
-		"Name", q.Name, "URL", q.Url, "State", q.State, "Stopped by", q.StopReason, "Error", failure, "Late", cqLateness(q),
+		"Name", q.Name, "URL", q.Url, "State", cqState(q), "Stopped by", q.StopReason, "Error", failure, "Late", cqLateness(q),
 		"Delivery", cqDelivery(q),
 		"Text", cqFirstLines(q.Text), "Value", cqNumber(q.Value),
 		"From", q.Origin, "Product", q.Product, "Doubt", q.Doubt,
@@ -43,6 +43,13 @@ func (a *app) cqPrintDetails(q *peercqv1.Query) error {
 		"Last change", relative(q.LastChange.AsTime()), "Changes told", fmt.Sprint(q.Notifications),
 		"Owner", q.Owner, "Executor", q.Executor, "Placement", cqPlacement(q.Placement),
 		"Definition", strings.TrimPrefix(definition.String(), "---\n"))
+}
+
+func cqState(q *peercqv1.Query) string {
+	if q.Muted {
+		return q.State + ", muted"
+	}
+	return q.State
 }
 
 func cqLateness(q *peercqv1.Query) string {

@@ -33,7 +33,7 @@ func (a *app) cqListCommand() *cobra.Command {
 				case q.DeliveryError != "":
 					text = "undelivered: " + q.DeliveryError
 				}
-				return table.add(withNulls{q}, q.Name, q.State, clip(text, 40), relative(q.LastCheck.AsTime()), q.Executor, clip(q.Url, 60))
+				return table.add(withNulls{q}, q.Name, cqState(q), clip(text, 40), relative(q.LastCheck.AsTime()), q.Executor, clip(q.Url, 60))
 			})
 			if err != nil {
 				return cmp.Or(table.flush(), err)

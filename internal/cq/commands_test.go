@@ -118,7 +118,7 @@ func TestHistoryIsBoundedAndPaged(t *testing.T) {
 	want := float64(newest)
 	for before, more := uint64(0), true; more; more = before != 0 {
 		history, err := sim.Await(r.Cluster, func(done func(*cqpb.HistoryResponse, error)) {
-			r.Pick().Node.Queries.History(user, "q", before, 70, done)
+			r.Pick().Node.Queries.History(&cqpb.HistoryRequest{User: user, Name: "q", Before: before, Limit: 70}, done)
 		})
 		r.must(err)
 		for _, entry := range history.Entries {

@@ -298,7 +298,7 @@ func (c *Checker) findAll(response *Response, wishes []Wish) []Finding {
 			finding.Seen = document.compare(finding.Seen, wish.Items.WatchedAsReleased)
 		}
 		if isNews && wish.Items.Report != nil {
-			report := document.compare(document.find(wish.Items.Report).Seen, wish.Items.ReportAsReleased)
+			report := document.compare(AsReport(document.find(wish.Items.Report).Seen), wish.Items.ReportAsReleased)
 			finding.Seen = withReport(finding.Seen, report)
 		}
 		findings[i] = finding

@@ -1,6 +1,7 @@
 package source
 
 import (
+	"fmt"
 	"math"
 	"strconv"
 	"strings"
@@ -101,4 +102,16 @@ func Digest(seen *cqpb.Observation) uint64 {
 		parts = append(parts, entry.Id)
 	}
 	return max(keyspace.Sum(parts...), ofFailure+1)
+}
+
+// maxReportBytes keeps a report within one message, and one record, beside the
+// longest item.
+const maxReportBytes = 256 << 10
+
+// AsReport is an observation as a query's report, which has a lower limit.
+func AsReport(seen *cqpb.Observation) *cqpb.Observation {
+	if len(seen.Text) <= maxReportBytes {
+		return seen
+	}
+	return Failed(fmt.Errorf("the report's text is %d KB, more than the limit of %d KB: select a smaller part", (len(seen.Text)+1023)>>10, maxReportBytes>>10)).Seen
 }

@@ -10,8 +10,6 @@ import (
 	"strconv"
 	"time"
 
-	"google.golang.org/protobuf/proto"
-
 	"github.com/peercq/peercq/internal/cq/phase"
 	"github.com/peercq/peercq/internal/cq/spec"
 	"github.com/peercq/peercq/internal/env/keyspace"
@@ -48,10 +46,7 @@ func Phase(state *cqpb.State) phase.Phase {
 // Adopt returns a copy of the stored state, which may be nil, as it stands
 // under a definition that may have changed since.
 func Adopt(def *cqpb.Definition, stored *cqpb.State, now time.Time) *cqpb.State {
-	state := &cqpb.State{Generation: def.Generation}
-	if stored != nil && stored.Generation == def.Generation {
-		state = proto.CloneOf(stored)
-	}
+	state := continued(def, stored)
 	q := def.Spec
 	if state.SpecPaused != q.Paused {
 		state.SpecPaused = q.Paused
@@ -85,7 +80,7 @@ func Adopt(def *cqpb.Definition, stored *cqpb.State, now time.Time) *cqpb.State 
 // Obey brings an adopted state in line with a user's pause or resume, which has
 // the given generation, unless it has taken that into account already.
 func Obey(def *cqpb.Definition, state *cqpb.State, command *cqpb.Command, generation uint64) {
-	if command.Generation != def.Generation || state.Command == generation {
+	if command.Lineage != Lineage(def) || state.Command == generation {
 		return
 	}
 	state.Command = generation

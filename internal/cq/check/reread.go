@@ -7,14 +7,11 @@ import (
 	"google.golang.org/protobuf/types/known/timestamppb"
 
 	"github.com/peercq/peercq/internal/cq/condition"
+	"github.com/peercq/peercq/internal/cq/history"
 	"github.com/peercq/peercq/internal/source"
-	"github.com/peercq/peercq/internal/text/diff"
 	"github.com/peercq/peercq/internal/wire/cqpb"
 	peercqv1 "github.com/peercq/peercq/proto/peercq/v1"
 )
-
-// kindReread is the history's entry for a baseline that new rules have set.
-const kindReread = "reread"
 
 // maxAmountBytes is the longest text that is taken to be about its number.
 const maxAmountBytes = 100
@@ -118,7 +115,7 @@ func (s *step) rebase(seen *cqpb.Observation, misread bool) {
 		state.Holding = holds
 	}
 	if told || seen.Text != state.Text {
-		s.record(&peercqv1.QueryHistoryEntry{Kind: kindReread, Text: seen.Text, Value: seen.Value, Diff: diff.Unified(state.Text, seen.Text), Notified: told})
+		s.record(&peercqv1.QueryHistoryEntry{Kind: history.KindReread, Text: seen.Text, Value: seen.Value, Notified: told})
 	}
 	if !sameNumber(seen.Value, state.Value) {
 		state.Base = seen.Value

@@ -9,11 +9,11 @@ import (
 	"google.golang.org/protobuf/types/known/timestamppb"
 
 	"github.com/peercq/peercq/internal/cq/condition"
+	"github.com/peercq/peercq/internal/cq/history"
 	"github.com/peercq/peercq/internal/cq/schedule"
 	"github.com/peercq/peercq/internal/cq/spec"
 	"github.com/peercq/peercq/internal/inbox/notification"
 	"github.com/peercq/peercq/internal/source"
-	"github.com/peercq/peercq/internal/text/diff"
 	"github.com/peercq/peercq/internal/wire/cqpb"
 	peercqv1 "github.com/peercq/peercq/proto/peercq/v1"
 )
@@ -24,6 +24,8 @@ type Outcome struct {
 	Notifications []*peercqv1.Notification
 	// History holds the entries numbered up to State.HistoryLength.
 	History []*peercqv1.QueryHistoryEntry
+	// Undos belong to those entries. See package history.
+	Undos []*cqpb.Undo
 	// NeedsReport voids the rest: the query fires, so run its report and step
 	// again with the result in the observation.
 	NeedsReport bool
@@ -40,9 +42,11 @@ type step struct {
 	taken, backlog bool
 }
 
-// Expire stops a query, in an adopted state, whose time or count is up.
+// Expire takes into account what needs no check, from an adopted state: an edit,
+// and that the time or the count is up.
 func Expire(def *cqpb.Definition, state *cqpb.State, now time.Time) Outcome {
 	s := step{Outcome: Outcome{State: proto.CloneOf(state)}, def: def, now: now}
+	s.noteEdit()
 	s.stop(limitReached(def, state, now))
 	return s.Outcome
 }
@@ -64,6 +68,8 @@ func Step(def *cqpb.Definition, state *cqpb.State, seen *cqpb.Observation, now t
 	if s.taken {
 		s.noteOrigin(seen)
 	}
+	s.State.Recheck = false
+	s.keepVersions(state)
 	s.State.Settled = s.settledBy(seen)
 	if !proto.Equal(s.State, state) {
 		s.State.LastCheck = timestamppb.New(now)
@@ -227,9 +233,9 @@ func (s *step) remember(seen *cqpb.Observation, notified bool) {
 	state := s.State
 	switch {
 	case state.LastChange == nil:
-		s.record(&peercqv1.QueryHistoryEntry{Kind: kindFirst, Text: seen.Text, Value: seen.Value, Notified: notified})
+		s.record(&peercqv1.QueryHistoryEntry{Kind: history.KindFirst, Text: seen.Text, Value: seen.Value, Notified: notified})
 	case seen.Text != state.Text || notified:
-		s.record(&peercqv1.QueryHistoryEntry{Kind: notification.KindChange, Text: seen.Text, Value: seen.Value, Diff: diff.Unified(state.Text, seen.Text), Notified: notified})
+		s.record(&peercqv1.QueryHistoryEntry{Kind: notification.KindChange, Text: seen.Text, Value: seen.Value, Notified: notified})
 	}
 	if state.LastChange == nil || seen.Text != state.Text {
 		state.LastChange = timestamppb.New(s.now)

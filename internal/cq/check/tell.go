@@ -6,6 +6,7 @@ import (
 	"google.golang.org/protobuf/types/known/timestamppb"
 
 	"github.com/peercq/peercq/internal/cq/condition"
+	"github.com/peercq/peercq/internal/cq/history"
 	"github.com/peercq/peercq/internal/cq/spec"
 	"github.com/peercq/peercq/internal/inbox/notification"
 	"github.com/peercq/peercq/internal/text/diff"
@@ -15,12 +16,8 @@ import (
 
 const (
 	// Four such texts fit into a notification.
-	maxToldBytes        = 60 << 10
-	maxReasonBytes      = 1 << 10
-	maxHistoryTextBytes = 1 << 10
-	maxHistoryDiffBytes = 4 << 10
-
-	kindFirst = "first"
+	maxToldBytes   = 60 << 10
+	maxReasonBytes = 1 << 10
 )
 
 func (s *step) tellChange(seen *cqpb.Observation) {
@@ -53,7 +50,7 @@ func (s *step) tellRecovery(seen *cqpb.Observation) {
 	} else {
 		// Peers of the first release do not tell this one. If it took a sequence
 		// number, they would give other ids to all that follow.
-		s.tell(n, kindFirst, strconv.FormatUint(s.State.Sequence, 10))
+		s.tell(n, history.KindFirst, strconv.FormatUint(s.State.Sequence, 10))
 	}
 	s.record(&peercqv1.QueryHistoryEntry{Kind: n.Kind, Notified: true})
 }
@@ -106,8 +103,6 @@ func (s *step) report(seen *cqpb.Observation) string {
 
 func (s *step) record(entry *peercqv1.QueryHistoryEntry) {
 	entry.Time = timestamppb.New(s.now)
-	entry.Text = spec.Clip(entry.Text, maxHistoryTextBytes)
-	entry.Diff = spec.Clip(entry.Diff, maxHistoryDiffBytes)
 	s.History = append(s.History, entry)
 	s.State.HistoryLength++
 }

@@ -1,18 +1,14 @@
 package client
 
 import (
-	"cmp"
-
 	"google.golang.org/grpc/codes"
 	"google.golang.org/grpc/status"
 	"google.golang.org/protobuf/proto"
 	"google.golang.org/protobuf/types/known/timestamppb"
 
-	"github.com/peercq/peercq/internal/cq/record"
 	"github.com/peercq/peercq/internal/cq/spec"
 	"github.com/peercq/peercq/internal/env"
 	"github.com/peercq/peercq/internal/records/catalog"
-	"github.com/peercq/peercq/internal/source"
 	"github.com/peercq/peercq/internal/wire/cqpb"
 	peercqv1 "github.com/peercq/peercq/proto/peercq/v1"
 )
@@ -39,7 +35,7 @@ type application struct {
 	*Client
 	user    string
 	options ApplyOptions
-	posted  []*peercqv1.QuerySpec
+	given   []*peercqv1.QuerySpec
 	// plans has one for each posted query.
 	plans []plan
 	done  func([]*peercqv1.QueryOutcome, error)
@@ -48,69 +44,47 @@ type application struct {
 // plan is what applying one query comes to.
 type plan struct {
 	action string
-	entry  catalog.Entry
+	query  posted
 }
 
 // Apply creates or updates a user's queries, which must be valid and have
 // distinct names. It stores none unless all can be planned. After any other
 // error some may be stored, and repeating the call finishes the rest.
 func (c *Client) Apply(user string, queries []*peercqv1.QuerySpec, options ApplyOptions, done func([]*peercqv1.QueryOutcome, error)) {
-	a := &application{Client: c, user: user, options: options, posted: queries, plans: make([]plan, len(queries)), done: done}
+	a := &application{Client: c, user: user, options: options, given: queries, plans: make([]plan, len(queries)), done: done}
 	env.Each(len(queries), applyWindow, a.plan, a.storeAll)
 }
 
 // plan compares one posted query with what the catalogue has under its name.
 func (a *application) plan(i int, done func(error)) {
-	a.cfg.Catalog.Get(scope(a.user), a.posted[i].Name, func(stored catalog.Entry, err error) {
+	a.cfg.Catalog.Get(scope(a.user), a.given[i].Name, func(stored catalog.Entry, err error) {
 		if err != nil && status.Code(err) != codes.NotFound {
 			done(err)
 			return
 		}
-		a.plans[i], err = a.planOver(stored, a.posted[i])
+		a.plans[i], err = a.planOver(stored, a.given[i])
 		done(err)
 	})
 }
 
-func (a *application) planOver(stored catalog.Entry, posted *peercqv1.QuerySpec) (plan, error) {
-	old, exists := record.DecodeDefinition(stored.Definition)
-	q := proto.CloneOf(posted)
+func (a *application) planOver(stored catalog.Entry, given *peercqv1.QuerySpec) (plan, error) {
+	old, exists := decodeEntry(stored)
+	q := proto.CloneOf(given)
 	if err := spec.Restore(q, old.Spec); err != nil {
 		return plan{}, status.Errorf(codes.InvalidArgument, "query %q: %v", q.Name, err)
 	}
-	def := &cqpb.Definition{
-		User: a.user,
-		Spec: q,
-		// Never zero, which is the generation of no state at all.
-		Generation: a.env.Rand().Uint64() | 1,
-		Created:    cmp.Or(old.Created, timestamppb.New(a.env.Now())),
-	}
-	action := updated
+	// Never zero, which is the generation of no state at all.
+	generation := a.env.Rand().Uint64() | 1
 	switch {
 	case !exists:
-		action = created
+		def := &cqpb.Definition{User: a.user, Spec: q, Generation: generation, Created: timestamppb.New(a.env.Now())}
+		return plan{created, posted{def, a.firstPosition(def), stored.Version}}, nil
 	case proto.Equal(q, old.Spec):
-		action = unchanged
-		def = old
+		return plan{unchanged, old}, nil
 	case a.options.CreateOnly:
 		return plan{}, status.Errorf(codes.AlreadyExists, "query %q exists already, and is different", q.Name)
-	case a.sameWatch(q, old.Spec):
-		def.Generation = old.Generation
 	}
-	entry := catalog.Entry{
-		Name:       q.Name,
-		Definition: record.EncodeDefinition(def),
-		Placements: []catalog.Placement{{Key: a.keyOf(def).In(record.Definitions)}},
-		Author:     a.user,
-		Version:    stored.Version,
-	}
-	return plan{action, entry}, nil
-}
-
-// sameWatch reports whether two specs have the same source and item. A query
-// keeps its memory for as long as they do.
-func (c *Client) sameWatch(a, b *peercqv1.QuerySpec) bool {
-	checker := c.cfg.Local
-	return checker.Group(source.RequestOf(a)) == checker.Group(source.RequestOf(b)) && spec.SameItem(a, b)
+	return plan{updated, posted{a.edited(old.Definition, q, generation), old.position, old.version}}, nil
 }
 
 func (a *application) storeAll(err error) {
@@ -118,16 +92,17 @@ func (a *application) storeAll(err error) {
 		a.finish(err)
 		return
 	}
-	env.Each(len(a.posted), applyWindow, func(i int, done func(error)) { a.store(i, applyAttempts, done) }, a.finish)
+	env.Each(len(a.given), applyWindow, func(i int, done func(error)) { a.store(i, applyAttempts, done) }, a.finish)
 }
 
 // store puts even an unchanged query, which may be the repeat of an attempt that
 // never reached its owner.
 func (a *application) store(i, attemptsLeft int, done func(error)) {
 	if log := a.env.Log(); log.IsDebug() {
-		log.Debug("applying query", "query", a.user+"/"+a.posted[i].Name, "action", a.plans[i].action)
+		log.Debug("applying query", "query", a.user+"/"+a.given[i].Name, "action", a.plans[i].action)
 	}
-	a.cfg.Catalog.Put(scope(a.user), a.plans[i].entry, a.cfg.MaxQueries, func(err error) {
+	q := a.plans[i].query
+	a.put(q.Definition, q.position, q.version, func(err error) {
 		overtaken := status.Code(err) == codes.Aborted || status.Code(err) == codes.NotFound
 		if !overtaken || attemptsLeft == 1 {
 			done(err)
@@ -152,8 +127,8 @@ func (a *application) finish(err error) {
 		a.done(nil, err)
 		return
 	}
-	outcomes := make([]*peercqv1.QueryOutcome, len(a.posted))
-	for i, q := range a.posted {
+	outcomes := make([]*peercqv1.QueryOutcome, len(a.given))
+	for i, q := range a.given {
 		outcomes[i] = &peercqv1.QueryOutcome{Name: q.Name, Action: a.plans[i].action}
 	}
 	a.done(outcomes, nil)

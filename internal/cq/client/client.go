@@ -19,6 +19,7 @@ import (
 	"github.com/peercq/peercq/internal/records/replica"
 	"github.com/peercq/peercq/internal/source"
 	"github.com/peercq/peercq/internal/wire/cqpb"
+	peercqv1 "github.com/peercq/peercq/proto/peercq/v1"
 )
 
 // Config holds a Client's links and settings.
@@ -53,24 +54,45 @@ func (c *Client) beats(n int) time.Duration { return time.Duration(n) * c.env.Be
 
 func scope(user string) catalog.Scope { return catalog.Scope{Kind: "query", User: user} }
 
-// keyOf is where a query lives: the paper's strict matching.
-func (c *Client) keyOf(def *cqpb.Definition) record.Key {
+// firstPosition is where a new query lives: the paper's strict matching.
+func (c *Client) firstPosition(def *cqpb.Definition) keyspace.ID {
 	group := c.cfg.Local.Group(source.RequestOf(def.Spec))
-	return record.Key{
-		Position: placement.Identifier(group, def.User, def.Spec.Name, c.cfg.GroupingFactor),
-		Name:     record.Qualified(def.User, def.Spec.Name),
-	}
+	return placement.Identifier(group, def.User, def.Spec.Name, c.cfg.GroupingFactor)
 }
 
-// definition reads a query from the catalogue, or fails with NotFound.
-func (c *Client) definition(user, name string, done func(*cqpb.Definition, error)) {
+// posted is a query as the catalogue has it.
+type posted struct {
+	*cqpb.Definition
+	// position is its identifier, which it keeps through all edits.
+	position keyspace.ID
+	version  replica.Version
+}
+
+// decodeEntry gives an empty definition for an entry that is absent or cannot be read.
+func decodeEntry(entry catalog.Entry) (q posted, ok bool) {
+	def, readable := record.DecodeDefinition(entry.Definition)
+	q = posted{Definition: def, version: entry.Version}
+	if !readable || len(entry.Placements) == 0 {
+		return q, false
+	}
+	q.position = entry.Placements[0].Key.Position
+	return q, true
+}
+
+// lookUp reads a query from the catalogue, or fails with NotFound.
+func (c *Client) lookUp(user, name string, done func(posted, error)) {
 	c.cfg.Catalog.Get(scope(user), name, func(entry catalog.Entry, err error) {
-		def, readable := record.DecodeDefinition(entry.Definition)
+		q, readable := decodeEntry(entry)
 		if err == nil && !readable {
 			err = status.Errorf(codes.DataLoss, "query %q cannot be read; remove it, or apply it again", name)
 		}
-		done(def, err)
+		done(q, err)
 	})
+}
+
+// Spec reads a query's spec with its secrets, or fails with NotFound.
+func (c *Client) Spec(user, name string, done func(*peercqv1.QuerySpec, error)) {
+	c.lookUp(user, name, func(q posted, err error) { done(q.Spec, err) })
 }
 
 // Delete removes a query with its state and history, or fails with NotFound.
@@ -79,14 +101,24 @@ func (c *Client) Delete(user, name string, done func(error)) {
 	c.cfg.Catalog.Delete(scope(user), name, user, done)
 }
 
-// History reads up to limit entries numbered below before, or the newest if that is zero.
-func (c *Client) History(user, name string, before uint64, limit int, done func(*cqpb.HistoryResponse, error)) {
-	c.definition(user, name, func(def *cqpb.Definition, err error) {
+// History reads one page of a history, from the query that req names.
+func (c *Client) History(req *cqpb.HistoryRequest, done func(*cqpb.HistoryResponse, error)) {
+	c.lookUp(req.User, req.Name, func(q posted, err error) {
 		if err != nil {
 			done(nil, err)
 			return
 		}
-		req := &cqpb.HistoryRequest{User: user, Name: name, Before: before, Limit: uint32(limit)}
-		rpc.Call(c.cfg.Endpoint, rpc.Owner(c.keyOf(def).Position), req, done)
+		rpc.Call(c.cfg.Endpoint, rpc.Owner(q.position), req, done)
+	})
+}
+
+// Version reads one whole text of the query that req names. It gives nil if there is no such text.
+func (c *Client) Version(req *cqpb.VersionRequest, done func(*peercqv1.QueryVersion, error)) {
+	c.lookUp(req.User, req.Name, func(q posted, err error) {
+		if err != nil {
+			done(nil, err)
+			return
+		}
+		rpc.Call(c.cfg.Endpoint, rpc.Owner(q.position), req, func(resp *cqpb.VersionResponse, err error) { done(resp.GetVersion(), err) })
 	})
 }

@@ -19,7 +19,7 @@ const listBeats = 16
 
 // Do carries out an action at a query's owner, and describes the query without its secrets.
 func (c *Client) Do(user, name string, action cqpb.Action, done func(*peercqv1.Query, error)) {
-	c.definition(user, name, func(def *cqpb.Definition, err error) {
+	c.lookUp(user, name, func(def posted, err error) {
 		if err != nil {
 			done(nil, err)
 			return
@@ -28,7 +28,7 @@ func (c *Client) Do(user, name string, action cqpb.Action, done func(*peercqv1.Q
 	})
 }
 
-func (c *Client) command(def *cqpb.Definition, action cqpb.Action, done func(*peercqv1.Query, error)) {
+func (c *Client) command(def posted, action cqpb.Action, done func(*peercqv1.Query, error)) {
 	if action == cqpb.Action_ACTION_PAUSE || action == cqpb.Action_ACTION_RESUME {
 		c.write(def, action, done)
 		return
@@ -40,7 +40,7 @@ func (c *Client) command(def *cqpb.Definition, action cqpb.Action, done func(*pe
 
 // write carries out a command that is stored. Like any deliberate write, it gets
 // its version here, and a higher one for as long as a later one stands.
-func (c *Client) write(def *cqpb.Definition, action cqpb.Action, done func(*peercqv1.Query, error)) {
+func (c *Client) write(def posted, action cqpb.Action, done func(*peercqv1.Query, error)) {
 	var answer *cqpb.CommandResponse
 	c.cfg.Records.Stamped(func(version replica.Version, written func(supersededBy uint64, err error)) {
 		c.send(def, action, version, func(resp *cqpb.CommandResponse, err error) {
@@ -50,7 +50,7 @@ func (c *Client) write(def *cqpb.Definition, action cqpb.Action, done func(*peer
 	}, func(err error) { done(c.answer(def, action, answer, err)) })
 }
 
-func (c *Client) send(def *cqpb.Definition, action cqpb.Action, version replica.Version, done func(*cqpb.CommandResponse, error)) {
+func (c *Client) send(def posted, action cqpb.Action, version replica.Version, done func(*cqpb.CommandResponse, error)) {
 	req := &cqpb.CommandRequest{
 		User:       def.User,
 		Name:       def.Spec.Name,
@@ -63,8 +63,8 @@ func (c *Client) send(def *cqpb.Definition, action cqpb.Action, version replica.
 }
 
 // ownerOf addresses a query's owner, with the time that an action may take.
-func (c *Client) ownerOf(def *cqpb.Definition, action cqpb.Action) rpc.Dest {
-	owner := rpc.Owner(c.keyOf(def).Position)
+func (c *Client) ownerOf(def posted, action cqpb.Action) rpc.Dest {
+	owner := rpc.Owner(def.position)
 	switch action {
 	case cqpb.Action_ACTION_SUMMARIZE:
 		return owner.Within(c.beats(listBeats))
@@ -76,7 +76,7 @@ func (c *Client) ownerOf(def *cqpb.Definition, action cqpb.Action) rpc.Dest {
 }
 
 // answer makes a user's answer of the owner's.
-func (c *Client) answer(def *cqpb.Definition, action cqpb.Action, resp *cqpb.CommandResponse, err error) (*peercqv1.Query, error) {
+func (c *Client) answer(def posted, action cqpb.Action, resp *cqpb.CommandResponse, err error) (*peercqv1.Query, error) {
 	// The catalogue has the query before its owner does.
 	onItsWay := status.Code(err) == codes.NotFound
 	reads := action == cqpb.Action_ACTION_SUMMARIZE || action == cqpb.Action_ACTION_DESCRIBE
@@ -94,11 +94,12 @@ func (c *Client) answer(def *cqpb.Definition, action cqpb.Action, resp *cqpb.Com
 }
 
 // withDefinition fills in what an owner leaves to its caller.
-func (c *Client) withDefinition(q *peercqv1.Query, def *cqpb.Definition) *peercqv1.Query {
+func (c *Client) withDefinition(q *peercqv1.Query, def posted) *peercqv1.Query {
 	q.Spec = spec.Redact(def.Spec)
 	q.Name = q.Spec.Name
 	q.Url = q.Spec.Url
 	q.Created = def.Created
-	q.Id = c.keyOf(def).Position.String()
+	q.Muted = def.Muted
+	q.Id = def.position.String()
 	return q
 }

@@ -7,7 +7,6 @@ import (
 	"google.golang.org/grpc/status"
 
 	"github.com/peercq/peercq/internal/cq/phase"
-	"github.com/peercq/peercq/internal/cq/record"
 	"github.com/peercq/peercq/internal/cq/spec"
 	"github.com/peercq/peercq/internal/env"
 	"github.com/peercq/peercq/internal/records/catalog"
@@ -35,13 +34,13 @@ func (c *Client) List(user string, filter *peercqv1.ListQueriesRequest, after st
 }
 
 // firstMatches fills a page, and says how many entries it got through.
-func firstMatches(entries []catalog.Entry, filter *peercqv1.ListQueriesRequest) (defs []*cqpb.Definition, taken int) {
+func firstMatches(entries []catalog.Entry, filter *peercqv1.ListQueriesRequest) (defs []posted, taken int) {
 	size := 0
 	for i, entry := range entries {
 		if size >= pageBytes {
 			return defs, i
 		}
-		def, readable := record.DecodeDefinition(entry.Definition)
+		def, readable := decodeEntry(entry)
 		if readable && matches(def.Spec, filter) {
 			defs = append(defs, def)
 			size += len(entry.Definition)
@@ -67,7 +66,7 @@ func matches(q *peercqv1.QuerySpec, filter *peercqv1.ListQueriesRequest) bool {
 }
 
 // summarizeAll asks the owners all at once, and keeps the queries in the wanted state.
-func (c *Client) summarizeAll(defs []*cqpb.Definition, filter *peercqv1.ListQueriesRequest, done func([]*peercqv1.Query)) {
+func (c *Client) summarizeAll(defs []posted, filter *peercqv1.ListQueriesRequest, done func([]*peercqv1.Query)) {
 	page := make([]*peercqv1.Query, len(defs))
 	unwanted := func(q *peercqv1.Query) bool { return filter.State != "" && q.State != filter.State }
 	summarized := env.Gather(len(defs), func(error) { done(slices.DeleteFunc(page, unwanted)) })
@@ -82,7 +81,7 @@ func (c *Client) summarizeAll(defs []*cqpb.Definition, filter *peercqv1.ListQuer
 	}
 }
 
-func (c *Client) summarize(def *cqpb.Definition, filter *peercqv1.ListQueriesRequest, done func(*peercqv1.Query)) {
+func (c *Client) summarize(def posted, filter *peercqv1.ListQueriesRequest, done func(*peercqv1.Query)) {
 	if filter.SpecsOnly && filter.State == "" {
 		done(c.withDefinition(&peercqv1.Query{}, def))
 		return

@@ -17,7 +17,7 @@ func (c *Client) Try(user string, q *peercqv1.QuerySpec, done func(*cqpb.Observa
 		c.try(user, q, done)
 		return
 	}
-	c.definition(user, q.Name, func(def *cqpb.Definition, err error) {
+	c.lookUp(user, q.Name, func(def posted, err error) {
 		if err != nil && status.Code(err) != codes.NotFound {
 			done(nil, err)
 			return

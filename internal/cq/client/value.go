@@ -44,7 +44,7 @@ func (r valueRead) qualified() string { return record.Qualified(r.user, r.name) 
 
 func (r valueRead) lookUp() {
 	delete(r.positions, r.qualified())
-	r.definition(r.user, r.name, func(def *cqpb.Definition, err error) {
+	r.Client.lookUp(r.user, r.name, func(def posted, err error) {
 		if err != nil {
 			r.done(nil, err)
 			return
@@ -52,9 +52,8 @@ func (r valueRead) lookUp() {
 		if len(r.positions) >= maxPositions {
 			clear(r.positions)
 		}
-		key := r.keyOf(def)
-		r.positions[key.Name] = key.Position
-		r.readAt(key.Position, r.noValue)
+		r.positions[r.qualified()] = def.position
+		r.readAt(def.position, r.noValue)
 	})
 }
 

@@ -120,6 +120,6 @@ func (c *Checker) QueryPart(user string, q *peercqv1.QuerySpec, reading source.R
 		if err != nil {
 			seen = source.Failed(err).Seen
 		}
-		done(seen)
+		done(source.AsReport(seen))
 	})
 }

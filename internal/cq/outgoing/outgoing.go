@@ -102,7 +102,9 @@ func (f *Forwarder) Stage(batch *replica.Batch, query record.Key, def *cqpb.Defi
 	if len(notifications) == 0 {
 		return
 	}
-	f.put(batch, queueOf(query, toInbox), &cqpb.Outgoing{To: destinationOf(def), Notifications: notifications})
+	to := destinationOf(def)
+	to.Muted = def.Muted
+	f.put(batch, queueOf(query, toInbox), &cqpb.Outgoing{To: to, Notifications: notifications})
 	if def.Spec.Publish == "" {
 		return
 	}

@@ -27,6 +27,10 @@ func (o *Owner) serveCommand(from rpc.Caller, req *cqpb.CommandRequest, reply fu
 		reply(nil, errNoQuery)
 		return
 	}
+	if o.isBeingRenamed(key, before) {
+		reply(nil, errBeingRenamed)
+		return
+	}
 	brief := req.Action == cqpb.Action_ACTION_SUMMARIZE
 	if brief || req.Action == cqpb.Action_ACTION_DESCRIBE || slices.Contains(o.commands, req.Nonce) {
 		o.describe(q, brief, reply)
@@ -83,7 +87,7 @@ func (o *Owner) pauseOrResume(q *query, before snapshot, req *cqpb.CommandReques
 		version = o.records.Stamp()
 	}
 	command := &cqpb.Command{
-		Generation: before.def.Generation,
+		Lineage:    check.Lineage(before.def),
 		Paused:     req.Action == cqpb.Action_ACTION_PAUSE,
 		SpecPaused: before.def.Spec.Paused,
 	}

@@ -3,8 +3,6 @@ package owner
 import (
 	"cmp"
 
-	"google.golang.org/protobuf/proto"
-
 	"google.golang.org/protobuf/types/known/timestamppb"
 
 	"github.com/peercq/peercq/internal/cq/check"
@@ -22,8 +20,6 @@ const (
 	summaryBytes = 512
 	// An executor that takes longer to tell its progress is done without.
 	progressBeats = 2
-	// One page of history holds about this many bytes at most.
-	historyBytes = 1 << 20
 )
 
 // describe adds to the stored state what only the executor knows: a check that
@@ -91,32 +87,6 @@ func (o *Owner) description(q *query, brief bool, progress *cqpb.ProgressRespons
 		d.Placement = q.group.decision.describe()
 	}
 	return &cqpb.CommandResponse{Query: d}, nil
-}
-
-// serveHistory reads one page of a history, the newest entry first.
-func (o *Owner) serveHistory(from rpc.Caller, req *cqpb.HistoryRequest, reply func(*cqpb.HistoryResponse, error)) {
-	key := record.Key{Position: from.Key, Name: record.Qualified(req.User, req.Name)}
-	// A query that is on its way here has no history yet.
-	now, _ := o.load(key)
-	length := now.state.GetHistoryLength()
-	oldest := length - min(length, record.MaxHistory)
-	next := min(cmp.Or(req.Before, length), length)
-	page := &cqpb.HistoryResponse{}
-	size := 0
-	for next > oldest && len(page.Entries) < int(req.Limit) && size < historyBytes {
-		next--
-		stored, exists := o.records.Get(key.HistorySlot(next))
-		entry := new(peercqv1.QueryHistoryEntry)
-		err := proto.Unmarshal(stored.Value, entry)
-		if exists && err == nil {
-			page.Entries = append(page.Entries, entry)
-			size += len(stored.Value)
-		}
-	}
-	if next > oldest {
-		page.Next = next
-	}
-	reply(page, nil)
 }
 
 // ServeValue gives the part of a query's state that is cached near its readers,

@@ -1,14 +1,18 @@
 package owner
 
 import (
+	"errors"
+
 	"google.golang.org/grpc/codes"
 	"google.golang.org/grpc/status"
 	"google.golang.org/protobuf/proto"
 
 	"github.com/peercq/peercq/internal/cq/check"
+	"github.com/peercq/peercq/internal/cq/record"
 	"github.com/peercq/peercq/internal/env"
 	"github.com/peercq/peercq/internal/env/rpc"
 	"github.com/peercq/peercq/internal/records/replica"
+	"github.com/peercq/peercq/internal/source"
 	"github.com/peercq/peercq/internal/wire/cqpb"
 )
 
@@ -17,6 +21,7 @@ var (
 	errBusy       = status.Error(codes.Unavailable, "another check of the query is under way")
 	errChanged    = status.Error(codes.Unavailable, "the query changed during the check")
 	errUnrecorded = status.Error(codes.Aborted, "the check could not be recorded")
+	errTooDense   = errors.New("the item's text takes more than the limit of 1.5 MB even when compressed: select a smaller part")
 	errBacklog    = status.Error(codes.ResourceExhausted, "too many of the query's notifications are waiting for their inbox or subscribers")
 )
 
@@ -103,6 +108,9 @@ func (e *evaluation) compute(release func()) {
 	now := e.env.Now()
 	e.env.Offload(func() {
 		e.outcome = step(before.def, before.state, e.seen, now)
+		if !e.outcome.NeedsReport && !record.Fits(e.outcome.State) {
+			e.outcome = step(before.def, before.state, source.Failed(errTooDense).Seen, now)
+		}
 	}, func() {
 		release()
 		e.records.WhenCurrent(e.query.key.Position, e.act)

@@ -66,7 +66,9 @@ type Owner struct {
 	// metReleased is when a peer of the first release last bid, or zero.
 	metReleased time.Time
 
-	evaluations *env.Window
+	evaluations, historyReads *env.Window
+	// renaming is the queries whose records are being moved to their new names.
+	renaming map[record.Key]bool
 	// commands holds the nonces of the latest commands, the oldest first.
 	commands []uint64
 	gauges   map[string]gauge
@@ -103,17 +105,19 @@ type query struct {
 func New(cfg Config) *Owner {
 	e := cfg.Endpoint.Env()
 	o := &Owner{
-		cfg:         cfg,
-		env:         e,
-		ring:        cfg.Ring,
-		records:     cfg.Records,
-		queries:     map[record.Key]*query{},
-		unwritten:   map[*query]unwritten{},
-		stopAlarms:  map[*query]*env.Alarm{},
-		groups:      map[keyspace.ID]*group{},
-		sessions:    map[keyspace.ID]*session{},
-		evaluations: env.NewWindow(evaluationWindow),
-		gauges:      map[string]gauge{},
+		cfg:          cfg,
+		env:          e,
+		ring:         cfg.Ring,
+		records:      cfg.Records,
+		queries:      map[record.Key]*query{},
+		unwritten:    map[*query]unwritten{},
+		stopAlarms:   map[*query]*env.Alarm{},
+		groups:       map[keyspace.ID]*group{},
+		sessions:     map[keyspace.ID]*session{},
+		evaluations:  env.NewWindow(evaluationWindow),
+		historyReads: env.NewWindow(historyWindow),
+		renaming:     map[record.Key]bool{},
+		gauges:       map[string]gauge{},
 		// Epochs of an earlier incarnation must not be taken for this one's.
 		lastEpoch: e.Rand().Uint64() >> 8,
 	}
@@ -124,10 +128,12 @@ func New(cfg Config) *Owner {
 	o.records.Watch(record.States, o.recordChanged)
 	o.records.Watch(record.Commands, o.recordChanged)
 	o.records.Watch(record.History, o.historyChanged)
+	o.records.Watch(record.Undos, o.historyChanged)
 	o.ring.OnChange(env.Coalesce(e, 0, o.ringChanged))
 	rpc.Handle(cfg.Endpoint, o.serveObserve)
 	replica.Serve(o.records, o.serveCommand)
 	replica.Serve(o.records, o.serveHistory)
+	replica.Serve(o.records, o.serveVersion)
 	return o
 }
 

@@ -33,8 +33,8 @@ type snapshot struct {
 	state *cqpb.State
 }
 
-// neverChecked is true of a query that should not wait for its time.
-func (s snapshot) neverChecked() bool { return s.state.LastCheck == nil }
+// checkAtOnce is true of a query that should not wait for its time.
+func (s snapshot) checkAtOnce() bool { return s.state.LastCheck == nil || s.state.Recheck }
 
 // overrulesCommand reports whether the spec's key paused has changed since a pause
 // or a resume. That command must then go, or it would count again if the key were
@@ -78,8 +78,8 @@ func (o *Owner) loadState(key record.Key) *cqpb.State {
 	if !exists {
 		return nil
 	}
-	state := new(cqpb.State)
-	if err := proto.Unmarshal(stored.Value, state); err != nil {
+	state, err := record.DecodeState(stored.Value)
+	if err != nil {
 		// A state of no generation is void, so the query starts afresh.
 		return new(cqpb.State)
 	}
@@ -102,13 +102,14 @@ func (o *Owner) store(batch *replica.Batch, q *query, on event, before snapshot,
 func (o *Owner) write(batch *replica.Batch, key record.Key, before snapshot, outcome check.Outcome, done func(error)) {
 	env.Assert(!outcome.NeedsReport, "an outcome is written with its report")
 	env.Assert(outcome.State.Generation == before.def.Generation, "a state is written under its own definition")
+	if before.stored != nil && !check.OfLineage(before.def, before.stored) {
+		// The name has been another query's.
+		o.deleteHistory(batch, key)
+	}
+	o.stageHistory(batch, key, outcome)
 	o.stageState(batch, key, before, outcome.State)
 	if before.overrulesCommand() {
 		batch.Merge(replica.Record{Key: key.In(record.Commands), Version: before.posted, Deleted: true})
-	}
-	first := outcome.State.HistoryLength - uint64(len(outcome.History))
-	for i, entry := range outcome.History {
-		batch.Put(key.HistorySlot(first+uint64(i)), record.Encode(entry), never)
 	}
 	o.cfg.Outgoing.Stage(batch, key, before.def, outcome.Notifications)
 	if log := o.env.Log(); log.IsDebug() {
@@ -121,18 +122,19 @@ func (o *Owner) write(batch *replica.Batch, key record.Key, before snapshot, out
 
 func (o *Owner) stageState(batch *replica.Batch, key record.Key, before snapshot, state *cqpb.State) {
 	at := key.In(record.States)
-	encoded := record.Encode(o.toDisk(state))
+	encoded := record.EncodeState(o.toDisk(state))
 	if before.stored.GetGeneration() == before.def.Generation {
 		// Amendments merge by their number, not by clocks: what a crashed owner wrote
 		// last but never had acknowledged does not undo its successor's work.
-		batch.Amend(at, encoded, never)
-		return
+		amended := batch.Amend(at, encoded, never)
+		if amended {
+			return
+		}
 	}
 	isFirst := batch.Insert(at, encoded, never)
 	if !isFirst {
-		// The name has had another source or item, whose memory is void.
+		// This outranks every amendment to the baseline that it replaces.
 		batch.Put(at, encoded, never)
-		o.deleteHistory(batch, key)
 	}
 }
 
@@ -144,15 +146,4 @@ func (o *Owner) purge(key record.Key, done func(error)) {
 	batch.Delete(key.In(record.Commands))
 	o.deleteHistory(batch, key)
 	batch.Commit(done)
-}
-
-func (o *Owner) deleteHistory(batch *replica.Batch, key record.Key) {
-	var slots []replica.Key
-	o.records.Scan(key.HistorySlots(), func(entry replica.Record) bool {
-		slots = append(slots, entry.Key)
-		return true
-	})
-	for _, slot := range slots {
-		batch.Delete(slot)
-	}
 }

@@ -139,7 +139,7 @@ func (o *Owner) describeGrant(s *session, epoch uint64) *cqpb.Grant {
 		Epoch:      epoch,
 		Spec:       spec.Executed(now.def.Spec),
 		Settled:    now.state.Settled,
-		Pending:    now.neverChecked(),
+		Pending:    now.checkAtOnce(),
 		GapSeconds: uint32(o.gap(now.state) / time.Second),
 		User:       now.def.User,
 		Failures:   check.Failures(now.state),

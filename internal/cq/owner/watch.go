@@ -150,9 +150,13 @@ func (o *Owner) reconcile(key record.Key) {
 		o.env.Log().Error("a query's definition cannot be read", "id", key.Position)
 		return
 	}
+	if former, unfinished := o.formerName(key, before); unfinished {
+		o.rename(former, key)
+		return
+	}
 	outcome := check.Expire(before.def, before.state, o.env.Now())
 	outdated := before.stored != nil && !proto.Equal(before.stored, outcome.State)
-	if outdated || len(outcome.Notifications) > 0 {
+	if outdated || len(outcome.History) > 0 {
 		o.store(o.records.Begin(), q, loaded, before, outcome, written)
 		return
 	}

@@ -28,7 +28,12 @@ const (
 	Outgoing
 	// Commands holds its user's latest pause or resume.
 	Commands
+	// Undos holds the long texts of its history. See package history.
+	Undos
 )
+
+// HistorySpaces have many records of each query.
+var HistorySpaces = []replica.Space{History, Undos}
 
 // MaxHistory is how many entries a query's history keeps. Each overwrites the
 // slot of the one this far before it, so the number may only grow with care.
@@ -70,9 +75,22 @@ func (k Key) HistorySlot(entry uint64) replica.Key {
 	return replica.Key{Position: k.Position, Space: History, Name: name}
 }
 
-// HistorySlots selects all of the query's history.
-func (k Key) HistorySlots() replica.Range {
-	return replica.Range{Position: k.Position, Space: History, Prefix: k.Name + Separator}
+// All selects the query's records in one of HistorySpaces.
+func (k Key) All(space replica.Space) replica.Range {
+	return replica.Range{Position: k.Position, Space: space, Prefix: k.Name + Separator}
+}
+
+// UndoSlot selects the undos that share a slot with that of a version.
+func (k Key) UndoSlot(version uint64) replica.Range {
+	slot := k.All(Undos)
+	slot.Prefix += strconv.FormatUint(version%MaxHistory, 10) + "."
+	return slot
+}
+
+// Undo is the record in which a peer stores the undo of a version. Each peer has its
+// own, so that the two sides of a partition overwrite nothing of each other's.
+func (k Key) Undo(version uint64, writer keyspace.ID) replica.Key {
+	return replica.Key{Position: k.Position, Space: Undos, Name: k.UndoSlot(version).Prefix + strconv.FormatUint(writer.Lo, 36)}
 }
 
 // DecodeDefinition never gives nil, so that an absent definition reads as empty.

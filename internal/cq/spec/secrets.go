@@ -36,6 +36,11 @@ func RedactURL(address string) string {
 	return address
 }
 
+// WithoutSecrets is a URL as it would be with no credentials, or with empty ones.
+func WithoutSecrets(address string) string {
+	return strings.Replace(RedactURL(address), "://"+Hidden+"@", "://", 1)
+}
+
 // Redact copies a spec without its secrets.
 func Redact(q *peercqv1.QuerySpec) *peercqv1.QuerySpec {
 	safe := proto.CloneOf(q)

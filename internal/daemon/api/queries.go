@@ -167,7 +167,7 @@ func (s *Server) ListQueryHistory(ctx context.Context, req *peercqv1.ListQueryHi
 		return nil, invalid("page_token", "is not the next_page_token of an earlier answer")
 	}
 	page, err := onQuery(ctx, s, req.Name, func(user, name string, done func(*cqpb.HistoryResponse, error)) {
-		s.node.Queries.History(user, name, before, pageSize(req.PageSize), done)
+		s.node.Queries.History(&cqpb.HistoryRequest{User: user, Name: name, Before: before, Limit: uint32(pageSize(req.PageSize)), WithoutDiffs: req.WithoutDiffs}, done)
 	})
 	resp := &peercqv1.ListQueryHistoryResponse{Entries: page.GetEntries()}
 	if page.GetNext() != 0 {

@@ -70,7 +70,7 @@ func (c cleanup) apply(text string, allowance *sandbox.Allowance) (_ string, err
 // text is the titles, as many as fit.
 func (c cleanup) applyToFeed(all []Entry, allowance *sandbox.Allowance) (entries []Entry, text string, err error) {
 	var titles []string
-	room := MaxTextBytes
+	room := MaxShortTextBytes
 	for _, entry := range all {
 		words := entry.Title + "\n" + entry.Text
 		if entry.Rest != "" {

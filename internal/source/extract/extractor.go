@@ -123,12 +123,19 @@ func (e *Extractor) runOn(v *view, held string, allowance *sandbox.Allowance) (r
 		return Result{}, fmt.Errorf("%w in the visible text, but does match the markup: add raw: true", err)
 	case err != nil:
 		return Result{}, err
-	case len(result.Text) > MaxTextBytes:
+	case len(result.Text) > e.maxTextBytes():
 		return Result{}, fmt.Errorf("the item's text is %d KB, more than the limit of %d KB: select a smaller part",
-			(len(result.Text)+1023)>>10, MaxTextBytes>>10)
+			(len(result.Text)+1023)>>10, e.maxTextBytes()>>10)
 	}
 	e.readNumber(&result, found, j)
 	return result, nil
+}
+
+func (e *Extractor) maxTextBytes() int {
+	if e.released != nil {
+		return MaxShortTextBytes
+	}
+	return MaxTextBytes
 }
 
 // noMatch explains an empty selection with what the source turned out to be.

@@ -10,10 +10,12 @@ import (
 // Limits on extracting one item from one document.
 const (
 	// MaxTextBytes bounds a result, which is remembered and replicated.
-	MaxTextBytes = 256 << 10
-	MaxEntries   = feed.MaxEntries
-	MaxTime      = 5 * time.Second
-	MaxMemory    = 512 << 20
+	MaxTextBytes = 2 << 20
+	// MaxShortTextBytes bounds it under ReleasedRules, and bounds the text of a feed.
+	MaxShortTextBytes = 256 << 10
+	MaxEntries        = feed.MaxEntries
+	MaxTime           = 5 * time.Second
+	MaxMemory         = 512 << 20
 
 	// maxWorkingBytes bounds the text before it is cleaned up.
 	maxWorkingBytes = 32 << 20

@@ -14,7 +14,7 @@ func TestSizesAndNesting(t *testing.T) {
 		{name: "deep page", item: Item{CSS: "div"}, body: strings.Repeat("<div>", 600), err: "deeper than the limit of 512"},
 		{name: "deep XML", item: Item{XPath: "//a"}, contentType: xmlType, body: strings.Repeat("<a>", 600), err: "deeper than the limit of 512"},
 		{name: "deep JSON", item: Item{JQ: "."}, body: strings.Repeat("[", 10001), err: "deeper than the limit"},
-		{name: "long text", body: strings.Repeat("a", MaxTextBytes+1), err: "257 KB, more than the limit of 256 KB"},
+		{name: "long text", body: strings.Repeat("a", MaxTextBytes+1), err: "2049 KB, more than the limit of 2048 KB"},
 		{name: "small part of a large body", item: Item{CSS: "b"}, body: "<!--" + strings.Repeat(" ", maxInPlaceBytes) + "--><b>7</b>", text: "7"},
 	})
 }

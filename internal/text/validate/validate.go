@@ -25,14 +25,22 @@ var sources = kinds.New(kinds.Tools{})
 
 // Query checks a query that is to be posted.
 func Query(q *peercqv1.QuerySpec) error {
-	if q.GetName() == "" {
-		return field.Errorf("name", "camera-price", "is missing")
-	}
-	suggested := spec.SuggestName(q.Name)
-	if suggested == "" || suggested != spec.CanonicalName(q.Name) {
-		return field.Errorf("name", "camera-price", "must be one line of printable text, of at most %d bytes", spec.MaxNameBytes)
+	if err := Name(q.GetName()); err != nil {
+		return err
 	}
 	return Unnamed(q)
+}
+
+// Name checks a query's name.
+func Name(name string) error {
+	if name == "" {
+		return field.Errorf("name", "camera-price", "is missing")
+	}
+	suggested := spec.SuggestName(name)
+	if suggested == "" || suggested != spec.CanonicalName(name) {
+		return field.Errorf("name", "camera-price", "must be one line of printable text, of at most %d bytes", spec.MaxNameBytes)
+	}
+	return nil
 }
 
 // Unnamed checks a query that is only tried, and so needs no name.

@@ -1434,9 +1434,10 @@ type HistoryRequest struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
 	User  string                 `protobuf:"bytes,1,opt,name=user,proto3" json:"user,omitempty"`
 	Name  string                 `protobuf:"bytes,2,opt,name=name,proto3" json:"name,omitempty"`
-	// Only entries numbered below this; zero means from the newest.
+	// Only entries numbered up to this, counting from 1; zero means from the newest.
 	Before        uint64 `protobuf:"varint,3,opt,name=before,proto3" json:"before,omitempty"`
 	Limit         uint32 `protobuf:"varint,4,opt,name=limit,proto3" json:"limit,omitempty"`
+	WithoutDiffs  bool   `protobuf:"varint,5,opt,name=without_diffs,json=withoutDiffs,proto3" json:"without_diffs,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -1499,6 +1500,13 @@ func (x *HistoryRequest) GetLimit() uint32 {
 	return 0
 }
 
+func (x *HistoryRequest) GetWithoutDiffs() bool {
+	if x != nil {
+		return x.WithoutDiffs
+	}
+	return false
+}
+
 // HistoryResponse is one page of a history.
 type HistoryResponse struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
@@ -1552,6 +1560,123 @@ func (x *HistoryResponse) GetNext() uint64 {
 		return x.Next
 	}
 	return 0
+}
+
+// VersionRequest is routed to a query's identifier.
+type VersionRequest struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	User  string                 `protobuf:"bytes,1,opt,name=user,proto3" json:"user,omitempty"`
+	Name  string                 `protobuf:"bytes,2,opt,name=name,proto3" json:"name,omitempty"`
+	// Zero means the newest.
+	Version uint64 `protobuf:"varint,3,opt,name=version,proto3" json:"version,omitempty"`
+	// Asks for the text before that one instead.
+	Preceding     bool `protobuf:"varint,4,opt,name=preceding,proto3" json:"preceding,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *VersionRequest) Reset() {
+	*x = VersionRequest{}
+	mi := &file_peercq_cq_v1_peer_proto_msgTypes[19]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *VersionRequest) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*VersionRequest) ProtoMessage() {}
+
+func (x *VersionRequest) ProtoReflect() protoreflect.Message {
+	mi := &file_peercq_cq_v1_peer_proto_msgTypes[19]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use VersionRequest.ProtoReflect.Descriptor instead.
+func (*VersionRequest) Descriptor() ([]byte, []int) {
+	return file_peercq_cq_v1_peer_proto_rawDescGZIP(), []int{19}
+}
+
+func (x *VersionRequest) GetUser() string {
+	if x != nil {
+		return x.User
+	}
+	return ""
+}
+
+func (x *VersionRequest) GetName() string {
+	if x != nil {
+		return x.Name
+	}
+	return ""
+}
+
+func (x *VersionRequest) GetVersion() uint64 {
+	if x != nil {
+		return x.Version
+	}
+	return 0
+}
+
+func (x *VersionRequest) GetPreceding() bool {
+	if x != nil {
+		return x.Preceding
+	}
+	return false
+}
+
+// VersionResponse answers a VersionRequest.
+type VersionResponse struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// Absent if there is no such text.
+	Version       *v1.QueryVersion `protobuf:"bytes,1,opt,name=version,proto3" json:"version,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *VersionResponse) Reset() {
+	*x = VersionResponse{}
+	mi := &file_peercq_cq_v1_peer_proto_msgTypes[20]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *VersionResponse) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*VersionResponse) ProtoMessage() {}
+
+func (x *VersionResponse) ProtoReflect() protoreflect.Message {
+	mi := &file_peercq_cq_v1_peer_proto_msgTypes[20]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use VersionResponse.ProtoReflect.Descriptor instead.
+func (*VersionResponse) Descriptor() ([]byte, []int) {
+	return file_peercq_cq_v1_peer_proto_rawDescGZIP(), []int{20}
+}
+
+func (x *VersionResponse) GetVersion() *v1.QueryVersion {
+	if x != nil {
+		return x.Version
+	}
+	return nil
 }
 
 var File_peercq_cq_v1_peer_proto protoreflect.FileDescriptor
@@ -1671,15 +1796,23 @@ const file_peercq_cq_v1_peer_proto_rawDesc = "" +
 	"\x06origin\x18\x06 \x01(\rR\x06origin\"^\n" +
 	"\x0fCommandResponse\x12&\n" +
 	"\x05query\x18\x01 \x01(\v2\x10.peercq.v1.QueryR\x05query\x12#\n" +
-	"\rsuperseded_by\x18\x02 \x01(\x04R\fsupersededBy\"f\n" +
+	"\rsuperseded_by\x18\x02 \x01(\x04R\fsupersededBy\"\x8b\x01\n" +
 	"\x0eHistoryRequest\x12\x12\n" +
 	"\x04user\x18\x01 \x01(\tR\x04user\x12\x12\n" +
 	"\x04name\x18\x02 \x01(\tR\x04name\x12\x16\n" +
 	"\x06before\x18\x03 \x01(\x04R\x06before\x12\x14\n" +
-	"\x05limit\x18\x04 \x01(\rR\x05limit\"]\n" +
+	"\x05limit\x18\x04 \x01(\rR\x05limit\x12#\n" +
+	"\rwithout_diffs\x18\x05 \x01(\bR\fwithoutDiffs\"]\n" +
 	"\x0fHistoryResponse\x126\n" +
 	"\aentries\x18\x01 \x03(\v2\x1c.peercq.v1.QueryHistoryEntryR\aentries\x12\x12\n" +
-	"\x04next\x18\x02 \x01(\x04R\x04next*\x82\x01\n" +
+	"\x04next\x18\x02 \x01(\x04R\x04next\"p\n" +
+	"\x0eVersionRequest\x12\x12\n" +
+	"\x04user\x18\x01 \x01(\tR\x04user\x12\x12\n" +
+	"\x04name\x18\x02 \x01(\tR\x04name\x12\x18\n" +
+	"\aversion\x18\x03 \x01(\x04R\aversion\x12\x1c\n" +
+	"\tpreceding\x18\x04 \x01(\bR\tpreceding\"D\n" +
+	"\x0fVersionResponse\x121\n" +
+	"\aversion\x18\x01 \x01(\v2\x17.peercq.v1.QueryVersionR\aversion*\x82\x01\n" +
 	"\x06Action\x12\x16\n" +
 	"\x12ACTION_UNSPECIFIED\x10\x00\x12\x14\n" +
 	"\x10ACTION_SUMMARIZE\x10\x01\x12\x13\n" +
@@ -1701,7 +1834,7 @@ func file_peercq_cq_v1_peer_proto_rawDescGZIP() []byte {
 }
 
 var file_peercq_cq_v1_peer_proto_enumTypes = make([]protoimpl.EnumInfo, 1)
-var file_peercq_cq_v1_peer_proto_msgTypes = make([]protoimpl.MessageInfo, 19)
+var file_peercq_cq_v1_peer_proto_msgTypes = make([]protoimpl.MessageInfo, 21)
 var file_peercq_cq_v1_peer_proto_goTypes = []any{
 	(Action)(0),                   // 0: peercq.cq.v1.Action
 	(*BidRequest)(nil),            // 1: peercq.cq.v1.BidRequest
@@ -1723,33 +1856,37 @@ var file_peercq_cq_v1_peer_proto_goTypes = []any{
 	(*CommandResponse)(nil),       // 17: peercq.cq.v1.CommandResponse
 	(*HistoryRequest)(nil),        // 18: peercq.cq.v1.HistoryRequest
 	(*HistoryResponse)(nil),       // 19: peercq.cq.v1.HistoryResponse
-	(*v1.QuerySpec)(nil),          // 20: peercq.v1.QuerySpec
-	(*timestamppb.Timestamp)(nil), // 21: google.protobuf.Timestamp
-	(*v1.Query)(nil),              // 22: peercq.v1.Query
-	(*v1.QueryHistoryEntry)(nil),  // 23: peercq.v1.QueryHistoryEntry
+	(*VersionRequest)(nil),        // 20: peercq.cq.v1.VersionRequest
+	(*VersionResponse)(nil),       // 21: peercq.cq.v1.VersionResponse
+	(*v1.QuerySpec)(nil),          // 22: peercq.v1.QuerySpec
+	(*timestamppb.Timestamp)(nil), // 23: google.protobuf.Timestamp
+	(*v1.Query)(nil),              // 24: peercq.v1.Query
+	(*v1.QueryHistoryEntry)(nil),  // 25: peercq.v1.QueryHistoryEntry
+	(*v1.QueryVersion)(nil),       // 26: peercq.v1.QueryVersion
 }
 var file_peercq_cq_v1_peer_proto_depIdxs = []int32{
 	6,  // 0: peercq.cq.v1.LeaseRequest.grants:type_name -> peercq.cq.v1.Grant
 	5,  // 1: peercq.cq.v1.LeaseResponse.handovers:type_name -> peercq.cq.v1.Handover
-	20, // 2: peercq.cq.v1.Grant.spec:type_name -> peercq.v1.QuerySpec
+	22, // 2: peercq.cq.v1.Grant.spec:type_name -> peercq.v1.QuerySpec
 	8,  // 3: peercq.cq.v1.Observation.entries:type_name -> peercq.cq.v1.FeedEntry
 	7,  // 4: peercq.cq.v1.Observation.report:type_name -> peercq.cq.v1.Observation
 	7,  // 5: peercq.cq.v1.Observation.released:type_name -> peercq.cq.v1.Observation
 	7,  // 6: peercq.cq.v1.ObserveRequest.observation:type_name -> peercq.cq.v1.Observation
-	21, // 7: peercq.cq.v1.ProgressResponse.last_check:type_name -> google.protobuf.Timestamp
-	21, // 8: peercq.cq.v1.ProgressResponse.next_check:type_name -> google.protobuf.Timestamp
-	21, // 9: peercq.cq.v1.ProgressResponse.late_since:type_name -> google.protobuf.Timestamp
-	20, // 10: peercq.cq.v1.CheckRequest.request:type_name -> peercq.v1.QuerySpec
+	23, // 7: peercq.cq.v1.ProgressResponse.last_check:type_name -> google.protobuf.Timestamp
+	23, // 8: peercq.cq.v1.ProgressResponse.next_check:type_name -> google.protobuf.Timestamp
+	23, // 9: peercq.cq.v1.ProgressResponse.late_since:type_name -> google.protobuf.Timestamp
+	22, // 10: peercq.cq.v1.CheckRequest.request:type_name -> peercq.v1.QuerySpec
 	15, // 11: peercq.cq.v1.CheckResponse.failure:type_name -> peercq.cq.v1.FetchFailure
 	7,  // 12: peercq.cq.v1.CheckResponse.observations:type_name -> peercq.cq.v1.Observation
 	0,  // 13: peercq.cq.v1.CommandRequest.action:type_name -> peercq.cq.v1.Action
-	22, // 14: peercq.cq.v1.CommandResponse.query:type_name -> peercq.v1.Query
-	23, // 15: peercq.cq.v1.HistoryResponse.entries:type_name -> peercq.v1.QueryHistoryEntry
-	16, // [16:16] is the sub-list for method output_type
-	16, // [16:16] is the sub-list for method input_type
-	16, // [16:16] is the sub-list for extension type_name
-	16, // [16:16] is the sub-list for extension extendee
-	0,  // [0:16] is the sub-list for field type_name
+	24, // 14: peercq.cq.v1.CommandResponse.query:type_name -> peercq.v1.Query
+	25, // 15: peercq.cq.v1.HistoryResponse.entries:type_name -> peercq.v1.QueryHistoryEntry
+	26, // 16: peercq.cq.v1.VersionResponse.version:type_name -> peercq.v1.QueryVersion
+	17, // [17:17] is the sub-list for method output_type
+	17, // [17:17] is the sub-list for method input_type
+	17, // [17:17] is the sub-list for extension type_name
+	17, // [17:17] is the sub-list for extension extendee
+	0,  // [0:17] is the sub-list for field type_name
 }
 
 func init() { file_peercq_cq_v1_peer_proto_init() }
@@ -1764,7 +1901,7 @@ func file_peercq_cq_v1_peer_proto_init() {
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_peercq_cq_v1_peer_proto_rawDesc), len(file_peercq_cq_v1_peer_proto_rawDesc)),
 			NumEnums:      1,
-			NumMessages:   19,
+			NumMessages:   21,
 			NumExtensions: 0,
 			NumServices:   0,
 		},

@@ -30,12 +30,24 @@ type Definition struct {
 	User  string                 `protobuf:"bytes,1,opt,name=user,proto3" json:"user,omitempty"`
 	Spec  *v1.QuerySpec          `protobuf:"bytes,2,opt,name=spec,proto3" json:"spec,omitempty"`
 	// Drawn anew when the query is created and when its source or item changes.
-	// State of another generation is void.
+	// The baseline of another generation is void.
 	Generation uint64                 `protobuf:"fixed64,3,opt,name=generation,proto3" json:"generation,omitempty"`
 	Created    *timestamppb.Timestamp `protobuf:"bytes,4,opt,name=created,proto3" json:"created,omitempty"`
 	// As stored, a query with a key that the first release lacks is here, and spec
 	// holds a stand-in that fails on such a peer.
-	Sealed        *v1.QuerySpec `protobuf:"bytes,5,opt,name=sealed,proto3" json:"sealed,omitempty"`
+	Sealed *v1.QuerySpec `protobuf:"bytes,5,opt,name=sealed,proto3" json:"sealed,omitempty"`
+	// The generation that the query was created with; zero until it is edited.
+	Lineage uint64 `protobuf:"fixed64,6,opt,name=lineage,proto3" json:"lineage,omitempty"`
+	// How often it has been edited, what the last edit did, and whether that
+	// changed the request.
+	Edits         uint32 `protobuf:"varint,7,opt,name=edits,proto3" json:"edits,omitempty"`
+	LastEdit      string `protobuf:"bytes,8,opt,name=last_edit,json=lastEdit,proto3" json:"last_edit,omitempty"`
+	RequestEdited bool   `protobuf:"varint,9,opt,name=request_edited,json=requestEdited,proto3" json:"request_edited,omitempty"`
+	// Its notifications go to its inbox alone.
+	Muted bool `protobuf:"varint,10,opt,name=muted,proto3" json:"muted,omitempty"`
+	// Its name before the last renaming, which was the edit with that number.
+	RenamedFrom   string `protobuf:"bytes,11,opt,name=renamed_from,json=renamedFrom,proto3" json:"renamed_from,omitempty"`
+	RenamedAtEdit uint32 `protobuf:"varint,12,opt,name=renamed_at_edit,json=renamedAtEdit,proto3" json:"renamed_at_edit,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -105,6 +117,55 @@ func (x *Definition) GetSealed() *v1.QuerySpec {
 	return nil
 }
 
+func (x *Definition) GetLineage() uint64 {
+	if x != nil {
+		return x.Lineage
+	}
+	return 0
+}
+
+func (x *Definition) GetEdits() uint32 {
+	if x != nil {
+		return x.Edits
+	}
+	return 0
+}
+
+func (x *Definition) GetLastEdit() string {
+	if x != nil {
+		return x.LastEdit
+	}
+	return ""
+}
+
+func (x *Definition) GetRequestEdited() bool {
+	if x != nil {
+		return x.RequestEdited
+	}
+	return false
+}
+
+func (x *Definition) GetMuted() bool {
+	if x != nil {
+		return x.Muted
+	}
+	return false
+}
+
+func (x *Definition) GetRenamedFrom() string {
+	if x != nil {
+		return x.RenamedFrom
+	}
+	return ""
+}
+
+func (x *Definition) GetRenamedAtEdit() uint32 {
+	if x != nil {
+		return x.RenamedAtEdit
+	}
+	return 0
+}
+
 // State is all that a query remembers. It lies at its definition's position.
 type State struct {
 	state      protoimpl.MessageState `protogen:"open.v1"`
@@ -150,6 +211,19 @@ type State struct {
 	// One more check has failed than failures says. Peers of the first release
 	// take three failures for a query whose user has been told.
 	UncountedFailure bool `protobuf:"varint,25,opt,name=uncounted_failure,json=uncountedFailure,proto3" json:"uncounted_failure,omitempty"`
+	// As in the Definition under which this state came about.
+	Lineage uint64 `protobuf:"fixed64,26,opt,name=lineage,proto3" json:"lineage,omitempty"`
+	Edits   uint32 `protobuf:"varint,27,opt,name=edits,proto3" json:"edits,omitempty"`
+	// The request has been edited, and is to be tried at once.
+	Recheck bool `protobuf:"varint,28,opt,name=recheck,proto3" json:"recheck,omitempty"`
+	// The last text of the previous baseline, until there is a new one.
+	RetiredText string `protobuf:"bytes,29,opt,name=retired_text,json=retiredText,proto3" json:"retired_text,omitempty"`
+	// The size of the query's Undo records, and the first version that may have one.
+	UndoBytes  uint64 `protobuf:"varint,30,opt,name=undo_bytes,json=undoBytes,proto3" json:"undo_bytes,omitempty"`
+	OldestUndo uint64 `protobuf:"varint,31,opt,name=oldest_undo,json=oldestUndo,proto3" json:"oldest_undo,omitempty"`
+	// As stored, a text of over 256 KB is here, as one Zstandard frame. Its own field
+	// has its beginning.
+	PackedText []byte `protobuf:"bytes,32,opt,name=packed_text,json=packedText,proto3" json:"packed_text,omitempty"`
 	// Which rules have read the source. Absent for those of the first release.
 	Reading *Reading `protobuf:"bytes,35,opt,name=reading,proto3" json:"reading,omitempty"`
 	// Those of the observation that gave the text. Later checks are held to the product.
@@ -365,6 +439,55 @@ func (x *State) GetUncountedFailure() bool {
 	return false
 }
 
+func (x *State) GetLineage() uint64 {
+	if x != nil {
+		return x.Lineage
+	}
+	return 0
+}
+
+func (x *State) GetEdits() uint32 {
+	if x != nil {
+		return x.Edits
+	}
+	return 0
+}
+
+func (x *State) GetRecheck() bool {
+	if x != nil {
+		return x.Recheck
+	}
+	return false
+}
+
+func (x *State) GetRetiredText() string {
+	if x != nil {
+		return x.RetiredText
+	}
+	return ""
+}
+
+func (x *State) GetUndoBytes() uint64 {
+	if x != nil {
+		return x.UndoBytes
+	}
+	return 0
+}
+
+func (x *State) GetOldestUndo() uint64 {
+	if x != nil {
+		return x.OldestUndo
+	}
+	return 0
+}
+
+func (x *State) GetPackedText() []byte {
+	if x != nil {
+		return x.PackedText
+	}
+	return nil
+}
+
 func (x *State) GetReading() *Reading {
 	if x != nil {
 		return x.Reading
@@ -563,13 +686,76 @@ func (x *Baseline) GetSettledAt() *timestamppb.Timestamp {
 	return nil
 }
 
+// Undo leads from the text of one entry of a history to the text before it.
+type Undo struct {
+	state   protoimpl.MessageState `protogen:"open.v1"`
+	Version uint64                 `protobuf:"varint,1,opt,name=version,proto3" json:"version,omitempty"`
+	// A hash of that entry's text.
+	Base uint64 `protobuf:"fixed64,2,opt,name=base,proto3" json:"base,omitempty"`
+	// One Zstandard frame, with that text as its dictionary.
+	Previous      []byte `protobuf:"bytes,3,opt,name=previous,proto3" json:"previous,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Undo) Reset() {
+	*x = Undo{}
+	mi := &file_peercq_cq_v1_record_proto_msgTypes[4]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Undo) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Undo) ProtoMessage() {}
+
+func (x *Undo) ProtoReflect() protoreflect.Message {
+	mi := &file_peercq_cq_v1_record_proto_msgTypes[4]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Undo.ProtoReflect.Descriptor instead.
+func (*Undo) Descriptor() ([]byte, []int) {
+	return file_peercq_cq_v1_record_proto_rawDescGZIP(), []int{4}
+}
+
+func (x *Undo) GetVersion() uint64 {
+	if x != nil {
+		return x.Version
+	}
+	return 0
+}
+
+func (x *Undo) GetBase() uint64 {
+	if x != nil {
+		return x.Base
+	}
+	return 0
+}
+
+func (x *Undo) GetPrevious() []byte {
+	if x != nil {
+		return x.Previous
+	}
+	return nil
+}
+
 // Command is a user's latest pause or resume. Of two copies of a State the one
 // with more amendments wins, but of two Commands the later.
 type Command struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
-	// Definition.generation. A command to another generation is void.
-	Generation uint64 `protobuf:"fixed64,1,opt,name=generation,proto3" json:"generation,omitempty"`
-	Paused     bool   `protobuf:"varint,2,opt,name=paused,proto3" json:"paused,omitempty"`
+	// The lineage of the query. A command to an earlier one of its name is void.
+	Lineage uint64 `protobuf:"fixed64,1,opt,name=lineage,proto3" json:"lineage,omitempty"`
+	Paused  bool   `protobuf:"varint,2,opt,name=paused,proto3" json:"paused,omitempty"`
 	// The spec's own paused key at the time. A change of it overrules the command.
 	SpecPaused    bool `protobuf:"varint,3,opt,name=spec_paused,json=specPaused,proto3" json:"spec_paused,omitempty"`
 	unknownFields protoimpl.UnknownFields
@@ -578,7 +764,7 @@ type Command struct {
 
 func (x *Command) Reset() {
 	*x = Command{}
-	mi := &file_peercq_cq_v1_record_proto_msgTypes[4]
+	mi := &file_peercq_cq_v1_record_proto_msgTypes[5]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -590,7 +776,7 @@ func (x *Command) String() string {
 func (*Command) ProtoMessage() {}
 
 func (x *Command) ProtoReflect() protoreflect.Message {
-	mi := &file_peercq_cq_v1_record_proto_msgTypes[4]
+	mi := &file_peercq_cq_v1_record_proto_msgTypes[5]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -603,12 +789,12 @@ func (x *Command) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Command.ProtoReflect.Descriptor instead.
 func (*Command) Descriptor() ([]byte, []int) {
-	return file_peercq_cq_v1_record_proto_rawDescGZIP(), []int{4}
+	return file_peercq_cq_v1_record_proto_rawDescGZIP(), []int{5}
 }
 
-func (x *Command) GetGeneration() uint64 {
+func (x *Command) GetLineage() uint64 {
 	if x != nil {
-		return x.Generation
+		return x.Lineage
 	}
 	return 0
 }
@@ -641,7 +827,7 @@ type Outgoing struct {
 
 func (x *Outgoing) Reset() {
 	*x = Outgoing{}
-	mi := &file_peercq_cq_v1_record_proto_msgTypes[5]
+	mi := &file_peercq_cq_v1_record_proto_msgTypes[6]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -653,7 +839,7 @@ func (x *Outgoing) String() string {
 func (*Outgoing) ProtoMessage() {}
 
 func (x *Outgoing) ProtoReflect() protoreflect.Message {
-	mi := &file_peercq_cq_v1_record_proto_msgTypes[5]
+	mi := &file_peercq_cq_v1_record_proto_msgTypes[6]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -666,7 +852,7 @@ func (x *Outgoing) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Outgoing.ProtoReflect.Descriptor instead.
 func (*Outgoing) Descriptor() ([]byte, []int) {
-	return file_peercq_cq_v1_record_proto_rawDescGZIP(), []int{5}
+	return file_peercq_cq_v1_record_proto_rawDescGZIP(), []int{6}
 }
 
 func (x *Outgoing) GetTo() *inboxpb.Destination {
@@ -694,7 +880,7 @@ var File_peercq_cq_v1_record_proto protoreflect.FileDescriptor
 
 const file_peercq_cq_v1_record_proto_rawDesc = "" +
 	"\n" +
-	"\x19peercq/cq/v1/record.proto\x12\fpeercq.cq.v1\x1a\x1fgoogle/protobuf/timestamp.proto\x1a!peercq/inbox/v1/destination.proto\x1a\x15peercq/v1/inbox.proto\x1a\x15peercq/v1/query.proto\"\xce\x01\n" +
+	"\x19peercq/cq/v1/record.proto\x12\fpeercq.cq.v1\x1a\x1fgoogle/protobuf/timestamp.proto\x1a!peercq/inbox/v1/destination.proto\x1a\x15peercq/v1/inbox.proto\x1a\x15peercq/v1/query.proto\"\xa3\x03\n" +
 	"\n" +
 	"Definition\x12\x12\n" +
 	"\x04user\x18\x01 \x01(\tR\x04user\x12(\n" +
@@ -703,7 +889,15 @@ const file_peercq_cq_v1_record_proto_rawDesc = "" +
 	"generation\x18\x03 \x01(\x06R\n" +
 	"generation\x124\n" +
 	"\acreated\x18\x04 \x01(\v2\x1a.google.protobuf.TimestampR\acreated\x12,\n" +
-	"\x06sealed\x18\x05 \x01(\v2\x14.peercq.v1.QuerySpecR\x06sealed\"\x92\a\n" +
+	"\x06sealed\x18\x05 \x01(\v2\x14.peercq.v1.QuerySpecR\x06sealed\x12\x18\n" +
+	"\alineage\x18\x06 \x01(\x06R\alineage\x12\x14\n" +
+	"\x05edits\x18\a \x01(\rR\x05edits\x12\x1b\n" +
+	"\tlast_edit\x18\b \x01(\tR\blastEdit\x12%\n" +
+	"\x0erequest_edited\x18\t \x01(\bR\rrequestEdited\x12\x14\n" +
+	"\x05muted\x18\n" +
+	" \x01(\bR\x05muted\x12!\n" +
+	"\frenamed_from\x18\v \x01(\tR\vrenamedFrom\x12&\n" +
+	"\x0frenamed_at_edit\x18\f \x01(\rR\rrenamedAtEdit\"\xe0\b\n" +
 	"\x05State\x12\x1e\n" +
 	"\n" +
 	"generation\x18\x01 \x01(\x06R\n" +
@@ -737,7 +931,17 @@ const file_peercq_cq_v1_record_proto_rawDesc = "" +
 	"\achanges\x18\x16 \x01(\rR\achanges\x12%\n" +
 	"\x0ehistory_length\x18\x17 \x01(\x04R\rhistoryLength\x12\x18\n" +
 	"\acommand\x18\x18 \x01(\x04R\acommand\x12+\n" +
-	"\x11uncounted_failure\x18\x19 \x01(\bR\x10uncountedFailure\x12/\n" +
+	"\x11uncounted_failure\x18\x19 \x01(\bR\x10uncountedFailure\x12\x18\n" +
+	"\alineage\x18\x1a \x01(\x06R\alineage\x12\x14\n" +
+	"\x05edits\x18\x1b \x01(\rR\x05edits\x12\x18\n" +
+	"\arecheck\x18\x1c \x01(\bR\arecheck\x12!\n" +
+	"\fretired_text\x18\x1d \x01(\tR\vretiredText\x12\x1d\n" +
+	"\n" +
+	"undo_bytes\x18\x1e \x01(\x04R\tundoBytes\x12\x1f\n" +
+	"\voldest_undo\x18\x1f \x01(\x04R\n" +
+	"oldestUndo\x12\x1f\n" +
+	"\vpacked_text\x18  \x01(\fR\n" +
+	"packedText\x12/\n" +
 	"\areading\x18# \x01(\v2\x15.peercq.cq.v1.ReadingR\areading\x12\x16\n" +
 	"\x06origin\x18( \x01(\tR\x06origin\x12\x14\n" +
 	"\x05doubt\x18) \x01(\tR\x05doubt\x12\x18\n" +
@@ -759,11 +963,13 @@ const file_peercq_cq_v1_record_proto_rawDesc = "" +
 	"\n" +
 	"settled_at\x18\x06 \x01(\v2\x1a.google.protobuf.TimestampR\tsettledAtB\b\n" +
 	"\x06_valueB\a\n" +
-	"\x05_base\"b\n" +
-	"\aCommand\x12\x1e\n" +
-	"\n" +
-	"generation\x18\x01 \x01(\x06R\n" +
-	"generation\x12\x16\n" +
+	"\x05_base\"P\n" +
+	"\x04Undo\x12\x18\n" +
+	"\aversion\x18\x01 \x01(\x04R\aversion\x12\x12\n" +
+	"\x04base\x18\x02 \x01(\x06R\x04base\x12\x1a\n" +
+	"\bprevious\x18\x03 \x01(\fR\bprevious\"\\\n" +
+	"\aCommand\x12\x18\n" +
+	"\alineage\x18\x01 \x01(\x06R\alineage\x12\x16\n" +
 	"\x06paused\x18\x02 \x01(\bR\x06paused\x12\x1f\n" +
 	"\vspec_paused\x18\x03 \x01(\bR\n" +
 	"specPaused\"\x91\x01\n" +
@@ -784,31 +990,32 @@ func file_peercq_cq_v1_record_proto_rawDescGZIP() []byte {
 	return file_peercq_cq_v1_record_proto_rawDescData
 }
 
-var file_peercq_cq_v1_record_proto_msgTypes = make([]protoimpl.MessageInfo, 6)
+var file_peercq_cq_v1_record_proto_msgTypes = make([]protoimpl.MessageInfo, 7)
 var file_peercq_cq_v1_record_proto_goTypes = []any{
 	(*Definition)(nil),            // 0: peercq.cq.v1.Definition
 	(*State)(nil),                 // 1: peercq.cq.v1.State
 	(*Reading)(nil),               // 2: peercq.cq.v1.Reading
 	(*Baseline)(nil),              // 3: peercq.cq.v1.Baseline
-	(*Command)(nil),               // 4: peercq.cq.v1.Command
-	(*Outgoing)(nil),              // 5: peercq.cq.v1.Outgoing
-	(*v1.QuerySpec)(nil),          // 6: peercq.v1.QuerySpec
-	(*timestamppb.Timestamp)(nil), // 7: google.protobuf.Timestamp
-	(*inboxpb.Destination)(nil),   // 8: peercq.inbox.v1.Destination
-	(*v1.Notification)(nil),       // 9: peercq.v1.Notification
+	(*Undo)(nil),                  // 4: peercq.cq.v1.Undo
+	(*Command)(nil),               // 5: peercq.cq.v1.Command
+	(*Outgoing)(nil),              // 6: peercq.cq.v1.Outgoing
+	(*v1.QuerySpec)(nil),          // 7: peercq.v1.QuerySpec
+	(*timestamppb.Timestamp)(nil), // 8: google.protobuf.Timestamp
+	(*inboxpb.Destination)(nil),   // 9: peercq.inbox.v1.Destination
+	(*v1.Notification)(nil),       // 10: peercq.v1.Notification
 }
 var file_peercq_cq_v1_record_proto_depIdxs = []int32{
-	6,  // 0: peercq.cq.v1.Definition.spec:type_name -> peercq.v1.QuerySpec
-	7,  // 1: peercq.cq.v1.Definition.created:type_name -> google.protobuf.Timestamp
-	6,  // 2: peercq.cq.v1.Definition.sealed:type_name -> peercq.v1.QuerySpec
-	7,  // 3: peercq.cq.v1.State.last_change:type_name -> google.protobuf.Timestamp
-	7,  // 4: peercq.cq.v1.State.last_check:type_name -> google.protobuf.Timestamp
+	7,  // 0: peercq.cq.v1.Definition.spec:type_name -> peercq.v1.QuerySpec
+	8,  // 1: peercq.cq.v1.Definition.created:type_name -> google.protobuf.Timestamp
+	7,  // 2: peercq.cq.v1.Definition.sealed:type_name -> peercq.v1.QuerySpec
+	8,  // 3: peercq.cq.v1.State.last_change:type_name -> google.protobuf.Timestamp
+	8,  // 4: peercq.cq.v1.State.last_check:type_name -> google.protobuf.Timestamp
 	2,  // 5: peercq.cq.v1.State.reading:type_name -> peercq.cq.v1.Reading
-	7,  // 6: peercq.cq.v1.Reading.compare_until:type_name -> google.protobuf.Timestamp
+	8,  // 6: peercq.cq.v1.Reading.compare_until:type_name -> google.protobuf.Timestamp
 	3,  // 7: peercq.cq.v1.Reading.other:type_name -> peercq.cq.v1.Baseline
-	7,  // 8: peercq.cq.v1.Baseline.settled_at:type_name -> google.protobuf.Timestamp
-	8,  // 9: peercq.cq.v1.Outgoing.to:type_name -> peercq.inbox.v1.Destination
-	9,  // 10: peercq.cq.v1.Outgoing.notifications:type_name -> peercq.v1.Notification
+	8,  // 8: peercq.cq.v1.Baseline.settled_at:type_name -> google.protobuf.Timestamp
+	9,  // 9: peercq.cq.v1.Outgoing.to:type_name -> peercq.inbox.v1.Destination
+	10, // 10: peercq.cq.v1.Outgoing.notifications:type_name -> peercq.v1.Notification
 	11, // [11:11] is the sub-list for method output_type
 	11, // [11:11] is the sub-list for method input_type
 	11, // [11:11] is the sub-list for extension type_name
@@ -829,7 +1036,7 @@ func file_peercq_cq_v1_record_proto_init() {
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_peercq_cq_v1_record_proto_rawDesc), len(file_peercq_cq_v1_record_proto_rawDesc)),
 			NumEnums:      0,
-			NumMessages:   6,
+			NumMessages:   7,
 			NumExtensions: 0,
 			NumServices:   0,
 		},

@@ -28,6 +28,20 @@ http:
       get: /v1/queries/{name}/value
     - selector: peercq.v1.PeerCQService.ListQueryHistory
       get: /v1/queries/{name}/history
+    - selector: peercq.v1.PeerCQService.GetQueryVersion
+      get: /v1/queries/{name}/versions/{version}
+    - selector: peercq.v1.PeerCQService.DiffQuery
+      get: /v1/queries/{name}/diff
+    - selector: peercq.v1.PeerCQService.EditQuery
+      post: /v1/queries/{name}/edit
+      body: "*"
+    - selector: peercq.v1.PeerCQService.RenameQuery
+      post: /v1/queries/{name}/rename
+      body: "*"
+    - selector: peercq.v1.PeerCQService.MuteQuery
+      post: /v1/queries/{name}/mute
+    - selector: peercq.v1.PeerCQService.UnmuteQuery
+      post: /v1/queries/{name}/unmute
     - selector: peercq.v1.PeerCQService.PauseQuery
       post: /v1/queries/{name}/pause
     - selector: peercq.v1.PeerCQService.ResumeQuery

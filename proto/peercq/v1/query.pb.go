@@ -885,8 +885,10 @@ type Query struct {
 	DeliveryErrorTime *timestamppb.Timestamp `protobuf:"bytes,36,opt,name=delivery_error_time,json=deliveryErrorTime,proto3" json:"delivery_error_time,omitempty"`
 	// Why the peer cannot tell whether its targets get its notifications.
 	DeliveryUnknown string `protobuf:"bytes,37,opt,name=delivery_unknown,json=deliveryUnknown,proto3" json:"delivery_unknown,omitempty"`
-	unknownFields   protoimpl.UnknownFields
-	sizeCache       protoimpl.SizeCache
+	// Its notifications reach its inbox, and no target.
+	Muted         bool `protobuf:"varint,22,opt,name=muted,proto3" json:"muted,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
 }
 
 func (x *Query) Reset() {
@@ -1108,6 +1110,13 @@ func (x *Query) GetDeliveryUnknown() string {
 	return ""
 }
 
+func (x *Query) GetMuted() bool {
+	if x != nil {
+		return x.Muted
+	}
+	return false
+}
+
 // QueryPlacement is the outcome of relaxed matching.
 type QueryPlacement struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
@@ -1272,7 +1281,7 @@ func (x *PlacementCandidate) GetProblem() string {
 type QueryHistoryEntry struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
 	Time  *timestamppb.Timestamp `protobuf:"bytes,1,opt,name=time,proto3" json:"time,omitempty"`
-	// One of "first", "change", "failing", "recovered" and "stopped"; or "reread",
+	// One of "first", "change", "reread", "edited", "failing", "recovered" and "stopped".
 	// when an upgrade has made another text of the same source.
 	Kind string `protobuf:"bytes,2,opt,name=kind,proto3" json:"kind,omitempty"`
 	// The text, cut short if it is long.
@@ -1282,8 +1291,15 @@ type QueryHistoryEntry struct {
 	Diff string `protobuf:"bytes,5,opt,name=diff,proto3" json:"diff,omitempty"`
 	// Whether it gave a notification.
 	Notified bool `protobuf:"varint,6,opt,name=notified,proto3" json:"notified,omitempty"`
-	// The cause of "failing" or "stopped".
-	Detail        string `protobuf:"bytes,7,opt,name=detail,proto3" json:"detail,omitempty"`
+	// The cause of "failing" or "stopped", or what an edit changed.
+	Detail string `protobuf:"bytes,7,opt,name=detail,proto3" json:"detail,omitempty"`
+	// The entry's number, if it has a text. GetQueryVersion gives that text whole.
+	Version uint64 `protobuf:"varint,8,opt,name=version,proto3" json:"version,omitempty"`
+	// Set when text is only the beginning, and when diff leaves something out.
+	TextTruncated bool `protobuf:"varint,9,opt,name=text_truncated,json=textTruncated,proto3" json:"text_truncated,omitempty"`
+	DiffTruncated bool `protobuf:"varint,10,opt,name=diff_truncated,json=diffTruncated,proto3" json:"diff_truncated,omitempty"`
+	// The bytes of the whole text; zero if they are not known.
+	Size          uint32 `protobuf:"varint,11,opt,name=size,proto3" json:"size,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -1367,6 +1383,238 @@ func (x *QueryHistoryEntry) GetDetail() string {
 	return ""
 }
 
+func (x *QueryHistoryEntry) GetVersion() uint64 {
+	if x != nil {
+		return x.Version
+	}
+	return 0
+}
+
+func (x *QueryHistoryEntry) GetTextTruncated() bool {
+	if x != nil {
+		return x.TextTruncated
+	}
+	return false
+}
+
+func (x *QueryHistoryEntry) GetDiffTruncated() bool {
+	if x != nil {
+		return x.DiffTruncated
+	}
+	return false
+}
+
+func (x *QueryHistoryEntry) GetSize() uint32 {
+	if x != nil {
+		return x.Size
+	}
+	return 0
+}
+
+// QueryVersion is one text that a query has seen.
+type QueryVersion struct {
+	state   protoimpl.MessageState `protogen:"open.v1"`
+	Version uint64                 `protobuf:"varint,1,opt,name=version,proto3" json:"version,omitempty"`
+	Time    *timestamppb.Timestamp `protobuf:"bytes,2,opt,name=time,proto3" json:"time,omitempty"`
+	Text    string                 `protobuf:"bytes,3,opt,name=text,proto3" json:"text,omitempty"`
+	Value   *float64               `protobuf:"fixed64,4,opt,name=value,proto3,oneof" json:"value,omitempty"`
+	// Set if only the beginning of the text is stored.
+	Truncated     bool `protobuf:"varint,5,opt,name=truncated,proto3" json:"truncated,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *QueryVersion) Reset() {
+	*x = QueryVersion{}
+	mi := &file_peercq_v1_query_proto_msgTypes[10]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *QueryVersion) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*QueryVersion) ProtoMessage() {}
+
+func (x *QueryVersion) ProtoReflect() protoreflect.Message {
+	mi := &file_peercq_v1_query_proto_msgTypes[10]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use QueryVersion.ProtoReflect.Descriptor instead.
+func (*QueryVersion) Descriptor() ([]byte, []int) {
+	return file_peercq_v1_query_proto_rawDescGZIP(), []int{10}
+}
+
+func (x *QueryVersion) GetVersion() uint64 {
+	if x != nil {
+		return x.Version
+	}
+	return 0
+}
+
+func (x *QueryVersion) GetTime() *timestamppb.Timestamp {
+	if x != nil {
+		return x.Time
+	}
+	return nil
+}
+
+func (x *QueryVersion) GetText() string {
+	if x != nil {
+		return x.Text
+	}
+	return ""
+}
+
+func (x *QueryVersion) GetValue() float64 {
+	if x != nil && x.Value != nil {
+		return *x.Value
+	}
+	return 0
+}
+
+func (x *QueryVersion) GetTruncated() bool {
+	if x != nil {
+		return x.Truncated
+	}
+	return false
+}
+
+// DiffRow is one row of two texts side by side.
+type DiffRow struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// A side that has no line there is absent.
+	From    *DiffLine `protobuf:"bytes,1,opt,name=from,proto3" json:"from,omitempty"`
+	To      *DiffLine `protobuf:"bytes,2,opt,name=to,proto3" json:"to,omitempty"`
+	Changed bool      `protobuf:"varint,3,opt,name=changed,proto3" json:"changed,omitempty"`
+	// Unless zero, the row stands for this many unchanged lines.
+	Skipped       uint32 `protobuf:"varint,4,opt,name=skipped,proto3" json:"skipped,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *DiffRow) Reset() {
+	*x = DiffRow{}
+	mi := &file_peercq_v1_query_proto_msgTypes[11]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *DiffRow) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*DiffRow) ProtoMessage() {}
+
+func (x *DiffRow) ProtoReflect() protoreflect.Message {
+	mi := &file_peercq_v1_query_proto_msgTypes[11]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use DiffRow.ProtoReflect.Descriptor instead.
+func (*DiffRow) Descriptor() ([]byte, []int) {
+	return file_peercq_v1_query_proto_rawDescGZIP(), []int{11}
+}
+
+func (x *DiffRow) GetFrom() *DiffLine {
+	if x != nil {
+		return x.From
+	}
+	return nil
+}
+
+func (x *DiffRow) GetTo() *DiffLine {
+	if x != nil {
+		return x.To
+	}
+	return nil
+}
+
+func (x *DiffRow) GetChanged() bool {
+	if x != nil {
+		return x.Changed
+	}
+	return false
+}
+
+func (x *DiffRow) GetSkipped() uint32 {
+	if x != nil {
+		return x.Skipped
+	}
+	return 0
+}
+
+// DiffLine is one line of a text.
+type DiffLine struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// Counts from 1.
+	Number uint32 `protobuf:"varint,1,opt,name=number,proto3" json:"number,omitempty"`
+	// The line in pieces. Every second one, beginning with the second, has changed.
+	Pieces        []string `protobuf:"bytes,2,rep,name=pieces,proto3" json:"pieces,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *DiffLine) Reset() {
+	*x = DiffLine{}
+	mi := &file_peercq_v1_query_proto_msgTypes[12]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *DiffLine) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*DiffLine) ProtoMessage() {}
+
+func (x *DiffLine) ProtoReflect() protoreflect.Message {
+	mi := &file_peercq_v1_query_proto_msgTypes[12]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use DiffLine.ProtoReflect.Descriptor instead.
+func (*DiffLine) Descriptor() ([]byte, []int) {
+	return file_peercq_v1_query_proto_rawDescGZIP(), []int{12}
+}
+
+func (x *DiffLine) GetNumber() uint32 {
+	if x != nil {
+		return x.Number
+	}
+	return 0
+}
+
+func (x *DiffLine) GetPieces() []string {
+	if x != nil {
+		return x.Pieces
+	}
+	return nil
+}
+
 // QueryOutcome says what ApplyQueries did with one query.
 type QueryOutcome struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
@@ -1379,7 +1627,7 @@ type QueryOutcome struct {
 
 func (x *QueryOutcome) Reset() {
 	*x = QueryOutcome{}
-	mi := &file_peercq_v1_query_proto_msgTypes[10]
+	mi := &file_peercq_v1_query_proto_msgTypes[13]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1391,7 +1639,7 @@ func (x *QueryOutcome) String() string {
 func (*QueryOutcome) ProtoMessage() {}
 
 func (x *QueryOutcome) ProtoReflect() protoreflect.Message {
-	mi := &file_peercq_v1_query_proto_msgTypes[10]
+	mi := &file_peercq_v1_query_proto_msgTypes[13]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1404,7 +1652,7 @@ func (x *QueryOutcome) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use QueryOutcome.ProtoReflect.Descriptor instead.
 func (*QueryOutcome) Descriptor() ([]byte, []int) {
-	return file_peercq_v1_query_proto_rawDescGZIP(), []int{10}
+	return file_peercq_v1_query_proto_rawDescGZIP(), []int{13}
 }
 
 func (x *QueryOutcome) GetName() string {
@@ -1436,7 +1684,7 @@ type ApplyQueriesRequest struct {
 
 func (x *ApplyQueriesRequest) Reset() {
 	*x = ApplyQueriesRequest{}
-	mi := &file_peercq_v1_query_proto_msgTypes[11]
+	mi := &file_peercq_v1_query_proto_msgTypes[14]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1448,7 +1696,7 @@ func (x *ApplyQueriesRequest) String() string {
 func (*ApplyQueriesRequest) ProtoMessage() {}
 
 func (x *ApplyQueriesRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_peercq_v1_query_proto_msgTypes[11]
+	mi := &file_peercq_v1_query_proto_msgTypes[14]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1461,7 +1709,7 @@ func (x *ApplyQueriesRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ApplyQueriesRequest.ProtoReflect.Descriptor instead.
 func (*ApplyQueriesRequest) Descriptor() ([]byte, []int) {
-	return file_peercq_v1_query_proto_rawDescGZIP(), []int{11}
+	return file_peercq_v1_query_proto_rawDescGZIP(), []int{14}
 }
 
 func (x *ApplyQueriesRequest) GetQueries() []*QuerySpec {
@@ -1496,7 +1744,7 @@ type ApplyQueriesResponse struct {
 
 func (x *ApplyQueriesResponse) Reset() {
 	*x = ApplyQueriesResponse{}
-	mi := &file_peercq_v1_query_proto_msgTypes[12]
+	mi := &file_peercq_v1_query_proto_msgTypes[15]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1508,7 +1756,7 @@ func (x *ApplyQueriesResponse) String() string {
 func (*ApplyQueriesResponse) ProtoMessage() {}
 
 func (x *ApplyQueriesResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_peercq_v1_query_proto_msgTypes[12]
+	mi := &file_peercq_v1_query_proto_msgTypes[15]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1521,7 +1769,7 @@ func (x *ApplyQueriesResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ApplyQueriesResponse.ProtoReflect.Descriptor instead.
 func (*ApplyQueriesResponse) Descriptor() ([]byte, []int) {
-	return file_peercq_v1_query_proto_rawDescGZIP(), []int{12}
+	return file_peercq_v1_query_proto_rawDescGZIP(), []int{15}
 }
 
 func (x *ApplyQueriesResponse) GetOutcomes() []*QueryOutcome {
@@ -1542,7 +1790,7 @@ type TryQueryRequest struct {
 
 func (x *TryQueryRequest) Reset() {
 	*x = TryQueryRequest{}
-	mi := &file_peercq_v1_query_proto_msgTypes[13]
+	mi := &file_peercq_v1_query_proto_msgTypes[16]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1554,7 +1802,7 @@ func (x *TryQueryRequest) String() string {
 func (*TryQueryRequest) ProtoMessage() {}
 
 func (x *TryQueryRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_peercq_v1_query_proto_msgTypes[13]
+	mi := &file_peercq_v1_query_proto_msgTypes[16]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1567,7 +1815,7 @@ func (x *TryQueryRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use TryQueryRequest.ProtoReflect.Descriptor instead.
 func (*TryQueryRequest) Descriptor() ([]byte, []int) {
-	return file_peercq_v1_query_proto_rawDescGZIP(), []int{13}
+	return file_peercq_v1_query_proto_rawDescGZIP(), []int{16}
 }
 
 func (x *TryQueryRequest) GetQuery() *QuerySpec {
@@ -1596,7 +1844,7 @@ type TryQueryResponse struct {
 
 func (x *TryQueryResponse) Reset() {
 	*x = TryQueryResponse{}
-	mi := &file_peercq_v1_query_proto_msgTypes[14]
+	mi := &file_peercq_v1_query_proto_msgTypes[17]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1608,7 +1856,7 @@ func (x *TryQueryResponse) String() string {
 func (*TryQueryResponse) ProtoMessage() {}
 
 func (x *TryQueryResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_peercq_v1_query_proto_msgTypes[14]
+	mi := &file_peercq_v1_query_proto_msgTypes[17]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1621,7 +1869,7 @@ func (x *TryQueryResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use TryQueryResponse.ProtoReflect.Descriptor instead.
 func (*TryQueryResponse) Descriptor() ([]byte, []int) {
-	return file_peercq_v1_query_proto_rawDescGZIP(), []int{14}
+	return file_peercq_v1_query_proto_rawDescGZIP(), []int{17}
 }
 
 func (x *TryQueryResponse) GetText() string {
@@ -1689,7 +1937,7 @@ type ListQueriesRequest struct {
 
 func (x *ListQueriesRequest) Reset() {
 	*x = ListQueriesRequest{}
-	mi := &file_peercq_v1_query_proto_msgTypes[15]
+	mi := &file_peercq_v1_query_proto_msgTypes[18]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1701,7 +1949,7 @@ func (x *ListQueriesRequest) String() string {
 func (*ListQueriesRequest) ProtoMessage() {}
 
 func (x *ListQueriesRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_peercq_v1_query_proto_msgTypes[15]
+	mi := &file_peercq_v1_query_proto_msgTypes[18]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1714,7 +1962,7 @@ func (x *ListQueriesRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ListQueriesRequest.ProtoReflect.Descriptor instead.
 func (*ListQueriesRequest) Descriptor() ([]byte, []int) {
-	return file_peercq_v1_query_proto_rawDescGZIP(), []int{15}
+	return file_peercq_v1_query_proto_rawDescGZIP(), []int{18}
 }
 
 func (x *ListQueriesRequest) GetPageSize() int32 {
@@ -1778,7 +2026,7 @@ type ListQueriesResponse struct {
 
 func (x *ListQueriesResponse) Reset() {
 	*x = ListQueriesResponse{}
-	mi := &file_peercq_v1_query_proto_msgTypes[16]
+	mi := &file_peercq_v1_query_proto_msgTypes[19]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1790,7 +2038,7 @@ func (x *ListQueriesResponse) String() string {
 func (*ListQueriesResponse) ProtoMessage() {}
 
 func (x *ListQueriesResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_peercq_v1_query_proto_msgTypes[16]
+	mi := &file_peercq_v1_query_proto_msgTypes[19]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1803,7 +2051,7 @@ func (x *ListQueriesResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ListQueriesResponse.ProtoReflect.Descriptor instead.
 func (*ListQueriesResponse) Descriptor() ([]byte, []int) {
-	return file_peercq_v1_query_proto_rawDescGZIP(), []int{16}
+	return file_peercq_v1_query_proto_rawDescGZIP(), []int{19}
 }
 
 func (x *ListQueriesResponse) GetQueries() []*Query {
@@ -1830,7 +2078,7 @@ type GetQueryRequest struct {
 
 func (x *GetQueryRequest) Reset() {
 	*x = GetQueryRequest{}
-	mi := &file_peercq_v1_query_proto_msgTypes[17]
+	mi := &file_peercq_v1_query_proto_msgTypes[20]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1842,7 +2090,7 @@ func (x *GetQueryRequest) String() string {
 func (*GetQueryRequest) ProtoMessage() {}
 
 func (x *GetQueryRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_peercq_v1_query_proto_msgTypes[17]
+	mi := &file_peercq_v1_query_proto_msgTypes[20]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1855,7 +2103,7 @@ func (x *GetQueryRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use GetQueryRequest.ProtoReflect.Descriptor instead.
 func (*GetQueryRequest) Descriptor() ([]byte, []int) {
-	return file_peercq_v1_query_proto_rawDescGZIP(), []int{17}
+	return file_peercq_v1_query_proto_rawDescGZIP(), []int{20}
 }
 
 func (x *GetQueryRequest) GetName() string {
@@ -1875,7 +2123,7 @@ type GetQueryResponse struct {
 
 func (x *GetQueryResponse) Reset() {
 	*x = GetQueryResponse{}
-	mi := &file_peercq_v1_query_proto_msgTypes[18]
+	mi := &file_peercq_v1_query_proto_msgTypes[21]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1887,7 +2135,7 @@ func (x *GetQueryResponse) String() string {
 func (*GetQueryResponse) ProtoMessage() {}
 
 func (x *GetQueryResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_peercq_v1_query_proto_msgTypes[18]
+	mi := &file_peercq_v1_query_proto_msgTypes[21]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1900,7 +2148,7 @@ func (x *GetQueryResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use GetQueryResponse.ProtoReflect.Descriptor instead.
 func (*GetQueryResponse) Descriptor() ([]byte, []int) {
-	return file_peercq_v1_query_proto_rawDescGZIP(), []int{18}
+	return file_peercq_v1_query_proto_rawDescGZIP(), []int{21}
 }
 
 func (x *GetQueryResponse) GetQuery() *Query {
@@ -1920,7 +2168,7 @@ type GetQueryValueRequest struct {
 
 func (x *GetQueryValueRequest) Reset() {
 	*x = GetQueryValueRequest{}
-	mi := &file_peercq_v1_query_proto_msgTypes[19]
+	mi := &file_peercq_v1_query_proto_msgTypes[22]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1932,7 +2180,7 @@ func (x *GetQueryValueRequest) String() string {
 func (*GetQueryValueRequest) ProtoMessage() {}
 
 func (x *GetQueryValueRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_peercq_v1_query_proto_msgTypes[19]
+	mi := &file_peercq_v1_query_proto_msgTypes[22]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1945,7 +2193,7 @@ func (x *GetQueryValueRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use GetQueryValueRequest.ProtoReflect.Descriptor instead.
 func (*GetQueryValueRequest) Descriptor() ([]byte, []int) {
-	return file_peercq_v1_query_proto_rawDescGZIP(), []int{19}
+	return file_peercq_v1_query_proto_rawDescGZIP(), []int{22}
 }
 
 func (x *GetQueryValueRequest) GetName() string {
@@ -1970,7 +2218,7 @@ type GetQueryValueResponse struct {
 
 func (x *GetQueryValueResponse) Reset() {
 	*x = GetQueryValueResponse{}
-	mi := &file_peercq_v1_query_proto_msgTypes[20]
+	mi := &file_peercq_v1_query_proto_msgTypes[23]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1982,7 +2230,7 @@ func (x *GetQueryValueResponse) String() string {
 func (*GetQueryValueResponse) ProtoMessage() {}
 
 func (x *GetQueryValueResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_peercq_v1_query_proto_msgTypes[20]
+	mi := &file_peercq_v1_query_proto_msgTypes[23]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1995,7 +2243,7 @@ func (x *GetQueryValueResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use GetQueryValueResponse.ProtoReflect.Descriptor instead.
 func (*GetQueryValueResponse) Descriptor() ([]byte, []int) {
-	return file_peercq_v1_query_proto_rawDescGZIP(), []int{20}
+	return file_peercq_v1_query_proto_rawDescGZIP(), []int{23}
 }
 
 func (x *GetQueryValueResponse) GetText() string {
@@ -2031,15 +2279,17 @@ type ListQueryHistoryRequest struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
 	Name  string                 `protobuf:"bytes,1,opt,name=name,proto3" json:"name,omitempty"`
 	// 100 by default, and at most 1,000.
-	PageSize      int32  `protobuf:"varint,2,opt,name=page_size,json=pageSize,proto3" json:"page_size,omitempty"`
-	PageToken     string `protobuf:"bytes,3,opt,name=page_token,json=pageToken,proto3" json:"page_token,omitempty"`
+	PageSize  int32  `protobuf:"varint,2,opt,name=page_size,json=pageSize,proto3" json:"page_size,omitempty"`
+	PageToken string `protobuf:"bytes,3,opt,name=page_token,json=pageToken,proto3" json:"page_token,omitempty"`
+	// Leaves out the diffs, which is quicker for long texts.
+	WithoutDiffs  bool `protobuf:"varint,4,opt,name=without_diffs,json=withoutDiffs,proto3" json:"without_diffs,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
 
 func (x *ListQueryHistoryRequest) Reset() {
 	*x = ListQueryHistoryRequest{}
-	mi := &file_peercq_v1_query_proto_msgTypes[21]
+	mi := &file_peercq_v1_query_proto_msgTypes[24]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2051,7 +2301,7 @@ func (x *ListQueryHistoryRequest) String() string {
 func (*ListQueryHistoryRequest) ProtoMessage() {}
 
 func (x *ListQueryHistoryRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_peercq_v1_query_proto_msgTypes[21]
+	mi := &file_peercq_v1_query_proto_msgTypes[24]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2064,7 +2314,7 @@ func (x *ListQueryHistoryRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ListQueryHistoryRequest.ProtoReflect.Descriptor instead.
 func (*ListQueryHistoryRequest) Descriptor() ([]byte, []int) {
-	return file_peercq_v1_query_proto_rawDescGZIP(), []int{21}
+	return file_peercq_v1_query_proto_rawDescGZIP(), []int{24}
 }
 
 func (x *ListQueryHistoryRequest) GetName() string {
@@ -2088,6 +2338,13 @@ func (x *ListQueryHistoryRequest) GetPageToken() string {
 	return ""
 }
 
+func (x *ListQueryHistoryRequest) GetWithoutDiffs() bool {
+	if x != nil {
+		return x.WithoutDiffs
+	}
+	return false
+}
+
 // The response of ListQueryHistory.
 type ListQueryHistoryResponse struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
@@ -2101,7 +2358,7 @@ type ListQueryHistoryResponse struct {
 
 func (x *ListQueryHistoryResponse) Reset() {
 	*x = ListQueryHistoryResponse{}
-	mi := &file_peercq_v1_query_proto_msgTypes[22]
+	mi := &file_peercq_v1_query_proto_msgTypes[25]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2113,7 +2370,7 @@ func (x *ListQueryHistoryResponse) String() string {
 func (*ListQueryHistoryResponse) ProtoMessage() {}
 
 func (x *ListQueryHistoryResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_peercq_v1_query_proto_msgTypes[22]
+	mi := &file_peercq_v1_query_proto_msgTypes[25]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2126,7 +2383,7 @@ func (x *ListQueryHistoryResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ListQueryHistoryResponse.ProtoReflect.Descriptor instead.
 func (*ListQueryHistoryResponse) Descriptor() ([]byte, []int) {
-	return file_peercq_v1_query_proto_rawDescGZIP(), []int{22}
+	return file_peercq_v1_query_proto_rawDescGZIP(), []int{25}
 }
 
 func (x *ListQueryHistoryResponse) GetEntries() []*QueryHistoryEntry {
@@ -2143,6 +2400,646 @@ func (x *ListQueryHistoryResponse) GetNextPageToken() string {
 	return ""
 }
 
+// The request of GetQueryVersion.
+type GetQueryVersionRequest struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	Name  string                 `protobuf:"bytes,1,opt,name=name,proto3" json:"name,omitempty"`
+	// Zero means the newest.
+	Version       uint64 `protobuf:"varint,2,opt,name=version,proto3" json:"version,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *GetQueryVersionRequest) Reset() {
+	*x = GetQueryVersionRequest{}
+	mi := &file_peercq_v1_query_proto_msgTypes[26]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *GetQueryVersionRequest) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*GetQueryVersionRequest) ProtoMessage() {}
+
+func (x *GetQueryVersionRequest) ProtoReflect() protoreflect.Message {
+	mi := &file_peercq_v1_query_proto_msgTypes[26]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use GetQueryVersionRequest.ProtoReflect.Descriptor instead.
+func (*GetQueryVersionRequest) Descriptor() ([]byte, []int) {
+	return file_peercq_v1_query_proto_rawDescGZIP(), []int{26}
+}
+
+func (x *GetQueryVersionRequest) GetName() string {
+	if x != nil {
+		return x.Name
+	}
+	return ""
+}
+
+func (x *GetQueryVersionRequest) GetVersion() uint64 {
+	if x != nil {
+		return x.Version
+	}
+	return 0
+}
+
+// The response of GetQueryVersion.
+type GetQueryVersionResponse struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	Version       *QueryVersion          `protobuf:"bytes,1,opt,name=version,proto3" json:"version,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *GetQueryVersionResponse) Reset() {
+	*x = GetQueryVersionResponse{}
+	mi := &file_peercq_v1_query_proto_msgTypes[27]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *GetQueryVersionResponse) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*GetQueryVersionResponse) ProtoMessage() {}
+
+func (x *GetQueryVersionResponse) ProtoReflect() protoreflect.Message {
+	mi := &file_peercq_v1_query_proto_msgTypes[27]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use GetQueryVersionResponse.ProtoReflect.Descriptor instead.
+func (*GetQueryVersionResponse) Descriptor() ([]byte, []int) {
+	return file_peercq_v1_query_proto_rawDescGZIP(), []int{27}
+}
+
+func (x *GetQueryVersionResponse) GetVersion() *QueryVersion {
+	if x != nil {
+		return x.Version
+	}
+	return nil
+}
+
+// The request of DiffQuery.
+type DiffQueryRequest struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	Name  string                 `protobuf:"bytes,1,opt,name=name,proto3" json:"name,omitempty"`
+	// Zero means the version before to.
+	From uint64 `protobuf:"varint,2,opt,name=from,proto3" json:"from,omitempty"`
+	// Zero means the newest.
+	To uint64 `protobuf:"varint,3,opt,name=to,proto3" json:"to,omitempty"`
+	// Gives rows in place of diff.
+	SideBySide    bool `protobuf:"varint,4,opt,name=side_by_side,json=sideBySide,proto3" json:"side_by_side,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *DiffQueryRequest) Reset() {
+	*x = DiffQueryRequest{}
+	mi := &file_peercq_v1_query_proto_msgTypes[28]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *DiffQueryRequest) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*DiffQueryRequest) ProtoMessage() {}
+
+func (x *DiffQueryRequest) ProtoReflect() protoreflect.Message {
+	mi := &file_peercq_v1_query_proto_msgTypes[28]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use DiffQueryRequest.ProtoReflect.Descriptor instead.
+func (*DiffQueryRequest) Descriptor() ([]byte, []int) {
+	return file_peercq_v1_query_proto_rawDescGZIP(), []int{28}
+}
+
+func (x *DiffQueryRequest) GetName() string {
+	if x != nil {
+		return x.Name
+	}
+	return ""
+}
+
+func (x *DiffQueryRequest) GetFrom() uint64 {
+	if x != nil {
+		return x.From
+	}
+	return 0
+}
+
+func (x *DiffQueryRequest) GetTo() uint64 {
+	if x != nil {
+		return x.To
+	}
+	return 0
+}
+
+func (x *DiffQueryRequest) GetSideBySide() bool {
+	if x != nil {
+		return x.SideBySide
+	}
+	return false
+}
+
+// The response of DiffQuery.
+type DiffQueryResponse struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// The two versions, without their texts.
+	From *QueryVersion `protobuf:"bytes,1,opt,name=from,proto3" json:"from,omitempty"`
+	To   *QueryVersion `protobuf:"bytes,2,opt,name=to,proto3" json:"to,omitempty"`
+	// A unified diff; empty if the texts are equal.
+	Diff string `protobuf:"bytes,3,opt,name=diff,proto3" json:"diff,omitempty"`
+	// The changed lines, with some context.
+	Rows []*DiffRow `protobuf:"bytes,4,rep,name=rows,proto3" json:"rows,omitempty"`
+	// Set if the difference was too large for one answer.
+	Truncated     bool `protobuf:"varint,5,opt,name=truncated,proto3" json:"truncated,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *DiffQueryResponse) Reset() {
+	*x = DiffQueryResponse{}
+	mi := &file_peercq_v1_query_proto_msgTypes[29]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *DiffQueryResponse) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*DiffQueryResponse) ProtoMessage() {}
+
+func (x *DiffQueryResponse) ProtoReflect() protoreflect.Message {
+	mi := &file_peercq_v1_query_proto_msgTypes[29]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use DiffQueryResponse.ProtoReflect.Descriptor instead.
+func (*DiffQueryResponse) Descriptor() ([]byte, []int) {
+	return file_peercq_v1_query_proto_rawDescGZIP(), []int{29}
+}
+
+func (x *DiffQueryResponse) GetFrom() *QueryVersion {
+	if x != nil {
+		return x.From
+	}
+	return nil
+}
+
+func (x *DiffQueryResponse) GetTo() *QueryVersion {
+	if x != nil {
+		return x.To
+	}
+	return nil
+}
+
+func (x *DiffQueryResponse) GetDiff() string {
+	if x != nil {
+		return x.Diff
+	}
+	return ""
+}
+
+func (x *DiffQueryResponse) GetRows() []*DiffRow {
+	if x != nil {
+		return x.Rows
+	}
+	return nil
+}
+
+func (x *DiffQueryResponse) GetTruncated() bool {
+	if x != nil {
+		return x.Truncated
+	}
+	return false
+}
+
+// The request of RenameQuery.
+type RenameQueryRequest struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	Name          string                 `protobuf:"bytes,1,opt,name=name,proto3" json:"name,omitempty"`
+	NewName       string                 `protobuf:"bytes,2,opt,name=new_name,json=newName,proto3" json:"new_name,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *RenameQueryRequest) Reset() {
+	*x = RenameQueryRequest{}
+	mi := &file_peercq_v1_query_proto_msgTypes[30]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *RenameQueryRequest) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*RenameQueryRequest) ProtoMessage() {}
+
+func (x *RenameQueryRequest) ProtoReflect() protoreflect.Message {
+	mi := &file_peercq_v1_query_proto_msgTypes[30]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use RenameQueryRequest.ProtoReflect.Descriptor instead.
+func (*RenameQueryRequest) Descriptor() ([]byte, []int) {
+	return file_peercq_v1_query_proto_rawDescGZIP(), []int{30}
+}
+
+func (x *RenameQueryRequest) GetName() string {
+	if x != nil {
+		return x.Name
+	}
+	return ""
+}
+
+func (x *RenameQueryRequest) GetNewName() string {
+	if x != nil {
+		return x.NewName
+	}
+	return ""
+}
+
+// The response of RenameQuery.
+type RenameQueryResponse struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	Query         *Query                 `protobuf:"bytes,1,opt,name=query,proto3" json:"query,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *RenameQueryResponse) Reset() {
+	*x = RenameQueryResponse{}
+	mi := &file_peercq_v1_query_proto_msgTypes[31]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *RenameQueryResponse) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*RenameQueryResponse) ProtoMessage() {}
+
+func (x *RenameQueryResponse) ProtoReflect() protoreflect.Message {
+	mi := &file_peercq_v1_query_proto_msgTypes[31]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use RenameQueryResponse.ProtoReflect.Descriptor instead.
+func (*RenameQueryResponse) Descriptor() ([]byte, []int) {
+	return file_peercq_v1_query_proto_rawDescGZIP(), []int{31}
+}
+
+func (x *RenameQueryResponse) GetQuery() *Query {
+	if x != nil {
+		return x.Query
+	}
+	return nil
+}
+
+// The request of MuteQuery.
+type MuteQueryRequest struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	Name          string                 `protobuf:"bytes,1,opt,name=name,proto3" json:"name,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *MuteQueryRequest) Reset() {
+	*x = MuteQueryRequest{}
+	mi := &file_peercq_v1_query_proto_msgTypes[32]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *MuteQueryRequest) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*MuteQueryRequest) ProtoMessage() {}
+
+func (x *MuteQueryRequest) ProtoReflect() protoreflect.Message {
+	mi := &file_peercq_v1_query_proto_msgTypes[32]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use MuteQueryRequest.ProtoReflect.Descriptor instead.
+func (*MuteQueryRequest) Descriptor() ([]byte, []int) {
+	return file_peercq_v1_query_proto_rawDescGZIP(), []int{32}
+}
+
+func (x *MuteQueryRequest) GetName() string {
+	if x != nil {
+		return x.Name
+	}
+	return ""
+}
+
+// The response of MuteQuery.
+type MuteQueryResponse struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	Query         *Query                 `protobuf:"bytes,1,opt,name=query,proto3" json:"query,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *MuteQueryResponse) Reset() {
+	*x = MuteQueryResponse{}
+	mi := &file_peercq_v1_query_proto_msgTypes[33]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *MuteQueryResponse) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*MuteQueryResponse) ProtoMessage() {}
+
+func (x *MuteQueryResponse) ProtoReflect() protoreflect.Message {
+	mi := &file_peercq_v1_query_proto_msgTypes[33]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use MuteQueryResponse.ProtoReflect.Descriptor instead.
+func (*MuteQueryResponse) Descriptor() ([]byte, []int) {
+	return file_peercq_v1_query_proto_rawDescGZIP(), []int{33}
+}
+
+func (x *MuteQueryResponse) GetQuery() *Query {
+	if x != nil {
+		return x.Query
+	}
+	return nil
+}
+
+// The request of UnmuteQuery.
+type UnmuteQueryRequest struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	Name          string                 `protobuf:"bytes,1,opt,name=name,proto3" json:"name,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *UnmuteQueryRequest) Reset() {
+	*x = UnmuteQueryRequest{}
+	mi := &file_peercq_v1_query_proto_msgTypes[34]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *UnmuteQueryRequest) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*UnmuteQueryRequest) ProtoMessage() {}
+
+func (x *UnmuteQueryRequest) ProtoReflect() protoreflect.Message {
+	mi := &file_peercq_v1_query_proto_msgTypes[34]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use UnmuteQueryRequest.ProtoReflect.Descriptor instead.
+func (*UnmuteQueryRequest) Descriptor() ([]byte, []int) {
+	return file_peercq_v1_query_proto_rawDescGZIP(), []int{34}
+}
+
+func (x *UnmuteQueryRequest) GetName() string {
+	if x != nil {
+		return x.Name
+	}
+	return ""
+}
+
+// The response of UnmuteQuery.
+type UnmuteQueryResponse struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	Query         *Query                 `protobuf:"bytes,1,opt,name=query,proto3" json:"query,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *UnmuteQueryResponse) Reset() {
+	*x = UnmuteQueryResponse{}
+	mi := &file_peercq_v1_query_proto_msgTypes[35]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *UnmuteQueryResponse) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*UnmuteQueryResponse) ProtoMessage() {}
+
+func (x *UnmuteQueryResponse) ProtoReflect() protoreflect.Message {
+	mi := &file_peercq_v1_query_proto_msgTypes[35]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use UnmuteQueryResponse.ProtoReflect.Descriptor instead.
+func (*UnmuteQueryResponse) Descriptor() ([]byte, []int) {
+	return file_peercq_v1_query_proto_rawDescGZIP(), []int{35}
+}
+
+func (x *UnmuteQueryResponse) GetQuery() *Query {
+	if x != nil {
+		return x.Query
+	}
+	return nil
+}
+
+// The request of EditQuery.
+type EditQueryRequest struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	Name  string                 `protobuf:"bytes,1,opt,name=name,proto3" json:"name,omitempty"`
+	// The new values. Secrets may be hidden, as in ApplyQueries.
+	Query *QuerySpec `protobuf:"bytes,2,opt,name=query,proto3" json:"query,omitempty"`
+	// The keys to change, such as "every" or "stop.count". One that query lacks is
+	// cleared. "headers.NAME" and "labels.NAME" change one pair.
+	Keys          []string `protobuf:"bytes,3,rep,name=keys,proto3" json:"keys,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *EditQueryRequest) Reset() {
+	*x = EditQueryRequest{}
+	mi := &file_peercq_v1_query_proto_msgTypes[36]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *EditQueryRequest) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*EditQueryRequest) ProtoMessage() {}
+
+func (x *EditQueryRequest) ProtoReflect() protoreflect.Message {
+	mi := &file_peercq_v1_query_proto_msgTypes[36]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use EditQueryRequest.ProtoReflect.Descriptor instead.
+func (*EditQueryRequest) Descriptor() ([]byte, []int) {
+	return file_peercq_v1_query_proto_rawDescGZIP(), []int{36}
+}
+
+func (x *EditQueryRequest) GetName() string {
+	if x != nil {
+		return x.Name
+	}
+	return ""
+}
+
+func (x *EditQueryRequest) GetQuery() *QuerySpec {
+	if x != nil {
+		return x.Query
+	}
+	return nil
+}
+
+func (x *EditQueryRequest) GetKeys() []string {
+	if x != nil {
+		return x.Keys
+	}
+	return nil
+}
+
+// The response of EditQuery.
+type EditQueryResponse struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// "updated" or "unchanged".
+	Outcome       *QueryOutcome `protobuf:"bytes,1,opt,name=outcome,proto3" json:"outcome,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *EditQueryResponse) Reset() {
+	*x = EditQueryResponse{}
+	mi := &file_peercq_v1_query_proto_msgTypes[37]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *EditQueryResponse) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*EditQueryResponse) ProtoMessage() {}
+
+func (x *EditQueryResponse) ProtoReflect() protoreflect.Message {
+	mi := &file_peercq_v1_query_proto_msgTypes[37]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use EditQueryResponse.ProtoReflect.Descriptor instead.
+func (*EditQueryResponse) Descriptor() ([]byte, []int) {
+	return file_peercq_v1_query_proto_rawDescGZIP(), []int{37}
+}
+
+func (x *EditQueryResponse) GetOutcome() *QueryOutcome {
+	if x != nil {
+		return x.Outcome
+	}
+	return nil
+}
+
 // The request of PauseQuery.
 type PauseQueryRequest struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
@@ -2153,7 +3050,7 @@ type PauseQueryRequest struct {
 
 func (x *PauseQueryRequest) Reset() {
 	*x = PauseQueryRequest{}
-	mi := &file_peercq_v1_query_proto_msgTypes[23]
+	mi := &file_peercq_v1_query_proto_msgTypes[38]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2165,7 +3062,7 @@ func (x *PauseQueryRequest) String() string {
 func (*PauseQueryRequest) ProtoMessage() {}
 
 func (x *PauseQueryRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_peercq_v1_query_proto_msgTypes[23]
+	mi := &file_peercq_v1_query_proto_msgTypes[38]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2178,7 +3075,7 @@ func (x *PauseQueryRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use PauseQueryRequest.ProtoReflect.Descriptor instead.
 func (*PauseQueryRequest) Descriptor() ([]byte, []int) {
-	return file_peercq_v1_query_proto_rawDescGZIP(), []int{23}
+	return file_peercq_v1_query_proto_rawDescGZIP(), []int{38}
 }
 
 func (x *PauseQueryRequest) GetName() string {
@@ -2198,7 +3095,7 @@ type PauseQueryResponse struct {
 
 func (x *PauseQueryResponse) Reset() {
 	*x = PauseQueryResponse{}
-	mi := &file_peercq_v1_query_proto_msgTypes[24]
+	mi := &file_peercq_v1_query_proto_msgTypes[39]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2210,7 +3107,7 @@ func (x *PauseQueryResponse) String() string {
 func (*PauseQueryResponse) ProtoMessage() {}
 
 func (x *PauseQueryResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_peercq_v1_query_proto_msgTypes[24]
+	mi := &file_peercq_v1_query_proto_msgTypes[39]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2223,7 +3120,7 @@ func (x *PauseQueryResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use PauseQueryResponse.ProtoReflect.Descriptor instead.
 func (*PauseQueryResponse) Descriptor() ([]byte, []int) {
-	return file_peercq_v1_query_proto_rawDescGZIP(), []int{24}
+	return file_peercq_v1_query_proto_rawDescGZIP(), []int{39}
 }
 
 func (x *PauseQueryResponse) GetQuery() *Query {
@@ -2243,7 +3140,7 @@ type ResumeQueryRequest struct {
 
 func (x *ResumeQueryRequest) Reset() {
 	*x = ResumeQueryRequest{}
-	mi := &file_peercq_v1_query_proto_msgTypes[25]
+	mi := &file_peercq_v1_query_proto_msgTypes[40]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2255,7 +3152,7 @@ func (x *ResumeQueryRequest) String() string {
 func (*ResumeQueryRequest) ProtoMessage() {}
 
 func (x *ResumeQueryRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_peercq_v1_query_proto_msgTypes[25]
+	mi := &file_peercq_v1_query_proto_msgTypes[40]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2268,7 +3165,7 @@ func (x *ResumeQueryRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ResumeQueryRequest.ProtoReflect.Descriptor instead.
 func (*ResumeQueryRequest) Descriptor() ([]byte, []int) {
-	return file_peercq_v1_query_proto_rawDescGZIP(), []int{25}
+	return file_peercq_v1_query_proto_rawDescGZIP(), []int{40}
 }
 
 func (x *ResumeQueryRequest) GetName() string {
@@ -2288,7 +3185,7 @@ type ResumeQueryResponse struct {
 
 func (x *ResumeQueryResponse) Reset() {
 	*x = ResumeQueryResponse{}
-	mi := &file_peercq_v1_query_proto_msgTypes[26]
+	mi := &file_peercq_v1_query_proto_msgTypes[41]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2300,7 +3197,7 @@ func (x *ResumeQueryResponse) String() string {
 func (*ResumeQueryResponse) ProtoMessage() {}
 
 func (x *ResumeQueryResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_peercq_v1_query_proto_msgTypes[26]
+	mi := &file_peercq_v1_query_proto_msgTypes[41]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2313,7 +3210,7 @@ func (x *ResumeQueryResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ResumeQueryResponse.ProtoReflect.Descriptor instead.
 func (*ResumeQueryResponse) Descriptor() ([]byte, []int) {
-	return file_peercq_v1_query_proto_rawDescGZIP(), []int{26}
+	return file_peercq_v1_query_proto_rawDescGZIP(), []int{41}
 }
 
 func (x *ResumeQueryResponse) GetQuery() *Query {
@@ -2333,7 +3230,7 @@ type CheckQueryRequest struct {
 
 func (x *CheckQueryRequest) Reset() {
 	*x = CheckQueryRequest{}
-	mi := &file_peercq_v1_query_proto_msgTypes[27]
+	mi := &file_peercq_v1_query_proto_msgTypes[42]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2345,7 +3242,7 @@ func (x *CheckQueryRequest) String() string {
 func (*CheckQueryRequest) ProtoMessage() {}
 
 func (x *CheckQueryRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_peercq_v1_query_proto_msgTypes[27]
+	mi := &file_peercq_v1_query_proto_msgTypes[42]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2358,7 +3255,7 @@ func (x *CheckQueryRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use CheckQueryRequest.ProtoReflect.Descriptor instead.
 func (*CheckQueryRequest) Descriptor() ([]byte, []int) {
-	return file_peercq_v1_query_proto_rawDescGZIP(), []int{27}
+	return file_peercq_v1_query_proto_rawDescGZIP(), []int{42}
 }
 
 func (x *CheckQueryRequest) GetName() string {
@@ -2379,7 +3276,7 @@ type CheckQueryResponse struct {
 
 func (x *CheckQueryResponse) Reset() {
 	*x = CheckQueryResponse{}
-	mi := &file_peercq_v1_query_proto_msgTypes[28]
+	mi := &file_peercq_v1_query_proto_msgTypes[43]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2391,7 +3288,7 @@ func (x *CheckQueryResponse) String() string {
 func (*CheckQueryResponse) ProtoMessage() {}
 
 func (x *CheckQueryResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_peercq_v1_query_proto_msgTypes[28]
+	mi := &file_peercq_v1_query_proto_msgTypes[43]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2404,7 +3301,7 @@ func (x *CheckQueryResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use CheckQueryResponse.ProtoReflect.Descriptor instead.
 func (*CheckQueryResponse) Descriptor() ([]byte, []int) {
-	return file_peercq_v1_query_proto_rawDescGZIP(), []int{28}
+	return file_peercq_v1_query_proto_rawDescGZIP(), []int{43}
 }
 
 func (x *CheckQueryResponse) GetQuery() *Query {
@@ -2424,7 +3321,7 @@ type DeleteQueryRequest struct {
 
 func (x *DeleteQueryRequest) Reset() {
 	*x = DeleteQueryRequest{}
-	mi := &file_peercq_v1_query_proto_msgTypes[29]
+	mi := &file_peercq_v1_query_proto_msgTypes[44]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2436,7 +3333,7 @@ func (x *DeleteQueryRequest) String() string {
 func (*DeleteQueryRequest) ProtoMessage() {}
 
 func (x *DeleteQueryRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_peercq_v1_query_proto_msgTypes[29]
+	mi := &file_peercq_v1_query_proto_msgTypes[44]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2449,7 +3346,7 @@ func (x *DeleteQueryRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use DeleteQueryRequest.ProtoReflect.Descriptor instead.
 func (*DeleteQueryRequest) Descriptor() ([]byte, []int) {
-	return file_peercq_v1_query_proto_rawDescGZIP(), []int{29}
+	return file_peercq_v1_query_proto_rawDescGZIP(), []int{44}
 }
 
 func (x *DeleteQueryRequest) GetName() string {
@@ -2468,7 +3365,7 @@ type DeleteQueryResponse struct {
 
 func (x *DeleteQueryResponse) Reset() {
 	*x = DeleteQueryResponse{}
-	mi := &file_peercq_v1_query_proto_msgTypes[30]
+	mi := &file_peercq_v1_query_proto_msgTypes[45]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2480,7 +3377,7 @@ func (x *DeleteQueryResponse) String() string {
 func (*DeleteQueryResponse) ProtoMessage() {}
 
 func (x *DeleteQueryResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_peercq_v1_query_proto_msgTypes[30]
+	mi := &file_peercq_v1_query_proto_msgTypes[45]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2493,7 +3390,7 @@ func (x *DeleteQueryResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use DeleteQueryResponse.ProtoReflect.Descriptor instead.
 func (*DeleteQueryResponse) Descriptor() ([]byte, []int) {
-	return file_peercq_v1_query_proto_rawDescGZIP(), []int{30}
+	return file_peercq_v1_query_proto_rawDescGZIP(), []int{45}
 }
 
 var File_peercq_v1_query_proto protoreflect.FileDescriptor
@@ -2587,7 +3484,7 @@ const file_peercq_v1_query_proto_rawDesc = "" +
 	"\x05after\x18\x01 \x01(\tR\x05after\x12\x0e\n" +
 	"\x02at\x18\x02 \x01(\tR\x02at\x12\x14\n" +
 	"\x05count\x18\x03 \x01(\x05R\x05count\x12\x12\n" +
-	"\x04when\x18\x04 \x01(\tR\x04when\"\xdf\a\n" +
+	"\x04when\x18\x04 \x01(\tR\x04when\"\xf5\a\n" +
 	"\x05Query\x12\x12\n" +
 	"\x04name\x18\x01 \x01(\tR\x04name\x12\x10\n" +
 	"\x03url\x18\x02 \x01(\tR\x03url\x12\x14\n" +
@@ -2621,7 +3518,8 @@ const file_peercq_v1_query_proto_rawDesc = "" +
 	"\aproduct\x18  \x01(\tR\aproduct\x12%\n" +
 	"\x0edelivery_error\x18# \x01(\tR\rdeliveryError\x12J\n" +
 	"\x13delivery_error_time\x18$ \x01(\v2\x1a.google.protobuf.TimestampR\x11deliveryErrorTime\x12)\n" +
-	"\x10delivery_unknown\x18% \x01(\tR\x0fdeliveryUnknownB\b\n" +
+	"\x10delivery_unknown\x18% \x01(\tR\x0fdeliveryUnknown\x12\x14\n" +
+	"\x05muted\x18\x16 \x01(\bR\x05mutedB\b\n" +
 	"\x06_value\"\x9d\x01\n" +
 	"\x0eQueryPlacement\x12\x16\n" +
 	"\x06reason\x18\x01 \x01(\tR\x06reason\x12=\n" +
@@ -2637,7 +3535,7 @@ const file_peercq_v1_query_proto_rawDesc = "" +
 	"\fcache_factor\x18\x04 \x01(\x01R\vcacheFactor\x12'\n" +
 	"\x0fdistance_factor\x18\x05 \x01(\x01R\x0edistanceFactor\x12\x16\n" +
 	"\x06chosen\x18\x06 \x01(\bR\x06chosen\x12\x18\n" +
-	"\aproblem\x18\a \x01(\tR\aproblem\"\xd8\x01\n" +
+	"\aproblem\x18\a \x01(\tR\aproblem\"\xd4\x02\n" +
 	"\x11QueryHistoryEntry\x12.\n" +
 	"\x04time\x18\x01 \x01(\v2\x1a.google.protobuf.TimestampR\x04time\x12\x12\n" +
 	"\x04kind\x18\x02 \x01(\tR\x04kind\x12\x12\n" +
@@ -2645,8 +3543,28 @@ const file_peercq_v1_query_proto_rawDesc = "" +
 	"\x05value\x18\x04 \x01(\x01H\x00R\x05value\x88\x01\x01\x12\x12\n" +
 	"\x04diff\x18\x05 \x01(\tR\x04diff\x12\x1a\n" +
 	"\bnotified\x18\x06 \x01(\bR\bnotified\x12\x16\n" +
-	"\x06detail\x18\a \x01(\tR\x06detailB\b\n" +
-	"\x06_value\":\n" +
+	"\x06detail\x18\a \x01(\tR\x06detail\x12\x18\n" +
+	"\aversion\x18\b \x01(\x04R\aversion\x12%\n" +
+	"\x0etext_truncated\x18\t \x01(\bR\rtextTruncated\x12%\n" +
+	"\x0ediff_truncated\x18\n" +
+	" \x01(\bR\rdiffTruncated\x12\x12\n" +
+	"\x04size\x18\v \x01(\rR\x04sizeB\b\n" +
+	"\x06_value\"\xaf\x01\n" +
+	"\fQueryVersion\x12\x18\n" +
+	"\aversion\x18\x01 \x01(\x04R\aversion\x12.\n" +
+	"\x04time\x18\x02 \x01(\v2\x1a.google.protobuf.TimestampR\x04time\x12\x12\n" +
+	"\x04text\x18\x03 \x01(\tR\x04text\x12\x19\n" +
+	"\x05value\x18\x04 \x01(\x01H\x00R\x05value\x88\x01\x01\x12\x1c\n" +
+	"\ttruncated\x18\x05 \x01(\bR\ttruncatedB\b\n" +
+	"\x06_value\"\x8b\x01\n" +
+	"\aDiffRow\x12'\n" +
+	"\x04from\x18\x01 \x01(\v2\x13.peercq.v1.DiffLineR\x04from\x12#\n" +
+	"\x02to\x18\x02 \x01(\v2\x13.peercq.v1.DiffLineR\x02to\x12\x18\n" +
+	"\achanged\x18\x03 \x01(\bR\achanged\x12\x18\n" +
+	"\askipped\x18\x04 \x01(\rR\askipped\":\n" +
+	"\bDiffLine\x12\x16\n" +
+	"\x06number\x18\x01 \x01(\rR\x06number\x12\x16\n" +
+	"\x06pieces\x18\x02 \x03(\tR\x06pieces\":\n" +
 	"\fQueryOutcome\x12\x12\n" +
 	"\x04name\x18\x01 \x01(\tR\x04name\x12\x16\n" +
 	"\x06action\x18\x02 \x01(\tR\x06action\"\x7f\n" +
@@ -2696,15 +3614,52 @@ const file_peercq_v1_query_proto_rawDesc = "" +
 	"\vlast_change\x18\x03 \x01(\v2\x1a.google.protobuf.TimestampR\n" +
 	"lastChange\x12\x12\n" +
 	"\x04hops\x18\x04 \x01(\rR\x04hopsB\b\n" +
-	"\x06_value\"i\n" +
+	"\x06_value\"\x8e\x01\n" +
 	"\x17ListQueryHistoryRequest\x12\x12\n" +
 	"\x04name\x18\x01 \x01(\tR\x04name\x12\x1b\n" +
 	"\tpage_size\x18\x02 \x01(\x05R\bpageSize\x12\x1d\n" +
 	"\n" +
-	"page_token\x18\x03 \x01(\tR\tpageToken\"z\n" +
+	"page_token\x18\x03 \x01(\tR\tpageToken\x12#\n" +
+	"\rwithout_diffs\x18\x04 \x01(\bR\fwithoutDiffs\"z\n" +
 	"\x18ListQueryHistoryResponse\x126\n" +
 	"\aentries\x18\x01 \x03(\v2\x1c.peercq.v1.QueryHistoryEntryR\aentries\x12&\n" +
-	"\x0fnext_page_token\x18\x02 \x01(\tR\rnextPageToken\"'\n" +
+	"\x0fnext_page_token\x18\x02 \x01(\tR\rnextPageToken\"F\n" +
+	"\x16GetQueryVersionRequest\x12\x12\n" +
+	"\x04name\x18\x01 \x01(\tR\x04name\x12\x18\n" +
+	"\aversion\x18\x02 \x01(\x04R\aversion\"L\n" +
+	"\x17GetQueryVersionResponse\x121\n" +
+	"\aversion\x18\x01 \x01(\v2\x17.peercq.v1.QueryVersionR\aversion\"l\n" +
+	"\x10DiffQueryRequest\x12\x12\n" +
+	"\x04name\x18\x01 \x01(\tR\x04name\x12\x12\n" +
+	"\x04from\x18\x02 \x01(\x04R\x04from\x12\x0e\n" +
+	"\x02to\x18\x03 \x01(\x04R\x02to\x12 \n" +
+	"\fside_by_side\x18\x04 \x01(\bR\n" +
+	"sideBySide\"\xc3\x01\n" +
+	"\x11DiffQueryResponse\x12+\n" +
+	"\x04from\x18\x01 \x01(\v2\x17.peercq.v1.QueryVersionR\x04from\x12'\n" +
+	"\x02to\x18\x02 \x01(\v2\x17.peercq.v1.QueryVersionR\x02to\x12\x12\n" +
+	"\x04diff\x18\x03 \x01(\tR\x04diff\x12&\n" +
+	"\x04rows\x18\x04 \x03(\v2\x12.peercq.v1.DiffRowR\x04rows\x12\x1c\n" +
+	"\ttruncated\x18\x05 \x01(\bR\ttruncated\"C\n" +
+	"\x12RenameQueryRequest\x12\x12\n" +
+	"\x04name\x18\x01 \x01(\tR\x04name\x12\x19\n" +
+	"\bnew_name\x18\x02 \x01(\tR\anewName\"=\n" +
+	"\x13RenameQueryResponse\x12&\n" +
+	"\x05query\x18\x01 \x01(\v2\x10.peercq.v1.QueryR\x05query\"&\n" +
+	"\x10MuteQueryRequest\x12\x12\n" +
+	"\x04name\x18\x01 \x01(\tR\x04name\";\n" +
+	"\x11MuteQueryResponse\x12&\n" +
+	"\x05query\x18\x01 \x01(\v2\x10.peercq.v1.QueryR\x05query\"(\n" +
+	"\x12UnmuteQueryRequest\x12\x12\n" +
+	"\x04name\x18\x01 \x01(\tR\x04name\"=\n" +
+	"\x13UnmuteQueryResponse\x12&\n" +
+	"\x05query\x18\x01 \x01(\v2\x10.peercq.v1.QueryR\x05query\"f\n" +
+	"\x10EditQueryRequest\x12\x12\n" +
+	"\x04name\x18\x01 \x01(\tR\x04name\x12*\n" +
+	"\x05query\x18\x02 \x01(\v2\x14.peercq.v1.QuerySpecR\x05query\x12\x12\n" +
+	"\x04keys\x18\x03 \x03(\tR\x04keys\"F\n" +
+	"\x11EditQueryResponse\x121\n" +
+	"\aoutcome\x18\x01 \x01(\v2\x17.peercq.v1.QueryOutcomeR\aoutcome\"'\n" +
 	"\x11PauseQueryRequest\x12\x12\n" +
 	"\x04name\x18\x01 \x01(\tR\x04name\"<\n" +
 	"\x12PauseQueryResponse\x12&\n" +
@@ -2733,7 +3688,7 @@ func file_peercq_v1_query_proto_rawDescGZIP() []byte {
 	return file_peercq_v1_query_proto_rawDescData
 }
 
-var file_peercq_v1_query_proto_msgTypes = make([]protoimpl.MessageInfo, 35)
+var file_peercq_v1_query_proto_msgTypes = make([]protoimpl.MessageInfo, 50)
 var file_peercq_v1_query_proto_goTypes = []any{
 	(*QuerySpec)(nil),                // 0: peercq.v1.QuerySpec
 	(*TlsSpec)(nil),                  // 1: peercq.v1.TlsSpec
@@ -2745,71 +3700,98 @@ var file_peercq_v1_query_proto_goTypes = []any{
 	(*QueryPlacement)(nil),           // 7: peercq.v1.QueryPlacement
 	(*PlacementCandidate)(nil),       // 8: peercq.v1.PlacementCandidate
 	(*QueryHistoryEntry)(nil),        // 9: peercq.v1.QueryHistoryEntry
-	(*QueryOutcome)(nil),             // 10: peercq.v1.QueryOutcome
-	(*ApplyQueriesRequest)(nil),      // 11: peercq.v1.ApplyQueriesRequest
-	(*ApplyQueriesResponse)(nil),     // 12: peercq.v1.ApplyQueriesResponse
-	(*TryQueryRequest)(nil),          // 13: peercq.v1.TryQueryRequest
-	(*TryQueryResponse)(nil),         // 14: peercq.v1.TryQueryResponse
-	(*ListQueriesRequest)(nil),       // 15: peercq.v1.ListQueriesRequest
-	(*ListQueriesResponse)(nil),      // 16: peercq.v1.ListQueriesResponse
-	(*GetQueryRequest)(nil),          // 17: peercq.v1.GetQueryRequest
-	(*GetQueryResponse)(nil),         // 18: peercq.v1.GetQueryResponse
-	(*GetQueryValueRequest)(nil),     // 19: peercq.v1.GetQueryValueRequest
-	(*GetQueryValueResponse)(nil),    // 20: peercq.v1.GetQueryValueResponse
-	(*ListQueryHistoryRequest)(nil),  // 21: peercq.v1.ListQueryHistoryRequest
-	(*ListQueryHistoryResponse)(nil), // 22: peercq.v1.ListQueryHistoryResponse
-	(*PauseQueryRequest)(nil),        // 23: peercq.v1.PauseQueryRequest
-	(*PauseQueryResponse)(nil),       // 24: peercq.v1.PauseQueryResponse
-	(*ResumeQueryRequest)(nil),       // 25: peercq.v1.ResumeQueryRequest
-	(*ResumeQueryResponse)(nil),      // 26: peercq.v1.ResumeQueryResponse
-	(*CheckQueryRequest)(nil),        // 27: peercq.v1.CheckQueryRequest
-	(*CheckQueryResponse)(nil),       // 28: peercq.v1.CheckQueryResponse
-	(*DeleteQueryRequest)(nil),       // 29: peercq.v1.DeleteQueryRequest
-	(*DeleteQueryResponse)(nil),      // 30: peercq.v1.DeleteQueryResponse
-	nil,                              // 31: peercq.v1.QuerySpec.HeadersEntry
-	nil,                              // 32: peercq.v1.QuerySpec.LabelsEntry
-	nil,                              // 33: peercq.v1.CsvItem.WhereEntry
-	nil,                              // 34: peercq.v1.ListQueriesRequest.LabelsEntry
-	(*timestamppb.Timestamp)(nil),    // 35: google.protobuf.Timestamp
+	(*QueryVersion)(nil),             // 10: peercq.v1.QueryVersion
+	(*DiffRow)(nil),                  // 11: peercq.v1.DiffRow
+	(*DiffLine)(nil),                 // 12: peercq.v1.DiffLine
+	(*QueryOutcome)(nil),             // 13: peercq.v1.QueryOutcome
+	(*ApplyQueriesRequest)(nil),      // 14: peercq.v1.ApplyQueriesRequest
+	(*ApplyQueriesResponse)(nil),     // 15: peercq.v1.ApplyQueriesResponse
+	(*TryQueryRequest)(nil),          // 16: peercq.v1.TryQueryRequest
+	(*TryQueryResponse)(nil),         // 17: peercq.v1.TryQueryResponse
+	(*ListQueriesRequest)(nil),       // 18: peercq.v1.ListQueriesRequest
+	(*ListQueriesResponse)(nil),      // 19: peercq.v1.ListQueriesResponse
+	(*GetQueryRequest)(nil),          // 20: peercq.v1.GetQueryRequest
+	(*GetQueryResponse)(nil),         // 21: peercq.v1.GetQueryResponse
+	(*GetQueryValueRequest)(nil),     // 22: peercq.v1.GetQueryValueRequest
+	(*GetQueryValueResponse)(nil),    // 23: peercq.v1.GetQueryValueResponse
+	(*ListQueryHistoryRequest)(nil),  // 24: peercq.v1.ListQueryHistoryRequest
+	(*ListQueryHistoryResponse)(nil), // 25: peercq.v1.ListQueryHistoryResponse
+	(*GetQueryVersionRequest)(nil),   // 26: peercq.v1.GetQueryVersionRequest
+	(*GetQueryVersionResponse)(nil),  // 27: peercq.v1.GetQueryVersionResponse
+	(*DiffQueryRequest)(nil),         // 28: peercq.v1.DiffQueryRequest
+	(*DiffQueryResponse)(nil),        // 29: peercq.v1.DiffQueryResponse
+	(*RenameQueryRequest)(nil),       // 30: peercq.v1.RenameQueryRequest
+	(*RenameQueryResponse)(nil),      // 31: peercq.v1.RenameQueryResponse
+	(*MuteQueryRequest)(nil),         // 32: peercq.v1.MuteQueryRequest
+	(*MuteQueryResponse)(nil),        // 33: peercq.v1.MuteQueryResponse
+	(*UnmuteQueryRequest)(nil),       // 34: peercq.v1.UnmuteQueryRequest
+	(*UnmuteQueryResponse)(nil),      // 35: peercq.v1.UnmuteQueryResponse
+	(*EditQueryRequest)(nil),         // 36: peercq.v1.EditQueryRequest
+	(*EditQueryResponse)(nil),        // 37: peercq.v1.EditQueryResponse
+	(*PauseQueryRequest)(nil),        // 38: peercq.v1.PauseQueryRequest
+	(*PauseQueryResponse)(nil),       // 39: peercq.v1.PauseQueryResponse
+	(*ResumeQueryRequest)(nil),       // 40: peercq.v1.ResumeQueryRequest
+	(*ResumeQueryResponse)(nil),      // 41: peercq.v1.ResumeQueryResponse
+	(*CheckQueryRequest)(nil),        // 42: peercq.v1.CheckQueryRequest
+	(*CheckQueryResponse)(nil),       // 43: peercq.v1.CheckQueryResponse
+	(*DeleteQueryRequest)(nil),       // 44: peercq.v1.DeleteQueryRequest
+	(*DeleteQueryResponse)(nil),      // 45: peercq.v1.DeleteQueryResponse
+	nil,                              // 46: peercq.v1.QuerySpec.HeadersEntry
+	nil,                              // 47: peercq.v1.QuerySpec.LabelsEntry
+	nil,                              // 48: peercq.v1.CsvItem.WhereEntry
+	nil,                              // 49: peercq.v1.ListQueriesRequest.LabelsEntry
+	(*timestamppb.Timestamp)(nil),    // 50: google.protobuf.Timestamp
 }
 var file_peercq_v1_query_proto_depIdxs = []int32{
-	31, // 0: peercq.v1.QuerySpec.headers:type_name -> peercq.v1.QuerySpec.HeadersEntry
+	46, // 0: peercq.v1.QuerySpec.headers:type_name -> peercq.v1.QuerySpec.HeadersEntry
 	1,  // 1: peercq.v1.QuerySpec.tls:type_name -> peercq.v1.TlsSpec
 	2,  // 2: peercq.v1.QuerySpec.csv:type_name -> peercq.v1.CsvItem
 	3,  // 3: peercq.v1.QuerySpec.replace:type_name -> peercq.v1.Replacement
 	4,  // 4: peercq.v1.QuerySpec.report:type_name -> peercq.v1.ReportSpec
 	5,  // 5: peercq.v1.QuerySpec.stop:type_name -> peercq.v1.StopSpec
-	32, // 6: peercq.v1.QuerySpec.labels:type_name -> peercq.v1.QuerySpec.LabelsEntry
-	33, // 7: peercq.v1.CsvItem.where:type_name -> peercq.v1.CsvItem.WhereEntry
+	47, // 6: peercq.v1.QuerySpec.labels:type_name -> peercq.v1.QuerySpec.LabelsEntry
+	48, // 7: peercq.v1.CsvItem.where:type_name -> peercq.v1.CsvItem.WhereEntry
 	2,  // 8: peercq.v1.ReportSpec.csv:type_name -> peercq.v1.CsvItem
 	3,  // 9: peercq.v1.ReportSpec.replace:type_name -> peercq.v1.Replacement
-	35, // 10: peercq.v1.Query.last_check:type_name -> google.protobuf.Timestamp
-	35, // 11: peercq.v1.Query.next_check:type_name -> google.protobuf.Timestamp
-	35, // 12: peercq.v1.Query.last_change:type_name -> google.protobuf.Timestamp
-	35, // 13: peercq.v1.Query.created:type_name -> google.protobuf.Timestamp
+	50, // 10: peercq.v1.Query.last_check:type_name -> google.protobuf.Timestamp
+	50, // 11: peercq.v1.Query.next_check:type_name -> google.protobuf.Timestamp
+	50, // 12: peercq.v1.Query.last_change:type_name -> google.protobuf.Timestamp
+	50, // 13: peercq.v1.Query.created:type_name -> google.protobuf.Timestamp
 	0,  // 14: peercq.v1.Query.spec:type_name -> peercq.v1.QuerySpec
 	7,  // 15: peercq.v1.Query.placement:type_name -> peercq.v1.QueryPlacement
-	35, // 16: peercq.v1.Query.late_since:type_name -> google.protobuf.Timestamp
-	35, // 17: peercq.v1.Query.delivery_error_time:type_name -> google.protobuf.Timestamp
+	50, // 16: peercq.v1.Query.late_since:type_name -> google.protobuf.Timestamp
+	50, // 17: peercq.v1.Query.delivery_error_time:type_name -> google.protobuf.Timestamp
 	8,  // 18: peercq.v1.QueryPlacement.candidates:type_name -> peercq.v1.PlacementCandidate
-	35, // 19: peercq.v1.QueryPlacement.decided:type_name -> google.protobuf.Timestamp
-	35, // 20: peercq.v1.QueryHistoryEntry.time:type_name -> google.protobuf.Timestamp
-	0,  // 21: peercq.v1.ApplyQueriesRequest.queries:type_name -> peercq.v1.QuerySpec
-	10, // 22: peercq.v1.ApplyQueriesResponse.outcomes:type_name -> peercq.v1.QueryOutcome
-	0,  // 23: peercq.v1.TryQueryRequest.query:type_name -> peercq.v1.QuerySpec
-	34, // 24: peercq.v1.ListQueriesRequest.labels:type_name -> peercq.v1.ListQueriesRequest.LabelsEntry
-	6,  // 25: peercq.v1.ListQueriesResponse.queries:type_name -> peercq.v1.Query
-	6,  // 26: peercq.v1.GetQueryResponse.query:type_name -> peercq.v1.Query
-	35, // 27: peercq.v1.GetQueryValueResponse.last_change:type_name -> google.protobuf.Timestamp
-	9,  // 28: peercq.v1.ListQueryHistoryResponse.entries:type_name -> peercq.v1.QueryHistoryEntry
-	6,  // 29: peercq.v1.PauseQueryResponse.query:type_name -> peercq.v1.Query
-	6,  // 30: peercq.v1.ResumeQueryResponse.query:type_name -> peercq.v1.Query
-	6,  // 31: peercq.v1.CheckQueryResponse.query:type_name -> peercq.v1.Query
-	32, // [32:32] is the sub-list for method output_type
-	32, // [32:32] is the sub-list for method input_type
-	32, // [32:32] is the sub-list for extension type_name
-	32, // [32:32] is the sub-list for extension extendee
-	0,  // [0:32] is the sub-list for field type_name
+	50, // 19: peercq.v1.QueryPlacement.decided:type_name -> google.protobuf.Timestamp
+	50, // 20: peercq.v1.QueryHistoryEntry.time:type_name -> google.protobuf.Timestamp
+	50, // 21: peercq.v1.QueryVersion.time:type_name -> google.protobuf.Timestamp
+	12, // 22: peercq.v1.DiffRow.from:type_name -> peercq.v1.DiffLine
+	12, // 23: peercq.v1.DiffRow.to:type_name -> peercq.v1.DiffLine
+	0,  // 24: peercq.v1.ApplyQueriesRequest.queries:type_name -> peercq.v1.QuerySpec
+	13, // 25: peercq.v1.ApplyQueriesResponse.outcomes:type_name -> peercq.v1.QueryOutcome
+	0,  // 26: peercq.v1.TryQueryRequest.query:type_name -> peercq.v1.QuerySpec
+	49, // 27: peercq.v1.ListQueriesRequest.labels:type_name -> peercq.v1.ListQueriesRequest.LabelsEntry
+	6,  // 28: peercq.v1.ListQueriesResponse.queries:type_name -> peercq.v1.Query
+	6,  // 29: peercq.v1.GetQueryResponse.query:type_name -> peercq.v1.Query
+	50, // 30: peercq.v1.GetQueryValueResponse.last_change:type_name -> google.protobuf.Timestamp
+	9,  // 31: peercq.v1.ListQueryHistoryResponse.entries:type_name -> peercq.v1.QueryHistoryEntry
+	10, // 32: peercq.v1.GetQueryVersionResponse.version:type_name -> peercq.v1.QueryVersion
+	10, // 33: peercq.v1.DiffQueryResponse.from:type_name -> peercq.v1.QueryVersion
+	10, // 34: peercq.v1.DiffQueryResponse.to:type_name -> peercq.v1.QueryVersion
+	11, // 35: peercq.v1.DiffQueryResponse.rows:type_name -> peercq.v1.DiffRow
+	6,  // 36: peercq.v1.RenameQueryResponse.query:type_name -> peercq.v1.Query
+	6,  // 37: peercq.v1.MuteQueryResponse.query:type_name -> peercq.v1.Query
+	6,  // 38: peercq.v1.UnmuteQueryResponse.query:type_name -> peercq.v1.Query
+	0,  // 39: peercq.v1.EditQueryRequest.query:type_name -> peercq.v1.QuerySpec
+	13, // 40: peercq.v1.EditQueryResponse.outcome:type_name -> peercq.v1.QueryOutcome
+	6,  // 41: peercq.v1.PauseQueryResponse.query:type_name -> peercq.v1.Query
+	6,  // 42: peercq.v1.ResumeQueryResponse.query:type_name -> peercq.v1.Query
+	6,  // 43: peercq.v1.CheckQueryResponse.query:type_name -> peercq.v1.Query
+	44, // [44:44] is the sub-list for method output_type
+	44, // [44:44] is the sub-list for method input_type
+	44, // [44:44] is the sub-list for extension type_name
+	44, // [44:44] is the sub-list for extension extendee
+	0,  // [0:44] is the sub-list for field type_name
 }
 
 func init() { file_peercq_v1_query_proto_init() }
@@ -2819,15 +3801,16 @@ func file_peercq_v1_query_proto_init() {
 	}
 	file_peercq_v1_query_proto_msgTypes[6].OneofWrappers = []any{}
 	file_peercq_v1_query_proto_msgTypes[9].OneofWrappers = []any{}
-	file_peercq_v1_query_proto_msgTypes[14].OneofWrappers = []any{}
-	file_peercq_v1_query_proto_msgTypes[20].OneofWrappers = []any{}
+	file_peercq_v1_query_proto_msgTypes[10].OneofWrappers = []any{}
+	file_peercq_v1_query_proto_msgTypes[17].OneofWrappers = []any{}
+	file_peercq_v1_query_proto_msgTypes[23].OneofWrappers = []any{}
 	type x struct{}
 	out := protoimpl.TypeBuilder{
 		File: protoimpl.DescBuilder{
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_peercq_v1_query_proto_rawDesc), len(file_peercq_v1_query_proto_rawDesc)),
 			NumEnums:      0,
-			NumMessages:   35,
+			NumMessages:   50,
 			NumExtensions: 0,
 			NumServices:   0,
 		},

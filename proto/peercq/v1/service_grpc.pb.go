@@ -29,6 +29,12 @@ const (
 	PeerCQService_GetQuery_FullMethodName          = "/peercq.v1.PeerCQService/GetQuery"
 	PeerCQService_GetQueryValue_FullMethodName     = "/peercq.v1.PeerCQService/GetQueryValue"
 	PeerCQService_ListQueryHistory_FullMethodName  = "/peercq.v1.PeerCQService/ListQueryHistory"
+	PeerCQService_GetQueryVersion_FullMethodName   = "/peercq.v1.PeerCQService/GetQueryVersion"
+	PeerCQService_DiffQuery_FullMethodName         = "/peercq.v1.PeerCQService/DiffQuery"
+	PeerCQService_EditQuery_FullMethodName         = "/peercq.v1.PeerCQService/EditQuery"
+	PeerCQService_RenameQuery_FullMethodName       = "/peercq.v1.PeerCQService/RenameQuery"
+	PeerCQService_MuteQuery_FullMethodName         = "/peercq.v1.PeerCQService/MuteQuery"
+	PeerCQService_UnmuteQuery_FullMethodName       = "/peercq.v1.PeerCQService/UnmuteQuery"
 	PeerCQService_PauseQuery_FullMethodName        = "/peercq.v1.PeerCQService/PauseQuery"
 	PeerCQService_ResumeQuery_FullMethodName       = "/peercq.v1.PeerCQService/ResumeQuery"
 	PeerCQService_CheckQuery_FullMethodName        = "/peercq.v1.PeerCQService/CheckQuery"
@@ -88,6 +94,18 @@ type PeerCQServiceClient interface {
 	GetQueryValue(ctx context.Context, in *GetQueryValueRequest, opts ...grpc.CallOption) (*GetQueryValueResponse, error)
 	// ListQueryHistory returns the values that a query has seen.
 	ListQueryHistory(ctx context.Context, in *ListQueryHistoryRequest, opts ...grpc.CallOption) (*ListQueryHistoryResponse, error)
+	// GetQueryVersion returns one of the texts that a query has seen, whole.
+	GetQueryVersion(ctx context.Context, in *GetQueryVersionRequest, opts ...grpc.CallOption) (*GetQueryVersionResponse, error)
+	// DiffQuery compares two of the texts that a query has seen.
+	DiffQuery(ctx context.Context, in *DiffQueryRequest, opts ...grpc.CallOption) (*DiffQueryResponse, error)
+	// EditQuery changes some keys of a query, and leaves the others.
+	EditQuery(ctx context.Context, in *EditQueryRequest, opts ...grpc.CallOption) (*EditQueryResponse, error)
+	// RenameQuery gives a query another name, with its history.
+	RenameQuery(ctx context.Context, in *RenameQueryRequest, opts ...grpc.CallOption) (*RenameQueryResponse, error)
+	// MuteQuery keeps a query's notifications from its targets.
+	MuteQuery(ctx context.Context, in *MuteQueryRequest, opts ...grpc.CallOption) (*MuteQueryResponse, error)
+	// UnmuteQuery sends a query's notifications to its targets again.
+	UnmuteQuery(ctx context.Context, in *UnmuteQueryRequest, opts ...grpc.CallOption) (*UnmuteQueryResponse, error)
 	// PauseQuery suspends a query's checks.
 	PauseQuery(ctx context.Context, in *PauseQueryRequest, opts ...grpc.CallOption) (*PauseQueryResponse, error)
 	// ResumeQuery continues a paused query.
@@ -254,6 +272,66 @@ func (c *peerCQServiceClient) ListQueryHistory(ctx context.Context, in *ListQuer
 	cOpts := append([]grpc.CallOption{grpc.StaticMethod()}, opts...)
 	out := new(ListQueryHistoryResponse)
 	err := c.cc.Invoke(ctx, PeerCQService_ListQueryHistory_FullMethodName, in, out, cOpts...)
+	if err != nil {
+		return nil, err
+	}
+	return out, nil
+}
+
+func (c *peerCQServiceClient) GetQueryVersion(ctx context.Context, in *GetQueryVersionRequest, opts ...grpc.CallOption) (*GetQueryVersionResponse, error) {
+	cOpts := append([]grpc.CallOption{grpc.StaticMethod()}, opts...)
+	out := new(GetQueryVersionResponse)
+	err := c.cc.Invoke(ctx, PeerCQService_GetQueryVersion_FullMethodName, in, out, cOpts...)
+	if err != nil {
+		return nil, err
+	}
+	return out, nil
+}
+
+func (c *peerCQServiceClient) DiffQuery(ctx context.Context, in *DiffQueryRequest, opts ...grpc.CallOption) (*DiffQueryResponse, error) {
+	cOpts := append([]grpc.CallOption{grpc.StaticMethod()}, opts...)
+	out := new(DiffQueryResponse)
+	err := c.cc.Invoke(ctx, PeerCQService_DiffQuery_FullMethodName, in, out, cOpts...)
+	if err != nil {
+		return nil, err
+	}
+	return out, nil
+}
+
+func (c *peerCQServiceClient) EditQuery(ctx context.Context, in *EditQueryRequest, opts ...grpc.CallOption) (*EditQueryResponse, error) {
+	cOpts := append([]grpc.CallOption{grpc.StaticMethod()}, opts...)
+	out := new(EditQueryResponse)
+	err := c.cc.Invoke(ctx, PeerCQService_EditQuery_FullMethodName, in, out, cOpts...)
+	if err != nil {
+		return nil, err
+	}
+	return out, nil
+}
+
+func (c *peerCQServiceClient) RenameQuery(ctx context.Context, in *RenameQueryRequest, opts ...grpc.CallOption) (*RenameQueryResponse, error) {
+	cOpts := append([]grpc.CallOption{grpc.StaticMethod()}, opts...)
+	out := new(RenameQueryResponse)
+	err := c.cc.Invoke(ctx, PeerCQService_RenameQuery_FullMethodName, in, out, cOpts...)
+	if err != nil {
+		return nil, err
+	}
+	return out, nil
+}
+
+func (c *peerCQServiceClient) MuteQuery(ctx context.Context, in *MuteQueryRequest, opts ...grpc.CallOption) (*MuteQueryResponse, error) {
+	cOpts := append([]grpc.CallOption{grpc.StaticMethod()}, opts...)
+	out := new(MuteQueryResponse)
+	err := c.cc.Invoke(ctx, PeerCQService_MuteQuery_FullMethodName, in, out, cOpts...)
+	if err != nil {
+		return nil, err
+	}
+	return out, nil
+}
+
+func (c *peerCQServiceClient) UnmuteQuery(ctx context.Context, in *UnmuteQueryRequest, opts ...grpc.CallOption) (*UnmuteQueryResponse, error) {
+	cOpts := append([]grpc.CallOption{grpc.StaticMethod()}, opts...)
+	out := new(UnmuteQueryResponse)
+	err := c.cc.Invoke(ctx, PeerCQService_UnmuteQuery_FullMethodName, in, out, cOpts...)
 	if err != nil {
 		return nil, err
 	}
@@ -614,6 +692,18 @@ type PeerCQServiceServer interface {
 	GetQueryValue(context.Context, *GetQueryValueRequest) (*GetQueryValueResponse, error)
 	// ListQueryHistory returns the values that a query has seen.
 	ListQueryHistory(context.Context, *ListQueryHistoryRequest) (*ListQueryHistoryResponse, error)
+	// GetQueryVersion returns one of the texts that a query has seen, whole.
+	GetQueryVersion(context.Context, *GetQueryVersionRequest) (*GetQueryVersionResponse, error)
+	// DiffQuery compares two of the texts that a query has seen.
+	DiffQuery(context.Context, *DiffQueryRequest) (*DiffQueryResponse, error)
+	// EditQuery changes some keys of a query, and leaves the others.
+	EditQuery(context.Context, *EditQueryRequest) (*EditQueryResponse, error)
+	// RenameQuery gives a query another name, with its history.
+	RenameQuery(context.Context, *RenameQueryRequest) (*RenameQueryResponse, error)
+	// MuteQuery keeps a query's notifications from its targets.
+	MuteQuery(context.Context, *MuteQueryRequest) (*MuteQueryResponse, error)
+	// UnmuteQuery sends a query's notifications to its targets again.
+	UnmuteQuery(context.Context, *UnmuteQueryRequest) (*UnmuteQueryResponse, error)
 	// PauseQuery suspends a query's checks.
 	PauseQuery(context.Context, *PauseQueryRequest) (*PauseQueryResponse, error)
 	// ResumeQuery continues a paused query.
@@ -715,6 +805,24 @@ func (UnimplementedPeerCQServiceServer) GetQueryValue(context.Context, *GetQuery
 }
 func (UnimplementedPeerCQServiceServer) ListQueryHistory(context.Context, *ListQueryHistoryRequest) (*ListQueryHistoryResponse, error) {
 	return nil, status.Error(codes.Unimplemented, "method ListQueryHistory not implemented")
+}
+func (UnimplementedPeerCQServiceServer) GetQueryVersion(context.Context, *GetQueryVersionRequest) (*GetQueryVersionResponse, error) {
+	return nil, status.Error(codes.Unimplemented, "method GetQueryVersion not implemented")
+}
+func (UnimplementedPeerCQServiceServer) DiffQuery(context.Context, *DiffQueryRequest) (*DiffQueryResponse, error) {
+	return nil, status.Error(codes.Unimplemented, "method DiffQuery not implemented")
+}
+func (UnimplementedPeerCQServiceServer) EditQuery(context.Context, *EditQueryRequest) (*EditQueryResponse, error) {
+	return nil, status.Error(codes.Unimplemented, "method EditQuery not implemented")
+}
+func (UnimplementedPeerCQServiceServer) RenameQuery(context.Context, *RenameQueryRequest) (*RenameQueryResponse, error) {
+	return nil, status.Error(codes.Unimplemented, "method RenameQuery not implemented")
+}
+func (UnimplementedPeerCQServiceServer) MuteQuery(context.Context, *MuteQueryRequest) (*MuteQueryResponse, error) {
+	return nil, status.Error(codes.Unimplemented, "method MuteQuery not implemented")
+}
+func (UnimplementedPeerCQServiceServer) UnmuteQuery(context.Context, *UnmuteQueryRequest) (*UnmuteQueryResponse, error) {
+	return nil, status.Error(codes.Unimplemented, "method UnmuteQuery not implemented")
 }
 func (UnimplementedPeerCQServiceServer) PauseQuery(context.Context, *PauseQueryRequest) (*PauseQueryResponse, error) {
 	return nil, status.Error(codes.Unimplemented, "method PauseQuery not implemented")
@@ -1006,6 +1114,114 @@ func _PeerCQService_ListQueryHistory_Handler(srv interface{}, ctx context.Contex
 	}
 	handler := func(ctx context.Context, req interface{}) (interface{}, error) {
 		return srv.(PeerCQServiceServer).ListQueryHistory(ctx, req.(*ListQueryHistoryRequest))
+	}
+	return interceptor(ctx, in, info, handler)
+}
+
+func _PeerCQService_GetQueryVersion_Handler(srv interface{}, ctx context.Context, dec func(interface{}) error, interceptor grpc.UnaryServerInterceptor) (interface{}, error) {
+	in := new(GetQueryVersionRequest)
+	if err := dec(in); err != nil {
+		return nil, err
+	}
+	if interceptor == nil {
+		return srv.(PeerCQServiceServer).GetQueryVersion(ctx, in)
+	}
+	info := &grpc.UnaryServerInfo{
+		Server:     srv,
+		FullMethod: PeerCQService_GetQueryVersion_FullMethodName,
+	}
+	handler := func(ctx context.Context, req interface{}) (interface{}, error) {
+		return srv.(PeerCQServiceServer).GetQueryVersion(ctx, req.(*GetQueryVersionRequest))
+	}
+	return interceptor(ctx, in, info, handler)
+}
+
+func _PeerCQService_DiffQuery_Handler(srv interface{}, ctx context.Context, dec func(interface{}) error, interceptor grpc.UnaryServerInterceptor) (interface{}, error) {
+	in := new(DiffQueryRequest)
+	if err := dec(in); err != nil {
+		return nil, err
+	}
+	if interceptor == nil {
+		return srv.(PeerCQServiceServer).DiffQuery(ctx, in)
+	}
+	info := &grpc.UnaryServerInfo{
+		Server:     srv,
+		FullMethod: PeerCQService_DiffQuery_FullMethodName,
+	}
+	handler := func(ctx context.Context, req interface{}) (interface{}, error) {
+		return srv.(PeerCQServiceServer).DiffQuery(ctx, req.(*DiffQueryRequest))
+	}
+	return interceptor(ctx, in, info, handler)
+}
+
+func _PeerCQService_EditQuery_Handler(srv interface{}, ctx context.Context, dec func(interface{}) error, interceptor grpc.UnaryServerInterceptor) (interface{}, error) {
+	in := new(EditQueryRequest)
+	if err := dec(in); err != nil {
+		return nil, err
+	}
+	if interceptor == nil {
+		return srv.(PeerCQServiceServer).EditQuery(ctx, in)
+	}
+	info := &grpc.UnaryServerInfo{
+		Server:     srv,
+		FullMethod: PeerCQService_EditQuery_FullMethodName,
+	}
+	handler := func(ctx context.Context, req interface{}) (interface{}, error) {
+		return srv.(PeerCQServiceServer).EditQuery(ctx, req.(*EditQueryRequest))
+	}
+	return interceptor(ctx, in, info, handler)
+}
+
+func _PeerCQService_RenameQuery_Handler(srv interface{}, ctx context.Context, dec func(interface{}) error, interceptor grpc.UnaryServerInterceptor) (interface{}, error) {
+	in := new(RenameQueryRequest)
+	if err := dec(in); err != nil {
+		return nil, err
+	}
+	if interceptor == nil {
+		return srv.(PeerCQServiceServer).RenameQuery(ctx, in)
+	}
+	info := &grpc.UnaryServerInfo{
+		Server:     srv,
+		FullMethod: PeerCQService_RenameQuery_FullMethodName,
+	}
+	handler := func(ctx context.Context, req interface{}) (interface{}, error) {
+		return srv.(PeerCQServiceServer).RenameQuery(ctx, req.(*RenameQueryRequest))
+	}
+	return interceptor(ctx, in, info, handler)
+}
+
+func _PeerCQService_MuteQuery_Handler(srv interface{}, ctx context.Context, dec func(interface{}) error, interceptor grpc.UnaryServerInterceptor) (interface{}, error) {
+	in := new(MuteQueryRequest)
+	if err := dec(in); err != nil {
+		return nil, err
+	}
+	if interceptor == nil {
+		return srv.(PeerCQServiceServer).MuteQuery(ctx, in)
+	}
+	info := &grpc.UnaryServerInfo{
+		Server:     srv,
+		FullMethod: PeerCQService_MuteQuery_FullMethodName,
+	}
+	handler := func(ctx context.Context, req interface{}) (interface{}, error) {
+		return srv.(PeerCQServiceServer).MuteQuery(ctx, req.(*MuteQueryRequest))
+	}
+	return interceptor(ctx, in, info, handler)
+}
+
+func _PeerCQService_UnmuteQuery_Handler(srv interface{}, ctx context.Context, dec func(interface{}) error, interceptor grpc.UnaryServerInterceptor) (interface{}, error) {
+	in := new(UnmuteQueryRequest)
+	if err := dec(in); err != nil {
+		return nil, err
+	}
+	if interceptor == nil {
+		return srv.(PeerCQServiceServer).UnmuteQuery(ctx, in)
+	}
+	info := &grpc.UnaryServerInfo{
+		Server:     srv,
+		FullMethod: PeerCQService_UnmuteQuery_FullMethodName,
+	}
+	handler := func(ctx context.Context, req interface{}) (interface{}, error) {
+		return srv.(PeerCQServiceServer).UnmuteQuery(ctx, req.(*UnmuteQueryRequest))
 	}
 	return interceptor(ctx, in, info, handler)
 }
@@ -1600,6 +1816,30 @@ var PeerCQService_ServiceDesc = grpc.ServiceDesc{
 		{
 			MethodName: "ListQueryHistory",
 			Handler:    _PeerCQService_ListQueryHistory_Handler,
+		},
+		{
+			MethodName: "GetQueryVersion",
+			Handler:    _PeerCQService_GetQueryVersion_Handler,
+		},
+		{
+			MethodName: "DiffQuery",
+			Handler:    _PeerCQService_DiffQuery_Handler,
+		},
+		{
+			MethodName: "EditQuery",
+			Handler:    _PeerCQService_EditQuery_Handler,
+		},
+		{
+			MethodName: "RenameQuery",
+			Handler:    _PeerCQService_RenameQuery_Handler,
+		},
+		{
+			MethodName: "MuteQuery",
+			Handler:    _PeerCQService_MuteQuery_Handler,
+		},
+		{
+			MethodName: "UnmuteQuery",
+			Handler:    _PeerCQService_UnmuteQuery_Handler,
 		},
 		{
 			MethodName: "PauseQuery",

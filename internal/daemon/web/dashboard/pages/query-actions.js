@@ -36,3 +36,9 @@ export function queryActions({ name, state }, changed, deleted, style = "") {
     button("Delete", "delete", discard, "danger"),
   ];
 }
+
+/** A muted query's notifications reach its inbox, and no target. */
+export const muteAction = ({ name, muted }, changed) => action(muted ? "Unmute" : "Mute", async () => {
+  await post(`${path`queries/${name}`}/${muted ? "unmute" : "mute"}`);
+  await changed();
+}, { "data-key": "mute" });

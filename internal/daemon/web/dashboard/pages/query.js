@@ -5,24 +5,26 @@ import { h } from "../dom.js";
 import { counted, moment, number, percent } from "../format.js";
 import { live, paged } from "../live.js";
 import { badge, card, chips, facts, heading, problem, source, stat } from "../widgets.js";
-import { queryActions, schedule } from "./query-actions.js";
+import { muteAction, queryActions, schedule } from "./query-actions.js";
+import { comparison } from "./query-versions.js";
 import { itemOf } from "./query-spec.js";
 
 const CHART_POINTS = 200, HISTORY_PAGE = 15;
 
-export function queryPage({ name }, signal) {
+export function queryPage({ name, version, from }, signal) {
+  if (version) return comparison(name, from, version, signal);
   const route = path`queries/${name}`;
-  const history = (size, page_token, signal) => page(`${route}/history`, "entries", { page_token }, size, signal);
+  const history = (size, page_token, signal, without_diffs) => page(`${route}/history`, "entries", { page_token, without_diffs }, size, signal);
 
   let charted = {};
   async function load(signal) {
     const { query } = await get(route, {}, { signal });
-    const version = JSON.stringify([query.last_change, query.text, query.notifications]);
-    if (version !== charted.version) {
-      const { items } = await history(CHART_POINTS, "", signal);
+    const seen = JSON.stringify([query.last_change, query.text, query.notifications]);
+    if (seen !== charted.seen) {
+      const { items } = await history(CHART_POINTS, "", signal, true);
       const points = items.filter((entry) => Number.isFinite(entry.value)).reverse()
         .map(({ time, value, notified }) => ({ time: Date.parse(time), value, notified }));
-      charted = { version, points };
+      charted = { seen, points };
     }
     return { query, points: charted.points };
   }
@@ -33,7 +35,7 @@ export function queryPage({ name }, signal) {
     signal,
     // The summary above already says so when the query does not exist.
     load: (token, signal) => history(HISTORY_PAGE, token, signal).catch((error) => (error.status === 404 ? { items: [] } : Promise.reject(error))),
-    render: ({ items }) => items.length > 0 && card("History", h("ol.timeline", {}, items.map(event))),
+    render: ({ items }) => items.length > 0 && card("History", h("ol.timeline", {}, items.map((entry) => event(name, entry)))),
   });
   return [h("a.back", { href: "#/queries" }, "← Queries"), summary.element, timeline.element];
 }
@@ -46,6 +48,7 @@ function overview({ query, points }, changed) {
   return [
     heading(name, source(query.url),
       h("a.button", { href: path`#/edit?name=${name}`, "data-key": "edit" }, "Edit"),
+      muteAction(query, changed),
       queryActions(query, changed, () => location.assign("#/queries"))),
     query.late && problem(`A check is overdue: ${query.late}`),
     query.error && problem(`${counted(Math.max(query.failures, 1), "failed check")}: ${query.error}`),
@@ -54,7 +57,7 @@ function overview({ query, points }, changed) {
     query.delivery_unknown && h("p.muted.small", {}, `Cannot tell whether its notifications are delivered: ${query.delivery_unknown}`),
     h("div.stats", {},
       short ? stat("Value", text || "–", trend(points)) : stat("Text", counted(text.split("\n").length, "line"), "shown below"),
-      stat("State", badge(query.state), query.stop_reason || schedule(spec)),
+      stat("State", badge(query.state), query.stop_reason || schedule(spec) + (query.muted ? " · muted" : "")),
       stat("Changed", moment(query.last_change), h("a", { href: path`#/inbox?inbox=${spec.inbox || "default"}&name=${name}`, "data-key": "inbox" },
         counted(query.notifications, "notification"))),
       stat("Checked", moment(query.last_check, "not yet"), query.next_check && ["next ", moment(query.next_check)])),
@@ -90,9 +93,13 @@ function definition({ spec, origin, product, doubt, owner, executor, placement, 
   ]);
 }
 
-function event(entry) {
+function event(name, entry) {
+  const hasVersion = Number(entry.version) > 0;
+  const cut = entry.diff ? entry.diff_truncated : entry.text_truncated;
   return h("li", {},
-    h("div.line", {}, badge(entry.kind), h("span.muted", {}, moment(entry.time), entry.notified && " · told to you")),
+    h("div.line", {}, badge(entry.kind), h("span.muted", {}, moment(entry.time), entry.notified && " · told to you"),
+      hasVersion && h("a", { href: path`#/query?name=${name}&version=${entry.version}`, "data-key": `version ${entry.version}` }, `Version ${entry.version}`)),
     entry.detail && h("p", {}, entry.detail),
-    entry.diff ? diff(entry.diff) : entry.text && h("pre.scroll", {}, entry.text));
+    entry.diff ? diff(entry.diff) : entry.text && h("pre.scroll", {}, entry.text),
+    cut && h("p.muted.small", {}, "This is cut short."));
 }

@@ -1,0 +1,66 @@
+package spec
+
+import (
+	"strings"
+
+	"google.golang.org/protobuf/proto"
+
+	"google.golang.org/protobuf/reflect/protoreflect"
+
+	"github.com/peercq/peercq/internal/text/field"
+	peercqv1 "github.com/peercq/peercq/proto/peercq/v1"
+)
+
+// Edit gives q the values that changes has for some keys, and clears those that
+// it lacks. A key may name one within another, as in "stop.count" or
+// "headers.Cookie". Its error is a *field.Error.
+func Edit(q, changes *peercqv1.QuerySpec, keys []string) error {
+	if err := KnownKeys(changes); err != nil {
+		return err
+	}
+	for _, path := range keys {
+		known := path != "name" && copyKey(q.ProtoReflect(), changes.ProtoReflect(), path)
+		if !known {
+			return field.Errorf("keys", "[every, stop.count]", "%.60q is no key that an edit can change", path)
+		}
+	}
+	return nil
+}
+
+func copyKey(to, from protoreflect.Message, path string) (known bool) {
+	name, within, isNested := strings.Cut(path, ".")
+	key := to.Descriptor().Fields().ByName(protoreflect.Name(name))
+	switch {
+	case key == nil:
+		return false
+	case !isNested && from.Has(key):
+		to.Set(key, from.Get(key))
+	case !isNested:
+		to.Clear(key)
+	case key.IsMap():
+		copyPair(to.Mutable(key).Map(), from.Get(key).Map(), within, name == "headers")
+	case key.Message() != nil && !key.IsList():
+		nested := to.Mutable(key).Message()
+		known = copyKey(nested, from.Get(key).Message(), within)
+		if proto.Size(nested.Interface()) == 0 {
+			to.Clear(key)
+		}
+		return known
+	default:
+		return false
+	}
+	return true
+}
+
+// copyPair takes care that a header's new value replaces the old however that was spelled.
+func copyPair(to, from protoreflect.Map, name string, anyCase bool) {
+	for old := range to.Range {
+		if old.String() == name || anyCase && strings.EqualFold(old.String(), name) {
+			to.Clear(old)
+		}
+	}
+	key := protoreflect.ValueOfString(name).MapKey()
+	if from.Has(key) {
+		to.Set(key, from.Get(key))
+	}
+}
