@@ -76,9 +76,6 @@ func tryOnce(ctx context.Context, q *peercqv1.QuerySpec) (source.Finding, error)
 func (a *app) tryPrint(q *peercqv1.QuerySpec, finding source.Finding) error {
 	seen := finding.Seen
 	tried := &peercqv1.TryQueryResponse{Text: seen.Text, Value: seen.Value, Origin: seen.Origin, Doubt: seen.Doubt}
-	if finding.Warning != "" {
-		a.notef("%s", finding.Warning)
-	}
 	var remarks []string
 	switch {
 	case q.Feed:

@@ -62,10 +62,8 @@ type Finding struct {
 	// Seen is what an owner is told. Queries with the same item share it.
 	Seen   *cqpb.Observation
 	Digest uint64
-	// Err is the cause of Seen.Error, and Warning a doubt about how the source
-	// was read. They are for someone who is trying the item.
-	Err     error
-	Warning string
+	// Err is the cause of Seen.Error, for someone who is trying the item.
+	Err error
 	// LeftOut says that another peer made the check, and had no room for this
 	// finding in its answer. All else is then empty.
 	LeftOut bool

@@ -89,6 +89,9 @@ type Response struct {
 	// Records is set by a source that gives a list: Body has a line for each
 	// member, and Records has them in JSON. An empty list is a value like any other.
 	Records []byte
+	// Stub is the page that led here by a refresh, or nil. ReleasedRules follow none,
+	// and read it in place of Body.
+	Stub *Stub
 
 	Validators Validators
 	// Digest is never zero for a body. While it stays the same, so does all that
@@ -98,6 +101,12 @@ type Response struct {
 	ConnectTime time.Duration
 	// Release, unless nil, gives back the body's memory.
 	Release func()
+}
+
+// Stub is a page that only leads to another.
+type Stub struct {
+	Body                       []byte
+	ContentType, Language, URL string
 }
 
 // Failure is why a source gave no response.

@@ -134,7 +134,7 @@ func (c *Client) exchange(ctx context.Context, j *journey, target *host) (*Respo
 			return nil, err
 		}
 		response.Validators = validatorsOf(answer.Header, resourceOf(j.address, j.body))
-		return response, nil
+		return j.judge(response, answer)
 	case !challenged && slices.Contains(j.request.AcceptStatus, status):
 		// It has no validators, which stand for a success.
 		response.Accepted = statusLine(status)

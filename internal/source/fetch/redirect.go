@@ -21,6 +21,8 @@ type journey struct {
 	seen     Validators
 	origin   *url.URL
 	timeLeft time.Duration
+	// stub is the first page that led on by a refresh, or nil.
+	stub *Stub
 
 	// The next hop.
 	address *url.URL

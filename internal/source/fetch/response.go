@@ -83,6 +83,9 @@ type Response struct {
 	// ConnectTime is how long the last connection to this host took to open.
 	ConnectTime time.Duration
 
+	// Stub is the first page that led here by a refresh, or nil.
+	Stub *Stub
+
 	buffer *buffer
 }
 
@@ -121,6 +124,9 @@ func (e *StatusError) Error() string {
 	}
 	if e.Status == http.StatusNotModified {
 		text += ", so there is nothing to read; leave out any conditional header of your own"
+	}
+	if e.Status == http.StatusAccepted {
+		text += ", so the page is not ready, or is behind a bot check; if that answer is what you watch, set accept_status: [202]"
 	}
 	if e.RetryAfter > 0 {
 		text += fmt.Sprintf(" and asked for a pause of %v", e.RetryAfter.Round(time.Second))

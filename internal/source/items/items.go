@@ -4,6 +4,7 @@ package items
 import (
 	"errors"
 	"fmt"
+	"strings"
 
 	"google.golang.org/protobuf/proto"
 
@@ -47,6 +48,8 @@ type Reader struct{}
 type compiled struct {
 	extractor *extract.Extractor
 	isJQ      bool
+	// wholePage is set if it watches a page's visible text.
+	wholePage bool
 	rules     uint32
 	// ofProductOrFeed is set for an item that an error page cannot have, whatever it shows.
 	ofProductOrFeed bool
@@ -70,7 +73,7 @@ func (Reader) Compile(item *peercqv1.QuerySpec, rules uint32) (source.Item, erro
 	if err != nil {
 		return nil, err
 	}
-	return compiled{extractor: extractor, isJQ: item.Jq != "", rules: rules, ofProductOrFeed: item.Price || item.Stock || item.Feed}, nil
+	return compiled{extractor: extractor, isJQ: item.Jq != "", wholePage: !selects(item), rules: rules, ofProductOrFeed: item.Price || item.Stock || item.Feed}, nil
 }
 
 // Open implements source.Reader.
@@ -82,6 +85,9 @@ func (Reader) Open(response *source.Response) source.Document {
 		Language:    response.Language,
 		URL:         spec.RedactURL(response.URL),
 	})
+	if stub := response.Stub; stub != nil {
+		d.stub = extract.NewDocument(extract.Source{Body: stub.Body, ContentType: stub.ContentType, Language: stub.Language, URL: spec.RedactURL(stub.URL)})
+	}
 	if response.Records != nil {
 		d.records = extract.NewDocument(extract.Source{Body: response.Records, ContentType: "application/json"})
 	}
@@ -93,6 +99,8 @@ type document struct {
 	body     *extract.Document
 	// records is nil unless the source gives a list. It is what jq then reads.
 	records *extract.Document
+	// stub is nil unless a refresh was followed.
+	stub *extract.Document
 }
 
 func (d *document) Find(item source.Item) source.Finding {
@@ -102,7 +110,13 @@ func (d *document) Find(item source.Item) source.Finding {
 	if isList && wanted.isJQ {
 		from = d.records
 	}
+	if d.stub != nil && wanted.rules == source.ReleasedRules {
+		from = d.stub
+	}
 	result, err := wanted.extractor.ExtractHeld(from, wanted.product)
+	if wanted.rules != source.ReleasedRules {
+		err = wanted.noticeShell(d.response.Body, &result, err)
+	}
 	noLines := from == d.body && len(d.response.Body) == 0
 	switch {
 	case d.response.Accepted != "" && (err != nil || wanted.ofProductOrFeed):
@@ -118,15 +132,13 @@ func (d *document) Find(item source.Item) source.Finding {
 	if proto.Size(seen) > maxFeedBytes {
 		return source.Failed(fmt.Errorf("the feed's %d entries take more than the limit of %d KB: choose fewer with keep or drop", len(seen.Entries), maxFeedBytes>>10))
 	}
-	finding := source.Found(seen)
-	finding.Warning = result.Warning
-	return finding
+	return source.Found(seen)
 }
 
 func observation(result extract.Result) *cqpb.Observation {
 	seen := &cqpb.Observation{Text: source.ValidText(result.Text)}
 	seen.Origin = source.ValidText(result.Origin)
-	seen.Doubt = source.ValidText(result.Doubt)
+	seen.Doubt = source.ValidText(strings.Trim(result.Warning+"; "+result.Doubt, "; "))
 	seen.Product = source.ValidText(result.Product)
 	if result.HasNumber {
 		seen.Value = new(result.Number)

@@ -12,6 +12,7 @@ import (
 	"github.com/peercq/peercq/internal/host/netguard"
 	"github.com/peercq/peercq/internal/source"
 	"github.com/peercq/peercq/internal/source/fetch"
+	"github.com/peercq/peercq/internal/source/wrongpage"
 	peercqv1 "github.com/peercq/peercq/proto/peercq/v1"
 )
 
@@ -133,6 +134,7 @@ func (w web) Get(f source.Fetch, done func(*source.Response, *source.Failure)) {
 			Language:    response.Language,
 			URL:         response.URL,
 			Accepted:    response.Accepted,
+			Stub:        (*source.Stub)(response.Stub),
 			Validators:  source.Validators(response.Validators),
 			Digest:      response.Digest,
 			ConnectTime: response.ConnectTime,
@@ -159,12 +161,13 @@ func causeOf(err error) source.Cause {
 	_, busy := errors.AsType[*fetch.BusyError](err)
 	_, network := errors.AsType[*fetch.NetworkError](err)
 	answer, answered := errors.AsType[*fetch.StatusError](err)
+	wrong, isWrong := errors.AsType[*wrongpage.Error](err)
 	switch {
 	case busy:
 		return source.Busy
 	case netguard.Blocked(err):
 		return source.Refused
-	case network, answered && answer.TurnsAway():
+	case network, answered && answer.TurnsAway(), isWrong && wrong.TurnsAway:
 		return source.Unreachable
 	}
 	return source.Broken
