@@ -61,7 +61,7 @@ func standIn(body []byte) *outline {
 }
 
 func sparsePage(body []byte) *outline {
-	if !isPage(body) {
+	if hasMuchText(body) || !isPage(body) {
 		return nil
 	}
 	o := outlineUntil(body, func(o *outline) bool { return !o.isSparse() })
