@@ -44,9 +44,13 @@ func (r *reread) publish(i int) string {
 // changeAndVerify has every page checked as it is, and then changed once.
 func (r *reread) changeAndVerify(at *testring.Peer) {
 	r.t.Helper()
-	for i := range rereadQueries {
-		path := fmt.Sprint("/", i)
-		r.site.AwaitVisits(r.t, path, len(r.site.Visits(path))+2)
+	visits := func(i int) int { return len(r.site.Visits(fmt.Sprint("/", i))) }
+	var before [rereadQueries]int
+	for i := range before {
+		before[i] = visits(i)
+	}
+	for i := range before {
+		testring.Eventually(r.t, func() error { return testring.Expect(visits(i) >= before[i]+2, "page %d is not checked", i) })
 	}
 	r.version++
 	for i := range rereadQueries {
