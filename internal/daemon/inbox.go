@@ -18,14 +18,20 @@ const maxInboxCapacity = 1_000_000_000
 
 // InboxOptions are the settings of inboxes and delivery.
 type InboxOptions struct {
-	SMTP, MailFrom string
-	Capacity       int
-	PublicURL      string
+	Relay     notify.RelayOptions
+	Capacity  int
+	PublicURL string
 }
 
 func (o *InboxOptions) addFlags(flags *pflag.FlagSet) {
-	flags.StringVar(&o.SMTP, "smtp", "", "mail relay as a `URL`: smtp://USER:PASSWORD@HOST:587 for STARTTLS, or smtps://... for TLS")
-	flags.StringVar(&o.MailFrom, "mail-from", "", "sender's `address` of the mail sent through --smtp")
+	flags.StringVar(&o.Relay.URL, "smtp", "", "mail relay as a `URL`: smtp://USER:PASSWORD@HOST:587 for STARTTLS, or smtps://... for TLS")
+	flags.StringVar(&o.Relay.From, "mail-from", "", "sender's `address` of the mail sent through --smtp")
+	flags.IntVar(&o.Relay.Connections, "smtp-connections", notify.DefaultRelayConnections, "most `connections` that this peer has open to the mail relay")
+	flags.StringVar(&o.Relay.EHLO, "smtp-ehlo", "", "qualified `name` to greet the mail relay with (default the machine's, if it is qualified, or else its address)")
+	flags.StringVar(&o.Relay.OAuth.TokenURL, "smtp-oauth-token-url", "", "log in to the mail relay by XOAUTH2, with a token from this `URL`")
+	flags.StringVar(&o.Relay.OAuth.ClientID, "smtp-oauth-client-id", "", "client's `id` at --smtp-oauth-token-url")
+	flags.StringVar(&o.Relay.OAuth.ClientSecretFile, "smtp-oauth-client-secret-file", "", "`file` that holds the client's secret")
+	flags.StringVar(&o.Relay.OAuth.Scope, "smtp-oauth-scope", notify.DefaultOAuthScope, "`scopes` of the token, with spaces between")
 	flags.StringVar(&o.PublicURL, "public-url", "", "`URL` at which people reach the dashboard, for links in notifications")
 	flags.IntVar(&o.Capacity, "inbox-capacity", inbox.DefaultConfig().Capacity, "most `notifications` that one inbox holds; beyond it the oldest are dropped, read ones first")
 }
@@ -35,7 +41,7 @@ func setUpInbox(s *setup) error {
 	if o.Capacity < 1 || o.Capacity > maxInboxCapacity {
 		return fmt.Errorf("--inbox-capacity must be between 1 and %d, not %d", maxInboxCapacity, o.Capacity)
 	}
-	relay, err := notify.ParseRelay(o.SMTP, o.MailFrom)
+	relay, err := notify.NewRelay(o.Relay)
 	if err != nil {
 		return err
 	}

@@ -10,6 +10,7 @@ import (
 	"github.com/peercq/peercq/internal/env"
 	"github.com/peercq/peercq/internal/env/keyspace"
 	"github.com/peercq/peercq/internal/env/rpc"
+	"github.com/peercq/peercq/internal/inbox/target"
 	"github.com/peercq/peercq/internal/wire/inboxpb"
 	peercqv1 "github.com/peercq/peercq/proto/peercq/v1"
 )
@@ -49,7 +50,11 @@ func (s *Service) delegate(peer rpc.Peer, m Message, done func(*SendError, error
 		Template:       m.Template,
 		Notification:   encode(m.Notification),
 	}
-	to := rpc.To(peer).Within(SendTimeout + delegationBeats*s.env.Beat())
+	timeout := SendTimeout
+	if target.KindOf(m.Target) == target.Mail {
+		timeout = MailTimeout
+	}
+	to := rpc.To(peer).Within(timeout + delegationBeats*s.env.Beat())
 	call := &delegation{service: s, peer: peer, done: done}
 	rpc.Call(s.endpoint, to, req, func(resp *inboxpb.SendResponse, err error) {
 		call.finish(decodeFailure(resp.GetFailure()), err)

@@ -11,6 +11,10 @@ import (
 // SendTimeout bounds one Send. Standard Webhooks recommends 15 to 30 seconds.
 const SendTimeout = 20 * time.Second
 
+// MailTimeout takes its place for mail, which waits for a connection to the relay,
+// and then up to ten minutes for the relay's last reply.
+const MailTimeout = 20 * time.Minute
+
 // Message is one notification addressed to one target.
 type Message struct {
 	// Target is the whole URL, with its secret parts.
@@ -24,8 +28,8 @@ type Message struct {
 
 // Sender carries messages out of the ring.
 type Sender interface {
-	// Send tries once, from this peer, for up to SendTimeout. It runs done on the
-	// loop, never before it returns. An error's text must hold no secret, and one
+	// Send tries once, from this peer, for up to SendTimeout or MailTimeout. It runs
+	// done on the loop, never before it returns. An error's text must hold no secret, and one
 	// that is not a *SendError deserves a retry.
 	Send(m Message, done func(error))
 }

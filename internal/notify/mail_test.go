@@ -92,10 +92,7 @@ func startRelay(t *testing.T, offer, password string) (*Relay, chan letter) {
 	}
 	go func() { _ = server.Serve(listener) }()
 	t.Cleanup(func() { server.Close() })
-	relay, err := ParseRelay(scheme+"://ada:"+password+"@"+listener.Addr().String(), "PeerCQ <alerts@example.net>")
-	if err != nil {
-		t.Fatal(err)
-	}
+	relay := relayAt(t, scheme+"://ada:"+password+"@"+listener.Addr().String())
 	relay.roots = x509.NewCertPool()
 	relay.roots.AddCert(donor.Certificate())
 	return relay, letters
@@ -177,7 +174,7 @@ func TestMailFailures(t *testing.T) {
 		{"unknown recipient", "starttls", rightPassword, "nobody", nil, "no such user", true},
 		{"greylisting", "starttls", rightPassword, "busy", nil, "try later", false},
 		{"wrong password", "starttls", "SECRET", "bob", nil, "*** is wrong", false},
-		{"unknown certificate", "tls", rightPassword, "bob", func(r *Relay) { r.roots = x509.NewCertPool() }, "certificate", false},
+		{"unknown certificate", "tls", rightPassword, "bob", func(r *Relay) { r.roots = x509.NewCertPool() }, "SSL_CERT_FILE", false},
 		{"no STARTTLS", "nothing", rightPassword, "bob", func(r *Relay) { r.startTLS = mail.TLSMandatory }, "STARTTLS", false},
 	} {
 		relay, letters := startRelay(t, c.offer, c.password)
@@ -194,23 +191,23 @@ func TestMailFailures(t *testing.T) {
 	}
 }
 
-func TestParseRelay(t *testing.T) {
+func TestRelayURLs(t *testing.T) {
 	for url, want := range map[string]Relay{
 		"smtp://mail.example":           {port: 587, startTLS: mail.TLSMandatory},
 		"smtps://mail.example/":         {port: 465, startTLS: mail.TLSMandatory, implicitTLS: true},
 		"smtp://mail.example?tls=none":  {port: 25, startTLS: mail.NoTLS},
 		"smtp://ada:pw@localhost:10025": {port: 10025, startTLS: mail.TLSOpportunistic},
 	} {
-		if got, err := ParseRelay(url, "a@example.org"); err != nil || got.port != want.port || got.startTLS != want.startTLS || got.implicitTLS != want.implicitTLS {
+		if got, err := NewRelay(RelayOptions{URL: url, From: "a@example.org", Connections: 1}); err != nil || got.port != want.port || got.startTLS != want.startTLS || got.implicitTLS != want.implicitTLS {
 			t.Errorf("%s: got %+v, %v", url, got, err)
 		}
 	}
 	for _, url := range []string{"", "mail.example:587", "http://mail.example", "smtp://a:SECRET/x@mail.example", "smtp://a:SECRET@mail.example?tls=none", "smtp://mail.example:70000"} {
-		if _, err := ParseRelay(url, "a@example.org"); err == nil || strings.Contains(err.Error(), "SECRET") {
+		if _, err := NewRelay(RelayOptions{URL: url, From: "a@example.org", Connections: 1}); err == nil || strings.Contains(err.Error(), "SECRET") {
 			t.Errorf("%s: got %v", url, err)
 		}
 	}
-	if _, err := ParseRelay("smtp://mail.example", ""); err == nil || !strings.Contains(err.Error(), "--mail-from") {
+	if _, err := NewRelay(RelayOptions{URL: "smtp://mail.example"}); err == nil || !strings.Contains(err.Error(), "--mail-from") {
 		t.Errorf("no sender: got %v", err)
 	}
 }

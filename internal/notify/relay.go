@@ -1,11 +1,12 @@
 package notify
 
 import (
+	"bytes"
 	"cmp"
 	"context"
-	"crypto/tls"
 	"crypto/x509"
 	"errors"
+	"fmt"
 	"net"
 	netmail "net/mail"
 	"net/url"
@@ -18,123 +19,141 @@ import (
 	peercqv1 "github.com/peercq/peercq/proto/peercq/v1"
 )
 
+const (
+	// DefaultRelayConnections is as many as Exchange Online allows a mailbox.
+	DefaultRelayConnections = 3
+	maxRelayConnections     = 100
+)
+
+// RelayOptions are peerd's flags for mail.
+type RelayOptions struct {
+	URL, From string
+	// EHLO is the name that the peer gives. If empty, one is chosen.
+	EHLO        string
+	Connections int
+	OAuth       OAuthOptions
+}
+
 // Relay is the operator's mail server. It is trusted, so it is not guarded.
 type Relay struct {
 	host           string
 	port           int
 	user, password string
-	implicitTLS    bool
-	startTLS       mail.TLSPolicy
-	from           *netmail.Address
-	roots          *x509.CertPool // nil means the system's
+	// tokens is nil unless the login is XOAUTH2.
+	tokens      *tokenSource
+	implicitTLS bool
+	startTLS    mail.TLSPolicy
+	from        *netmail.Address
+	// ehlo is empty where the machine has no name that a relay would take.
+	ehlo  string
+	roots *x509.CertPool // nil means the system's
+	dial  func(ctx context.Context, network, address string) (net.Conn, error)
+	pool  *sessionPool
 }
 
 var errRelayURL = errors.New("--smtp: give smtp://USER:PASSWORD@HOST:587 for STARTTLS, smtps://USER:PASSWORD@HOST:465 for TLS, or smtp://HOST:25?tls=none for neither; percent-encode the user and password")
 
-// ParseRelay reads the flags --smtp and --mail-from. With neither it returns nil.
-func ParseRelay(rawURL, from string) (*Relay, error) {
-	if rawURL == "" && from == "" {
+// NewRelay checks the flags. If they name no relay, it returns nil.
+func NewRelay(o RelayOptions) (*Relay, error) {
+	if o.URL == "" && o.From == "" && o.EHLO == "" && !o.OAuth.given() {
 		return nil, nil
 	}
+	r := &Relay{dial: (&net.Dialer{Timeout: inbox.SendTimeout}).DialContext}
+	err := r.parseURL(o.URL)
+	if err != nil {
+		return nil, err
+	}
+	r.from, err = netmail.ParseAddress(o.From)
+	if err != nil {
+		return nil, errors.New(`--mail-from: --smtp needs a sender, such as "PeerCQ <alerts@example.org>"`)
+	}
+	r.ehlo, err = chooseEHLO(o.EHLO)
+	if err != nil {
+		return nil, err
+	}
+	if o.OAuth.given() {
+		if r.password != "" {
+			return nil, errors.New("--smtp: with --smtp-oauth-token-url, give the mailbox as the user, and no password")
+		}
+		r.user = cmp.Or(r.user, r.from.Address)
+		r.tokens, err = newTokenSource(o.OAuth)
+		if err != nil {
+			return nil, err
+		}
+	}
+	if r.user != "" && r.startTLS == mail.NoTLS && !netguard.IsLoopback(r.host) {
+		return nil, errors.New("--smtp: a password or token is not sent to another machine without TLS; remove ?tls=none")
+	}
+	if o.Connections < 1 || o.Connections > maxRelayConnections {
+		return nil, fmt.Errorf("--smtp-connections must be between 1 and %d, not %d", maxRelayConnections, o.Connections)
+	}
+	r.pool = newSessionPool(o.Connections, r.connect)
+	return r, nil
+}
+
+func (r *Relay) parseURL(rawURL string) error {
 	u, err := url.Parse(rawURL)
 	if err != nil || u.Hostname() == "" || len(u.Path) > 1 || u.Fragment != "" {
-		return nil, errRelayURL
+		return errRelayURL
 	}
-	r := &Relay{host: u.Hostname(), user: u.User.Username(), startTLS: mail.TLSMandatory}
+	r.host = u.Hostname()
+	r.user = u.User.Username()
 	r.password, _ = u.User.Password()
+	r.startTLS = mail.TLSMandatory
 	usualPort := "587"
 	switch u.Scheme + "?" + u.RawQuery {
 	case "smtps?":
-		r.implicitTLS, usualPort = true, "465"
+		r.implicitTLS = true
+		usualPort = "465"
 	case "smtp?":
 		if netguard.IsLoopback(r.host) {
 			r.startTLS = mail.TLSOpportunistic
 		}
 	case "smtp?tls=none":
-		r.startTLS, usualPort = mail.NoTLS, "25"
-		if r.user != "" && !netguard.IsLoopback(r.host) {
-			return nil, errors.New("--smtp: a password is not sent to another machine without TLS; remove ?tls=none")
-		}
+		r.startTLS = mail.NoTLS
+		usualPort = "25"
 	default:
-		return nil, errRelayURL
+		return errRelayURL
 	}
-	if r.port, err = strconv.Atoi(cmp.Or(u.Port(), usualPort)); err != nil || r.port < 1 || r.port > 65535 {
-		return nil, errRelayURL
+	r.port, err = strconv.Atoi(cmp.Or(u.Port(), usualPort))
+	if err != nil || r.port < 1 || r.port > 65535 {
+		return errRelayURL
 	}
-	if r.from, err = netmail.ParseAddress(from); err != nil {
-		return nil, errors.New(`--mail-from: --smtp needs a sender, such as "PeerCQ <alerts@example.org>"`)
-	}
-	return r, nil
+	return nil
 }
 
+func (r *Relay) address() string { return net.JoinHostPort(r.host, strconv.Itoa(r.port)) }
+
+// send makes one attempt, of at most inbox.MailTimeout.
 func (r *Relay) send(ctx context.Context, recipients []string, n *peercqv1.Notification) error {
 	if r == nil {
 		// The operator can mend this while the delivery waits.
 		return &inbox.SendError{Reason: "the peer has no mail relay; start every peerd with --smtp and --mail-from", Cause: inbox.Unreachable}
 	}
-	message, err := composeMail(r.from, recipients, n)
+	sealed, err := r.envelope(recipients, n)
 	if err != nil {
 		return refusal(err)
 	}
-	// The mail library leaves its connection open on some errors, and heeds no
-	// context once connected.
-	ctx, hangUp := context.WithCancel(ctx)
-	defer hangUp()
-	client, err := r.client(ctx)
-	if err == nil {
-		err = client.DialAndSendWithContext(ctx, message)
+	s, err := r.pool.take(ctx)
+	if err != nil {
+		return r.failure(err)
 	}
-	if err == nil || message.IsDelivered() {
-		return nil
+	err = s.send(ctx, sealed)
+	r.pool.giveBack(s, err)
+	if err != nil {
+		return r.failure(err)
 	}
-	return &inbox.SendError{Reason: "mail relay: " + scrub(err.Error(), []string{r.password}), Permanent: isRejection(err), Cause: causeOfMailError(err)}
+	return nil
 }
 
-// causeOfMailError says whether another peer, whose relay and login may differ,
-// might fare better.
-func causeOfMailError(err error) (cause inbox.Cause) {
-	network, ok := errors.AsType[*net.OpError](err)
-	switch {
-	case ok && network.Op == "dial":
-		cause = inbox.Unreachable
-	case !isRejection(err):
-		// Not at once: a relay that peers share would get a burst of failed logins.
-		cause = inbox.Interrupted
+func (r *Relay) envelope(recipients []string, n *peercqv1.Notification) (envelope, error) {
+	message, err := composeMail(r.from, recipients, n)
+	if err != nil {
+		return envelope{}, err
 	}
-	return cause
-}
-
-// isRejection reports a 5xx answer to a recipient or to the message. One to
-// the login or the sender is the operator's to mend, and deserves retries.
-func isRejection(err error) bool {
-	failure, ok := errors.AsType[*mail.SendError](err)
-	return ok && failure.ErrorCode()/100 == 5 && failure.Reason != mail.ErrSMTPMailFrom
-}
-
-// client makes a client whose connection lasts no longer than attempt.
-func (r *Relay) client(attempt context.Context) (*mail.Client, error) {
-	config := &tls.Config{ServerName: r.host, RootCAs: r.roots, MinVersion: tls.VersionTLS12}
-	dial := func(ctx context.Context, network, address string) (net.Conn, error) {
-		conn, err := new(net.Dialer).DialContext(ctx, network, address)
-		if err != nil {
-			return nil, err
-		}
-		context.AfterFunc(attempt, func() { _ = conn.Close() })
-		if r.implicitTLS {
-			return tls.Client(conn, config), nil
-		}
-		return conn, nil
-	}
-	options := []mail.Option{
-		mail.WithPort(r.port), mail.WithTimeout(inbox.SendTimeout), mail.WithTLSConfig(config),
-		mail.WithTLSPolicy(r.startTLS), mail.WithDialContextFunc(dial),
-	}
-	if r.implicitTLS {
-		options = append(options, mail.WithSSL())
-	}
-	if r.user != "" {
-		options = append(options, mail.WithUsername(r.user), mail.WithPassword(r.password),
-			mail.WithOpportunisticSMTPAuth(mail.SMTPAuthPlain, mail.SMTPAuthLogin))
-	}
-	return mail.NewClient(r.host, options...)
+	var data bytes.Buffer
+	_, errData := message.WriteTo(&data)
+	from, errFrom := message.GetSender(false)
+	to, errTo := message.GetRecipients()
+	return envelope{from, to, data.Bytes()}, errors.Join(errData, errFrom, errTo)
 }

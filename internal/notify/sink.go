@@ -53,11 +53,12 @@ func (s *Sink) Send(ctx context.Context, m inbox.Message) error {
 		return refusal(err)
 	}
 	m.Notification = s.config.Dashboard.Linked(m.Notification)
-	ctx, cancel := context.WithTimeout(ctx, inbox.SendTimeout)
-	defer cancel()
 	if to.Kind == target.Mail {
+		// Mail has longer timeouts of its own.
 		return s.config.Relay.send(ctx, to.Recipients, m.Notification)
 	}
+	ctx, cancel := context.WithTimeout(ctx, inbox.SendTimeout)
+	defer cancel()
 	service := services[to.Kind]
 	req, err := service.compose(*to.URL, m)
 	if err != nil {

@@ -49,7 +49,7 @@ var allowed = map[string][]string{
 
 	"source": slices.Concat(languages, []string{"text/field", "host/version", "host/netguard"}),
 	"text":   slices.Concat(languages, []string{"source/"}),
-	"notify": {"inbox/", "text/diff", "source/fetch", "host/netguard", "text/field", "text/zone"},
+	"notify": {"inbox/", "text/diff", "source/fetch", "host/netguard", "text/field", "text/zone", "text/textfile"},
 	"host":   {"env/", "text/textfile"},
 	"cli":    slices.Concat(languages, []string{"source/", "text/", "host/", "notify/render"}),
 	"daemon": slices.Concat(deterministic, []string{"source/", "text/", "host/", "notify/", "cli"}),

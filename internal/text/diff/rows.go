@@ -145,6 +145,7 @@ func (l *wordedLine) sortedHashes() []uint64 {
 		return l.hashes
 	}
 	l.words = words(l.Text())
+	l.hashes = make([]uint64, 0, len(l.words))
 	for _, word := range l.words {
 		if word != " " {
 			l.hashes = append(l.hashes, xxhash.Sum64String(word))

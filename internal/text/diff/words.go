@@ -13,7 +13,8 @@ const maxWordBytes = 48
 // words cuts a line into words, numbers such as 1,099.00, and single other
 // characters. Joined, they are the line.
 func words(line string) []string {
-	var all []string
+	// Prose has a word or a space in about every three bytes.
+	all := make([]string, 0, len(line)/3+1)
 	for line != "" {
 		n := wordLength(line)
 		all = append(all, line[:n])
