@@ -269,3 +269,20 @@ func TestASampleFaresAsADeliveryWould(t *testing.T) {
 		t.Errorf("one sample too many got %v", err)
 	}
 }
+
+func TestAMailThatAnotherPeerIsSlowToSendGoesOutOnce(t *testing.T) {
+	const address = "mailto:ada@example.org"
+	r := newRing(t, 3)
+	r.failAt = only(r.owner(), noConnection)
+	r.respond = func(inbox.Message) (time.Duration, error) {
+		if len(r.attempts) == 0 {
+			return time.Millisecond, nil
+		}
+		return 9 * time.Minute, nil
+	}
+	r.append(events(0, 1, address))
+	r.RunFor(10 * time.Minute)
+	if len(r.attempts) != 2 || r.delivery(0).Attempts != 1 || len(strings.Fields(r.accepted(address))) != 1 {
+		t.Errorf("got %v after %d sends", r.delivery(0), len(r.attempts))
+	}
+}

@@ -3,23 +3,19 @@ package web
 import (
 	"cmp"
 	"encoding/xml"
-	"fmt"
-	"html"
-	"maps"
 	"net/http"
 	"net/url"
-	"slices"
-	"strings"
 	"time"
 
 	"google.golang.org/grpc/metadata"
 
+	"github.com/peercq/peercq/internal/notify/render"
 	peercqv1 "github.com/peercq/peercq/proto/peercq/v1"
 )
 
 const (
-	feedEntries = 100
-	titleRunes  = 120
+	feedEntries   = 100
+	maxEntryBytes = 64 << 10
 )
 
 // The elements of RFC 4287 that a feed uses.
@@ -88,33 +84,13 @@ func feedHandler(client peercqv1.PeerCQServiceClient) http.Handler {
 }
 
 func entryOf(n *peercqv1.Notification) atomEntry {
-	summary := cmp.Or(n.Reason, n.Fields["title"], n.Text, n.ItemId)
-	if n.Kind != "change" {
-		summary = n.Kind + " " + summary
-	}
-	title := []rune(strings.Join(strings.Fields(n.Name+": "+summary), " "))
-	if len(title) > titleRunes {
-		title = append(title[:titleRunes-1], '…')
-	}
-
-	// Readers collapse the white space of plain text, which would ruin a diff.
-	var content strings.Builder
-	parts := []string{n.Reason, cmp.Or(n.Diff, n.Text), n.Report}
-	for _, name := range slices.Sorted(maps.Keys(n.Fields)) {
-		parts = append(parts, name+": "+n.Fields[name])
-	}
-	for _, part := range parts {
-		if part != "" {
-			fmt.Fprintf(&content, "<pre>%s</pre>", html.EscapeString(part))
-		}
-	}
-
+	m := render.Compose(n, render.Format{Dialect: render.HTML, Limit: maxEntryBytes, Size: render.Bytes, WithoutLinks: true})
 	entry := atomEntry{
-		ID: "urn:peercq:notification:" + url.QueryEscape(n.Id), Title: string(title), Updated: n.Time.AsTime(),
-		Category: atomCategory{n.Kind}, Content: atomContent{"html", content.String()},
+		ID: "urn:peercq:notification:" + url.QueryEscape(n.Id), Title: m.Title, Updated: n.Time.AsTime(),
+		Category: atomCategory{n.Kind}, Content: atomContent{"html", m.Body},
 	}
-	if source, err := url.Parse(n.Url); err == nil && (source.Scheme == "http" || source.Scheme == "https") {
-		entry.Link = &atomLink{n.Url}
+	if m.Link != "" {
+		entry.Link = &atomLink{m.Link}
 	}
 	return entry
 }

@@ -163,7 +163,7 @@ func TestEveryCallIsInOpenAPIAndTheManual(t *testing.T) {
 func TestFeedReaderSeesTextAsText(t *testing.T) {
 	now := timestamppb.Now()
 	handler := openHandler(t, echo{notifications: []*peercqv1.Notification{
-		{Id: "2", Name: "page", Kind: "change", Time: now, Url: "https://shop.example/?a=1&b=2", Text: "<b>new</b>\x1b", Diff: "-old\n+</pre><b>new</b>]]>"},
+		{Id: "2", Name: "page", Kind: "change", Time: now, Url: "https://shop.example/?a=1&b=2", Previous: "old", Text: "</p><b>new</b>]]>\x1b"},
 		{Id: "1", Name: "roads", Kind: "event", Time: now, Url: "content:?road=icy", ItemId: "e1", Fields: map[string]string{"wind": "25"}},
 	}})
 	const line = "GET /v1/inboxes/default/feed.atom"
@@ -184,11 +184,11 @@ func TestFeedReaderSeesTextAsText(t *testing.T) {
 		t.Fatalf("%v in %s", err, response.Body)
 	}
 	change, event := feed.Entries[0], feed.Entries[1]
-	if change.Content != "<pre>-old\n+&lt;/pre&gt;&lt;b&gt;new&lt;/b&gt;]]&gt;</pre>" || change.Title != "page: <b>new</b>\ufffd" ||
+	if !strings.HasSuffix(change.Content, ">old → &lt;/p&gt;&lt;b&gt;new&lt;/b&gt;]]&gt;\ufffd</p>") || change.Title != "page: old → </p><b>new</b>]]>\ufffd" ||
 		change.Link.Href != "https://shop.example/?a=1&b=2" || !change.Updated.Equal(now.AsTime()) {
 		t.Errorf("the change reads %+v", change)
 	}
-	if event.Content != "<pre>wind: 25</pre>" || event.Link.Href != "" || event.ID == change.ID {
+	if !strings.HasSuffix(event.Content, ">id: e1<br>wind: 25</p>") || event.Link.Href != "" || event.ID == change.ID {
 		t.Errorf("the event reads %+v", event)
 	}
 	if again := request(handler, line, "", "If-None-Match", response.Header().Get("ETag")); again.Code != http.StatusNotModified {

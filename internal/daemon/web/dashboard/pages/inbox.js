@@ -72,22 +72,29 @@ function summary(counts, change) {
   ];
 }
 
+const entry = ({ title, body }) => [title && h("strong", {}, title), body && h("pre.scroll", {}, body)];
+
 function notification(item, deliveries, change) {
   const subscription = { document: "#/searches", event: "#/filters" }[item.kind];
+  const isEntry = item.kind === "change" && item.item_id;
+  const link = (isEntry && item.fields.link) || item.url;
+  const version = Number(item.version) ? `&version=${Number(item.version)}` : "";
   const button = (label, work) => action(label, work, { class: "quiet", "data-key": `${label} ${item.id}` });
   return h(`article.card.notification${item.read ? "" : ".unread"}`, {},
     h("div.line", {},
       badge(item.kind),
       // Only a query's notifications have a URL, and any subscription's may be undelivered.
       item.kind === "undelivered" && !item.url ? h("span.name", {}, item.name) :
-        h("a.name", { href: subscription ?? path`#/query?name=${item.name}`, "data-key": `open ${item.id}` }, item.name),
+        h("a.name", { href: subscription ?? path`#/query?name=${item.name}` + version, "data-key": `open ${item.id}` }, item.name),
       h("span.muted.grow", {}, moment(item.time)),
       !item.read && button("Mark read", () => change("read", { ids: [item.id] }))),
-    item.url && h("div.muted.small.clip", {}, source(item.url)),
+    link && h("div.muted.small.clip", {}, source(link)),
+    item.first && item.kind === "recovered" && h("p", {}, "The source has answered for the first time."),
     item.reason && h("p", {}, item.reason),
-    item.diff ? diff(item.diff) : item.text && h("pre.scroll", {}, item.text),
+    isEntry ? entry(item.fields) : item.diff && !item.first ? diff(item.diff) : item.text && h("pre.scroll", {}, item.text),
     item.report && [h("h3", {}, "Report"), diff(item.report)],
-    facts(Object.entries(item.fields).map(([key, value]) => [key, source(value)])),
+    !isEntry && facts(Object.entries(item.fields).map(([key, value]) => [key, source(value)])),
+    item.condition && h("p.muted.small", {}, "Condition: ", h("code", {}, item.condition)),
     item.truncated && h("p.muted.small", {}, "Long texts were cut short."),
     deliveries.map((delivery) => h("div.line.delivery", {},
       badge(delivery.state),
