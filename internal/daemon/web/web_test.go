@@ -188,7 +188,7 @@ func TestFeedReaderSeesTextAsText(t *testing.T) {
 		change.Link.Href != "https://shop.example/?a=1&b=2" || !change.Updated.Equal(now.AsTime()) {
 		t.Errorf("the change reads %+v", change)
 	}
-	if !strings.HasSuffix(event.Content, ">id: e1<br>wind: 25</p>") || event.Link.Href != "" || event.ID == change.ID {
+	if !strings.HasSuffix(event.Content, ">wind: 25<br>id: e1</p>") || event.Link.Href != "" || event.ID == change.ID {
 		t.Errorf("the event reads %+v", event)
 	}
 	if again := request(handler, line, "", "If-None-Match", response.Header().Get("ETag")); again.Code != http.StatusNotModified {

@@ -59,7 +59,7 @@ func (f Format) details(n *peercqv1.Notification) []part {
 }
 
 // fields lists a document's or an event's fields. Only the start may be shown, so
-// the title comes first, and long values last.
+// the title comes first, and long values after short ones.
 func fields(n *peercqv1.Notification, separator string) []string {
 	const longValue = 200
 	rank := func(name string) int {
@@ -74,11 +74,11 @@ func fields(n *peercqv1.Notification, separator string) []string {
 	names := slices.Sorted(maps.Keys(n.Fields))
 	slices.SortStableFunc(names, func(a, b string) int { return rank(a) - rank(b) })
 	var lines []string
-	if n.ItemId != "" && n.Kind != notification.KindChange {
-		lines = append(lines, "id"+separator+n.ItemId)
-	}
 	for _, name := range names {
 		lines = append(lines, name+separator+n.Fields[name])
+	}
+	if n.ItemId != "" && (n.Kind == notification.KindDocument || n.Kind == notification.KindEvent) {
+		lines = append(lines, "id"+separator+n.ItemId)
 	}
 	return lines
 }

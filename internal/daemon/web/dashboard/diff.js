@@ -14,7 +14,9 @@ const MARGIN = 120;
 function shortened(text, head, tail) {
   const characters = [...text];
   if (characters.length <= head + tail + MARGIN) return text;
-  return `${characters.slice(0, head).join("")} … ${characters.slice(characters.length - tail).join("")}`;
+  const start = characters.slice(0, head).join("").replace(/ \S{0,20}$/, "");
+  const end = characters.slice(characters.length - tail).join("").replace(/^\S{0,20} /, "");
+  return `${start} … ${end}`;
 }
 
 const markedLine = (tag, spans) =>
