@@ -7,8 +7,8 @@ import (
 
 	"github.com/wneessen/go-mail"
 
+	"github.com/peercq/peercq/internal/inbox"
 	"github.com/peercq/peercq/internal/notify/render"
-	peercqv1 "github.com/peercq/peercq/proto/peercq/v1"
 )
 
 const (
@@ -25,9 +25,10 @@ const (
 
 // composeMail writes the notification as plain text, and as HTML with its
 // diffs in colour.
-func composeMail(from *netmail.Address, recipients []string, n *peercqv1.Notification) (*mail.Msg, error) {
-	text := render.Compose(n, render.Format{Limit: maxMailTextBytes, Size: render.Bytes, WithTitle: true, WholeLines: true})
-	page := render.Compose(n, render.Format{Dialect: render.HTML, Limit: maxMailHTMLBytes, Size: render.Bytes, WithTitle: true})
+func composeMail(from *netmail.Address, recipients []string, message inbox.Message) (*mail.Msg, error) {
+	n := message.Notification
+	text := render.Compose(n, render.Format{Limit: maxMailTextBytes, Size: render.Bytes, WithTitle: true, WholeLines: true, Template: message.Template})
+	page := render.Compose(n, render.Format{Dialect: render.HTML, Limit: maxMailHTMLBytes, Size: render.Bytes, WithTitle: true, Template: message.Template})
 	m := mail.NewMsg(mail.WithNoDefaultUserAgent())
 	m.FromMailAddress(from)
 	m.Subject(render.Cut(text.Title, maxSubjectUnits, utf16.RuneLen))

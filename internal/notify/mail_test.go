@@ -164,6 +164,16 @@ func TestWatchedTextAddsNoHeaderOrMarkup(t *testing.T) {
 	}
 }
 
+func TestMailIsWordedByItsTargetsTemplate(t *testing.T) {
+	relay, letters := startRelay(t, "nothing", rightPassword)
+	m := inbox.Message{Target: "mailto:bob@example.org", Notification: saying("<b>95"), Template: `{{define "title"}}Buy {{.name}}{{end}}Now {{.text}}`}
+	must(t, newSink(netguard.Policy{}, relay).Send(t.Context(), m))
+	_, subject, plain, html := open(t, <-letters)
+	if subject != "Buy camera" || !strings.Contains(plain, "Now <b>95") || !strings.Contains(html, "Now &lt;b&gt;95") {
+		t.Errorf("got %q, %q and %q", subject, plain, html)
+	}
+}
+
 func TestMailFailures(t *testing.T) {
 	for _, c := range []struct {
 		name, offer, password, to string

@@ -16,7 +16,6 @@ import (
 
 	"github.com/peercq/peercq/internal/host/netguard"
 	"github.com/peercq/peercq/internal/inbox"
-	peercqv1 "github.com/peercq/peercq/proto/peercq/v1"
 )
 
 const (
@@ -125,12 +124,12 @@ func (r *Relay) parseURL(rawURL string) error {
 func (r *Relay) address() string { return net.JoinHostPort(r.host, strconv.Itoa(r.port)) }
 
 // send makes one attempt, of at most inbox.MailTimeout.
-func (r *Relay) send(ctx context.Context, recipients []string, n *peercqv1.Notification) error {
+func (r *Relay) send(ctx context.Context, recipients []string, m inbox.Message) error {
 	if r == nil {
 		// The operator can mend this while the delivery waits.
 		return &inbox.SendError{Reason: "the peer has no mail relay; start every peerd with --smtp and --mail-from", Cause: inbox.Unreachable}
 	}
-	sealed, err := r.envelope(recipients, n)
+	sealed, err := r.envelope(recipients, m)
 	if err != nil {
 		return refusal(err)
 	}
@@ -146,8 +145,8 @@ func (r *Relay) send(ctx context.Context, recipients []string, n *peercqv1.Notif
 	return nil
 }
 
-func (r *Relay) envelope(recipients []string, n *peercqv1.Notification) (envelope, error) {
-	message, err := composeMail(r.from, recipients, n)
+func (r *Relay) envelope(recipients []string, m inbox.Message) (envelope, error) {
+	message, err := composeMail(r.from, recipients, m)
 	if err != nil {
 		return envelope{}, err
 	}

@@ -55,7 +55,7 @@ func (s *Sink) Send(ctx context.Context, m inbox.Message) error {
 	m.Notification = s.config.Dashboard.Linked(m.Notification)
 	if to.Kind == target.Mail {
 		// Mail has longer timeouts of its own.
-		return s.config.Relay.send(ctx, to.Recipients, m.Notification)
+		return s.config.Relay.send(ctx, to.Recipients, m)
 	}
 	ctx, cancel := context.WithTimeout(ctx, inbox.SendTimeout)
 	defer cancel()
