@@ -52,7 +52,7 @@ func setUpInbox(s *setup) error {
 	out := notify.New(notify.Config{Guard: s.security.guard.Transport, Blocked: netguard.Blocked, Relay: relay, Dashboard: dashboard, UserAgent: "PeerCQ/" + version.String()})
 	running, stop := context.WithCancel(context.Background())
 	s.onClose(stop)
-	s.node.Inbox.SendsMail = o.SMTP != ""
+	s.node.Inbox.SendsMail = relay != nil
 	s.node.Inbox.Capacity, s.node.Inbox.Sender = o.Capacity, sinkSender{running, out, s.loop}
 	return nil
 }

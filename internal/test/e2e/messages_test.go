@@ -39,8 +39,8 @@ func TestAChatIsToldOfAFirstAnswerAndOfOneValueInMuchJSON(t *testing.T) {
 	defer chat.Close()
 
 	peer := testring.Start(t, 1, "--public-url", "https://cq.example/").Running()[0]
-	peer.Ctl("cq", "add", "api", source.URL, "--every", "1s", "--notify", "discord+"+chat.URL+"/api/webhooks/1/secret")
-	for _, want := range []string{"api has answered for the first time", "+ .items[3000].price: ⟦65⟧", "https://cq.example/#/query?name=api"} {
+	peer.Ctl("cq", "add", "api", source.URL, "--every", "1s", "--notify", "discord+"+chat.URL+"/api/webhooks/1/secret", "--notify", chat.URL+"/hook")
+	for _, want := range []string{"api has answered for the first time", "+ .items[3000].price: ⟦65⟧", `"dashboard_url":"https://cq.example/#/query?name=api`} {
 		testring.Eventually(t, func() error {
 			mu.Lock()
 			defer mu.Unlock()
