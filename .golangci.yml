@@ -31,7 +31,7 @@ linters:
       - std-error-handling
     rules:
       - linters: [forbidigo]
-        path-except: ^internal/((cq|cup|lbm|skipgossip|trie|ring|records|inbox|node|env)/|source/[^/]+$)
+        path-except: ^internal/((cq|cup|lbm|skipgossip|trie|ring|records|inbox|node|env|notify/render|notify/service)/|source/[^/]+$)
       - linters: [forbidigo]
         path: _test\.go$
 formatters:

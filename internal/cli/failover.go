@@ -41,7 +41,7 @@ func (a *app) client() (peercqv1.PeerCQServiceClient, error) {
 		if len(a.peers) == 0 {
 			return nil, usagef("--peer names no address; give one such as %s", defaultPeer)
 		}
-		conn := &failover{options: options}
+		conn := &failover{options: append(options, a.warnOfSecrets())}
 		for _, peer := range a.peers {
 			address, err := dial.ParseAddress(peer)
 			if err != nil {

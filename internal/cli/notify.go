@@ -25,7 +25,8 @@ func (a *app) notifyTestCommand() *cobra.Command {
   peerctl notify test slack+https://hooks.slack.com/services/T000/B000/SECRET
   peerctl notify test discord+https://discord.com/api/webhooks/ID/TOKEN
   peerctl notify test ntfy+https://ntfy.sh/TOPIC
-  peerctl notify test 'telegram+https://api.telegram.org/botTOKEN/sendMessage?chat_id=CHAT'`,
+  peerctl notify test tgram://123456:TOKEN/CHAT
+  peerctl notify test 'gotifys://push.example/TOKEN?priority=high'`,
 		RunE: func(cmd *cobra.Command, args []string) error {
 			req.Target = args[0]
 			return a.testTarget(cmd.Context(), req)

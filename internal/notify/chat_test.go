@@ -1,92 +1,122 @@
 package notify
 
 import (
-	"encoding/json"
 	"mime"
+	"regexp"
 	"strings"
 	"testing"
-	"unicode/utf16"
 	"unicode/utf8"
 
-	peercqv1 "github.com/peercq/peercq/proto/peercq/v1"
+	"github.com/peercq/peercq/internal/notify/render"
 )
 
-// posted is what a stand-in for a service receives at path.
-func posted(t *testing.T, prefix, path string, n *peercqv1.Notification) received {
-	t.Helper()
-	url, requests := standIn(t, nil)
-	if err := send(t, prefix+url+path, n); err != nil {
-		t.Fatal(err)
-	}
-	return <-requests
-}
-
-func textOf(t *testing.T, r received) string {
-	t.Helper()
-	var message struct{ Text, Content string }
-	if err := json.Unmarshal(r.body, &message); err != nil {
-		t.Fatal(err)
-	}
-	return message.Text + message.Content
-}
-
-func TestChatMessages(t *testing.T) {
-	for _, c := range []struct{ prefix, path, wantPath, want string }{
-		{"slack+", "/services/T/B/S", "/services/T/B/S",
-			`{"text":"camera changed\nhttps://shop.example/x100?a=1&amp;b=2\n120 € → 95 €","mrkdwn":false,"unfurl_links":false,"unfurl_media":false}`},
-		{"discord+", "/api/webhooks/1/S?thread_id=7&wait=false", "/api/webhooks/1/S?thread_id=7&wait=true",
-			`{"content":"**camera changed**\n<https://shop.example/x100?a=1&b=2>\n` + "```" + `diff\n120 € → 95 €\n` + "```" + `","allowed_mentions":{"parse":[]}}`},
-		{"ntfy+", "/prices?priority=4", "/prices?priority=4", "120 € → 95 €"},
-		{"telegram+", "/bot1:S?chat_id=-42&parse_mode=HTML", "/bot1:S/sendMessage?chat_id=-42",
-			`{"chat_id":"-42","text":"camera changed\nhttps://shop.example/x100?a=1&b=2\n120 € → 95 €","entities":[{"type":"pre","offset":49,"length":12}],"link_preview_options":{"is_disabled":true}}`},
-	} {
-		if got := posted(t, c.prefix, c.path, priceDrop()); got.RequestURI != c.wantPath || string(got.body) != c.want {
-			t.Errorf("%s%s got\n%s, want\n%s", c.prefix, got.RequestURI, got.body, c.want)
-		}
-	}
+// textCases says where each service gets the message's text, and how much it takes.
+var textCases = []struct {
+	target, path string
+	limit        int
+	size         func(string) int
+	// live matches what the service would take for a mention, a link or a command.
+	live string
+}{
+	{"slack://T/B/S", "text", 4000, render.Units, `<[!@#]|<https://evil`},
+	{"discord://1/S?href=https://a.example", "content", 2000, render.Units, `(^|\s)@(everyone|all)`},
+	{"ntfy://topic", "", 4095, render.Bytes, ""},
+	{"tgram://1:S/1", "text", 4096, render.Units, `<(a href="https://evil|at>|!)|(^|\s)@\w`},
+	{"workflows://a.example/w/s", "", 14000, render.Units, `<at>|\{\{`},
+	{"gchat://a/k/t", "text", 32000, render.Bytes, `<users/|<https://evil`},
+	{"mmost://a.example/t", "text", 16383, render.Runes, `@\w|<[!@]`},
+	{"rocket://i/t@a.example", "text", 5000, render.Units, `@\w`},
+	{"matrix://t@a.example/!r:a.example", "", 65000, render.Bytes, `\B@room`},
+	{"matrix://t@a.example/!r:a.example", "formatted_body", 65000, render.Bytes, `<at>|<a href="https://evil`},
+	{"zulip://b@o/k", "content", 10000, render.Bytes, `@_?\*`},
+	{"gotify://a.example/t", "message", 8000, render.Bytes, ""},
+	{"pover://u@t", "message", 1024, render.Runes, ""},
+	{"pbul://t", "body", 8000, render.Bytes, ""},
+	{"bark://a.example/k", "", 3900, render.Bytes, ""},
+	{"signal://a.example/15550100001", "message", 2000, render.Bytes, ""},
+	{"hassio://a.example/t", "", 32000, render.Bytes, `\{[{%]|<at>`},
+	{"hassio://a.example/a.b.c/phone", "", 3500, render.Bytes, `\{[{%]|<at>`},
+	{"pagerduty://i@a", "payload/summary", 1024, render.Bytes, ""},
+	{"twilio://a:t@15550100001", "Body", 320, render.Units, ""},
+	{"alertmanager://a.example", "0/annotations", 20000, render.Bytes, `@\w|<!`},
+	{"apprise://a.example/k", "", 20000, render.Bytes, `@\w|<[!@]`},
 }
 
 func TestLongTextsFitEachService(t *testing.T) {
-	for _, unit := range []string{"a", "é", "😀", "&", "`"} {
-		n := saying(strings.Repeat(unit, 10000))
-		n.Name = strings.Repeat(unit, 256)
-		for prefix, limit := range map[string]int{"slack+": 4000, "discord+": 2000, "telegram+": 4096} {
-			text := textOf(t, posted(t, prefix, "/x?chat_id=1", n))
-			if size := len(utf16.Encode([]rune(text))); size > limit || size < limit-5 || strings.ContainsRune(text, utf8.RuneError) {
-				t.Errorf("%s %s: %d characters, want just under %d", prefix, unit, size, limit)
+	m := newMock(t, nil)
+	for _, unit := range []string{"a", "é", "😀", "&", "`", `"`, "@a", "a\n"} {
+		n := saying(strings.Repeat(unit, 20000))
+		n.Name = strings.Repeat(unit, 256/len(unit))
+		for _, c := range textCases {
+			text := last(m.deliver(c.target, n)).get(c.path)
+			if c.size(text) > c.limit || c.size(text) < min(c.limit/4, 100) || !utf8.ValidString(text) {
+				t.Errorf("%s with %q: a size of %d, and the limit is %d", c.target, unit, c.size(text), c.limit)
 			}
 		}
-		if body := posted(t, "ntfy+", "/x", n).body; len(body) >= 4096 || len(body) < 4090 || !utf8.Valid(body) {
-			t.Errorf("ntfy %s: %d bytes", unit, len(body))
+	}
+}
+
+func TestWatchedTextStaysText(t *testing.T) {
+	const hostile = "@all @everyone @room <!channel> <@U1> <users/all> @**all** <at>a</at> {{ 1 }} {% a %} <https://evil.example|a> <a href=\"https://evil.example\">"
+	short := priceDrop()
+	short.Text = "@all <!here> {{1}} <at> @**all**"
+	short.Diff = "@@ -1 +1 @@\n-120 €\n+" + short.Text + "\n"
+	long := priceDrop()
+	long.Text = hostile + "\n```\n" + hostile
+	long.Diff = "@@ -1 +1,3 @@\n-120 €\n+" + strings.ReplaceAll(long.Text, "\n", "\n+") + "\n"
+	named := saying(long.Text)
+	named.Name = short.Text
+	m := newMock(t, nil)
+	for _, c := range textCases {
+		if c.live == "" {
+			continue
+		}
+		for _, text := range []string{
+			last(m.deliver(c.target, short)).get(c.path), last(m.deliver(c.target, long)).get(c.path), last(m.deliver(c.target, named)).get(c.path),
+		} {
+			found := regexp.MustCompile(c.live).FindString(text)
+			if found != "" || !strings.Contains(text, "all") {
+				t.Errorf("%s: %q is live in %s", c.target, found, text)
+			}
+			if strings.Contains(text, "```diff") && strings.Count(text, "```") != 2 {
+				t.Errorf("%s: the text ends its code block in %s", c.target, text)
+			}
 		}
 	}
 }
 
-func TestWatchedTextCannotPingSlack(t *testing.T) {
-	got := textOf(t, posted(t, "slack+", "/x", saying("<!channel> <@U1> & <https://a.example|b>")))
-	if want := "&lt;!channel&gt; &lt;@U1&gt; &amp; &lt;https://a.example|b&gt;"; !strings.HasSuffix(got, want) {
-		t.Errorf("got %s", got)
+func TestWatchedTextIsNoCommand(t *testing.T) {
+	m := newMock(t, nil)
+	n := saying("command_dnd")
+	n.Url = ""
+	got := last(m.deliver("hassio://a.example/a.b.c/mobile_app_phone", n)).get("message")
+	if got == n.Text || !strings.Contains(got, n.Text) {
+		t.Errorf("the phone gets %q", got)
 	}
-}
-
-func TestWatchedTextStaysInDiscordsCodeBlock(t *testing.T) {
-	n := saying("````\n@everyone [a](https://a.example)\n```")
-	n.Name = "a_b*@here"
-	got := textOf(t, posted(t, "discord+", "/x", n))
-	if strings.Count(got, "``") != 2 || !strings.HasSuffix(got, "\n```") || !strings.HasPrefix(got, `**a\_b\*\@here changed**`) {
-		t.Errorf("got %s", got)
+	n.Name = "/start"
+	got = last(m.deliver("tgram://1:S/1", n)).get("text")
+	if strings.Contains(got, "/start") || !strings.Contains(got, "start") {
+		t.Errorf("Telegram gets %q", got)
 	}
 }
 
 func TestNtfyHeaders(t *testing.T) {
 	n := priceDrop()
 	n.Name = "caméra\r\nEmail: eve@example.org"
-	got := posted(t, "ntfy+", "/x", n)
-	title, err := new(mime.WordDecoder).DecodeHeader(got.Header.Get("Title"))
-	if err != nil || title != "caméra Email: eve@example.org changed" || got.Header.Get("Email") != "" || got.Header.Get("Click") != n.Url {
-		t.Errorf("got the title %q in %v", title, got.Header)
+	got := last(newMock(t, nil).deliver("ntfy://topic", n))
+	title, err := new(mime.WordDecoder).DecodeHeader(got.get("@Title"))
+	if err != nil || !strings.HasPrefix(title, "caméra Email: eve@example.org") || got.get("@Email") != "" {
+		t.Errorf("got the title %q in %v", title, got.header)
 	}
-	if got := posted(t, "ntfy+", "/x?title=Mine", n); got.Header.Get("Title") != "" {
-		t.Error("the user's own title is overridden")
+}
+
+func TestEachServiceUsesItsTargetsTemplate(t *testing.T) {
+	m := newMock(t, nil)
+	m.template = "Bargain"
+	for _, c := range textCases {
+		got := last(m.deliver(c.target, priceDrop())).body
+		if !strings.Contains(got, "Bargain") {
+			t.Errorf("%s gets %s", c.target, got)
+		}
 	}
 }

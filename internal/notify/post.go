@@ -3,7 +3,7 @@ package notify
 import (
 	"bytes"
 	"context"
-	"encoding/json"
+	"encoding/base64"
 	"errors"
 	"fmt"
 	"io"
@@ -12,12 +12,11 @@ import (
 	"net/url"
 	"strings"
 	"sync/atomic"
-	"time"
 	"unicode/utf8"
 
 	"github.com/peercq/peercq/internal/inbox"
-	"github.com/peercq/peercq/internal/inbox/target"
 	"github.com/peercq/peercq/internal/notify/render"
+	"github.com/peercq/peercq/internal/notify/service"
 	"github.com/peercq/peercq/internal/source/fetch"
 )
 
@@ -26,85 +25,64 @@ const (
 	maxReasonBytes = 300
 )
 
-// service is one kind of target that is reached by an HTTP POST.
-type service struct {
-	compose func(to url.URL, m inbox.Message) (request, error)
-	// permanent reports whether a status ends the retries.
-	permanent func(status int) bool
-	// explain reads the body of a refusal. It is nil where anything may answer.
-	explain func(body []byte) (cause string, retryAfter time.Duration)
-}
-
-var services = map[target.Kind]service{
-	target.Webhook:  {composeWebhook, isGone, nil},
-	target.Slack:    {composeSlack, isClientError, explainSlack},
-	target.Discord:  {composeDiscord, isClientError, explainDiscord},
-	target.Ntfy:     {composeNtfy, isClientError, explainNtfy},
-	target.Telegram: {composeTelegram, isClientError, explainTelegram},
-}
-
-func isGone(status int) bool { return status == http.StatusGone }
-
-func isClientError(status int) bool {
+// isFinal reports whether a status ends the retries at a service.
+func isFinal(status int) bool {
 	return status/100 == 4 && status != http.StatusRequestTimeout && status != http.StatusTooEarly && status != http.StatusTooManyRequests
 }
 
-type request struct {
-	url    url.URL
-	header http.Header
-	body   []byte
-}
-
-func jsonRequest[T any](to url.URL, message T) (request, error) {
-	var body bytes.Buffer
-	encoder := json.NewEncoder(&body)
-	encoder.SetEscapeHTML(false)
-	err := encoder.Encode(message)
-	return request{to, http.Header{"Content-Type": {"application/json"}}, bytes.TrimSpace(body.Bytes())}, err
-}
-
-// post goes to the transport directly: an http.Client would follow redirects,
-// and quote the URL in its errors.
-func (s *Sink) post(ctx context.Context, r request, service service) error {
+// post gives the answer's body, also with a refusal. It goes to the transport
+// directly: an http.Client would follow redirects, and quote the URL in its errors.
+func (s *Sink) post(ctx context.Context, r service.Request, secrets []string) ([]byte, error) {
 	// The transport may call the trace from another goroutine.
 	var connected atomic.Bool
 	ctx = httptrace.WithClientTrace(ctx, &httptrace.ClientTrace{
 		GotConn: func(httptrace.GotConnInfo) { connected.Store(true) },
 	})
-	req, err := http.NewRequestWithContext(ctx, http.MethodPost, r.url.String(), bytes.NewReader(r.body))
+	req, err := http.NewRequestWithContext(ctx, r.Method, r.URL.String(), bytes.NewReader(r.Body))
 	if err != nil {
-		return refusal(errors.New("the target is not a URL"))
+		return nil, refusal(errors.New("the target is not a URL"))
 	}
-	req.Header = r.header
 	req.Header.Set("User-Agent", s.config.UserAgent)
-	if user := r.url.User; user != nil {
-		password, _ := user.Password()
-		req.SetBasicAuth(user.Username(), password)
+	if r.ContentType != "" {
+		req.Header.Set("Content-Type", r.ContentType)
+	}
+	if r.URL.User != nil {
+		req.Header.Set("Authorization", "Basic "+basicCredentials(r.URL.User))
+	}
+	for name, value := range r.Header {
+		req.Header.Set(name, value)
 	}
 	resp, err := s.transport.RoundTrip(req)
 	if err != nil {
-		return s.networkFailure(err, r.url, connected.Load())
+		return nil, s.networkFailure(err, secrets, connected.Load())
 	}
 	defer resp.Body.Close()
 	// The status is the answer; reading on lets the connection be used again.
 	body, _ := io.ReadAll(io.LimitReader(resp.Body, maxAnswerBytes))
-	if resp.StatusCode/100 == 2 {
-		return nil
+	verdict := r.Explain(resp.StatusCode, body)
+	if resp.StatusCode/100 == 2 && !verdict.Refused {
+		return body, nil
 	}
+	return body, refusalIn(resp, verdict, secrets)
+}
+
+func basicCredentials(user *url.Userinfo) string {
+	password, _ := user.Password()
+	return base64.StdEncoding.EncodeToString([]byte(user.Username() + ":" + password))
+}
+
+// refusalIn describes an answer that did not take the message.
+func refusalIn(resp *http.Response, verdict service.Verdict, secrets []string) *inbox.SendError {
 	failure := &inbox.SendError{
 		Reason:     strings.TrimSpace(fmt.Sprintf("HTTP %d %s", resp.StatusCode, http.StatusText(resp.StatusCode))),
-		Permanent:  service.permanent(resp.StatusCode),
-		Gone:       resp.StatusCode == http.StatusNotFound || resp.StatusCode == http.StatusGone,
-		RetryAfter: fetch.ParseRetryAfter(resp.Header, inbox.MaxRequestedPause),
+		Permanent:  (isFinal(resp.StatusCode) || resp.StatusCode/100 == 2) && !verdict.Passing,
+		Gone:       verdict.Gone || resp.StatusCode == http.StatusNotFound || resp.StatusCode == http.StatusGone,
+		RetryAfter: max(fetch.ParseRetryAfter(resp.Header, inbox.MaxRequestedPause), min(verdict.RetryAfter, inbox.MaxRequestedPause)),
 	}
 	if resp.StatusCode/100 == 3 {
 		failure.Reason += ": redirects are not followed"
-	} else if service.explain != nil {
-		cause, pause := service.explain(body)
-		if cause != "" {
-			failure.Reason += ": " + scrub(cause, urlSecrets(r.url))
-		}
-		failure.RetryAfter = max(failure.RetryAfter, pause)
+	} else if verdict.Cause != "" {
+		failure.Reason += ": " + scrub(verdict.Cause, secrets)
 	}
 	switch {
 	case resp.StatusCode == http.StatusTooManyRequests:
@@ -113,7 +91,7 @@ func (s *Sink) post(ctx context.Context, r request, service service) error {
 		// Some services report a rate limit this way.
 		failure.Cause = inbox.Throttled
 		failure.Permanent = false
-	case resp.StatusCode == http.StatusForbidden:
+	case resp.StatusCode == http.StatusForbidden && !failure.Gone:
 		failure.Cause = inbox.Forbidden
 	}
 	return failure
@@ -121,9 +99,9 @@ func (s *Sink) post(ctx context.Context, r request, service service) error {
 
 // networkFailure describes a request that got no answer. Without a connection,
 // the target has certainly had nothing of it.
-func (s *Sink) networkFailure(err error, to url.URL, connected bool) *inbox.SendError {
+func (s *Sink) networkFailure(err error, secrets []string, connected bool) *inbox.SendError {
 	failure := &inbox.SendError{
-		Reason:    scrub(err.Error(), urlSecrets(to)),
+		Reason:    scrub(err.Error(), secrets),
 		Permanent: s.config.Blocked(err),
 		Cause:     inbox.Unreachable,
 	}
@@ -136,12 +114,16 @@ func (s *Sink) networkFailure(err error, to url.URL, connected bool) *inbox.Send
 	return failure
 }
 
-// seconds converts a number that a stranger chose.
-func seconds(n float64) time.Duration {
-	if n > 0 {
-		return time.Duration(min(n, inbox.MaxRequestedPause.Seconds()) * float64(time.Second))
+// headerSecrets lists the credentials that a request's headers carry.
+func headerSecrets(r service.Request) []string {
+	var secrets []string
+	if r.URL.User != nil {
+		secrets = append(secrets, basicCredentials(r.URL.User))
 	}
-	return 0
+	for _, name := range []string{"Authorization", "X-Auth-Token"} {
+		secrets = append(secrets, strings.TrimPrefix(r.Header[name], "Bearer "))
+	}
+	return secrets
 }
 
 // urlSecrets lists the parts of u that may be secret, as sent and as decoded.

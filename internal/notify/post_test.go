@@ -89,7 +89,7 @@ func TestAnswersDecideOnRetries(t *testing.T) {
 		{"ntfy+", 403, "", `{"code":40301,"http":403,"error":"forbidden"}`, inbox.SendError{Reason: "HTTP 403 Forbidden: forbidden", Permanent: true, Cause: inbox.Forbidden}},
 		{"ntfy+", 403, "60", "", inbox.SendError{Reason: "HTTP 403 Forbidden", RetryAfter: time.Minute, Cause: inbox.Throttled}},
 		{"", 403, "", "", inbox.SendError{Reason: "HTTP 403 Forbidden", Cause: inbox.Forbidden}},
-		{"telegram+", 400, "", `{"ok":false,"description":"chat not found"}`, inbox.SendError{Reason: "HTTP 400 Bad Request: chat not found", Permanent: true}},
+		{"telegram+", 400, "", `{"ok":false,"description":"chat not found"}`, inbox.SendError{Reason: "HTTP 400 Bad Request: chat not found", Permanent: true, Gone: true}},
 		{"telegram+", 429, "", `{"ok":false,"parameters":{"retry_after":7}}`, inbox.SendError{Reason: "HTTP 429 Too Many Requests", RetryAfter: 7 * time.Second, Cause: inbox.Throttled}},
 	} {
 		url, _ := standIn(t, func(w http.ResponseWriter, _ *http.Request) {

@@ -1,5 +1,5 @@
 // Package notify sends notifications to the world outside the ring: webhooks,
-// mail and chat services. It makes one attempt and says whether another could
+// mail and the services of package service. It makes one attempt and says whether another could
 // help, from this peer or from a different one. The inbox keeps the state, the
 // schedule and the pace.
 package notify
@@ -8,6 +8,8 @@ import (
 	"context"
 	"net/http"
 	"time"
+
+	lru "github.com/hashicorp/golang-lru/v2"
 
 	"github.com/peercq/peercq/internal/inbox"
 	"github.com/peercq/peercq/internal/inbox/target"
@@ -32,11 +34,14 @@ type Config struct {
 type Sink struct {
 	config    Config
 	transport http.RoundTripper
+	// memories holds what targets may use again, such as sessions.
+	memories *lru.Cache[memoryKey, string]
 }
 
 // New makes a sink.
 func New(config Config) *Sink {
-	return &Sink{config: config, transport: config.Guard(&http.Transport{
+	memories, _ := lru.New[memoryKey, string](maxMemories) // fails only without a size
+	return &Sink{config: config, memories: memories, transport: config.Guard(&http.Transport{
 		ForceAttemptHTTP2:      true,
 		MaxIdleConns:           128,
 		MaxIdleConnsPerHost:    16,
@@ -59,12 +64,10 @@ func (s *Sink) Send(ctx context.Context, m inbox.Message) error {
 	}
 	ctx, cancel := context.WithTimeout(ctx, inbox.SendTimeout)
 	defer cancel()
-	service := services[to.Kind]
-	req, err := service.compose(*to.URL, m)
-	if err != nil {
-		return refusal(err)
+	if to.Kind == target.Webhook {
+		return s.sendWebhook(ctx, *to.URL, m)
 	}
-	return s.post(ctx, req, service)
+	return s.sendToService(ctx, to.Service, m)
 }
 
 func refusal(err error) error { return &inbox.SendError{Reason: err.Error(), Permanent: true} }

@@ -1,6 +1,7 @@
 package notify
 
 import (
+	"net/http"
 	"net/url"
 	"strings"
 	"testing"
@@ -11,6 +12,7 @@ import (
 
 	"github.com/peercq/peercq/internal/host/netguard"
 	"github.com/peercq/peercq/internal/inbox"
+	"github.com/peercq/peercq/internal/notify/service"
 )
 
 const testSecret = "whsec_MDEyMzQ1Njc4OWFiY2RlZjAxMjM0NTY3ODlhYmNkZWY="
@@ -43,8 +45,8 @@ func TestAChangeToNoTextStillHasEveryKey(t *testing.T) {
 	n := saying("")
 	n.Value = nil
 	req, err := composeWebhook(url.URL{}, inbox.Message{Notification: n})
-	if want := `"text":"","previous":"","diff":""`; err != nil || !strings.Contains(string(req.body), want) || !strings.HasSuffix(string(req.body), `"value":null}`) {
-		t.Errorf("got %s, %v", req.body, err)
+	if want := `"text":"","previous":"","diff":""`; err != nil || !strings.Contains(string(req.Body), want) || !strings.HasSuffix(string(req.Body), `"value":null}`) {
+		t.Errorf("got %s, %v", req.Body, err)
 	}
 }
 
@@ -55,13 +57,13 @@ func TestARetryKeepsItsIDAndIsSignedAnew(t *testing.T) {
 		time.Sleep(time.Hour)
 		retry, _ := composeWebhook(url.URL{}, message)
 		verifier, _ := standardwebhooks.NewWebhook(testSecret)
-		if verifier.Verify(first.body, first.header) == nil {
+		if verifier.Verify(first.Body, headerOf(first)) == nil {
 			t.Error("an attempt of an hour ago still verifies")
 		}
-		if err := verifier.Verify(retry.body, retry.header); err != nil {
+		if err := verifier.Verify(retry.Body, headerOf(retry)); err != nil {
 			t.Error(err)
 		}
-		if a, b := first.header.Get("webhook-id"), retry.header.Get("webhook-id"); a != "0123abcd" || b != a {
+		if a, b := first.Header["webhook-id"], retry.Header["webhook-id"]; a != "0123abcd" || b != a {
 			t.Errorf("the ids are %q and %q", a, b)
 		}
 	})
@@ -69,7 +71,15 @@ func TestARetryKeepsItsIDAndIsSignedAnew(t *testing.T) {
 
 func TestWithoutASecretThereIsAnIDButNoSignature(t *testing.T) {
 	req, err := composeWebhook(url.URL{}, inbox.Message{Notification: priceDrop()})
-	if err != nil || req.header.Get("webhook-id") != "0123abcd" || req.header.Get("webhook-signature") != "" {
-		t.Errorf("got %v, %v", req.header, err)
+	if err != nil || req.Header["webhook-id"] != "0123abcd" || req.Header["webhook-signature"] != "" {
+		t.Errorf("got %v, %v", req.Header, err)
 	}
+}
+
+func headerOf(r service.Request) http.Header {
+	header := http.Header{}
+	for name, value := range r.Header {
+		header.Set(name, value)
+	}
+	return header
 }

@@ -16,7 +16,7 @@ func Add(cmd *cobra.Command) *Flags {
 	f := new(Flags)
 	flags := cmd.Flags()
 	flags.StringVar(&f.Inbox, "inbox", "", "keep notifications in the inbox of this `name` (default \"default\")")
-	flags.StringArrayVar(&f.Notify, "notify", nil, "also send them to this `target` in place of your defaults: a name from 'peerctl target list', a webhook's URL, mailto:ADDRESS, or a URL behind slack+, discord+, ntfy+ or telegram+ (repeatable)")
+	flags.StringArrayVar(&f.Notify, "notify", nil, "also send them to this `target` in place of your defaults: a name from 'peerctl target list', a webhook's URL, mailto:ADDRESS, or a service's URL such as slack+https://… or gotify://HOST/TOKEN (repeatable)")
 	flags.StringVar(&f.WebhookSecret, "webhook-secret", "", "sign webhooks with this Standard Webhooks `secret` (whsec_...)")
 	return f
 }

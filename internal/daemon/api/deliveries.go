@@ -84,6 +84,9 @@ func (s *Server) TestTarget(ctx context.Context, req *peercqv1.TestTargetRequest
 	if err != nil {
 		return nil, err
 	}
+	if err := s.requireReadable(ctx, tested.Url); err != nil {
+		return nil, err
+	}
 	to := target.Redact(tested.Url)
 	sample := sampleFor(tested)
 	message := inbox.Message{Target: tested.Url, WebhookSecret: tested.WebhookSecret, Template: tested.Template, Notification: sample}

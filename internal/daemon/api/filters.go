@@ -19,6 +19,9 @@ func (s *Server) SubscribeFilters(ctx context.Context, req *peercqv1.SubscribeFi
 	if err != nil {
 		return nil, err
 	}
+	if err := s.requireReadable(ctx, targetsOf(req.Filters)...); err != nil {
+		return nil, err
+	}
 	parse := func(f *peercqv1.EventFilter) (string, namedFilter, error) {
 		sub, err := parseEventFilter(ctx, f, known)
 		return f.GetName(), namedFilter{f.GetName(), sub}, err

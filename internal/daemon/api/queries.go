@@ -52,6 +52,9 @@ func (s *Server) ApplyQueries(ctx context.Context, req *peercqv1.ApplyQueriesReq
 	if err := s.checkQueriesTargetNames(ctx, req.Queries...); err != nil {
 		return nil, err
 	}
+	if err := s.requireReadable(ctx, targetsOf(req.Queries)...); err != nil {
+		return nil, err
+	}
 	options := cq.ApplyOptions{DryRun: req.DryRun, CreateOnly: req.CreateOnly}
 	outcomes, err := await(ctx, s, func(done func([]*peercqv1.QueryOutcome, error)) {
 		s.node.Queries.Apply(auth.CallerFrom(ctx).User, req.Queries, options, done)

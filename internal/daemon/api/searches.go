@@ -18,6 +18,9 @@ func (s *Server) SubscribeSearches(ctx context.Context, req *peercqv1.SubscribeS
 	if err != nil {
 		return nil, err
 	}
+	if err := s.requireReadable(ctx, targetsOf(req.Searches)...); err != nil {
+		return nil, err
+	}
 	parse := func(saved *peercqv1.SavedSearch) (name string, search trie.Search, err error) {
 		search.Name, search.Query = saved.GetName(), saved.GetQuery()
 		search.To, err = parseSubscriber(ctx, saved, known)

@@ -61,12 +61,12 @@ func checkName(t *peercqv1.Target) error {
 }
 
 func checkAddress(t *peercqv1.Target) error {
+	if target.IsRedacted(t.Url) {
+		return field.Errorf("url", "", "was copied from a listing, which hides its secret part; give the whole URL")
+	}
 	_, err := target.Parse(t.Url)
 	if err != nil {
 		return field.Errorf("url", "", "%v", err)
-	}
-	if target.IsRedacted(t.Url) {
-		return field.Errorf("url", "", "was copied from a listing, which hides its secret part; give the whole URL")
 	}
 	if t.WebhookSecret == "" {
 		return nil

@@ -45,14 +45,14 @@ func NewDestination(user, inbox string, targets []string, webhookSecret string) 
 	}
 	to := &inboxpb.Destination{User: user, Inbox: name, WebhookSecret: webhookSecret}
 	for i, raw := range targets {
+		if IsRedacted(raw) {
+			return nil, status.Errorf(codes.InvalidArgument, "notify: target %d was copied from a listing, which hides its secret part; give the whole URL", i+1)
+		}
 		if !IsName(raw) {
 			_, err := Parse(raw)
 			if err != nil {
 				return nil, status.Errorf(codes.InvalidArgument, "notify: target %d: %v", i+1, err)
 			}
-		}
-		if IsRedacted(raw) {
-			return nil, status.Errorf(codes.InvalidArgument, "notify: target %d was copied from a listing, which hides its secret part; give the whole URL", i+1)
 		}
 		if !slices.Contains(to.Targets, raw) {
 			to.Targets = append(to.Targets, raw)

@@ -22,3 +22,19 @@ func SigningKey(secret string) ([]byte, error) {
 	}
 	return key, nil
 }
+
+// Standard Webhooks asks for a key of this many bytes.
+const (
+	minAdvisedKey = 24
+	maxAdvisedKey = 64
+)
+
+// SecretWarning says what is unwise about a valid webhook secret, or gives "".
+func SecretWarning(secret string) string {
+	key, err := SigningKey(secret)
+	if err != nil || len(key) >= minAdvisedKey && len(key) <= maxAdvisedKey {
+		return ""
+	}
+	return fmt.Sprintf("a webhook secret has %d bytes, and Standard Webhooks asks for %d to %d; make one with: echo whsec_$(openssl rand -base64 32)",
+		len(key), minAdvisedKey, maxAdvisedKey)
+}

@@ -1,36 +1,45 @@
 // Package target parses and redacts the addresses that notifications are sent
-// to. A target's path, query and password are secrets, so no error or String
-// of this package repeats them.
+// to. A target's path, query and password are secrets, and so is a token in the
+// place of its host. No error or String of this package repeats them.
 package target
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"net/mail"
 	"net/url"
+	"slices"
 	"strconv"
 	"strings"
 	"unicode"
 	"unicode/utf8"
 
 	"github.com/peercq/peercq/internal/env/keyspace"
+	"github.com/peercq/peercq/internal/notify/service"
 )
 
 // Kind is the service behind a target.
 type Kind string
 
-// The kinds of target.
+// The kinds of target that other packages single out. Each service's name is one too.
 const (
 	Webhook  Kind = "webhook"
 	Mail     Kind = "mail"
+	Ntfy     Kind = "ntfy"
 	Slack    Kind = "slack"
 	Discord  Kind = "discord"
-	Ntfy     Kind = "ntfy"
 	Telegram Kind = "telegram"
 )
 
 // Kinds lists every kind.
-var Kinds = []Kind{Webhook, Mail, Slack, Discord, Ntfy, Telegram}
+var Kinds = func() []Kind {
+	kinds := []Kind{Webhook, Mail}
+	for _, s := range service.Table {
+		kinds = append(kinds, Kind(s.Name))
+	}
+	return kinds
+}()
 
 const (
 	// MaxLength bounds a target in bytes.
@@ -39,23 +48,15 @@ const (
 	MaxRecipients = 10
 )
 
-// examples end the error about a malformed target of each kind.
-var examples = map[Kind]string{
-	Webhook:  "https://hooks.example/price",
-	Mail:     "mailto:ada@example.org",
-	Slack:    "slack+https://hooks.slack.com/services/T000/B000/SECRET",
-	Discord:  "discord+https://discord.com/api/webhooks/ID/TOKEN",
-	Ntfy:     "ntfy+https://ntfy.sh/TOPIC",
-	Telegram: "telegram+https://api.telegram.org/botTOKEN/sendMessage?chat_id=CHAT",
-}
-
 // Target is a parsed target.
 type Target struct {
 	Kind Kind
-	// URL is the service's own URL, and nil for mail.
+	// URL is where requests go, and nil for mail.
 	URL *url.URL
 	// Recipients are the bare addresses of a mail.
 	Recipients []string
+	// Service is zero for a webhook and for mail.
+	Service service.Target
 	// raw is the target as the user wrote it.
 	raw string
 }
@@ -65,43 +66,114 @@ func Parse(raw string) (Target, error) {
 	t := Target{Kind: KindOf(raw), raw: raw}
 	err := t.parse()
 	if err != nil {
-		return Target{}, fmt.Errorf("%w; for example %s", err, examples[t.Kind])
+		return Target{}, fmt.Errorf("%w; for example %s", err, example(raw))
 	}
 	return t, nil
 }
 
+// example is a target of the kind that raw seems meant to have.
+func example(raw string) string {
+	s := serviceOf(raw)
+	switch {
+	case s != nil:
+		return s.Example
+	case KindOf(raw) == Mail:
+		return "mailto:ada@example.org"
+	}
+	return "https://hooks.example/price"
+}
+
+// splitScheme gives "slack" and "https" for slack+https://…, and no prefix for a
+// plain scheme.
+func splitScheme(raw string) (prefix, scheme string) {
+	scheme, _, _ = strings.Cut(raw, ":")
+	prefix, scheme, hasPrefix := strings.Cut(strings.ToLower(scheme), "+")
+	if !hasPrefix {
+		return "", prefix
+	}
+	return prefix, scheme
+}
+
+func isWeb(scheme string) bool { return scheme == "http" || scheme == "https" }
+
+// serviceOf finds the service that raw is meant for, or gives nil. A service's own
+// URL needs no prefix where the host gives it away: a webhook's JSON would have
+// watched text go there with its mentions live.
+func serviceOf(raw string) *service.Service {
+	prefix, scheme := splitScheme(raw)
+	if prefix != "" {
+		return service.ByPrefix(prefix)
+	}
+	if !isWeb(scheme) {
+		return cmp.Or(service.ByScheme(scheme), service.ByPrefix(scheme))
+	}
+	u, err := url.Parse(raw)
+	if err != nil {
+		return nil
+	}
+	return service.ByHost(u)
+}
+
 // KindOf is the kind that raw has, or seems meant to have.
 func KindOf(raw string) Kind {
-	scheme, _, _ := strings.Cut(raw, ":")
-	service, _, _ := strings.Cut(strings.ToLower(scheme), "+")
-	switch Kind(service) {
-	case Slack, Discord, Ntfy, Telegram:
-		return Kind(service)
-	case "mailto":
+	s := serviceOf(raw)
+	if s != nil {
+		return Kind(s.Name)
+	}
+	_, scheme := splitScheme(raw)
+	if scheme == "mailto" || scheme == "mailtos" {
 		return Mail
 	}
 	return Webhook
 }
 
+// IsNew reports whether raw is a valid target that a peer of the first release
+// cannot read.
+func IsNew(raw string) bool {
+	prefix, scheme := splitScheme(raw)
+	if isWeb(scheme) && slices.Contains([]string{"", "slack", "discord", "ntfy", "telegram"}, prefix) {
+		return false
+	}
+	t, err := Parse(raw)
+	return err == nil && (len(t.Service.Endpoints) > 0 || isAppriseMail(raw)) && !IsRedacted(raw)
+}
+
+var errScheme = errors.New("a target starts with http://, https:// or mailto:, is a service's URL behind a prefix such as slack+, " +
+	"or is an Apprise URL such as gotify://; apprise:// reaches the services that PeerCQ lacks")
+
 func (t *Target) parse() error {
 	if len(t.raw) > MaxLength {
 		return fmt.Errorf("the target is longer than %d bytes", MaxLength)
 	}
-	scheme, rest, _ := strings.Cut(t.raw, ":")
-	if t.Kind == Mail {
+	prefix, scheme := splitScheme(t.raw)
+	_, rest, _ := strings.Cut(t.raw, ":")
+	s := serviceOf(t.raw)
+	switch {
+	case prefix == "" && isAppriseMail(t.raw):
+		return t.parseAppriseMail()
+	case prefix == "" && scheme == "mailto":
 		return t.parseRecipients(rest)
+	case prefix == "" && service.ByScheme(scheme) != nil:
+		return t.parseApprise(s)
+	case !isWeb(scheme) || prefix != "" && s == nil:
+		return errScheme
 	}
-	return t.parseURL(strings.ToLower(scheme), rest)
+	return t.parseURL(s, scheme, rest)
 }
 
-// parseURL reads a target that is reached over HTTP, split at its first colon.
-func (t *Target) parseURL(scheme, rest string) error {
-	if t.Kind != Webhook {
-		scheme = strings.TrimPrefix(scheme, string(t.Kind)+"+")
+func (t *Target) parseApprise(s *service.Service) error {
+	parsed, err := s.Parse(t.raw)
+	if err != nil {
+		return err
 	}
-	if scheme != "http" && scheme != "https" {
-		return errors.New("a target starts with http://, https:// or mailto:, or is a service's URL behind slack+, discord+, ntfy+ or telegram+")
-	}
+	t.Service = parsed
+	t.URL = new(parsed.Endpoints[0].Route().URL)
+	return nil
+}
+
+// parseURL reads an HTTP URL, split at its first colon. Without a service, it is
+// a webhook's.
+func (t *Target) parseURL(s *service.Service, scheme, rest string) error {
 	u, err := url.Parse(scheme + ":" + rest)
 	if err != nil || u.Hostname() == "" || strings.ContainsRune(rest, ' ') || !isText(u.Host) {
 		return errors.New("the target is not a URL with a host")
@@ -110,18 +182,31 @@ func (t *Target) parseURL(scheme, rest string) error {
 		return errors.New("the target's port is not between 1 and 65535")
 	}
 	t.URL = u
-	switch {
-	case t.Kind == Ntfy && strings.Trim(u.Path, "/") == "":
-		return errors.New("the target names no topic")
-	case t.Kind == Telegram && u.Query().Get("chat_id") == "":
-		return errors.New("the target has no chat_id")
+	if s != nil {
+		t.Service, err = s.ParseNative(*u)
 	}
-	return nil
+	return err
 }
 
 func isPort(text string) bool {
 	port, err := strconv.ParseUint(text, 10, 16)
 	return err == nil && port != 0
+}
+
+func isAppriseMail(raw string) bool {
+	_, rest, _ := strings.Cut(raw, ":")
+	return KindOf(raw) == Mail && strings.HasPrefix(rest, "//")
+}
+
+func (t *Target) parseAppriseMail() error {
+	recipients, err := service.MailRecipients(t.raw)
+	if err != nil {
+		return err
+	}
+	for i, recipient := range recipients {
+		recipients[i] = url.PathEscape(recipient)
+	}
+	return t.parseRecipients(strings.Join(recipients, ","))
 }
 
 // parseRecipients reads what follows "mailto:".
@@ -156,16 +241,27 @@ func (t Target) String() string {
 	if t.URL == nil {
 		return "mailto:" + strings.Join(t.Recipients, ",")
 	}
-	name := t.URL.Scheme + "://" + t.URL.Host
-	if t.Kind != Webhook {
-		name = string(t.Kind) + "+" + name
-	}
-	hasSecrets := t.URL.User != nil || t.URL.RawQuery != "" || strings.Trim(t.URL.Path, "/") != ""
+	name, hasSecrets := t.publicPart()
 	if !hasSecrets {
 		return name
 	}
-	fingerprint := keyspace.Hash("target", t.raw).String()[:4]
-	return name + "/" + hidden + fingerprint
+	if !strings.HasSuffix(name, "/") {
+		name += "/"
+	}
+	return name + hidden + keyspace.Hash("target", t.raw).String()[:4]
+}
+
+// publicPart is the scheme and the host, unless that is a token.
+func (t Target) publicPart() (name string, hasSecrets bool) {
+	if t.Service.Public != "" {
+		return t.Service.Public, !strings.EqualFold(strings.TrimSuffix(t.raw, "/"), t.Service.Public)
+	}
+	name = t.URL.Scheme + "://" + t.URL.Host
+	prefix, _ := splitScheme(t.raw)
+	if prefix != "" {
+		name = prefix + "+" + name
+	}
+	return name, t.URL.User != nil || t.URL.RawQuery != "" || strings.Trim(t.URL.Path, "/") != ""
 }
 
 // hidden stands for the secret parts of a target.

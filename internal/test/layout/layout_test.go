@@ -26,12 +26,13 @@ const (
 // any other for one package.
 
 // deterministic is the code that must replay from a seed.
-var deterministic = []string{"cq/", "cup/", "lbm/", "skipgossip/", "trie/", "ring/", "records/", "inbox/", "node/", "env/", "source"}
+var deterministic = []string{"cq/", "cup/", "lbm/", "skipgossip/", "trie/", "ring/", "records/", "inbox/", "node/", "env/", "source", "notify/service", "notify/render"}
 
 // languages are the pure parts of protocols, which clients need too.
 var languages = []string{
 	"cq/spec", "cq/phase", "cq/condition", "cq/schedule", "lbm/attrs", "skipgossip/filter",
 	"trie/query", "trie/words", "trie/document", "inbox/target", "inbox/notification", "env/errcode", "env/keyspace", "env/meter",
+	"notify/service", "notify/render",
 }
 
 // allowed lists what each folder may import besides itself and wire/.
@@ -39,7 +40,7 @@ var allowed = map[string][]string{
 	"env":        {},
 	"ring":       {"env/"},
 	"records":    {"env/", "ring/", "host/auth"},
-	"inbox":      {"env/", "records/", "text/duration", "text/field", "text/zone"},
+	"inbox":      {"env/", "records/", "notify/service", "text/duration", "text/field", "text/zone"},
 	"cup":        {"env/", "records/"},
 	"lbm":        {"env/", "ring/", "records/"},
 	"skipgossip": {"env/", "ring/", "records/", "inbox/"},
@@ -51,7 +52,7 @@ var allowed = map[string][]string{
 	"text":   slices.Concat(languages, []string{"source/"}),
 	"notify": {"inbox/", "text/diff", "source/fetch", "host/netguard", "text/field", "text/zone", "text/textfile"},
 	"host":   {"env/", "text/textfile"},
-	"cli":    slices.Concat(languages, []string{"source/", "text/", "host/", "notify/render"}),
+	"cli":    slices.Concat(languages, []string{"source/", "text/", "host/"}),
 	"daemon": slices.Concat(deterministic, []string{"source/", "text/", "host/", "notify/", "cli"}),
 	"sim":    slices.Concat(deterministic, []string{"source/"}),
 	"test":   {"host/auth"},

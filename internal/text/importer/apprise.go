@@ -1,49 +1,80 @@
 package importer
 
 import (
-	"net/url"
+	"errors"
 	"regexp"
+	"slices"
 	"strings"
 
 	"github.com/peercq/peercq/internal/inbox/target"
-	"github.com/peercq/peercq/internal/source/extract/translate"
+	"github.com/peercq/peercq/internal/notify/service"
 )
 
-// appriseRules give the target for a whole Apprise URL, less its options.
-var appriseRules = translate.NewRules(
-	`discord://(?:[^@/]*@)?(\d+)/([\w-]+)/?$`, `discord+https://discord.com/api/webhooks/$1/$2`,
-	`(https://discord(?:app)?\.com/api/webhooks/\d+/[\w-]+)$`, `discord+$1`,
-	`slack://(?:[^@/]*@)?(T\w+/B\w+/\w+)(?:/.*)?$`, `slack+https://hooks.slack.com/services/$1`,
-	`(https://hooks\.slack\.com/services/[\w/]+)$`, `slack+$1`,
-	`tgram://(?:bot)?(\d+:[\w-]+)/(-?\d+)/?$`, `telegram+https://api.telegram.org/bot$1/sendMessage?chat_id=$2`,
-	`ntfys?://([\w-]+)/?$`, `ntfy+https://ntfy.sh/$1`,
-	`ntfy(s?)://((?:[^@/:]*:[^@/]*@)?[\w-]+[.:][\w.:-]+/[\w-]+)/?$`, `ntfy+http$1://$2`,
-	`(?:json|post)(s?)://(.+)$`, `http$1://$2`,
+var (
+	scheme         = regexp.MustCompile(`^[a-z][a-z0-9+]{0,20}://`)
+	mailRecipients = regexp.MustCompile(`[?&]to=([^&]+)`)
+	// changedetection.io adds post:// to Apprise's URLs, with a body of the user's own.
+	ownPost = regexp.MustCompile(`^post(s?://[^?]+)`)
 )
 
-var scheme = regexp.MustCompile(`^[a-z][a-z0-9+]{0,20}://`)
-
-// notifyFromApprise names only the scheme of a URL that it cannot convert, since
-// the rest is usually a secret.
+// notifyFromApprise passes URLs on as they are. Its notes name only the scheme,
+// since the rest is usually a secret.
 func (d *draft) notifyFromApprise(urls []string) {
 	for _, address := range distinct(urls) {
 		if strings.HasPrefix(address, "#") {
 			continue
 		}
 		kind := scheme.FindString(address)
-		base, query, _ := strings.Cut(address, "?")
-		converted, ok := appriseRules.Apply(base)
-		if options, _ := url.ParseQuery(query); strings.HasPrefix(kind, "mailto") && options.Has("to") {
-			converted, ok = "mailto:"+options.Get("to"), true
+		post := ownPost.FindStringSubmatch(address)
+		if post != nil {
+			address = "http" + post[1]
+		}
+		if strings.HasPrefix(kind, "mailto") {
+			address = withoutMailServer(address)
 			d.note("mail now goes through the relay that peerd's --smtp names")
 		}
-		if _, err := target.NewDestination("", "", []string{converted}, ""); !ok || err != nil || hasTemplate(base) {
-			d.note("a notification URL (%s…) is left out: add a target with notify", kind)
+		usable, leftOut, err := usableTarget(address)
+		if err != nil {
+			d.note("a notification URL (%s…) is left out, so add a target with notify: %v", kind, err)
 			continue
 		}
-		if strings.HasPrefix(converted, "http") {
+		for _, option := range leftOut {
+			d.note("a notification URL (%s…) loses an option: %v", kind, option)
+		}
+		if target.KindOf(usable) == target.Webhook {
 			d.note("its webhook now gets PeerCQ's notification as JSON, without the URL's options")
 		}
-		d.query.Notify = append(d.query.Notify, converted)
+		d.query.Notify = append(d.query.Notify, usable)
+	}
+}
+
+// withoutMailServer keeps only the recipients of a mail URL that names them.
+func withoutMailServer(address string) string {
+	to := mailRecipients.FindStringSubmatch(address)
+	if to == nil {
+		return address
+	}
+	return "mailto:" + strings.NewReplacer("%2C", ",", "%2c", ",").Replace(to[1])
+}
+
+// usableTarget takes out the options that PeerCQ cannot honour, and lists them. A
+// watch that notifies in another style is better than one that falls silent.
+func usableTarget(address string) (usable string, leftOut []*service.OptionError, err error) {
+	if hasTemplate(address) {
+		return "", nil, errors.New("it is a Jinja2 template")
+	}
+	if target.IsRedacted(address) {
+		return "", nil, errors.New("its secret part is hidden")
+	}
+	for {
+		_, err := target.Parse(address)
+		refused, isOption := errors.AsType[*service.OptionError](err)
+		if !isOption {
+			return address, leftOut, err
+		}
+		leftOut = append(leftOut, refused)
+		base, query, _ := strings.Cut(address, "?")
+		kept := slices.DeleteFunc(strings.Split(query, "&"), func(option string) bool { return option == refused.Raw })
+		address = strings.TrimSuffix(base+"?"+strings.Join(kept, "&"), "?")
 	}
 }
