@@ -45,7 +45,10 @@ func (s *Service) companions(l *lane, first waiting) []ref {
 
 // isReadByPeople reports whether a target shows its messages to people. A program
 // expects one notification in each, unless its user has asked for digests.
-func isReadByPeople(url string) bool { return target.KindOf(url) != target.Webhook }
+func isReadByPeople(url string) bool {
+	t, err := target.Parse(url)
+	return err == nil && t.IsReadByPeople()
+}
 
 // pick lists first and the deliveries after it that pass a test and are not being sent.
 func (s *Service) pick(l *lane, first waiting, wanted func(waiting) bool) []ref {

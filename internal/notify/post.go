@@ -25,8 +25,8 @@ const (
 	maxReasonBytes = 300
 )
 
-// isFinal reports whether a status ends the retries at a service.
-func isFinal(status int) bool {
+// isFinalStatus reports whether a status ends the retries at a service.
+func isFinalStatus(status int) bool {
 	return status/100 == 4 && status != http.StatusRequestTimeout && status != http.StatusTooEarly && status != http.StatusTooManyRequests
 }
 
@@ -75,7 +75,7 @@ func basicCredentials(user *url.Userinfo) string {
 func refusalIn(resp *http.Response, verdict service.Verdict, secrets []string) *inbox.SendError {
 	failure := &inbox.SendError{
 		Reason:     strings.TrimSpace(fmt.Sprintf("HTTP %d %s", resp.StatusCode, http.StatusText(resp.StatusCode))),
-		Permanent:  (isFinal(resp.StatusCode) || resp.StatusCode/100 == 2) && !verdict.Passing,
+		Permanent:  (isFinalStatus(resp.StatusCode) || resp.StatusCode/100 == 2) && !verdict.Passing,
 		Gone:       verdict.Gone || resp.StatusCode == http.StatusNotFound || resp.StatusCode == http.StatusGone,
 		RetryAfter: max(fetch.ParseRetryAfter(resp.Header, inbox.MaxRequestedPause), min(verdict.RetryAfter, inbox.MaxRequestedPause)),
 	}

@@ -24,12 +24,9 @@ type Kind string
 
 // The kinds of target that other packages single out. Each service's name is one too.
 const (
-	Webhook  Kind = "webhook"
-	Mail     Kind = "mail"
-	Ntfy     Kind = "ntfy"
-	Slack    Kind = "slack"
-	Discord  Kind = "discord"
-	Telegram Kind = "telegram"
+	Webhook Kind = "webhook"
+	Mail    Kind = "mail"
+	Ntfy    Kind = "ntfy"
 )
 
 // Kinds lists every kind.
