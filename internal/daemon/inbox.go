@@ -49,7 +49,7 @@ func setUpInbox(s *setup) error {
 	if err != nil {
 		return err
 	}
-	out := notify.New(notify.Config{Guard: s.security.guard.Transport, Blocked: netguard.Blocked, Relay: relay, Dashboard: dashboard, UserAgent: "PeerCQ/" + version.String()})
+	out := notify.New(notify.Config{Guard: s.security.guard.Transport, Dial: s.security.guard.DialContext, Blocked: netguard.Blocked, Relay: relay, Dashboard: dashboard, UserAgent: "PeerCQ/" + version.String()})
 	running, stop := context.WithCancel(context.Background())
 	s.onClose(stop)
 	s.node.Inbox.SendsMail = relay != nil

@@ -112,7 +112,7 @@ func (f *failover) tried(failure *SendError) {
 func (f *failover) addFailure(failure *SendError) {
 	s := f.service
 	hasRelay := slices.ContainsFunc(s.relays.found, func(relay sender) bool { return relay.ID == f.current.ID })
-	if hasRelay && !s.config.SendsMail && target.KindOf(f.message.Target) == target.Mail {
+	if hasRelay && !s.config.SendsMail && target.NeedsRelay(f.message.Target) {
 		// Why a relay failed says more than that this peer has none.
 		f.failures = slices.Insert(f.failures, 0, failure)
 		return
@@ -126,7 +126,7 @@ func (f *failover) takeNext(done func(next sender, ok bool)) {
 	switch {
 	case len(f.asked) > 1:
 		done(f.pop())
-	case target.KindOf(f.message.Target) == target.Mail:
+	case target.NeedsRelay(f.message.Target):
 		s.refreshRelays(func() {
 			f.remaining = s.sendersAfter(f.host, f.current, s.relays.found)
 			done(f.pop())

@@ -20,7 +20,7 @@ import (
 )
 
 func newSink(policy netguard.Policy, relay *Relay) *Sink {
-	return New(Config{Guard: netguard.New(policy).Transport, Blocked: netguard.Blocked, Relay: relay, UserAgent: "peercq/test"})
+	return New(Config{Guard: netguard.New(policy).Transport, Dial: netguard.New(policy).DialContext, Blocked: netguard.Blocked, Relay: relay, UserAgent: "peercq/test"})
 }
 
 func priceDrop() *peercqv1.Notification {

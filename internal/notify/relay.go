@@ -33,7 +33,7 @@ type RelayOptions struct {
 	OAuth       OAuthOptions
 }
 
-// Relay is the operator's mail server. It is trusted, so it is not guarded.
+// Relay is a mail server. The operator's is trusted, so it is not guarded.
 type Relay struct {
 	host           string
 	port           int
@@ -47,7 +47,9 @@ type Relay struct {
 	ehlo  string
 	roots *x509.CertPool // nil means the system's
 	dial  func(ctx context.Context, network, address string) (net.Conn, error)
-	pool  *sessionPool
+	// blocked recognises the refusals of a guarded dial. It is nil for the operator's relay.
+	blocked func(error) bool
+	pool    *sessionPool
 }
 
 var errRelayURL = errors.New("--smtp: give smtp://USER:PASSWORD@HOST:587 for STARTTLS, smtps://USER:PASSWORD@HOST:465 for TLS, or smtp://HOST:25?tls=none for neither; percent-encode the user and password")

@@ -60,6 +60,9 @@ func (r *Relay) failure(err error) *inbox.SendError {
 	failure := &inbox.SendError{Reason: "mail relay: " + scrub(err.Error(), []string{r.password}) + r.remedy(err)}
 	network, isNetwork := errors.AsType[*net.OpError](err)
 	switch {
+	case r.blocked != nil && r.blocked(err):
+		failure.Permanent = true
+		failure.Cause = inbox.Unreachable
 	case isFinal(err):
 		failure.Permanent = true
 	case isNetwork && network.Op == "dial":
@@ -77,7 +80,7 @@ func (r *Relay) failure(err error) *inbox.SendError {
 func (r *Relay) remedy(err error) string {
 	_, untrusted := errors.AsType[*tls.CertificateVerificationError](err)
 	switch {
-	case !untrusted:
+	case !untrusted || r.blocked != nil:
 		return ""
 	case netguard.IsLoopback(r.host) && !r.implicitTLS:
 		return "; a relay on this machine needs no TLS, so use --smtp 'smtp://" + r.address() + "?tls=none'"

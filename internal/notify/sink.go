@@ -6,6 +6,7 @@ package notify
 
 import (
 	"context"
+	"net"
 	"net/http"
 	"time"
 
@@ -22,6 +23,8 @@ type Config struct {
 	// URLs may reach, and Blocked recognises its refusals.
 	Guard   func(*http.Transport) http.RoundTripper
 	Blocked func(error) bool
+	// Dial is the same guard, for the mail servers that targets name.
+	Dial func(ctx context.Context, network, address string) (net.Conn, error)
 	// Relay takes the mail. It is nil on a peer that has none.
 	Relay *Relay
 	// UserAgent names the sender to targets.
@@ -36,12 +39,15 @@ type Sink struct {
 	transport http.RoundTripper
 	// memories holds what targets may use again, such as sessions.
 	memories *lru.Cache[memoryKey, string]
+	// accounts holds the mail servers that targets name.
+	accounts *lru.Cache[RelayOptions, *Relay]
 }
 
 // New makes a sink.
 func New(config Config) *Sink {
 	memories, _ := lru.New[memoryKey, string](maxMemories) // fails only without a size
-	return &Sink{config: config, memories: memories, transport: config.Guard(&http.Transport{
+	accounts, _ := lru.New[RelayOptions, *Relay](maxAccounts)
+	return &Sink{config: config, memories: memories, accounts: accounts, transport: config.Guard(&http.Transport{
 		ForceAttemptHTTP2:      true,
 		MaxIdleConns:           128,
 		MaxIdleConnsPerHost:    16,
@@ -58,6 +64,9 @@ func (s *Sink) Send(ctx context.Context, m inbox.Message) error {
 		return refusal(err)
 	}
 	m.Notification = s.config.Dashboard.Linked(m.Notification)
+	if to.Account != nil {
+		return s.sendByAccount(ctx, to, m)
+	}
 	if to.Kind == target.Mail {
 		// Mail has longer timeouts of its own.
 		return s.config.Relay.send(ctx, to.Recipients, m)

@@ -10,12 +10,10 @@ import (
 	"github.com/peercq/peercq/internal/inbox/target"
 )
 
-func isMail(entry string) bool { return !target.IsName(entry) && target.KindOf(entry) == target.Mail }
-
 // requireMailFor refuses the targets of something that is to be saved under a name,
 // if one of them is a mailto: that no peer can send.
 func (s *Server) requireMailFor(ctx context.Context, name string, targets ...string) error {
-	if !slices.ContainsFunc(targets, isMail) {
+	if !slices.ContainsFunc(targets, target.NeedsRelay) {
 		return nil
 	}
 	err := awaitDone(ctx, s, s.node.RequireMail)
@@ -28,7 +26,7 @@ func (s *Server) requireMailFor(ctx context.Context, name string, targets ...str
 // requireMailForAny is requireMailFor for a whole request, and asks the ring once.
 func requireMailForAny[N notifier](ctx context.Context, s *Server, subscriptions []N) error {
 	for _, sub := range subscriptions {
-		if slices.ContainsFunc(sub.GetNotify(), isMail) {
+		if slices.ContainsFunc(sub.GetNotify(), target.NeedsRelay) {
 			return s.requireMailFor(ctx, sub.GetName(), sub.GetNotify()...)
 		}
 	}

@@ -52,6 +52,8 @@ type Target struct {
 	URL *url.URL
 	// Recipients are the bare addresses of a mail.
 	Recipients []string
+	// Account is nil unless a mail leaves through a server that the target names.
+	Account *service.MailAccount
 	// Service is zero for a webhook and for mail.
 	Service service.Target
 	// raw is the target as the user wrote it.
@@ -196,12 +198,14 @@ func isAppriseMail(raw string) bool {
 }
 
 func (t *Target) parseAppriseMail() error {
-	recipients, err := service.MailRecipients(t.raw)
+	parsed, err := service.ParseMail(t.raw)
 	if err != nil {
 		return err
 	}
-	for i, recipient := range recipients {
-		recipients[i] = url.PathEscape(recipient)
+	t.Account = parsed.Account
+	var recipients []string
+	for _, recipient := range parsed.Recipients {
+		recipients = append(recipients, url.PathEscape(recipient))
 	}
 	return t.parseRecipients(strings.Join(recipients, ","))
 }
@@ -235,7 +239,7 @@ func isText(s string) bool { return utf8.ValidString(s) && !strings.ContainsFunc
 // String names the target without its secrets. A short fingerprint stands for
 // them, so that two targets at one host can be told apart.
 func (t Target) String() string {
-	if t.URL == nil {
+	if t.URL == nil && t.Account == nil {
 		return "mailto:" + strings.Join(t.Recipients, ",")
 	}
 	name, hasSecrets := t.publicPart()
@@ -250,6 +254,9 @@ func (t Target) String() string {
 
 // publicPart is the scheme and the host, unless that is a token.
 func (t Target) publicPart() (name string, hasSecrets bool) {
+	if t.Account != nil {
+		return t.Account.Public, true
+	}
 	if t.Service.Public != "" {
 		return t.Service.Public, !strings.EqualFold(strings.TrimSuffix(t.raw, "/"), t.Service.Public)
 	}
@@ -277,13 +284,22 @@ func Redact(raw string) string {
 }
 
 // Host names the server that a target's messages go to. It holds no secret. All
-// mail has one host, since it goes to the sending peer's relay.
+// mail for the ring's relay has one host, since each peer has its own relay.
 func Host(raw string) string {
 	t, err := Parse(raw)
+	if t.Account != nil {
+		return "smtp://" + strings.ToLower(t.Account.Server)
+	}
 	if err != nil || t.URL == nil {
 		return string(KindOf(raw))
 	}
 	return t.URL.Scheme + "://" + strings.ToLower(t.URL.Host)
+}
+
+// NeedsRelay reports whether raw is mail that only a peer with a relay can send.
+func NeedsRelay(raw string) bool {
+	t, err := Parse(raw)
+	return err == nil && t.Kind == Mail && t.Account == nil
 }
 
 // RedactAll redacts each of a list of targets.

@@ -11,7 +11,8 @@ import (
 )
 
 var (
-	scheme         = regexp.MustCompile(`^[a-z][a-z0-9+]{0,20}://`)
+	scheme = regexp.MustCompile(`^[a-z][a-z0-9+]{0,20}://`)
+	// A mail server that cannot be used leaves the recipients to the ring's relay.
 	mailRecipients = regexp.MustCompile(`[?&]to=([^&]+)`)
 	// changedetection.io adds post:// to Apprise's URLs, with a body of the user's own.
 	ownPost = regexp.MustCompile(`^post(s?://[^?]+)`)
@@ -29,11 +30,14 @@ func (d *draft) notifyFromApprise(urls []string) {
 		if post != nil {
 			address = "http" + post[1]
 		}
-		if strings.HasPrefix(kind, "mailto") {
-			address = withoutMailServer(address)
+		usable, leftOut, err := usableTarget(address)
+		to := mailRecipients.FindStringSubmatch(address)
+		if err != nil && to != nil && strings.HasPrefix(kind, "mailto") {
+			usable, leftOut, err = usableTarget("mailto://localhost?to=" + to[1])
+		}
+		if target.NeedsRelay(usable) {
 			d.note("mail now goes through the relay that peerd's --smtp names")
 		}
-		usable, leftOut, err := usableTarget(address)
 		if err != nil {
 			d.note("a notification URL (%s…) is left out, so add a target with notify: %v", kind, err)
 			continue
@@ -46,15 +50,6 @@ func (d *draft) notifyFromApprise(urls []string) {
 		}
 		d.query.Notify = append(d.query.Notify, usable)
 	}
-}
-
-// withoutMailServer keeps only the recipients of a mail URL that names them.
-func withoutMailServer(address string) string {
-	to := mailRecipients.FindStringSubmatch(address)
-	if to == nil {
-		return address
-	}
-	return "mailto:" + strings.NewReplacer("%2C", ",", "%2c", ",").Replace(to[1])
 }
 
 // usableTarget takes out the options that PeerCQ cannot honour, and lists them. A
