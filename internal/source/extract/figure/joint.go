@@ -149,9 +149,10 @@ func (b boundary) areCents(marked bool, rest string) (isCents, sure bool) {
 		return false, false
 	case marked:
 		// "47€" "39€" are two prices, and "3," "12" may be a list.
-		return !(b.mark == "€" && rest != "") && (b.gap == noGap || amount.IsMoney || rest != "" || b.standAlone()), true
+		isSecondPrice := b.mark == "€" && rest != ""
+		return !isSecondPrice && (b.gap == noGap || amount.IsMoney || rest != "" || b.standAlone()), true
 	case b.gap == noGap:
-		return !(amount.IsMoney && rest != ""), amount.IsMoney || rest != ""
+		return !amount.IsMoney || rest == "", amount.IsMoney || rest != ""
 	}
 	return amount.IsMoney && rest == "" && b.standAlone(), false
 }

@@ -146,6 +146,10 @@ func (f family) asks(price float64) bool {
 
 // hold keeps the free choice if that is the held product, and else looks for that.
 func (p *Page) hold(free subject, held identity, named []candidate) (subject, error) {
+	if oneLine(free.identity.name) == held.name && oneLine(free.identity.sku) == held.sku {
+		free.identity = held
+		return free, nil
+	}
 	words := wordsOf(held.name)
 	closeness := func(f family) float64 {
 		closest := 0.0

@@ -111,7 +111,7 @@ func (p *Page) priceOf(s *subject) (Reading, error) {
 		found.Currency = cmp.Or(found.Currency, currencyIn(listings))
 		currency = cmp.Or(currency, found.Currency)
 		if found.Price > 0 {
-			return p.unlessStruck(found, s), nil
+			return p.compareWithShown(found, s), nil
 		}
 		zero = cmp.Or(zero, &found)
 	}
@@ -164,19 +164,25 @@ func cheapest(offers []offer) Reading {
 	return found
 }
 
-// unlessStruck prefers what a person sees, where the markup has the price that the page strikes through.
-func (p *Page) unlessStruck(stated Reading, s *subject) Reading {
-	if !s.ownsPage || !p.shown.strikes(stated.Price, p.locale) {
+// compareWithShown prefers what a person sees where the markup has the price that
+// the page strikes through. Any other disagreement is only a doubt.
+func (p *Page) compareWithShown(stated Reading, s *subject) Reading {
+	if !s.ownsPage {
 		return stated
 	}
 	amount, found := p.shownPrice(s.others)
-	if !found || amount.Value >= stated.Price || amount.Doubt != "" || amount.Currency != "" && stated.Currency != "" && amount.Currency != stated.Currency {
+	isOtherCurrency := amount.Currency != "" && stated.Currency != "" && amount.Currency != stated.Currency
+	if !found || isOtherCurrency || amount.Value == stated.Price {
 		return stated
 	}
-	return Reading{
-		Price: amount.Value, Currency: stated.Currency,
-		Origin: fmt.Sprintf("%s, where the price in %s is struck through", fromTitle, stated.Origin),
+	if amount.Doubt == "" && amount.Value < stated.Price && p.shown.strikes(stated.Price, p.locale) {
+		origin := fmt.Sprintf("%s, where the price in %s is struck through", fromTitle, stated.Origin)
+		return Reading{Price: amount.Value, Currency: stated.Currency, Origin: origin}
 	}
+	if !s.own.asks(amount.Value) {
+		stated.Doubt = cmp.Or(stated.Doubt, fmt.Sprintf("the page shows %.30s with its title; if that is the price, select it with css", p.shown.Text[amount.Start:amount.End]))
+	}
+	return stated
 }
 
 // unstatedPrice reads the page as a person does, and then looks into its scripts.

@@ -25,6 +25,7 @@ func TestThePriceStandsWithTheTitle(t *testing.T) {
 		{name: "under an h2", page: "<title>Desk lamp - Shop</title><h1>Welcome</h1><h2>Desk lamp</h2><p>£24.50</p>" + buy, price: "24.5 GBP"},
 		{name: "struck by a style sheet", page: shop(`<p><b class=x1>£30.00</b> <b class=x2>£24.50</b></p>` + buy), price: "24.5 GBP", doubt: "also shows £30.00"},
 		{name: "markup has the struck price", page: ld(item("Desk lamp", sells("30", "InStock"))) + shop(`<p><s>30 €</s> 24 €</p>`+buy), price: "24 EUR", origin: "struck through"},
+		{name: "markup has another price", page: ld(item("Desk lamp", sells("30", "InStock"))) + shop(`<p>36 €</p>`+buy), price: "30 EUR", doubt: "shows 36 €"},
 		{name: "only other products", page: shop(`<p>Sold out</p>` + tiles), price: "!shows none"},
 		{name: "only after a heading", page: shop(`<h2>You may also like</h2><p class=price>$3.00</p>` + buy), price: "!shows none", stock: "!no buy button"},
 		{name: "an article", page: shop(`<p>The council has spent $400 on a lamp for the reading room, it said on Monday.</p>`), price: "!shows none"},

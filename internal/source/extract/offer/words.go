@@ -131,7 +131,7 @@ var (
 
 	otherProducts = newPhrases(`also like, also bought, also viewed, also need, related, similar, recommend*, accessories, bought together, goes well, complete the look,
 		recently viewed, more from, alternatives, other customers, zubehör, ähnliche, kauften auch, auch gefallen, auch interessieren, empfehlung*, passt dazu
-		aimerez aussi, similaires, accessoires, également, relacionados, similares, también, accesorios, correlati, simili, accessori, também, semelhantes
+		aimerez aussi, similaires, accessoire*, également, relacionados, similares, también, accesorios, correlati, simili, accessori, também, semelhantes
 		gerelateerde, vergelijkbare, liknande, podobne, похожие, также, рекомендуем, аксессуары, 関連商品, おすすめ, 相关商品, 推荐`)
 	// forWords tell an accessory's name from its product's.
 	forWords = strings.Fields("for fits compatible fur pour para per voor till til dla для")
