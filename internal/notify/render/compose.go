@@ -81,11 +81,6 @@ func Compose(n *peercqv1.Notification, f Format) Message {
 	return m
 }
 
-// Body is all the details as plain text, without the headline and the links.
-func Body(n *peercqv1.Notification) string {
-	return Compose(n, Format{WithoutLinks: true, WholeLines: true}).Body
-}
-
 // single gives the heading, the condition and the links at most half of the
 // room, unless the details need less than the other half.
 func (f Format) single(n *peercqv1.Notification) string {
