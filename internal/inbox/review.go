@@ -4,6 +4,7 @@ import (
 	"time"
 
 	"github.com/peercq/peercq/internal/inbox/named"
+	"github.com/peercq/peercq/internal/inbox/target"
 	"github.com/peercq/peercq/internal/records/replica"
 	"github.com/peercq/peercq/internal/wire/inboxpb"
 )
@@ -131,5 +132,5 @@ func (s *Service) reviveMisread(idx *index, r ref) {
 }
 
 func wasMisread(d *inboxpb.Delivery) bool {
-	return d.GetState() == failed && d.GivenUp != d.LastAttempt && needsLookup(d.Target)
+	return d.GetState() == failed && d.GivenUp != d.LastAttempt && (needsLookup(d.Target) || target.IsNew(d.Target))
 }

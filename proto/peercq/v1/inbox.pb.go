@@ -40,7 +40,7 @@ type Notification struct {
 	Text string `protobuf:"bytes,6,opt,name=text,proto3" json:"text,omitempty"`
 	// The watched item before.
 	Previous string `protobuf:"bytes,7,opt,name=previous,proto3" json:"previous,omitempty"`
-	// The first number in text, if it has one.
+	// The number that text is about, if it has one.
 	Value *float64 `protobuf:"fixed64,8,opt,name=value,proto3,oneof" json:"value,omitempty"`
 	// A unified diff from previous to text.
 	Diff string `protobuf:"bytes,9,opt,name=diff,proto3" json:"diff,omitempty"`
@@ -58,7 +58,7 @@ type Notification struct {
 	Truncated bool `protobuf:"varint,15,opt,name=truncated,proto3" json:"truncated,omitempty"`
 	// Whether it was marked as read.
 	Read bool `protobuf:"varint,16,opt,name=read,proto3" json:"read,omitempty"`
-	// The first number in previous, if it has one.
+	// The number that previous is about, if it has one.
 	PreviousValue *float64 `protobuf:"fixed64,17,opt,name=previous_value,json=previousValue,proto3,oneof" json:"previous_value,omitempty"`
 	// The query's condition, unless it is the default.
 	Condition string `protobuf:"bytes,18,opt,name=condition,proto3" json:"condition,omitempty"`

@@ -57,7 +57,7 @@ type QuerySpec struct {
 	Csv   *CsvItem `protobuf:"bytes,11,opt,name=csv,proto3" json:"csv,omitempty"`
 	// Tells each entry of an RSS, Atom or JSON feed that was never seen before.
 	Feed bool `protobuf:"varint,12,opt,name=feed,proto3" json:"feed,omitempty"`
-	// The price in the page's JSON-LD, microdata or OpenGraph tags.
+	// The price of the page's product, from its markup or as a person reads it.
 	Price bool `protobuf:"varint,13,opt,name=price,proto3" json:"price,omitempty"`
 	// The availability in the same.
 	Stock bool `protobuf:"varint,14,opt,name=stock,proto3" json:"stock,omitempty"`
