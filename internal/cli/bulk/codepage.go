@@ -37,7 +37,7 @@ func (c *codePage) decode(cells []string) error {
 			}
 			continue
 		}
-		if c.state == isUTF8 {
+		if c.state == isUTF8 || c.state == onlyASCII && hasUTF8(cell) {
 			return textfile.ErrEncoding
 		}
 		decoded, err := charmap.Windows1252.NewDecoder().String(cell)
@@ -49,6 +49,12 @@ func (c *codePage) decode(cells []string) error {
 		cells[i] = decoded
 	}
 	return nil
+}
+
+// hasUTF8 finds a cell that is UTF-8 but for a stray byte. It goes by accented letters
+// and punctuation, since other sequences occur in Windows-1252 by chance, as ß” does.
+func hasUTF8(cell string) bool {
+	return strings.ContainsFunc(cell, func(r rune) bool { return r >= 0xa0 && r < 0x180 || r >= '‐' && r <= '€' })
 }
 
 // looksWestern tells real text from what another script becomes when it is read as

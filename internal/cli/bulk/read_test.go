@@ -62,6 +62,7 @@ func TestRead(t *testing.T) {
 		"Windows-1251":     {"a\n\xcc\xee\xf1\xea\xe2\xe0\n\xe4\xe0\n1", []string{"2! the text is neither", "3! the text is neither", "4: a=1"}},
 		"Shift JIS":        {"a\n\x83\x65\x83\x58\n", []string{"2! the text is neither"}},
 		"damaged UTF-8":    {"a\né\n\xc3\n1", []string{"2: a=é", "3! the text is not UTF-8", "4: a=1"}},
+		"a stray byte":     {"a\nRe\xeb Vé\n", []string{"2! the text is not UTF-8"}},
 		"grouped totals":   {"id;n\na;900\nb;1.200\nSumme;2.100\n", []string{"2: id=a n=900", "3: id=b n=1.200", "4! this last row looks like"}},
 		"a title":          {"Stock list\n\na;b\n1;2\n", []string{"1! this line was taken for the header"}},
 		"a padded title":   {"Stock list,\na,b\n1,2\n", []string{"1! this line was taken for the header"}},

@@ -73,7 +73,7 @@ func (s *step) tell(n *peercqv1.Notification, cause ...string) {
 	n.Id = notification.ID(n.Kind, s.def.User, q.Name, append(cause, strconv.FormatUint(s.def.Generation, 16))...)
 	n.Name = q.Name
 	n.Time = timestamppb.New(s.now)
-	n.Url = spec.RedactURL(q.Url)
+	n.Url = spec.ShownURL(q, s.now)
 	n.Labels = q.Labels
 	for _, text := range []*string{&n.Text, &n.Previous, &n.Diff, &n.Report} {
 		n.Truncated = n.Truncated || len(*text) > maxToldBytes

@@ -51,6 +51,16 @@ func Expand(q *peercqv1.QuerySpec, now time.Time) (address, body string, err err
 	return address, body, nil
 }
 
+// ShownURL is the address to give a person: what the query asks for at a time,
+// without its secrets.
+func ShownURL(q *peercqv1.QuerySpec, now time.Time) string {
+	address, _, err := Expand(q, now)
+	if err != nil {
+		address = q.Url
+	}
+	return RedactURL(address)
+}
+
 var startsLikeForm = regexp.MustCompile(`^[\w.%\[\]-]+=`)
 
 func hasFormBody(q *peercqv1.QuerySpec) bool {

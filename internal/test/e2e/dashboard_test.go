@@ -11,6 +11,8 @@ import (
 
 	"github.com/chromedp/chromedp"
 
+	"google.golang.org/protobuf/proto"
+
 	"github.com/peercq/peercq/internal/test/testring"
 	peercqv1 "github.com/peercq/peercq/proto/peercq/v1"
 )
@@ -34,6 +36,7 @@ func TestDashboard(t *testing.T) {
 	d.signIn()
 	d.createAndFollowAPrice()
 	d.editKeepsWhatTheFormLacks()
+	d.editKeepsHowToFetchAndRead()
 	d.watchedTextStaysText()
 	d.subscribeAndPublish()
 	d.readTheInbox()
@@ -138,6 +141,34 @@ func (d dashboardTour) editKeepsWhatTheFormLacks() {
 	if q := got.GetQuery(); err != nil || q.Error != "" || q.Spec.Confirm != 2 || q.Spec.Jq != ".tag" {
 		d.t.Errorf("after editing: %v, %v", q, err)
 	}
+}
+
+func (d dashboardTour) editKeepsHowToFetchAndRead() {
+	proxy := httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+		if r.Header.Get("Proxy-Authorization") == "" {
+			w.WriteHeader(http.StatusProxyAuthRequired)
+		}
+		fmt.Fprint(w, `<html><script id="a">{"tag": "old"}</script><script id="b">{"tag": "new"}</script>`)
+	}))
+	d.t.Cleanup(proxy.Close)
+	want := &peercqv1.QuerySpec{
+		Name: "embedded", Url: proxy.URL + "/{{unix}}", UrlTemplate: true, Xpath: `//*[@id="a"]`, Jq: ".tag", Pretty: true,
+		Proxy: "http://ann:pw@" + proxy.Listener.Addr().String(), AcceptStatus: []int32{404}, Tls: &peercqv1.TlsSpec{Insecure: true},
+	}
+	d.apply(want)
+	d.open("Queries")
+	d.press("a.name", want.Name)
+	d.press("a", "Edit")
+	want.Xpath = `//*[@id="b"]`
+	d.enter("selector", want.Xpath)
+	d.press("button", "Save")
+	d.see("code", want.Xpath)
+	got, err := d.peer.Client().CheckQuery(d.t.Context(), &peercqv1.CheckQueryRequest{Name: want.Name})
+	want.Proxy = strings.Replace(want.Proxy, "ann:pw", "***", 1)
+	if q := got.GetQuery(); err != nil || q.Text != "new" || !proto.Equal(q.Spec, want) {
+		d.t.Errorf("after editing: %v, %v", q, err)
+	}
+	d.peer.Ctl("cq", "rm", want.Name)
 }
 
 func (d dashboardTour) watchedTextStaysText() {

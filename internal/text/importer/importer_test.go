@@ -121,6 +121,7 @@ func TestLineFiltersOnALostLayoutPause(t *testing.T) {
 	const job = "url: https://shop.example/a\nfilter: "
 	for data, want := range map[string]Outcome{
 		job + "[jq: .shop, format-json, grepi: time]": Paused,
+		job + "[css: script, html2text, jq: .shop]":   Imported,
 		job + "[format-json, jq: '.[].n', grep: tea]": Imported,
 		job + "[pretty-xml, grepi: lastBuildDate]":    Paused,
 		job + "[beautify, grepi: nonce]":              Paused,

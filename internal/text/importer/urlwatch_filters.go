@@ -182,8 +182,8 @@ func (c *chain) pattern(f filter, python string, byLine bool) (string, bool) {
 
 func (c *chain) selectJSON(program string) {
 	switch q := c.query; {
-	case q.Css != "" || q.Xpath != "" || c.hasLineSteps():
-		c.pause("jq %q is left out: it can only read the whole source", program)
+	case c.hasLineSteps():
+		c.pause("jq %q is left out: it cannot follow a step that works on lines", program)
 	case q.Jq == "" || q.Jq == ".":
 		q.Jq, q.Raw, c.markup = program, false, false
 	default:

@@ -222,9 +222,9 @@ func (d *draft) requestFromWatch(w watch, global settings) {
 		d.pause("it was fetched with a browser; see with 'peerctl cq try' whether the page works without one")
 	}
 	if w.Proxy != "" && w.Proxy != "no-proxy" {
-		d.note("its proxy is left out: set HTTPS_PROXY for peerd")
+		d.note("its proxy is left out: set the query's proxy, or HTTPS_PROXY for peerd")
 	}
 	if w.IgnoreStatus {
-		d.note("ignore_status_codes is left out%s", errorsAreNoChange)
+		d.note("ignore_status_codes is left out: name the statuses to watch, as in accept_status: [404]")
 	}
 }

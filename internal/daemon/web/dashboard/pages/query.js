@@ -81,6 +81,7 @@ function definition({ spec, origin, product, doubt, owner, executor, placement, 
   const labels = Object.entries(spec.labels);
   return facts([
     ["Item", kind === "text" ? "the page's text" : h("code", {}, selector ? `${kind}: ${selector}` : kind)],
+    ["Then jq", kind !== "jq" && spec.jq && h("code", {}, spec.jq)],
     ["From", origin],
     ["Product", product],
     ["Doubt", doubt && h("strong", {}, doubt)],
