@@ -72,7 +72,10 @@ func TestTheUserMayNameTheMark(t *testing.T) {
 
 func TestADoubtNamesItsCell(t *testing.T) {
 	file := "id;price\na;1.200\n" + strings.Repeat("b;\n", maxRowsAhead) + "c;3,5\n"
-	for row := range DecideNumbers(Read(strings.NewReader(file)), NumberOptions{}) {
+	for row, err := range DecideNumbers(Read(strings.NewReader(file)), NumberOptions{}) {
+		if err != nil {
+			t.Fatal(err)
+		}
 		_, doubt := row.Fields[1].Numeral()
 		if row.Line != 2 || doubt == nil || !strings.HasPrefix(doubt.Error(), `1.200 in the column "price" may be 1200 or 1.200`) {
 			t.Errorf("line %d: %v", row.Line, doubt)
@@ -85,7 +88,10 @@ func TestOnAPipeARowWaitsOnlyUntilItCanBeRead(t *testing.T) {
 	for start, want := range map[string]string{"a,b\n1.125,x\n": "1.125", "a;b\n1.200;x\n3,5;y\n": "1200"} {
 		r, w := io.Pipe()
 		go func() { _, _ = io.WriteString(w, start) }()
-		for row := range DecideNumbers(Read(r), NumberOptions{Live: true}) {
+		for row, err := range DecideNumbers(Read(r), NumberOptions{Live: true}) {
+			if err != nil {
+				t.Fatal(err)
+			}
 			if got, doubt := row.Fields[0].Numeral(); got != want {
 				t.Errorf("%q gives %q, %v", start, got, doubt)
 			}
@@ -96,8 +102,8 @@ func TestOnAPipeARowWaitsOnlyUntilItCanBeRead(t *testing.T) {
 
 func TestWindows1252IsPointedOutOnce(t *testing.T) {
 	var lines []int
-	for row := range Read(strings.NewReader("a\nplain\nS\xe3o\nK\xf6ln\n")) {
-		if row.Note != "" {
+	for row, err := range Read(strings.NewReader("a\nplain\nS\xe3o\nK\xf6ln\n")) {
+		if err != nil || row.Note != "" {
 			lines = append(lines, row.Line)
 		}
 	}
