@@ -76,7 +76,7 @@ func (a *app) targetRemoveCommand() *cobra.Command {
 		Example:           "  peerctl target rm phone",
 		ValidArgsFunction: a.completeTargetName,
 	}
-	force := cmd.Flags().Bool("force", false, "remove it although subscriptions still name it; their deliveries to it then fail")
+	force := cmd.Flags().Bool("force", false, "remove it although subscriptions still name it; their deliveries then wait for a new target of this name")
 	cmd.RunE = a.forEachName("Removed the target %s.", func(ctx context.Context, client peercqv1.PeerCQServiceClient, name string) error {
 		resp, err := client.DeleteTarget(ctx, &peercqv1.DeleteTargetRequest{Name: name, Force: *force})
 		if status.Code(err) == codes.FailedPrecondition {

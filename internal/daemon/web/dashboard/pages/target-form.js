@@ -23,6 +23,8 @@ export async function editTargetPage({ name }, signal) {
 
   async function test() {
     if (!editor.reportValidity()) return;
+    // What an earlier Save found wrong may have been mended since.
+    editor.querySelector(".problem")?.remove();
     fill(result, h("p.loading", {}, "Sending…"));
     try {
       const { target } = await post("targets/test", { draft: targetFrom(valuesOf(editor), original) }, { signal });

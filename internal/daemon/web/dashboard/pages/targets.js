@@ -32,7 +32,7 @@ export function targetsPage(_, signal) {
       await remove(path`targets/${name}`);
     } catch (error) {
       if (error.status !== STILL_NAMED) throw error;
-      if (!(await confirmed(`${name} is in use`, `The ${error.message}. Their deliveries to it will fail.`, "Remove anyway"))) return;
+      if (!(await confirmed(`${name} is in use`, `The ${error.message}. Their notifications will wait, unsent, for a new target of this name.`, "Remove anyway"))) return;
       await remove(path`targets/${name}?force=true`);
     }
     toast(`Removed ${name}.`);
