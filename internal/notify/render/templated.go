@@ -126,6 +126,9 @@ func (f Format) value(n *peercqv1.Notification, value template.Value, around sur
 		return f.block(f.allDetails(n), around)
 	}
 	text := valueText(n, value, f.Limit)
+	if around.inCode && f.escapesFailInCode() {
+		text = strings.Map(fullWidthMark, text)
+	}
 	if text != "" && around.afterOpener && f.hasMarkup() {
 		text = zeroWidthSpace + text
 	}
@@ -137,6 +140,20 @@ func (f Format) value(n *peercqv1.Notification, value template.Value, around sur
 			return f.escapeLines(start)
 		})
 	}
+}
+
+// escapesFailInCode reports whether the dialect escapes by backslashes, which would
+// show between the author's code marks, or by code marks, which would close them.
+func (f Format) escapesFailInCode() bool {
+	return f.Dialect.Writable && strings.ContainsAny(f.Dialect.Escape("*"), "\\`")
+}
+
+// fullWidthMark swaps a mark of Markdown for its look-alike, which needs no escape.
+func fullWidthMark(r rune) rune {
+	if strings.ContainsRune("\\*_~`|<>[]{}#@&", r) {
+		return r - '!' + '！'
+	}
+	return r
 }
 
 // allDetails is the usual body, without its heading and footer.

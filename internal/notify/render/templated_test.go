@@ -29,7 +29,8 @@ func TestATemplatesValuesStayText(t *testing.T) {
 		{CommonMark, "[open]({{.link}})", "", "[open](https://shop.example/a_b?x=1&y=%282%29)"},
 		{CommonMark, "{{.text}}", "a\n===\n- b\n# c", "a\n" + z + "===\n" + z + "- b\n\\# c"},
 		{CommonMark, "Now: {{.details}}!", "*x*", "Now: \n```\n*x*\n```\n!"},
-		{CommonMark, "```\n{{.details}}\n```", "*x*", "```\n\\*x\\*\n```"},
+		{CommonMark, "```\n{{.details}}\n```", "*x*", "```\n＊x＊\n```"},
+		{Discord, "`a {{.text}}` {{.text}}", "`@all", "`a ｀＠all` \\`@" + z + "all"},
 		{BasicHTML, "<b>{{.text}}", "<i>", "&lt;b&gt;&lt;i&gt;"},
 		{HTML, "a\n{{.text}}", "<img src=x>\nb", "a<br>&lt;img src=x&gt;<br>b"},
 	} {
