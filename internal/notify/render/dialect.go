@@ -22,8 +22,6 @@ type Dialect struct {
 	// Break comes between the parts of a message, and Gap between the members
 	// of a digest.
 	Break, Gap string
-	// LineBreak ends a line, if a line feed does not.
-	LineBreak string
 	// Writable says that a template's own text is taken as markup. It is not for a
 	// language in which a slip would cost the message.
 	Writable bool

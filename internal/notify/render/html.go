@@ -15,7 +15,6 @@ var HTML = Dialect{
 	Quote:     htmlQuote,
 	Diff:      htmlDiff,
 	Link:      anchor,
-	LineBreak: "<br>",
 	Gap:       `<hr style="margin:20px 0;border:0;border-top:1px solid #d1d5db">`,
 }
 

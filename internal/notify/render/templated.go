@@ -1,7 +1,6 @@
 package render
 
 import (
-	"cmp"
 	"errors"
 	"fmt"
 	"regexp"
@@ -113,7 +112,11 @@ func (f Format) escapeLines(text string) string {
 			lines[i] = zeroWidthSpace + lines[i]
 		}
 	}
-	return strings.Join(lines, cmp.Or(f.Dialect.LineBreak, "\n"))
+	// Only whole HTML, as in mail and Matrix, has no Break. A line feed ends no line there.
+	if f.Dialect.Break == "" {
+		return strings.Join(lines, "<br>")
+	}
+	return strings.Join(lines, "\n")
 }
 
 func (f Format) hasMarkup() bool { return f.Dialect.Escape("<@a") != "<@a" }
