@@ -43,7 +43,7 @@ func (d dashboardTour) addATarget(hook *hookLog) {
 	d.enter("quiet", "22:00-07:00")
 	d.enter("timezone", "Europe/Oslo")
 	d.enter("webhook_secret", inboxSecret)
-	d.enter("template", `{"say": "{{.nmae}}"}`)
+	d.enter("template", `{"say": "{{.namee}}"}`)
 	d.press("button", "Save")
 	d.see("form .problem", "the nearest is .name")
 	d.enter("template", `{"say": "{{.name}}"}`)
