@@ -23,6 +23,9 @@ linters:
           msg: protocol code takes its time from env.Env, or a seed will not replay
         - pattern: ^rand\.(N|Int|IntN|Int32|Int32N|Int64|Int64N|Uint32|Uint64|Uint64N|Float64|Perm|Shuffle|Read)$
           msg: protocol code takes its randomness from env.Env, or a seed will not replay
+    misspell:
+      ignore-rules:
+        - accessoire # French, in the lists of shops' words
     nolintlint:
       require-explanation: true
       require-specific: true

@@ -118,7 +118,7 @@ func TestExampleQueriesFeedSearchesAndFilters(t *testing.T) {
 	}
 	feed("Old news")
 	site.Set("/cameras/x100", `<p class="price">89</p><p id="details">Used</p>`)
-	home, examples := site.Set("/", ""), filepath.Join("..", "..", "examples", "queries")
+	home, examples := site.Set("/", ""), filepath.Join("..", "..", "..", "examples", "queries")
 	p.Ctl("doc", "subscribe", "-f", filepath.Join(examples, "news-searches.jsonl"))
 	p.Ctl("event", "subscribe", "-f", filepath.Join(examples, "price-filters.jsonl"))
 	for _, name := range []string{"news.yaml", "prices.yaml"} {
