@@ -54,7 +54,7 @@ func TestValuesStayApartFromTheAuthorsText(t *testing.T) {
 func TestMistakesAreNamedWithTheirLine(t *testing.T) {
 	for text, want := range map[string]string{
 		"a\n{{.txet}}":                                      "line 2: there is no field .txet; the nearest is .text",
-		"{{if .value}}{{.namee}}{{end}}":                     "line 1: there is no field .namee",
+		"{{if .value}}{{.namee}}{{end}}":                    "line 1: there is no field .namee",
 		"a\n\n{{.text":                                      "line 3: unclosed action",
 		"{{shout .text}}":                                   `line 1: function "shout" not defined`,
 		"{{_emit .text}}":                                   `line 1: function "_emit" not defined`,
