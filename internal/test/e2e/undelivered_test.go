@@ -59,7 +59,12 @@ func TestWhatTheReleaseLeftPendingIsSuspendedAndSentAfterAnUpgrade(t *testing.T)
 	p := testring.StartReleased(t, 1).Peers[0]
 	p.Ctl("doc", "subscribe", "raft", "raft", "--notify", receiver.url, "--webhook-secret", inboxSecret)
 	inboxPublish(p, "a", "b", "c")
-	receiver.await(t, http.StatusServiceUnavailable, 3)
+	// The release rests a target that keeps failing, so it may not try all three.
+	testring.Eventually(t, func() error {
+		listed := p.Ctl("notify", "list", "--state", "pending", "-o", "json")
+		waiting := strings.Count(listed, "\n") == 3 && strings.Contains(listed, "HTTP 503")
+		return testring.Expect(waiting, "listed %s", listed)
+	})
 	p.Terminate()
 	receiver.answer(http.StatusGone)
 	p.Upgrade()
