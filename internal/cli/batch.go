@@ -177,7 +177,8 @@ func (job bulkJob[T]) sendBatch(ctx context.Context, client peercqv1.PeerCQServi
 				return fmt.Errorf("the peer reports on an item that was not sent: %s", failure.Message)
 			}
 			item := pending[failure.Index]
-			if item.err = status.Error(codes.Code(failure.Code), failure.Message); errcode.Retryable(item.err) {
+			item.err = status.Error(codes.Code(failure.Code), failure.Message)
+			if errcode.Retryable(item.err) {
 				again = append(again, item)
 			}
 		}

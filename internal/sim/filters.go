@@ -21,7 +21,8 @@ func (p *Peer) SubscribeFilters(filters map[string]string, done func(error)) {
 	subs := make([]skipgossip.Subscription, len(filters))
 	for i, name := range slices.Sorted(maps.Keys(filters)) {
 		var err error
-		if subs[i], err = skipgossip.NewSubscription(name, filters[name], &inboxpb.Destination{User: FilterUser, Inbox: target.DefaultInbox}); err != nil {
+		subs[i], err = skipgossip.NewSubscription(name, filters[name], &inboxpb.Destination{User: FilterUser, Inbox: target.DefaultInbox})
+		if err != nil {
 			done(err)
 			return
 		}

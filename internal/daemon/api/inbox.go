@@ -37,7 +37,8 @@ func parseSubscriber(ctx context.Context, sub subscriber, known named.Set) (*inb
 
 // onInbox runs start on the loop for one of the caller's inboxes.
 func onInbox[T any](ctx context.Context, s *Server, name string, start func(at keyspace.ID, done func(T, error))) (value T, err error) {
-	if name, err = target.InboxName(name); err != nil {
+	name, err = target.InboxName(name)
+	if err != nil {
 		return value, err
 	}
 	return await(ctx, s, func(done func(T, error)) { start(inbox.Position(auth.CallerFrom(ctx).User, name), done) })

@@ -38,7 +38,8 @@ func Cut(s string, limit int, size func(rune) int) string {
 			end = i
 		}
 		room -= size(r)
-		if limit -= size(r); limit < 0 {
+		limit -= size(r)
+		if limit < 0 {
 			return s[:end] + Ellipsis
 		}
 	}

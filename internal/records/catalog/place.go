@@ -28,7 +28,8 @@ func (c *Catalog) enqueue(n shardName, op operation) {
 		op.done(status.Error(codes.Aborted, "too many changes to this name at once; try again"))
 		return
 	}
-	if c.busy[n] = append(c.busy[n], op); len(c.busy[n]) == 1 {
+	c.busy[n] = append(c.busy[n], op)
+	if len(c.busy[n]) == 1 {
 		c.runNext(n)
 	}
 }
