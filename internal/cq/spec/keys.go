@@ -44,6 +44,8 @@ var parts = map[protoreflect.Name]Part{
 	"accept_status": Request,
 	"url_template":  Request,
 
+	"render": Request,
+
 	"css":     Item,
 	"xpath":   Item,
 	"jq":      Item,

@@ -612,7 +612,9 @@ type Observation struct {
 	Origin string `protobuf:"bytes,10,opt,name=origin,proto3" json:"origin,omitempty"`
 	Doubt  string `protobuf:"bytes,11,opt,name=doubt,proto3" json:"doubt,omitempty"`
 	// The identity of the product that a price or a stock is of. Only the reader understands it.
-	Product       string `protobuf:"bytes,12,opt,name=product,proto3" json:"product,omitempty"`
+	Product string `protobuf:"bytes,12,opt,name=product,proto3" json:"product,omitempty"`
+	// A picture of the page, as JPEG. It makes no observation news.
+	Screenshot    []byte `protobuf:"bytes,30,opt,name=screenshot,proto3" json:"screenshot,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -715,6 +717,13 @@ func (x *Observation) GetProduct() string {
 		return x.Product
 	}
 	return ""
+}
+
+func (x *Observation) GetScreenshot() []byte {
+	if x != nil {
+		return x.Screenshot
+	}
+	return nil
 }
 
 // FeedEntry is one entry of a feed.
@@ -1570,9 +1579,10 @@ type VersionRequest struct {
 	// Zero means the newest.
 	Version uint64 `protobuf:"varint,3,opt,name=version,proto3" json:"version,omitempty"`
 	// Asks for the text before that one instead.
-	Preceding     bool `protobuf:"varint,4,opt,name=preceding,proto3" json:"preceding,omitempty"`
-	unknownFields protoimpl.UnknownFields
-	sizeCache     protoimpl.SizeCache
+	Preceding      bool `protobuf:"varint,4,opt,name=preceding,proto3" json:"preceding,omitempty"`
+	WithScreenshot bool `protobuf:"varint,10,opt,name=with_screenshot,json=withScreenshot,proto3" json:"with_screenshot,omitempty"`
+	unknownFields  protoimpl.UnknownFields
+	sizeCache      protoimpl.SizeCache
 }
 
 func (x *VersionRequest) Reset() {
@@ -1629,6 +1639,13 @@ func (x *VersionRequest) GetVersion() uint64 {
 func (x *VersionRequest) GetPreceding() bool {
 	if x != nil {
 		return x.Preceding
+	}
+	return false
+}
+
+func (x *VersionRequest) GetWithScreenshot() bool {
+	if x != nil {
+		return x.WithScreenshot
 	}
 	return false
 }
@@ -1725,7 +1742,7 @@ const file_peercq_cq_v1_peer_proto_rawDesc = "" +
 	"\x05rules\x18\t \x01(\rR\x05rules\x12\x18\n" +
 	"\acompare\x18\n" +
 	" \x01(\bR\acompare\x12\x18\n" +
-	"\aproduct\x18\r \x01(\tR\aproduct\"\xd7\x02\n" +
+	"\aproduct\x18\r \x01(\tR\aproduct\"\xf7\x02\n" +
 	"\vObservation\x12\x14\n" +
 	"\x05error\x18\x01 \x01(\tR\x05error\x12\x12\n" +
 	"\x04text\x18\x02 \x01(\tR\x04text\x12\x19\n" +
@@ -1737,7 +1754,10 @@ const file_peercq_cq_v1_peer_proto_rawDesc = "" +
 	"\x06origin\x18\n" +
 	" \x01(\tR\x06origin\x12\x14\n" +
 	"\x05doubt\x18\v \x01(\tR\x05doubt\x12\x18\n" +
-	"\aproduct\x18\f \x01(\tR\aproductB\b\n" +
+	"\aproduct\x18\f \x01(\tR\aproduct\x12\x1e\n" +
+	"\n" +
+	"screenshot\x18\x1e \x01(\fR\n" +
+	"screenshotB\b\n" +
 	"\x06_value\"\xaf\x01\n" +
 	"\tFeedEntry\x12\x0e\n" +
 	"\x02id\x18\x01 \x01(\tR\x02id\x12\x14\n" +
@@ -1805,12 +1825,14 @@ const file_peercq_cq_v1_peer_proto_rawDesc = "" +
 	"\rwithout_diffs\x18\x05 \x01(\bR\fwithoutDiffs\"]\n" +
 	"\x0fHistoryResponse\x126\n" +
 	"\aentries\x18\x01 \x03(\v2\x1c.peercq.v1.QueryHistoryEntryR\aentries\x12\x12\n" +
-	"\x04next\x18\x02 \x01(\x04R\x04next\"p\n" +
+	"\x04next\x18\x02 \x01(\x04R\x04next\"\x99\x01\n" +
 	"\x0eVersionRequest\x12\x12\n" +
 	"\x04user\x18\x01 \x01(\tR\x04user\x12\x12\n" +
 	"\x04name\x18\x02 \x01(\tR\x04name\x12\x18\n" +
 	"\aversion\x18\x03 \x01(\x04R\aversion\x12\x1c\n" +
-	"\tpreceding\x18\x04 \x01(\bR\tpreceding\"D\n" +
+	"\tpreceding\x18\x04 \x01(\bR\tpreceding\x12'\n" +
+	"\x0fwith_screenshot\x18\n" +
+	" \x01(\bR\x0ewithScreenshot\"D\n" +
 	"\x0fVersionResponse\x121\n" +
 	"\aversion\x18\x01 \x01(\v2\x17.peercq.v1.QueryVersionR\aversion*\x82\x01\n" +
 	"\x06Action\x12\x16\n" +

@@ -749,6 +749,68 @@ func (x *Undo) GetPrevious() []byte {
 	return nil
 }
 
+// Screenshot is the picture of the page that gave one entry of a history.
+type Screenshot struct {
+	state   protoimpl.MessageState `protogen:"open.v1"`
+	Version uint64                 `protobuf:"varint,1,opt,name=version,proto3" json:"version,omitempty"`
+	// A hash of that entry's text.
+	Base          uint64 `protobuf:"fixed64,2,opt,name=base,proto3" json:"base,omitempty"`
+	Jpeg          []byte `protobuf:"bytes,3,opt,name=jpeg,proto3" json:"jpeg,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Screenshot) Reset() {
+	*x = Screenshot{}
+	mi := &file_peercq_cq_v1_record_proto_msgTypes[5]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Screenshot) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Screenshot) ProtoMessage() {}
+
+func (x *Screenshot) ProtoReflect() protoreflect.Message {
+	mi := &file_peercq_cq_v1_record_proto_msgTypes[5]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Screenshot.ProtoReflect.Descriptor instead.
+func (*Screenshot) Descriptor() ([]byte, []int) {
+	return file_peercq_cq_v1_record_proto_rawDescGZIP(), []int{5}
+}
+
+func (x *Screenshot) GetVersion() uint64 {
+	if x != nil {
+		return x.Version
+	}
+	return 0
+}
+
+func (x *Screenshot) GetBase() uint64 {
+	if x != nil {
+		return x.Base
+	}
+	return 0
+}
+
+func (x *Screenshot) GetJpeg() []byte {
+	if x != nil {
+		return x.Jpeg
+	}
+	return nil
+}
+
 // Command is a user's latest pause or resume. Of two copies of a State the one
 // with more amendments wins, but of two Commands the later.
 type Command struct {
@@ -764,7 +826,7 @@ type Command struct {
 
 func (x *Command) Reset() {
 	*x = Command{}
-	mi := &file_peercq_cq_v1_record_proto_msgTypes[5]
+	mi := &file_peercq_cq_v1_record_proto_msgTypes[6]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -776,7 +838,7 @@ func (x *Command) String() string {
 func (*Command) ProtoMessage() {}
 
 func (x *Command) ProtoReflect() protoreflect.Message {
-	mi := &file_peercq_cq_v1_record_proto_msgTypes[5]
+	mi := &file_peercq_cq_v1_record_proto_msgTypes[6]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -789,7 +851,7 @@ func (x *Command) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Command.ProtoReflect.Descriptor instead.
 func (*Command) Descriptor() ([]byte, []int) {
-	return file_peercq_cq_v1_record_proto_rawDescGZIP(), []int{5}
+	return file_peercq_cq_v1_record_proto_rawDescGZIP(), []int{6}
 }
 
 func (x *Command) GetLineage() uint64 {
@@ -827,7 +889,7 @@ type Outgoing struct {
 
 func (x *Outgoing) Reset() {
 	*x = Outgoing{}
-	mi := &file_peercq_cq_v1_record_proto_msgTypes[6]
+	mi := &file_peercq_cq_v1_record_proto_msgTypes[7]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -839,7 +901,7 @@ func (x *Outgoing) String() string {
 func (*Outgoing) ProtoMessage() {}
 
 func (x *Outgoing) ProtoReflect() protoreflect.Message {
-	mi := &file_peercq_cq_v1_record_proto_msgTypes[6]
+	mi := &file_peercq_cq_v1_record_proto_msgTypes[7]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -852,7 +914,7 @@ func (x *Outgoing) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Outgoing.ProtoReflect.Descriptor instead.
 func (*Outgoing) Descriptor() ([]byte, []int) {
-	return file_peercq_cq_v1_record_proto_rawDescGZIP(), []int{6}
+	return file_peercq_cq_v1_record_proto_rawDescGZIP(), []int{7}
 }
 
 func (x *Outgoing) GetTo() *inboxpb.Destination {
@@ -967,7 +1029,12 @@ const file_peercq_cq_v1_record_proto_rawDesc = "" +
 	"\x04Undo\x12\x18\n" +
 	"\aversion\x18\x01 \x01(\x04R\aversion\x12\x12\n" +
 	"\x04base\x18\x02 \x01(\x06R\x04base\x12\x1a\n" +
-	"\bprevious\x18\x03 \x01(\fR\bprevious\"\\\n" +
+	"\bprevious\x18\x03 \x01(\fR\bprevious\"N\n" +
+	"\n" +
+	"Screenshot\x12\x18\n" +
+	"\aversion\x18\x01 \x01(\x04R\aversion\x12\x12\n" +
+	"\x04base\x18\x02 \x01(\x06R\x04base\x12\x12\n" +
+	"\x04jpeg\x18\x03 \x01(\fR\x04jpeg\"\\\n" +
 	"\aCommand\x12\x18\n" +
 	"\alineage\x18\x01 \x01(\x06R\alineage\x12\x16\n" +
 	"\x06paused\x18\x02 \x01(\bR\x06paused\x12\x1f\n" +
@@ -990,32 +1057,33 @@ func file_peercq_cq_v1_record_proto_rawDescGZIP() []byte {
 	return file_peercq_cq_v1_record_proto_rawDescData
 }
 
-var file_peercq_cq_v1_record_proto_msgTypes = make([]protoimpl.MessageInfo, 7)
+var file_peercq_cq_v1_record_proto_msgTypes = make([]protoimpl.MessageInfo, 8)
 var file_peercq_cq_v1_record_proto_goTypes = []any{
 	(*Definition)(nil),            // 0: peercq.cq.v1.Definition
 	(*State)(nil),                 // 1: peercq.cq.v1.State
 	(*Reading)(nil),               // 2: peercq.cq.v1.Reading
 	(*Baseline)(nil),              // 3: peercq.cq.v1.Baseline
 	(*Undo)(nil),                  // 4: peercq.cq.v1.Undo
-	(*Command)(nil),               // 5: peercq.cq.v1.Command
-	(*Outgoing)(nil),              // 6: peercq.cq.v1.Outgoing
-	(*v1.QuerySpec)(nil),          // 7: peercq.v1.QuerySpec
-	(*timestamppb.Timestamp)(nil), // 8: google.protobuf.Timestamp
-	(*inboxpb.Destination)(nil),   // 9: peercq.inbox.v1.Destination
-	(*v1.Notification)(nil),       // 10: peercq.v1.Notification
+	(*Screenshot)(nil),            // 5: peercq.cq.v1.Screenshot
+	(*Command)(nil),               // 6: peercq.cq.v1.Command
+	(*Outgoing)(nil),              // 7: peercq.cq.v1.Outgoing
+	(*v1.QuerySpec)(nil),          // 8: peercq.v1.QuerySpec
+	(*timestamppb.Timestamp)(nil), // 9: google.protobuf.Timestamp
+	(*inboxpb.Destination)(nil),   // 10: peercq.inbox.v1.Destination
+	(*v1.Notification)(nil),       // 11: peercq.v1.Notification
 }
 var file_peercq_cq_v1_record_proto_depIdxs = []int32{
-	7,  // 0: peercq.cq.v1.Definition.spec:type_name -> peercq.v1.QuerySpec
-	8,  // 1: peercq.cq.v1.Definition.created:type_name -> google.protobuf.Timestamp
-	7,  // 2: peercq.cq.v1.Definition.sealed:type_name -> peercq.v1.QuerySpec
-	8,  // 3: peercq.cq.v1.State.last_change:type_name -> google.protobuf.Timestamp
-	8,  // 4: peercq.cq.v1.State.last_check:type_name -> google.protobuf.Timestamp
+	8,  // 0: peercq.cq.v1.Definition.spec:type_name -> peercq.v1.QuerySpec
+	9,  // 1: peercq.cq.v1.Definition.created:type_name -> google.protobuf.Timestamp
+	8,  // 2: peercq.cq.v1.Definition.sealed:type_name -> peercq.v1.QuerySpec
+	9,  // 3: peercq.cq.v1.State.last_change:type_name -> google.protobuf.Timestamp
+	9,  // 4: peercq.cq.v1.State.last_check:type_name -> google.protobuf.Timestamp
 	2,  // 5: peercq.cq.v1.State.reading:type_name -> peercq.cq.v1.Reading
-	8,  // 6: peercq.cq.v1.Reading.compare_until:type_name -> google.protobuf.Timestamp
+	9,  // 6: peercq.cq.v1.Reading.compare_until:type_name -> google.protobuf.Timestamp
 	3,  // 7: peercq.cq.v1.Reading.other:type_name -> peercq.cq.v1.Baseline
-	8,  // 8: peercq.cq.v1.Baseline.settled_at:type_name -> google.protobuf.Timestamp
-	9,  // 9: peercq.cq.v1.Outgoing.to:type_name -> peercq.inbox.v1.Destination
-	10, // 10: peercq.cq.v1.Outgoing.notifications:type_name -> peercq.v1.Notification
+	9,  // 8: peercq.cq.v1.Baseline.settled_at:type_name -> google.protobuf.Timestamp
+	10, // 9: peercq.cq.v1.Outgoing.to:type_name -> peercq.inbox.v1.Destination
+	11, // 10: peercq.cq.v1.Outgoing.notifications:type_name -> peercq.v1.Notification
 	11, // [11:11] is the sub-list for method output_type
 	11, // [11:11] is the sub-list for method input_type
 	11, // [11:11] is the sub-list for extension type_name
@@ -1036,7 +1104,7 @@ func file_peercq_cq_v1_record_proto_init() {
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_peercq_cq_v1_record_proto_rawDesc), len(file_peercq_cq_v1_record_proto_rawDesc)),
 			NumEnums:      0,
-			NumMessages:   7,
+			NumMessages:   8,
 			NumExtensions: 0,
 			NumServices:   0,
 		},

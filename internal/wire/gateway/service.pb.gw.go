@@ -412,6 +412,8 @@ func local_request_PeerCQService_ListQueryHistory_0(ctx context.Context, marshal
 	return msg, metadata, err
 }
 
+var filter_PeerCQService_GetQueryVersion_0 = &utilities.DoubleArray{Encoding: map[string]int{"name": 0, "version": 1}, Base: []int{1, 1, 2, 0, 0}, Check: []int{0, 1, 1, 2, 3}}
+
 func request_PeerCQService_GetQueryVersion_0(ctx context.Context, marshaler runtime.Marshaler, client extPeercqv1.PeerCQServiceClient, req *http.Request, pathParams map[string]string) (proto.Message, runtime.ServerMetadata, error) {
 	var (
 		protoReq extPeercqv1.GetQueryVersionRequest
@@ -433,6 +435,12 @@ func request_PeerCQService_GetQueryVersion_0(ctx context.Context, marshaler runt
 	protoReq.Version, err = runtime.Uint64(val)
 	if err != nil {
 		return nil, metadata, status.Errorf(codes.InvalidArgument, "type mismatch, parameter: %s, error: %v", "version", err)
+	}
+	if err := req.ParseForm(); err != nil {
+		return nil, metadata, status.Errorf(codes.InvalidArgument, "%v", err)
+	}
+	if err := runtime.PopulateQueryParameters(&protoReq, req.Form, filter_PeerCQService_GetQueryVersion_0); err != nil {
+		return nil, metadata, status.Errorf(codes.InvalidArgument, "%v", err)
 	}
 	if req.Body != nil {
 		_, _ = io.Copy(io.Discard, req.Body)
@@ -462,6 +470,12 @@ func local_request_PeerCQService_GetQueryVersion_0(ctx context.Context, marshale
 	protoReq.Version, err = runtime.Uint64(val)
 	if err != nil {
 		return nil, metadata, status.Errorf(codes.InvalidArgument, "type mismatch, parameter: %s, error: %v", "version", err)
+	}
+	if err := req.ParseForm(); err != nil {
+		return nil, metadata, status.Errorf(codes.InvalidArgument, "%v", err)
+	}
+	if err := runtime.PopulateQueryParameters(&protoReq, req.Form, filter_PeerCQService_GetQueryVersion_0); err != nil {
+		return nil, metadata, status.Errorf(codes.InvalidArgument, "%v", err)
 	}
 	msg, err := server.GetQueryVersion(ctx, &protoReq)
 	return msg, metadata, err

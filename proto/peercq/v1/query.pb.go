@@ -46,6 +46,8 @@ type QuerySpec struct {
 	AcceptStatus []int32 `protobuf:"varint,40,rep,packed,name=accept_status,json=acceptStatus,proto3" json:"accept_status,omitempty"`
 	// Fills in {{date "2006-01-02"}} and {{unix}} in url and body at each check.
 	UrlTemplate bool `protobuf:"varint,41,opt,name=url_template,json=urlTemplate,proto3" json:"url_template,omitempty"`
+	// Loads the page in a browser. In a query file, "render: true" stands for an empty one.
+	Render *RenderSpec `protobuf:"bytes,60,opt,name=render,proto3" json:"render,omitempty"`
 	// At most one of css, xpath, jq, csv, feed, price, stock and raw selects the
 	// item, but jq may follow css or xpath. With none, the item is the page's
 	// visible text.
@@ -207,6 +209,13 @@ func (x *QuerySpec) GetUrlTemplate() bool {
 		return x.UrlTemplate
 	}
 	return false
+}
+
+func (x *QuerySpec) GetRender() *RenderSpec {
+	if x != nil {
+		return x.Render
+	}
+	return nil
 }
 
 func (x *QuerySpec) GetCss() string {
@@ -506,6 +515,266 @@ func (x *TlsSpec) GetInsecure() bool {
 	return false
 }
 
+// RenderSpec says what a browser does with a page before it is read.
+type RenderSpec struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// A CSS selector of an element that appears once the page is drawn.
+	WaitFor string `protobuf:"bytes,1,opt,name=wait_for,json=waitFor,proto3" json:"wait_for,omitempty"`
+	// A pause after the steps.
+	Wait string `protobuf:"bytes,2,opt,name=wait,proto3" json:"wait,omitempty"`
+	// The window's size in pixels; "1280x800" by default.
+	Viewport string `protobuf:"bytes,3,opt,name=viewport,proto3" json:"viewport,omitempty"`
+	// Keeps a picture of the page with each stored version.
+	Screenshot    bool          `protobuf:"varint,4,opt,name=screenshot,proto3" json:"screenshot,omitempty"`
+	Steps         []*RenderStep `protobuf:"bytes,5,rep,name=steps,proto3" json:"steps,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *RenderSpec) Reset() {
+	*x = RenderSpec{}
+	mi := &file_peercq_v1_query_proto_msgTypes[2]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *RenderSpec) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*RenderSpec) ProtoMessage() {}
+
+func (x *RenderSpec) ProtoReflect() protoreflect.Message {
+	mi := &file_peercq_v1_query_proto_msgTypes[2]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use RenderSpec.ProtoReflect.Descriptor instead.
+func (*RenderSpec) Descriptor() ([]byte, []int) {
+	return file_peercq_v1_query_proto_rawDescGZIP(), []int{2}
+}
+
+func (x *RenderSpec) GetWaitFor() string {
+	if x != nil {
+		return x.WaitFor
+	}
+	return ""
+}
+
+func (x *RenderSpec) GetWait() string {
+	if x != nil {
+		return x.Wait
+	}
+	return ""
+}
+
+func (x *RenderSpec) GetViewport() string {
+	if x != nil {
+		return x.Viewport
+	}
+	return ""
+}
+
+func (x *RenderSpec) GetScreenshot() bool {
+	if x != nil {
+		return x.Screenshot
+	}
+	return false
+}
+
+func (x *RenderSpec) GetSteps() []*RenderStep {
+	if x != nil {
+		return x.Steps
+	}
+	return nil
+}
+
+// RenderStep is one action in a page. It has exactly one key besides optional.
+// A step waits for the element that its CSS selector names.
+type RenderStep struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	Click string                 `protobuf:"bytes,1,opt,name=click,proto3" json:"click,omitempty"`
+	// Types into a field. The value is a secret.
+	Fill *RenderField `protobuf:"bytes,2,opt,name=fill,proto3" json:"fill,omitempty"`
+	// Chooses an option, by its value or its text.
+	Select *RenderField `protobuf:"bytes,3,opt,name=select,proto3" json:"select,omitempty"`
+	// A key, such as "Enter", "Escape" or "a".
+	Press string `protobuf:"bytes,4,opt,name=press,proto3" json:"press,omitempty"`
+	// "bottom", "top", a number of pixels, or a CSS selector.
+	Scroll string `protobuf:"bytes,5,opt,name=scroll,proto3" json:"scroll,omitempty"`
+	// A URL, which may be relative to the page.
+	Goto    string `protobuf:"bytes,6,opt,name=goto,proto3" json:"goto,omitempty"`
+	WaitFor string `protobuf:"bytes,7,opt,name=wait_for,json=waitFor,proto3" json:"wait_for,omitempty"`
+	// JavaScript. A promise is waited for.
+	Eval string `protobuf:"bytes,8,opt,name=eval,proto3" json:"eval,omitempty"`
+	// A pause.
+	Wait string `protobuf:"bytes,9,opt,name=wait,proto3" json:"wait,omitempty"`
+	// Skips the step if the drawn page lacks its element, as it may a cookie banner.
+	Optional      bool `protobuf:"varint,10,opt,name=optional,proto3" json:"optional,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *RenderStep) Reset() {
+	*x = RenderStep{}
+	mi := &file_peercq_v1_query_proto_msgTypes[3]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *RenderStep) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*RenderStep) ProtoMessage() {}
+
+func (x *RenderStep) ProtoReflect() protoreflect.Message {
+	mi := &file_peercq_v1_query_proto_msgTypes[3]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use RenderStep.ProtoReflect.Descriptor instead.
+func (*RenderStep) Descriptor() ([]byte, []int) {
+	return file_peercq_v1_query_proto_rawDescGZIP(), []int{3}
+}
+
+func (x *RenderStep) GetClick() string {
+	if x != nil {
+		return x.Click
+	}
+	return ""
+}
+
+func (x *RenderStep) GetFill() *RenderField {
+	if x != nil {
+		return x.Fill
+	}
+	return nil
+}
+
+func (x *RenderStep) GetSelect() *RenderField {
+	if x != nil {
+		return x.Select
+	}
+	return nil
+}
+
+func (x *RenderStep) GetPress() string {
+	if x != nil {
+		return x.Press
+	}
+	return ""
+}
+
+func (x *RenderStep) GetScroll() string {
+	if x != nil {
+		return x.Scroll
+	}
+	return ""
+}
+
+func (x *RenderStep) GetGoto() string {
+	if x != nil {
+		return x.Goto
+	}
+	return ""
+}
+
+func (x *RenderStep) GetWaitFor() string {
+	if x != nil {
+		return x.WaitFor
+	}
+	return ""
+}
+
+func (x *RenderStep) GetEval() string {
+	if x != nil {
+		return x.Eval
+	}
+	return ""
+}
+
+func (x *RenderStep) GetWait() string {
+	if x != nil {
+		return x.Wait
+	}
+	return ""
+}
+
+func (x *RenderStep) GetOptional() bool {
+	if x != nil {
+		return x.Optional
+	}
+	return false
+}
+
+// RenderField names a field of a form, and a value for it.
+type RenderField struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	Css           string                 `protobuf:"bytes,1,opt,name=css,proto3" json:"css,omitempty"`
+	Value         string                 `protobuf:"bytes,2,opt,name=value,proto3" json:"value,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *RenderField) Reset() {
+	*x = RenderField{}
+	mi := &file_peercq_v1_query_proto_msgTypes[4]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *RenderField) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*RenderField) ProtoMessage() {}
+
+func (x *RenderField) ProtoReflect() protoreflect.Message {
+	mi := &file_peercq_v1_query_proto_msgTypes[4]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use RenderField.ProtoReflect.Descriptor instead.
+func (*RenderField) Descriptor() ([]byte, []int) {
+	return file_peercq_v1_query_proto_rawDescGZIP(), []int{4}
+}
+
+func (x *RenderField) GetCss() string {
+	if x != nil {
+		return x.Css
+	}
+	return ""
+}
+
+func (x *RenderField) GetValue() string {
+	if x != nil {
+		return x.Value
+	}
+	return ""
+}
+
 // CsvItem selects one column of the rows that have the given cells.
 type CsvItem struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
@@ -517,7 +786,7 @@ type CsvItem struct {
 
 func (x *CsvItem) Reset() {
 	*x = CsvItem{}
-	mi := &file_peercq_v1_query_proto_msgTypes[2]
+	mi := &file_peercq_v1_query_proto_msgTypes[5]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -529,7 +798,7 @@ func (x *CsvItem) String() string {
 func (*CsvItem) ProtoMessage() {}
 
 func (x *CsvItem) ProtoReflect() protoreflect.Message {
-	mi := &file_peercq_v1_query_proto_msgTypes[2]
+	mi := &file_peercq_v1_query_proto_msgTypes[5]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -542,7 +811,7 @@ func (x *CsvItem) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use CsvItem.ProtoReflect.Descriptor instead.
 func (*CsvItem) Descriptor() ([]byte, []int) {
-	return file_peercq_v1_query_proto_rawDescGZIP(), []int{2}
+	return file_peercq_v1_query_proto_rawDescGZIP(), []int{5}
 }
 
 func (x *CsvItem) GetColumn() string {
@@ -571,7 +840,7 @@ type Replacement struct {
 
 func (x *Replacement) Reset() {
 	*x = Replacement{}
-	mi := &file_peercq_v1_query_proto_msgTypes[3]
+	mi := &file_peercq_v1_query_proto_msgTypes[6]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -583,7 +852,7 @@ func (x *Replacement) String() string {
 func (*Replacement) ProtoMessage() {}
 
 func (x *Replacement) ProtoReflect() protoreflect.Message {
-	mi := &file_peercq_v1_query_proto_msgTypes[3]
+	mi := &file_peercq_v1_query_proto_msgTypes[6]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -596,7 +865,7 @@ func (x *Replacement) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Replacement.ProtoReflect.Descriptor instead.
 func (*Replacement) Descriptor() ([]byte, []int) {
-	return file_peercq_v1_query_proto_rawDescGZIP(), []int{3}
+	return file_peercq_v1_query_proto_rawDescGZIP(), []int{6}
 }
 
 func (x *Replacement) GetPattern() string {
@@ -637,7 +906,7 @@ type ReportSpec struct {
 
 func (x *ReportSpec) Reset() {
 	*x = ReportSpec{}
-	mi := &file_peercq_v1_query_proto_msgTypes[4]
+	mi := &file_peercq_v1_query_proto_msgTypes[7]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -649,7 +918,7 @@ func (x *ReportSpec) String() string {
 func (*ReportSpec) ProtoMessage() {}
 
 func (x *ReportSpec) ProtoReflect() protoreflect.Message {
-	mi := &file_peercq_v1_query_proto_msgTypes[4]
+	mi := &file_peercq_v1_query_proto_msgTypes[7]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -662,7 +931,7 @@ func (x *ReportSpec) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ReportSpec.ProtoReflect.Descriptor instead.
 func (*ReportSpec) Descriptor() ([]byte, []int) {
-	return file_peercq_v1_query_proto_rawDescGZIP(), []int{4}
+	return file_peercq_v1_query_proto_rawDescGZIP(), []int{7}
 }
 
 func (x *ReportSpec) GetUrl() string {
@@ -773,7 +1042,7 @@ type StopSpec struct {
 
 func (x *StopSpec) Reset() {
 	*x = StopSpec{}
-	mi := &file_peercq_v1_query_proto_msgTypes[5]
+	mi := &file_peercq_v1_query_proto_msgTypes[8]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -785,7 +1054,7 @@ func (x *StopSpec) String() string {
 func (*StopSpec) ProtoMessage() {}
 
 func (x *StopSpec) ProtoReflect() protoreflect.Message {
-	mi := &file_peercq_v1_query_proto_msgTypes[5]
+	mi := &file_peercq_v1_query_proto_msgTypes[8]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -798,7 +1067,7 @@ func (x *StopSpec) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use StopSpec.ProtoReflect.Descriptor instead.
 func (*StopSpec) Descriptor() ([]byte, []int) {
-	return file_peercq_v1_query_proto_rawDescGZIP(), []int{5}
+	return file_peercq_v1_query_proto_rawDescGZIP(), []int{8}
 }
 
 func (x *StopSpec) GetAfter() string {
@@ -893,7 +1162,7 @@ type Query struct {
 
 func (x *Query) Reset() {
 	*x = Query{}
-	mi := &file_peercq_v1_query_proto_msgTypes[6]
+	mi := &file_peercq_v1_query_proto_msgTypes[9]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -905,7 +1174,7 @@ func (x *Query) String() string {
 func (*Query) ProtoMessage() {}
 
 func (x *Query) ProtoReflect() protoreflect.Message {
-	mi := &file_peercq_v1_query_proto_msgTypes[6]
+	mi := &file_peercq_v1_query_proto_msgTypes[9]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -918,7 +1187,7 @@ func (x *Query) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Query.ProtoReflect.Descriptor instead.
 func (*Query) Descriptor() ([]byte, []int) {
-	return file_peercq_v1_query_proto_rawDescGZIP(), []int{6}
+	return file_peercq_v1_query_proto_rawDescGZIP(), []int{9}
 }
 
 func (x *Query) GetName() string {
@@ -1131,7 +1400,7 @@ type QueryPlacement struct {
 
 func (x *QueryPlacement) Reset() {
 	*x = QueryPlacement{}
-	mi := &file_peercq_v1_query_proto_msgTypes[7]
+	mi := &file_peercq_v1_query_proto_msgTypes[10]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1143,7 +1412,7 @@ func (x *QueryPlacement) String() string {
 func (*QueryPlacement) ProtoMessage() {}
 
 func (x *QueryPlacement) ProtoReflect() protoreflect.Message {
-	mi := &file_peercq_v1_query_proto_msgTypes[7]
+	mi := &file_peercq_v1_query_proto_msgTypes[10]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1156,7 +1425,7 @@ func (x *QueryPlacement) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use QueryPlacement.ProtoReflect.Descriptor instead.
 func (*QueryPlacement) Descriptor() ([]byte, []int) {
-	return file_peercq_v1_query_proto_rawDescGZIP(), []int{7}
+	return file_peercq_v1_query_proto_rawDescGZIP(), []int{10}
 }
 
 func (x *QueryPlacement) GetReason() string {
@@ -1200,7 +1469,7 @@ type PlacementCandidate struct {
 
 func (x *PlacementCandidate) Reset() {
 	*x = PlacementCandidate{}
-	mi := &file_peercq_v1_query_proto_msgTypes[8]
+	mi := &file_peercq_v1_query_proto_msgTypes[11]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1212,7 +1481,7 @@ func (x *PlacementCandidate) String() string {
 func (*PlacementCandidate) ProtoMessage() {}
 
 func (x *PlacementCandidate) ProtoReflect() protoreflect.Message {
-	mi := &file_peercq_v1_query_proto_msgTypes[8]
+	mi := &file_peercq_v1_query_proto_msgTypes[11]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1225,7 +1494,7 @@ func (x *PlacementCandidate) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use PlacementCandidate.ProtoReflect.Descriptor instead.
 func (*PlacementCandidate) Descriptor() ([]byte, []int) {
-	return file_peercq_v1_query_proto_rawDescGZIP(), []int{8}
+	return file_peercq_v1_query_proto_rawDescGZIP(), []int{11}
 }
 
 func (x *PlacementCandidate) GetAddress() string {
@@ -1299,14 +1568,16 @@ type QueryHistoryEntry struct {
 	TextTruncated bool `protobuf:"varint,9,opt,name=text_truncated,json=textTruncated,proto3" json:"text_truncated,omitempty"`
 	DiffTruncated bool `protobuf:"varint,10,opt,name=diff_truncated,json=diffTruncated,proto3" json:"diff_truncated,omitempty"`
 	// The bytes of the whole text; zero if they are not known.
-	Size          uint32 `protobuf:"varint,11,opt,name=size,proto3" json:"size,omitempty"`
+	Size uint32 `protobuf:"varint,11,opt,name=size,proto3" json:"size,omitempty"`
+	// Whether a picture of the page is kept with it. GetQueryVersion gives that.
+	HasScreenshot bool `protobuf:"varint,20,opt,name=has_screenshot,json=hasScreenshot,proto3" json:"has_screenshot,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
 
 func (x *QueryHistoryEntry) Reset() {
 	*x = QueryHistoryEntry{}
-	mi := &file_peercq_v1_query_proto_msgTypes[9]
+	mi := &file_peercq_v1_query_proto_msgTypes[12]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1318,7 +1589,7 @@ func (x *QueryHistoryEntry) String() string {
 func (*QueryHistoryEntry) ProtoMessage() {}
 
 func (x *QueryHistoryEntry) ProtoReflect() protoreflect.Message {
-	mi := &file_peercq_v1_query_proto_msgTypes[9]
+	mi := &file_peercq_v1_query_proto_msgTypes[12]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1331,7 +1602,7 @@ func (x *QueryHistoryEntry) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use QueryHistoryEntry.ProtoReflect.Descriptor instead.
 func (*QueryHistoryEntry) Descriptor() ([]byte, []int) {
-	return file_peercq_v1_query_proto_rawDescGZIP(), []int{9}
+	return file_peercq_v1_query_proto_rawDescGZIP(), []int{12}
 }
 
 func (x *QueryHistoryEntry) GetTime() *timestamppb.Timestamp {
@@ -1411,6 +1682,13 @@ func (x *QueryHistoryEntry) GetSize() uint32 {
 	return 0
 }
 
+func (x *QueryHistoryEntry) GetHasScreenshot() bool {
+	if x != nil {
+		return x.HasScreenshot
+	}
+	return false
+}
+
 // QueryVersion is one text that a query has seen.
 type QueryVersion struct {
 	state   protoimpl.MessageState `protogen:"open.v1"`
@@ -1419,14 +1697,18 @@ type QueryVersion struct {
 	Text    string                 `protobuf:"bytes,3,opt,name=text,proto3" json:"text,omitempty"`
 	Value   *float64               `protobuf:"fixed64,4,opt,name=value,proto3,oneof" json:"value,omitempty"`
 	// Set if only the beginning of the text is stored.
-	Truncated     bool `protobuf:"varint,5,opt,name=truncated,proto3" json:"truncated,omitempty"`
+	Truncated bool `protobuf:"varint,5,opt,name=truncated,proto3" json:"truncated,omitempty"`
+	// Whether a picture of the page is kept with it.
+	HasScreenshot bool `protobuf:"varint,10,opt,name=has_screenshot,json=hasScreenshot,proto3" json:"has_screenshot,omitempty"`
+	// That picture, as JPEG, if it was asked for.
+	Screenshot    []byte `protobuf:"bytes,11,opt,name=screenshot,proto3" json:"screenshot,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
 
 func (x *QueryVersion) Reset() {
 	*x = QueryVersion{}
-	mi := &file_peercq_v1_query_proto_msgTypes[10]
+	mi := &file_peercq_v1_query_proto_msgTypes[13]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1438,7 +1720,7 @@ func (x *QueryVersion) String() string {
 func (*QueryVersion) ProtoMessage() {}
 
 func (x *QueryVersion) ProtoReflect() protoreflect.Message {
-	mi := &file_peercq_v1_query_proto_msgTypes[10]
+	mi := &file_peercq_v1_query_proto_msgTypes[13]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1451,7 +1733,7 @@ func (x *QueryVersion) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use QueryVersion.ProtoReflect.Descriptor instead.
 func (*QueryVersion) Descriptor() ([]byte, []int) {
-	return file_peercq_v1_query_proto_rawDescGZIP(), []int{10}
+	return file_peercq_v1_query_proto_rawDescGZIP(), []int{13}
 }
 
 func (x *QueryVersion) GetVersion() uint64 {
@@ -1489,6 +1771,20 @@ func (x *QueryVersion) GetTruncated() bool {
 	return false
 }
 
+func (x *QueryVersion) GetHasScreenshot() bool {
+	if x != nil {
+		return x.HasScreenshot
+	}
+	return false
+}
+
+func (x *QueryVersion) GetScreenshot() []byte {
+	if x != nil {
+		return x.Screenshot
+	}
+	return nil
+}
+
 // DiffRow is one row of two texts side by side.
 type DiffRow struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
@@ -1504,7 +1800,7 @@ type DiffRow struct {
 
 func (x *DiffRow) Reset() {
 	*x = DiffRow{}
-	mi := &file_peercq_v1_query_proto_msgTypes[11]
+	mi := &file_peercq_v1_query_proto_msgTypes[14]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1516,7 +1812,7 @@ func (x *DiffRow) String() string {
 func (*DiffRow) ProtoMessage() {}
 
 func (x *DiffRow) ProtoReflect() protoreflect.Message {
-	mi := &file_peercq_v1_query_proto_msgTypes[11]
+	mi := &file_peercq_v1_query_proto_msgTypes[14]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1529,7 +1825,7 @@ func (x *DiffRow) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use DiffRow.ProtoReflect.Descriptor instead.
 func (*DiffRow) Descriptor() ([]byte, []int) {
-	return file_peercq_v1_query_proto_rawDescGZIP(), []int{11}
+	return file_peercq_v1_query_proto_rawDescGZIP(), []int{14}
 }
 
 func (x *DiffRow) GetFrom() *DiffLine {
@@ -1573,7 +1869,7 @@ type DiffLine struct {
 
 func (x *DiffLine) Reset() {
 	*x = DiffLine{}
-	mi := &file_peercq_v1_query_proto_msgTypes[12]
+	mi := &file_peercq_v1_query_proto_msgTypes[15]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1585,7 +1881,7 @@ func (x *DiffLine) String() string {
 func (*DiffLine) ProtoMessage() {}
 
 func (x *DiffLine) ProtoReflect() protoreflect.Message {
-	mi := &file_peercq_v1_query_proto_msgTypes[12]
+	mi := &file_peercq_v1_query_proto_msgTypes[15]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1598,7 +1894,7 @@ func (x *DiffLine) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use DiffLine.ProtoReflect.Descriptor instead.
 func (*DiffLine) Descriptor() ([]byte, []int) {
-	return file_peercq_v1_query_proto_rawDescGZIP(), []int{12}
+	return file_peercq_v1_query_proto_rawDescGZIP(), []int{15}
 }
 
 func (x *DiffLine) GetNumber() uint32 {
@@ -1627,7 +1923,7 @@ type QueryOutcome struct {
 
 func (x *QueryOutcome) Reset() {
 	*x = QueryOutcome{}
-	mi := &file_peercq_v1_query_proto_msgTypes[13]
+	mi := &file_peercq_v1_query_proto_msgTypes[16]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1639,7 +1935,7 @@ func (x *QueryOutcome) String() string {
 func (*QueryOutcome) ProtoMessage() {}
 
 func (x *QueryOutcome) ProtoReflect() protoreflect.Message {
-	mi := &file_peercq_v1_query_proto_msgTypes[13]
+	mi := &file_peercq_v1_query_proto_msgTypes[16]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1652,7 +1948,7 @@ func (x *QueryOutcome) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use QueryOutcome.ProtoReflect.Descriptor instead.
 func (*QueryOutcome) Descriptor() ([]byte, []int) {
-	return file_peercq_v1_query_proto_rawDescGZIP(), []int{13}
+	return file_peercq_v1_query_proto_rawDescGZIP(), []int{16}
 }
 
 func (x *QueryOutcome) GetName() string {
@@ -1684,7 +1980,7 @@ type ApplyQueriesRequest struct {
 
 func (x *ApplyQueriesRequest) Reset() {
 	*x = ApplyQueriesRequest{}
-	mi := &file_peercq_v1_query_proto_msgTypes[14]
+	mi := &file_peercq_v1_query_proto_msgTypes[17]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1696,7 +1992,7 @@ func (x *ApplyQueriesRequest) String() string {
 func (*ApplyQueriesRequest) ProtoMessage() {}
 
 func (x *ApplyQueriesRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_peercq_v1_query_proto_msgTypes[14]
+	mi := &file_peercq_v1_query_proto_msgTypes[17]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1709,7 +2005,7 @@ func (x *ApplyQueriesRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ApplyQueriesRequest.ProtoReflect.Descriptor instead.
 func (*ApplyQueriesRequest) Descriptor() ([]byte, []int) {
-	return file_peercq_v1_query_proto_rawDescGZIP(), []int{14}
+	return file_peercq_v1_query_proto_rawDescGZIP(), []int{17}
 }
 
 func (x *ApplyQueriesRequest) GetQueries() []*QuerySpec {
@@ -1744,7 +2040,7 @@ type ApplyQueriesResponse struct {
 
 func (x *ApplyQueriesResponse) Reset() {
 	*x = ApplyQueriesResponse{}
-	mi := &file_peercq_v1_query_proto_msgTypes[15]
+	mi := &file_peercq_v1_query_proto_msgTypes[18]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1756,7 +2052,7 @@ func (x *ApplyQueriesResponse) String() string {
 func (*ApplyQueriesResponse) ProtoMessage() {}
 
 func (x *ApplyQueriesResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_peercq_v1_query_proto_msgTypes[15]
+	mi := &file_peercq_v1_query_proto_msgTypes[18]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1769,7 +2065,7 @@ func (x *ApplyQueriesResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ApplyQueriesResponse.ProtoReflect.Descriptor instead.
 func (*ApplyQueriesResponse) Descriptor() ([]byte, []int) {
-	return file_peercq_v1_query_proto_rawDescGZIP(), []int{15}
+	return file_peercq_v1_query_proto_rawDescGZIP(), []int{18}
 }
 
 func (x *ApplyQueriesResponse) GetOutcomes() []*QueryOutcome {
@@ -1790,7 +2086,7 @@ type TryQueryRequest struct {
 
 func (x *TryQueryRequest) Reset() {
 	*x = TryQueryRequest{}
-	mi := &file_peercq_v1_query_proto_msgTypes[16]
+	mi := &file_peercq_v1_query_proto_msgTypes[19]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1802,7 +2098,7 @@ func (x *TryQueryRequest) String() string {
 func (*TryQueryRequest) ProtoMessage() {}
 
 func (x *TryQueryRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_peercq_v1_query_proto_msgTypes[16]
+	mi := &file_peercq_v1_query_proto_msgTypes[19]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1815,7 +2111,7 @@ func (x *TryQueryRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use TryQueryRequest.ProtoReflect.Descriptor instead.
 func (*TryQueryRequest) Descriptor() ([]byte, []int) {
-	return file_peercq_v1_query_proto_rawDescGZIP(), []int{16}
+	return file_peercq_v1_query_proto_rawDescGZIP(), []int{19}
 }
 
 func (x *TryQueryRequest) GetQuery() *QuerySpec {
@@ -1837,14 +2133,16 @@ type TryQueryResponse struct {
 	// Where a price or a stock was found, or why the value is not the text's first number.
 	Origin string `protobuf:"bytes,5,opt,name=origin,proto3" json:"origin,omitempty"`
 	// Why the value may be wrong; empty if nothing says so.
-	Doubt         string `protobuf:"bytes,6,opt,name=doubt,proto3" json:"doubt,omitempty"`
+	Doubt string `protobuf:"bytes,6,opt,name=doubt,proto3" json:"doubt,omitempty"`
+	// A picture of the page, as JPEG, if the query has render.screenshot.
+	Screenshot    []byte `protobuf:"bytes,20,opt,name=screenshot,proto3" json:"screenshot,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
 
 func (x *TryQueryResponse) Reset() {
 	*x = TryQueryResponse{}
-	mi := &file_peercq_v1_query_proto_msgTypes[17]
+	mi := &file_peercq_v1_query_proto_msgTypes[20]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1856,7 +2154,7 @@ func (x *TryQueryResponse) String() string {
 func (*TryQueryResponse) ProtoMessage() {}
 
 func (x *TryQueryResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_peercq_v1_query_proto_msgTypes[17]
+	mi := &file_peercq_v1_query_proto_msgTypes[20]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1869,7 +2167,7 @@ func (x *TryQueryResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use TryQueryResponse.ProtoReflect.Descriptor instead.
 func (*TryQueryResponse) Descriptor() ([]byte, []int) {
-	return file_peercq_v1_query_proto_rawDescGZIP(), []int{17}
+	return file_peercq_v1_query_proto_rawDescGZIP(), []int{20}
 }
 
 func (x *TryQueryResponse) GetText() string {
@@ -1914,6 +2212,13 @@ func (x *TryQueryResponse) GetDoubt() string {
 	return ""
 }
 
+func (x *TryQueryResponse) GetScreenshot() []byte {
+	if x != nil {
+		return x.Screenshot
+	}
+	return nil
+}
+
 // The request of ListQueries.
 type ListQueriesRequest struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
@@ -1937,7 +2242,7 @@ type ListQueriesRequest struct {
 
 func (x *ListQueriesRequest) Reset() {
 	*x = ListQueriesRequest{}
-	mi := &file_peercq_v1_query_proto_msgTypes[18]
+	mi := &file_peercq_v1_query_proto_msgTypes[21]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1949,7 +2254,7 @@ func (x *ListQueriesRequest) String() string {
 func (*ListQueriesRequest) ProtoMessage() {}
 
 func (x *ListQueriesRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_peercq_v1_query_proto_msgTypes[18]
+	mi := &file_peercq_v1_query_proto_msgTypes[21]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1962,7 +2267,7 @@ func (x *ListQueriesRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ListQueriesRequest.ProtoReflect.Descriptor instead.
 func (*ListQueriesRequest) Descriptor() ([]byte, []int) {
-	return file_peercq_v1_query_proto_rawDescGZIP(), []int{18}
+	return file_peercq_v1_query_proto_rawDescGZIP(), []int{21}
 }
 
 func (x *ListQueriesRequest) GetPageSize() int32 {
@@ -2026,7 +2331,7 @@ type ListQueriesResponse struct {
 
 func (x *ListQueriesResponse) Reset() {
 	*x = ListQueriesResponse{}
-	mi := &file_peercq_v1_query_proto_msgTypes[19]
+	mi := &file_peercq_v1_query_proto_msgTypes[22]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2038,7 +2343,7 @@ func (x *ListQueriesResponse) String() string {
 func (*ListQueriesResponse) ProtoMessage() {}
 
 func (x *ListQueriesResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_peercq_v1_query_proto_msgTypes[19]
+	mi := &file_peercq_v1_query_proto_msgTypes[22]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2051,7 +2356,7 @@ func (x *ListQueriesResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ListQueriesResponse.ProtoReflect.Descriptor instead.
 func (*ListQueriesResponse) Descriptor() ([]byte, []int) {
-	return file_peercq_v1_query_proto_rawDescGZIP(), []int{19}
+	return file_peercq_v1_query_proto_rawDescGZIP(), []int{22}
 }
 
 func (x *ListQueriesResponse) GetQueries() []*Query {
@@ -2078,7 +2383,7 @@ type GetQueryRequest struct {
 
 func (x *GetQueryRequest) Reset() {
 	*x = GetQueryRequest{}
-	mi := &file_peercq_v1_query_proto_msgTypes[20]
+	mi := &file_peercq_v1_query_proto_msgTypes[23]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2090,7 +2395,7 @@ func (x *GetQueryRequest) String() string {
 func (*GetQueryRequest) ProtoMessage() {}
 
 func (x *GetQueryRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_peercq_v1_query_proto_msgTypes[20]
+	mi := &file_peercq_v1_query_proto_msgTypes[23]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2103,7 +2408,7 @@ func (x *GetQueryRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use GetQueryRequest.ProtoReflect.Descriptor instead.
 func (*GetQueryRequest) Descriptor() ([]byte, []int) {
-	return file_peercq_v1_query_proto_rawDescGZIP(), []int{20}
+	return file_peercq_v1_query_proto_rawDescGZIP(), []int{23}
 }
 
 func (x *GetQueryRequest) GetName() string {
@@ -2123,7 +2428,7 @@ type GetQueryResponse struct {
 
 func (x *GetQueryResponse) Reset() {
 	*x = GetQueryResponse{}
-	mi := &file_peercq_v1_query_proto_msgTypes[21]
+	mi := &file_peercq_v1_query_proto_msgTypes[24]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2135,7 +2440,7 @@ func (x *GetQueryResponse) String() string {
 func (*GetQueryResponse) ProtoMessage() {}
 
 func (x *GetQueryResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_peercq_v1_query_proto_msgTypes[21]
+	mi := &file_peercq_v1_query_proto_msgTypes[24]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2148,7 +2453,7 @@ func (x *GetQueryResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use GetQueryResponse.ProtoReflect.Descriptor instead.
 func (*GetQueryResponse) Descriptor() ([]byte, []int) {
-	return file_peercq_v1_query_proto_rawDescGZIP(), []int{21}
+	return file_peercq_v1_query_proto_rawDescGZIP(), []int{24}
 }
 
 func (x *GetQueryResponse) GetQuery() *Query {
@@ -2168,7 +2473,7 @@ type GetQueryValueRequest struct {
 
 func (x *GetQueryValueRequest) Reset() {
 	*x = GetQueryValueRequest{}
-	mi := &file_peercq_v1_query_proto_msgTypes[22]
+	mi := &file_peercq_v1_query_proto_msgTypes[25]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2180,7 +2485,7 @@ func (x *GetQueryValueRequest) String() string {
 func (*GetQueryValueRequest) ProtoMessage() {}
 
 func (x *GetQueryValueRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_peercq_v1_query_proto_msgTypes[22]
+	mi := &file_peercq_v1_query_proto_msgTypes[25]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2193,7 +2498,7 @@ func (x *GetQueryValueRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use GetQueryValueRequest.ProtoReflect.Descriptor instead.
 func (*GetQueryValueRequest) Descriptor() ([]byte, []int) {
-	return file_peercq_v1_query_proto_rawDescGZIP(), []int{22}
+	return file_peercq_v1_query_proto_rawDescGZIP(), []int{25}
 }
 
 func (x *GetQueryValueRequest) GetName() string {
@@ -2218,7 +2523,7 @@ type GetQueryValueResponse struct {
 
 func (x *GetQueryValueResponse) Reset() {
 	*x = GetQueryValueResponse{}
-	mi := &file_peercq_v1_query_proto_msgTypes[23]
+	mi := &file_peercq_v1_query_proto_msgTypes[26]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2230,7 +2535,7 @@ func (x *GetQueryValueResponse) String() string {
 func (*GetQueryValueResponse) ProtoMessage() {}
 
 func (x *GetQueryValueResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_peercq_v1_query_proto_msgTypes[23]
+	mi := &file_peercq_v1_query_proto_msgTypes[26]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2243,7 +2548,7 @@ func (x *GetQueryValueResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use GetQueryValueResponse.ProtoReflect.Descriptor instead.
 func (*GetQueryValueResponse) Descriptor() ([]byte, []int) {
-	return file_peercq_v1_query_proto_rawDescGZIP(), []int{23}
+	return file_peercq_v1_query_proto_rawDescGZIP(), []int{26}
 }
 
 func (x *GetQueryValueResponse) GetText() string {
@@ -2289,7 +2594,7 @@ type ListQueryHistoryRequest struct {
 
 func (x *ListQueryHistoryRequest) Reset() {
 	*x = ListQueryHistoryRequest{}
-	mi := &file_peercq_v1_query_proto_msgTypes[24]
+	mi := &file_peercq_v1_query_proto_msgTypes[27]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2301,7 +2606,7 @@ func (x *ListQueryHistoryRequest) String() string {
 func (*ListQueryHistoryRequest) ProtoMessage() {}
 
 func (x *ListQueryHistoryRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_peercq_v1_query_proto_msgTypes[24]
+	mi := &file_peercq_v1_query_proto_msgTypes[27]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2314,7 +2619,7 @@ func (x *ListQueryHistoryRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ListQueryHistoryRequest.ProtoReflect.Descriptor instead.
 func (*ListQueryHistoryRequest) Descriptor() ([]byte, []int) {
-	return file_peercq_v1_query_proto_rawDescGZIP(), []int{24}
+	return file_peercq_v1_query_proto_rawDescGZIP(), []int{27}
 }
 
 func (x *ListQueryHistoryRequest) GetName() string {
@@ -2358,7 +2663,7 @@ type ListQueryHistoryResponse struct {
 
 func (x *ListQueryHistoryResponse) Reset() {
 	*x = ListQueryHistoryResponse{}
-	mi := &file_peercq_v1_query_proto_msgTypes[25]
+	mi := &file_peercq_v1_query_proto_msgTypes[28]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2370,7 +2675,7 @@ func (x *ListQueryHistoryResponse) String() string {
 func (*ListQueryHistoryResponse) ProtoMessage() {}
 
 func (x *ListQueryHistoryResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_peercq_v1_query_proto_msgTypes[25]
+	mi := &file_peercq_v1_query_proto_msgTypes[28]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2383,7 +2688,7 @@ func (x *ListQueryHistoryResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ListQueryHistoryResponse.ProtoReflect.Descriptor instead.
 func (*ListQueryHistoryResponse) Descriptor() ([]byte, []int) {
-	return file_peercq_v1_query_proto_rawDescGZIP(), []int{25}
+	return file_peercq_v1_query_proto_rawDescGZIP(), []int{28}
 }
 
 func (x *ListQueryHistoryResponse) GetEntries() []*QueryHistoryEntry {
@@ -2405,14 +2710,16 @@ type GetQueryVersionRequest struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
 	Name  string                 `protobuf:"bytes,1,opt,name=name,proto3" json:"name,omitempty"`
 	// Zero means the newest.
-	Version       uint64 `protobuf:"varint,2,opt,name=version,proto3" json:"version,omitempty"`
-	unknownFields protoimpl.UnknownFields
-	sizeCache     protoimpl.SizeCache
+	Version uint64 `protobuf:"varint,2,opt,name=version,proto3" json:"version,omitempty"`
+	// Adds the version's screenshot, if it has one.
+	WithScreenshot bool `protobuf:"varint,10,opt,name=with_screenshot,json=withScreenshot,proto3" json:"with_screenshot,omitempty"`
+	unknownFields  protoimpl.UnknownFields
+	sizeCache      protoimpl.SizeCache
 }
 
 func (x *GetQueryVersionRequest) Reset() {
 	*x = GetQueryVersionRequest{}
-	mi := &file_peercq_v1_query_proto_msgTypes[26]
+	mi := &file_peercq_v1_query_proto_msgTypes[29]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2424,7 +2731,7 @@ func (x *GetQueryVersionRequest) String() string {
 func (*GetQueryVersionRequest) ProtoMessage() {}
 
 func (x *GetQueryVersionRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_peercq_v1_query_proto_msgTypes[26]
+	mi := &file_peercq_v1_query_proto_msgTypes[29]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2437,7 +2744,7 @@ func (x *GetQueryVersionRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use GetQueryVersionRequest.ProtoReflect.Descriptor instead.
 func (*GetQueryVersionRequest) Descriptor() ([]byte, []int) {
-	return file_peercq_v1_query_proto_rawDescGZIP(), []int{26}
+	return file_peercq_v1_query_proto_rawDescGZIP(), []int{29}
 }
 
 func (x *GetQueryVersionRequest) GetName() string {
@@ -2454,6 +2761,13 @@ func (x *GetQueryVersionRequest) GetVersion() uint64 {
 	return 0
 }
 
+func (x *GetQueryVersionRequest) GetWithScreenshot() bool {
+	if x != nil {
+		return x.WithScreenshot
+	}
+	return false
+}
+
 // The response of GetQueryVersion.
 type GetQueryVersionResponse struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
@@ -2464,7 +2778,7 @@ type GetQueryVersionResponse struct {
 
 func (x *GetQueryVersionResponse) Reset() {
 	*x = GetQueryVersionResponse{}
-	mi := &file_peercq_v1_query_proto_msgTypes[27]
+	mi := &file_peercq_v1_query_proto_msgTypes[30]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2476,7 +2790,7 @@ func (x *GetQueryVersionResponse) String() string {
 func (*GetQueryVersionResponse) ProtoMessage() {}
 
 func (x *GetQueryVersionResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_peercq_v1_query_proto_msgTypes[27]
+	mi := &file_peercq_v1_query_proto_msgTypes[30]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2489,7 +2803,7 @@ func (x *GetQueryVersionResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use GetQueryVersionResponse.ProtoReflect.Descriptor instead.
 func (*GetQueryVersionResponse) Descriptor() ([]byte, []int) {
-	return file_peercq_v1_query_proto_rawDescGZIP(), []int{27}
+	return file_peercq_v1_query_proto_rawDescGZIP(), []int{30}
 }
 
 func (x *GetQueryVersionResponse) GetVersion() *QueryVersion {
@@ -2515,7 +2829,7 @@ type DiffQueryRequest struct {
 
 func (x *DiffQueryRequest) Reset() {
 	*x = DiffQueryRequest{}
-	mi := &file_peercq_v1_query_proto_msgTypes[28]
+	mi := &file_peercq_v1_query_proto_msgTypes[31]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2527,7 +2841,7 @@ func (x *DiffQueryRequest) String() string {
 func (*DiffQueryRequest) ProtoMessage() {}
 
 func (x *DiffQueryRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_peercq_v1_query_proto_msgTypes[28]
+	mi := &file_peercq_v1_query_proto_msgTypes[31]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2540,7 +2854,7 @@ func (x *DiffQueryRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use DiffQueryRequest.ProtoReflect.Descriptor instead.
 func (*DiffQueryRequest) Descriptor() ([]byte, []int) {
-	return file_peercq_v1_query_proto_rawDescGZIP(), []int{28}
+	return file_peercq_v1_query_proto_rawDescGZIP(), []int{31}
 }
 
 func (x *DiffQueryRequest) GetName() string {
@@ -2589,7 +2903,7 @@ type DiffQueryResponse struct {
 
 func (x *DiffQueryResponse) Reset() {
 	*x = DiffQueryResponse{}
-	mi := &file_peercq_v1_query_proto_msgTypes[29]
+	mi := &file_peercq_v1_query_proto_msgTypes[32]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2601,7 +2915,7 @@ func (x *DiffQueryResponse) String() string {
 func (*DiffQueryResponse) ProtoMessage() {}
 
 func (x *DiffQueryResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_peercq_v1_query_proto_msgTypes[29]
+	mi := &file_peercq_v1_query_proto_msgTypes[32]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2614,7 +2928,7 @@ func (x *DiffQueryResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use DiffQueryResponse.ProtoReflect.Descriptor instead.
 func (*DiffQueryResponse) Descriptor() ([]byte, []int) {
-	return file_peercq_v1_query_proto_rawDescGZIP(), []int{29}
+	return file_peercq_v1_query_proto_rawDescGZIP(), []int{32}
 }
 
 func (x *DiffQueryResponse) GetFrom() *QueryVersion {
@@ -2663,7 +2977,7 @@ type RenameQueryRequest struct {
 
 func (x *RenameQueryRequest) Reset() {
 	*x = RenameQueryRequest{}
-	mi := &file_peercq_v1_query_proto_msgTypes[30]
+	mi := &file_peercq_v1_query_proto_msgTypes[33]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2675,7 +2989,7 @@ func (x *RenameQueryRequest) String() string {
 func (*RenameQueryRequest) ProtoMessage() {}
 
 func (x *RenameQueryRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_peercq_v1_query_proto_msgTypes[30]
+	mi := &file_peercq_v1_query_proto_msgTypes[33]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2688,7 +3002,7 @@ func (x *RenameQueryRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use RenameQueryRequest.ProtoReflect.Descriptor instead.
 func (*RenameQueryRequest) Descriptor() ([]byte, []int) {
-	return file_peercq_v1_query_proto_rawDescGZIP(), []int{30}
+	return file_peercq_v1_query_proto_rawDescGZIP(), []int{33}
 }
 
 func (x *RenameQueryRequest) GetName() string {
@@ -2715,7 +3029,7 @@ type RenameQueryResponse struct {
 
 func (x *RenameQueryResponse) Reset() {
 	*x = RenameQueryResponse{}
-	mi := &file_peercq_v1_query_proto_msgTypes[31]
+	mi := &file_peercq_v1_query_proto_msgTypes[34]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2727,7 +3041,7 @@ func (x *RenameQueryResponse) String() string {
 func (*RenameQueryResponse) ProtoMessage() {}
 
 func (x *RenameQueryResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_peercq_v1_query_proto_msgTypes[31]
+	mi := &file_peercq_v1_query_proto_msgTypes[34]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2740,7 +3054,7 @@ func (x *RenameQueryResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use RenameQueryResponse.ProtoReflect.Descriptor instead.
 func (*RenameQueryResponse) Descriptor() ([]byte, []int) {
-	return file_peercq_v1_query_proto_rawDescGZIP(), []int{31}
+	return file_peercq_v1_query_proto_rawDescGZIP(), []int{34}
 }
 
 func (x *RenameQueryResponse) GetQuery() *Query {
@@ -2760,7 +3074,7 @@ type MuteQueryRequest struct {
 
 func (x *MuteQueryRequest) Reset() {
 	*x = MuteQueryRequest{}
-	mi := &file_peercq_v1_query_proto_msgTypes[32]
+	mi := &file_peercq_v1_query_proto_msgTypes[35]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2772,7 +3086,7 @@ func (x *MuteQueryRequest) String() string {
 func (*MuteQueryRequest) ProtoMessage() {}
 
 func (x *MuteQueryRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_peercq_v1_query_proto_msgTypes[32]
+	mi := &file_peercq_v1_query_proto_msgTypes[35]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2785,7 +3099,7 @@ func (x *MuteQueryRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use MuteQueryRequest.ProtoReflect.Descriptor instead.
 func (*MuteQueryRequest) Descriptor() ([]byte, []int) {
-	return file_peercq_v1_query_proto_rawDescGZIP(), []int{32}
+	return file_peercq_v1_query_proto_rawDescGZIP(), []int{35}
 }
 
 func (x *MuteQueryRequest) GetName() string {
@@ -2805,7 +3119,7 @@ type MuteQueryResponse struct {
 
 func (x *MuteQueryResponse) Reset() {
 	*x = MuteQueryResponse{}
-	mi := &file_peercq_v1_query_proto_msgTypes[33]
+	mi := &file_peercq_v1_query_proto_msgTypes[36]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2817,7 +3131,7 @@ func (x *MuteQueryResponse) String() string {
 func (*MuteQueryResponse) ProtoMessage() {}
 
 func (x *MuteQueryResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_peercq_v1_query_proto_msgTypes[33]
+	mi := &file_peercq_v1_query_proto_msgTypes[36]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2830,7 +3144,7 @@ func (x *MuteQueryResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use MuteQueryResponse.ProtoReflect.Descriptor instead.
 func (*MuteQueryResponse) Descriptor() ([]byte, []int) {
-	return file_peercq_v1_query_proto_rawDescGZIP(), []int{33}
+	return file_peercq_v1_query_proto_rawDescGZIP(), []int{36}
 }
 
 func (x *MuteQueryResponse) GetQuery() *Query {
@@ -2850,7 +3164,7 @@ type UnmuteQueryRequest struct {
 
 func (x *UnmuteQueryRequest) Reset() {
 	*x = UnmuteQueryRequest{}
-	mi := &file_peercq_v1_query_proto_msgTypes[34]
+	mi := &file_peercq_v1_query_proto_msgTypes[37]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2862,7 +3176,7 @@ func (x *UnmuteQueryRequest) String() string {
 func (*UnmuteQueryRequest) ProtoMessage() {}
 
 func (x *UnmuteQueryRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_peercq_v1_query_proto_msgTypes[34]
+	mi := &file_peercq_v1_query_proto_msgTypes[37]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2875,7 +3189,7 @@ func (x *UnmuteQueryRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use UnmuteQueryRequest.ProtoReflect.Descriptor instead.
 func (*UnmuteQueryRequest) Descriptor() ([]byte, []int) {
-	return file_peercq_v1_query_proto_rawDescGZIP(), []int{34}
+	return file_peercq_v1_query_proto_rawDescGZIP(), []int{37}
 }
 
 func (x *UnmuteQueryRequest) GetName() string {
@@ -2895,7 +3209,7 @@ type UnmuteQueryResponse struct {
 
 func (x *UnmuteQueryResponse) Reset() {
 	*x = UnmuteQueryResponse{}
-	mi := &file_peercq_v1_query_proto_msgTypes[35]
+	mi := &file_peercq_v1_query_proto_msgTypes[38]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2907,7 +3221,7 @@ func (x *UnmuteQueryResponse) String() string {
 func (*UnmuteQueryResponse) ProtoMessage() {}
 
 func (x *UnmuteQueryResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_peercq_v1_query_proto_msgTypes[35]
+	mi := &file_peercq_v1_query_proto_msgTypes[38]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2920,7 +3234,7 @@ func (x *UnmuteQueryResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use UnmuteQueryResponse.ProtoReflect.Descriptor instead.
 func (*UnmuteQueryResponse) Descriptor() ([]byte, []int) {
-	return file_peercq_v1_query_proto_rawDescGZIP(), []int{35}
+	return file_peercq_v1_query_proto_rawDescGZIP(), []int{38}
 }
 
 func (x *UnmuteQueryResponse) GetQuery() *Query {
@@ -2945,7 +3259,7 @@ type EditQueryRequest struct {
 
 func (x *EditQueryRequest) Reset() {
 	*x = EditQueryRequest{}
-	mi := &file_peercq_v1_query_proto_msgTypes[36]
+	mi := &file_peercq_v1_query_proto_msgTypes[39]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2957,7 +3271,7 @@ func (x *EditQueryRequest) String() string {
 func (*EditQueryRequest) ProtoMessage() {}
 
 func (x *EditQueryRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_peercq_v1_query_proto_msgTypes[36]
+	mi := &file_peercq_v1_query_proto_msgTypes[39]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2970,7 +3284,7 @@ func (x *EditQueryRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use EditQueryRequest.ProtoReflect.Descriptor instead.
 func (*EditQueryRequest) Descriptor() ([]byte, []int) {
-	return file_peercq_v1_query_proto_rawDescGZIP(), []int{36}
+	return file_peercq_v1_query_proto_rawDescGZIP(), []int{39}
 }
 
 func (x *EditQueryRequest) GetName() string {
@@ -3005,7 +3319,7 @@ type EditQueryResponse struct {
 
 func (x *EditQueryResponse) Reset() {
 	*x = EditQueryResponse{}
-	mi := &file_peercq_v1_query_proto_msgTypes[37]
+	mi := &file_peercq_v1_query_proto_msgTypes[40]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -3017,7 +3331,7 @@ func (x *EditQueryResponse) String() string {
 func (*EditQueryResponse) ProtoMessage() {}
 
 func (x *EditQueryResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_peercq_v1_query_proto_msgTypes[37]
+	mi := &file_peercq_v1_query_proto_msgTypes[40]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -3030,7 +3344,7 @@ func (x *EditQueryResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use EditQueryResponse.ProtoReflect.Descriptor instead.
 func (*EditQueryResponse) Descriptor() ([]byte, []int) {
-	return file_peercq_v1_query_proto_rawDescGZIP(), []int{37}
+	return file_peercq_v1_query_proto_rawDescGZIP(), []int{40}
 }
 
 func (x *EditQueryResponse) GetOutcome() *QueryOutcome {
@@ -3050,7 +3364,7 @@ type PauseQueryRequest struct {
 
 func (x *PauseQueryRequest) Reset() {
 	*x = PauseQueryRequest{}
-	mi := &file_peercq_v1_query_proto_msgTypes[38]
+	mi := &file_peercq_v1_query_proto_msgTypes[41]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -3062,7 +3376,7 @@ func (x *PauseQueryRequest) String() string {
 func (*PauseQueryRequest) ProtoMessage() {}
 
 func (x *PauseQueryRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_peercq_v1_query_proto_msgTypes[38]
+	mi := &file_peercq_v1_query_proto_msgTypes[41]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -3075,7 +3389,7 @@ func (x *PauseQueryRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use PauseQueryRequest.ProtoReflect.Descriptor instead.
 func (*PauseQueryRequest) Descriptor() ([]byte, []int) {
-	return file_peercq_v1_query_proto_rawDescGZIP(), []int{38}
+	return file_peercq_v1_query_proto_rawDescGZIP(), []int{41}
 }
 
 func (x *PauseQueryRequest) GetName() string {
@@ -3095,7 +3409,7 @@ type PauseQueryResponse struct {
 
 func (x *PauseQueryResponse) Reset() {
 	*x = PauseQueryResponse{}
-	mi := &file_peercq_v1_query_proto_msgTypes[39]
+	mi := &file_peercq_v1_query_proto_msgTypes[42]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -3107,7 +3421,7 @@ func (x *PauseQueryResponse) String() string {
 func (*PauseQueryResponse) ProtoMessage() {}
 
 func (x *PauseQueryResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_peercq_v1_query_proto_msgTypes[39]
+	mi := &file_peercq_v1_query_proto_msgTypes[42]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -3120,7 +3434,7 @@ func (x *PauseQueryResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use PauseQueryResponse.ProtoReflect.Descriptor instead.
 func (*PauseQueryResponse) Descriptor() ([]byte, []int) {
-	return file_peercq_v1_query_proto_rawDescGZIP(), []int{39}
+	return file_peercq_v1_query_proto_rawDescGZIP(), []int{42}
 }
 
 func (x *PauseQueryResponse) GetQuery() *Query {
@@ -3140,7 +3454,7 @@ type ResumeQueryRequest struct {
 
 func (x *ResumeQueryRequest) Reset() {
 	*x = ResumeQueryRequest{}
-	mi := &file_peercq_v1_query_proto_msgTypes[40]
+	mi := &file_peercq_v1_query_proto_msgTypes[43]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -3152,7 +3466,7 @@ func (x *ResumeQueryRequest) String() string {
 func (*ResumeQueryRequest) ProtoMessage() {}
 
 func (x *ResumeQueryRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_peercq_v1_query_proto_msgTypes[40]
+	mi := &file_peercq_v1_query_proto_msgTypes[43]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -3165,7 +3479,7 @@ func (x *ResumeQueryRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ResumeQueryRequest.ProtoReflect.Descriptor instead.
 func (*ResumeQueryRequest) Descriptor() ([]byte, []int) {
-	return file_peercq_v1_query_proto_rawDescGZIP(), []int{40}
+	return file_peercq_v1_query_proto_rawDescGZIP(), []int{43}
 }
 
 func (x *ResumeQueryRequest) GetName() string {
@@ -3185,7 +3499,7 @@ type ResumeQueryResponse struct {
 
 func (x *ResumeQueryResponse) Reset() {
 	*x = ResumeQueryResponse{}
-	mi := &file_peercq_v1_query_proto_msgTypes[41]
+	mi := &file_peercq_v1_query_proto_msgTypes[44]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -3197,7 +3511,7 @@ func (x *ResumeQueryResponse) String() string {
 func (*ResumeQueryResponse) ProtoMessage() {}
 
 func (x *ResumeQueryResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_peercq_v1_query_proto_msgTypes[41]
+	mi := &file_peercq_v1_query_proto_msgTypes[44]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -3210,7 +3524,7 @@ func (x *ResumeQueryResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ResumeQueryResponse.ProtoReflect.Descriptor instead.
 func (*ResumeQueryResponse) Descriptor() ([]byte, []int) {
-	return file_peercq_v1_query_proto_rawDescGZIP(), []int{41}
+	return file_peercq_v1_query_proto_rawDescGZIP(), []int{44}
 }
 
 func (x *ResumeQueryResponse) GetQuery() *Query {
@@ -3230,7 +3544,7 @@ type CheckQueryRequest struct {
 
 func (x *CheckQueryRequest) Reset() {
 	*x = CheckQueryRequest{}
-	mi := &file_peercq_v1_query_proto_msgTypes[42]
+	mi := &file_peercq_v1_query_proto_msgTypes[45]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -3242,7 +3556,7 @@ func (x *CheckQueryRequest) String() string {
 func (*CheckQueryRequest) ProtoMessage() {}
 
 func (x *CheckQueryRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_peercq_v1_query_proto_msgTypes[42]
+	mi := &file_peercq_v1_query_proto_msgTypes[45]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -3255,7 +3569,7 @@ func (x *CheckQueryRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use CheckQueryRequest.ProtoReflect.Descriptor instead.
 func (*CheckQueryRequest) Descriptor() ([]byte, []int) {
-	return file_peercq_v1_query_proto_rawDescGZIP(), []int{42}
+	return file_peercq_v1_query_proto_rawDescGZIP(), []int{45}
 }
 
 func (x *CheckQueryRequest) GetName() string {
@@ -3276,7 +3590,7 @@ type CheckQueryResponse struct {
 
 func (x *CheckQueryResponse) Reset() {
 	*x = CheckQueryResponse{}
-	mi := &file_peercq_v1_query_proto_msgTypes[43]
+	mi := &file_peercq_v1_query_proto_msgTypes[46]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -3288,7 +3602,7 @@ func (x *CheckQueryResponse) String() string {
 func (*CheckQueryResponse) ProtoMessage() {}
 
 func (x *CheckQueryResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_peercq_v1_query_proto_msgTypes[43]
+	mi := &file_peercq_v1_query_proto_msgTypes[46]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -3301,7 +3615,7 @@ func (x *CheckQueryResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use CheckQueryResponse.ProtoReflect.Descriptor instead.
 func (*CheckQueryResponse) Descriptor() ([]byte, []int) {
-	return file_peercq_v1_query_proto_rawDescGZIP(), []int{43}
+	return file_peercq_v1_query_proto_rawDescGZIP(), []int{46}
 }
 
 func (x *CheckQueryResponse) GetQuery() *Query {
@@ -3321,7 +3635,7 @@ type DeleteQueryRequest struct {
 
 func (x *DeleteQueryRequest) Reset() {
 	*x = DeleteQueryRequest{}
-	mi := &file_peercq_v1_query_proto_msgTypes[44]
+	mi := &file_peercq_v1_query_proto_msgTypes[47]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -3333,7 +3647,7 @@ func (x *DeleteQueryRequest) String() string {
 func (*DeleteQueryRequest) ProtoMessage() {}
 
 func (x *DeleteQueryRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_peercq_v1_query_proto_msgTypes[44]
+	mi := &file_peercq_v1_query_proto_msgTypes[47]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -3346,7 +3660,7 @@ func (x *DeleteQueryRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use DeleteQueryRequest.ProtoReflect.Descriptor instead.
 func (*DeleteQueryRequest) Descriptor() ([]byte, []int) {
-	return file_peercq_v1_query_proto_rawDescGZIP(), []int{44}
+	return file_peercq_v1_query_proto_rawDescGZIP(), []int{47}
 }
 
 func (x *DeleteQueryRequest) GetName() string {
@@ -3365,7 +3679,7 @@ type DeleteQueryResponse struct {
 
 func (x *DeleteQueryResponse) Reset() {
 	*x = DeleteQueryResponse{}
-	mi := &file_peercq_v1_query_proto_msgTypes[45]
+	mi := &file_peercq_v1_query_proto_msgTypes[48]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -3377,7 +3691,7 @@ func (x *DeleteQueryResponse) String() string {
 func (*DeleteQueryResponse) ProtoMessage() {}
 
 func (x *DeleteQueryResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_peercq_v1_query_proto_msgTypes[45]
+	mi := &file_peercq_v1_query_proto_msgTypes[48]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -3390,14 +3704,14 @@ func (x *DeleteQueryResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use DeleteQueryResponse.ProtoReflect.Descriptor instead.
 func (*DeleteQueryResponse) Descriptor() ([]byte, []int) {
-	return file_peercq_v1_query_proto_rawDescGZIP(), []int{45}
+	return file_peercq_v1_query_proto_rawDescGZIP(), []int{48}
 }
 
 var File_peercq_v1_query_proto protoreflect.FileDescriptor
 
 const file_peercq_v1_query_proto_rawDesc = "" +
 	"\n" +
-	"\x15peercq/v1/query.proto\x12\tpeercq.v1\x1a\x1fgoogle/protobuf/timestamp.proto\"\x82\n" +
+	"\x15peercq/v1/query.proto\x12\tpeercq.v1\x1a\x1fgoogle/protobuf/timestamp.proto\"\xb1\n" +
 	"\n" +
 	"\tQuerySpec\x12\x12\n" +
 	"\x04name\x18\x01 \x01(\tR\x04name\x12\x10\n" +
@@ -3409,7 +3723,8 @@ const file_peercq_v1_query_proto_rawDesc = "" +
 	"\x03tls\x18& \x01(\v2\x12.peercq.v1.TlsSpecR\x03tls\x12\x14\n" +
 	"\x05proxy\x18' \x01(\tR\x05proxy\x12#\n" +
 	"\raccept_status\x18( \x03(\x05R\facceptStatus\x12!\n" +
-	"\furl_template\x18) \x01(\bR\vurlTemplate\x12\x10\n" +
+	"\furl_template\x18) \x01(\bR\vurlTemplate\x12-\n" +
+	"\x06render\x18< \x01(\v2\x15.peercq.v1.RenderSpecR\x06render\x12\x10\n" +
 	"\x03css\x18\a \x01(\tR\x03css\x12\x14\n" +
 	"\x05xpath\x18\b \x01(\tR\x05xpath\x12\x0e\n" +
 	"\x02jq\x18\t \x01(\tR\x02jq\x12\x14\n" +
@@ -3453,7 +3768,32 @@ const file_peercq_v1_query_proto_rawDesc = "" +
 	"\x02ca\x18\x01 \x01(\tR\x02ca\x12\x12\n" +
 	"\x04cert\x18\x02 \x01(\tR\x04cert\x12\x10\n" +
 	"\x03key\x18\x03 \x01(\tR\x03key\x12\x1a\n" +
-	"\binsecure\x18\x04 \x01(\bR\binsecure\"\x90\x01\n" +
+	"\binsecure\x18\x04 \x01(\bR\binsecure\"\xa4\x01\n" +
+	"\n" +
+	"RenderSpec\x12\x19\n" +
+	"\bwait_for\x18\x01 \x01(\tR\awaitFor\x12\x12\n" +
+	"\x04wait\x18\x02 \x01(\tR\x04wait\x12\x1a\n" +
+	"\bviewport\x18\x03 \x01(\tR\bviewport\x12\x1e\n" +
+	"\n" +
+	"screenshot\x18\x04 \x01(\bR\n" +
+	"screenshot\x12+\n" +
+	"\x05steps\x18\x05 \x03(\v2\x15.peercq.v1.RenderStepR\x05steps\"\x9f\x02\n" +
+	"\n" +
+	"RenderStep\x12\x14\n" +
+	"\x05click\x18\x01 \x01(\tR\x05click\x12*\n" +
+	"\x04fill\x18\x02 \x01(\v2\x16.peercq.v1.RenderFieldR\x04fill\x12.\n" +
+	"\x06select\x18\x03 \x01(\v2\x16.peercq.v1.RenderFieldR\x06select\x12\x14\n" +
+	"\x05press\x18\x04 \x01(\tR\x05press\x12\x16\n" +
+	"\x06scroll\x18\x05 \x01(\tR\x06scroll\x12\x12\n" +
+	"\x04goto\x18\x06 \x01(\tR\x04goto\x12\x19\n" +
+	"\bwait_for\x18\a \x01(\tR\awaitFor\x12\x12\n" +
+	"\x04eval\x18\b \x01(\tR\x04eval\x12\x12\n" +
+	"\x04wait\x18\t \x01(\tR\x04wait\x12\x1a\n" +
+	"\boptional\x18\n" +
+	" \x01(\bR\boptional\"5\n" +
+	"\vRenderField\x12\x10\n" +
+	"\x03css\x18\x01 \x01(\tR\x03css\x12\x14\n" +
+	"\x05value\x18\x02 \x01(\tR\x05value\"\x90\x01\n" +
 	"\aCsvItem\x12\x16\n" +
 	"\x06column\x18\x01 \x01(\tR\x06column\x123\n" +
 	"\x05where\x18\x02 \x03(\v2\x1d.peercq.v1.CsvItem.WhereEntryR\x05where\x1a8\n" +
@@ -3535,7 +3875,7 @@ const file_peercq_v1_query_proto_rawDesc = "" +
 	"\fcache_factor\x18\x04 \x01(\x01R\vcacheFactor\x12'\n" +
 	"\x0fdistance_factor\x18\x05 \x01(\x01R\x0edistanceFactor\x12\x16\n" +
 	"\x06chosen\x18\x06 \x01(\bR\x06chosen\x12\x18\n" +
-	"\aproblem\x18\a \x01(\tR\aproblem\"\xd4\x02\n" +
+	"\aproblem\x18\a \x01(\tR\aproblem\"\xfb\x02\n" +
 	"\x11QueryHistoryEntry\x12.\n" +
 	"\x04time\x18\x01 \x01(\v2\x1a.google.protobuf.TimestampR\x04time\x12\x12\n" +
 	"\x04kind\x18\x02 \x01(\tR\x04kind\x12\x12\n" +
@@ -3548,14 +3888,20 @@ const file_peercq_v1_query_proto_rawDesc = "" +
 	"\x0etext_truncated\x18\t \x01(\bR\rtextTruncated\x12%\n" +
 	"\x0ediff_truncated\x18\n" +
 	" \x01(\bR\rdiffTruncated\x12\x12\n" +
-	"\x04size\x18\v \x01(\rR\x04sizeB\b\n" +
-	"\x06_value\"\xaf\x01\n" +
+	"\x04size\x18\v \x01(\rR\x04size\x12%\n" +
+	"\x0ehas_screenshot\x18\x14 \x01(\bR\rhasScreenshotB\b\n" +
+	"\x06_value\"\xf6\x01\n" +
 	"\fQueryVersion\x12\x18\n" +
 	"\aversion\x18\x01 \x01(\x04R\aversion\x12.\n" +
 	"\x04time\x18\x02 \x01(\v2\x1a.google.protobuf.TimestampR\x04time\x12\x12\n" +
 	"\x04text\x18\x03 \x01(\tR\x04text\x12\x19\n" +
 	"\x05value\x18\x04 \x01(\x01H\x00R\x05value\x88\x01\x01\x12\x1c\n" +
-	"\ttruncated\x18\x05 \x01(\bR\ttruncatedB\b\n" +
+	"\ttruncated\x18\x05 \x01(\bR\ttruncated\x12%\n" +
+	"\x0ehas_screenshot\x18\n" +
+	" \x01(\bR\rhasScreenshot\x12\x1e\n" +
+	"\n" +
+	"screenshot\x18\v \x01(\fR\n" +
+	"screenshotB\b\n" +
 	"\x06_value\"\x8b\x01\n" +
 	"\aDiffRow\x12'\n" +
 	"\x04from\x18\x01 \x01(\v2\x13.peercq.v1.DiffLineR\x04from\x12#\n" +
@@ -3576,14 +3922,17 @@ const file_peercq_v1_query_proto_rawDesc = "" +
 	"\x14ApplyQueriesResponse\x123\n" +
 	"\boutcomes\x18\x01 \x03(\v2\x17.peercq.v1.QueryOutcomeR\boutcomes\"=\n" +
 	"\x0fTryQueryRequest\x12*\n" +
-	"\x05query\x18\x01 \x01(\v2\x14.peercq.v1.QuerySpecR\x05query\"\xd3\x01\n" +
+	"\x05query\x18\x01 \x01(\v2\x14.peercq.v1.QuerySpecR\x05query\"\xf3\x01\n" +
 	"\x10TryQueryResponse\x12\x12\n" +
 	"\x04text\x18\x01 \x01(\tR\x04text\x12\x19\n" +
 	"\x05value\x18\x02 \x01(\x01H\x00R\x05value\x88\x01\x01\x12,\n" +
 	"\x0fcondition_holds\x18\x03 \x01(\bH\x01R\x0econditionHolds\x88\x01\x01\x12\x16\n" +
 	"\x06report\x18\x04 \x01(\tR\x06report\x12\x16\n" +
 	"\x06origin\x18\x05 \x01(\tR\x06origin\x12\x14\n" +
-	"\x05doubt\x18\x06 \x01(\tR\x05doubtB\b\n" +
+	"\x05doubt\x18\x06 \x01(\tR\x05doubt\x12\x1e\n" +
+	"\n" +
+	"screenshot\x18\x14 \x01(\fR\n" +
+	"screenshotB\b\n" +
 	"\x06_valueB\x12\n" +
 	"\x10_condition_holds\"\xc2\x02\n" +
 	"\x12ListQueriesRequest\x12\x1b\n" +
@@ -3623,10 +3972,12 @@ const file_peercq_v1_query_proto_rawDesc = "" +
 	"\rwithout_diffs\x18\x04 \x01(\bR\fwithoutDiffs\"z\n" +
 	"\x18ListQueryHistoryResponse\x126\n" +
 	"\aentries\x18\x01 \x03(\v2\x1c.peercq.v1.QueryHistoryEntryR\aentries\x12&\n" +
-	"\x0fnext_page_token\x18\x02 \x01(\tR\rnextPageToken\"F\n" +
+	"\x0fnext_page_token\x18\x02 \x01(\tR\rnextPageToken\"o\n" +
 	"\x16GetQueryVersionRequest\x12\x12\n" +
 	"\x04name\x18\x01 \x01(\tR\x04name\x12\x18\n" +
-	"\aversion\x18\x02 \x01(\x04R\aversion\"L\n" +
+	"\aversion\x18\x02 \x01(\x04R\aversion\x12'\n" +
+	"\x0fwith_screenshot\x18\n" +
+	" \x01(\bR\x0ewithScreenshot\"L\n" +
 	"\x17GetQueryVersionResponse\x121\n" +
 	"\aversion\x18\x01 \x01(\v2\x17.peercq.v1.QueryVersionR\aversion\"l\n" +
 	"\x10DiffQueryRequest\x12\x12\n" +
@@ -3688,110 +4039,117 @@ func file_peercq_v1_query_proto_rawDescGZIP() []byte {
 	return file_peercq_v1_query_proto_rawDescData
 }
 
-var file_peercq_v1_query_proto_msgTypes = make([]protoimpl.MessageInfo, 50)
+var file_peercq_v1_query_proto_msgTypes = make([]protoimpl.MessageInfo, 53)
 var file_peercq_v1_query_proto_goTypes = []any{
 	(*QuerySpec)(nil),                // 0: peercq.v1.QuerySpec
 	(*TlsSpec)(nil),                  // 1: peercq.v1.TlsSpec
-	(*CsvItem)(nil),                  // 2: peercq.v1.CsvItem
-	(*Replacement)(nil),              // 3: peercq.v1.Replacement
-	(*ReportSpec)(nil),               // 4: peercq.v1.ReportSpec
-	(*StopSpec)(nil),                 // 5: peercq.v1.StopSpec
-	(*Query)(nil),                    // 6: peercq.v1.Query
-	(*QueryPlacement)(nil),           // 7: peercq.v1.QueryPlacement
-	(*PlacementCandidate)(nil),       // 8: peercq.v1.PlacementCandidate
-	(*QueryHistoryEntry)(nil),        // 9: peercq.v1.QueryHistoryEntry
-	(*QueryVersion)(nil),             // 10: peercq.v1.QueryVersion
-	(*DiffRow)(nil),                  // 11: peercq.v1.DiffRow
-	(*DiffLine)(nil),                 // 12: peercq.v1.DiffLine
-	(*QueryOutcome)(nil),             // 13: peercq.v1.QueryOutcome
-	(*ApplyQueriesRequest)(nil),      // 14: peercq.v1.ApplyQueriesRequest
-	(*ApplyQueriesResponse)(nil),     // 15: peercq.v1.ApplyQueriesResponse
-	(*TryQueryRequest)(nil),          // 16: peercq.v1.TryQueryRequest
-	(*TryQueryResponse)(nil),         // 17: peercq.v1.TryQueryResponse
-	(*ListQueriesRequest)(nil),       // 18: peercq.v1.ListQueriesRequest
-	(*ListQueriesResponse)(nil),      // 19: peercq.v1.ListQueriesResponse
-	(*GetQueryRequest)(nil),          // 20: peercq.v1.GetQueryRequest
-	(*GetQueryResponse)(nil),         // 21: peercq.v1.GetQueryResponse
-	(*GetQueryValueRequest)(nil),     // 22: peercq.v1.GetQueryValueRequest
-	(*GetQueryValueResponse)(nil),    // 23: peercq.v1.GetQueryValueResponse
-	(*ListQueryHistoryRequest)(nil),  // 24: peercq.v1.ListQueryHistoryRequest
-	(*ListQueryHistoryResponse)(nil), // 25: peercq.v1.ListQueryHistoryResponse
-	(*GetQueryVersionRequest)(nil),   // 26: peercq.v1.GetQueryVersionRequest
-	(*GetQueryVersionResponse)(nil),  // 27: peercq.v1.GetQueryVersionResponse
-	(*DiffQueryRequest)(nil),         // 28: peercq.v1.DiffQueryRequest
-	(*DiffQueryResponse)(nil),        // 29: peercq.v1.DiffQueryResponse
-	(*RenameQueryRequest)(nil),       // 30: peercq.v1.RenameQueryRequest
-	(*RenameQueryResponse)(nil),      // 31: peercq.v1.RenameQueryResponse
-	(*MuteQueryRequest)(nil),         // 32: peercq.v1.MuteQueryRequest
-	(*MuteQueryResponse)(nil),        // 33: peercq.v1.MuteQueryResponse
-	(*UnmuteQueryRequest)(nil),       // 34: peercq.v1.UnmuteQueryRequest
-	(*UnmuteQueryResponse)(nil),      // 35: peercq.v1.UnmuteQueryResponse
-	(*EditQueryRequest)(nil),         // 36: peercq.v1.EditQueryRequest
-	(*EditQueryResponse)(nil),        // 37: peercq.v1.EditQueryResponse
-	(*PauseQueryRequest)(nil),        // 38: peercq.v1.PauseQueryRequest
-	(*PauseQueryResponse)(nil),       // 39: peercq.v1.PauseQueryResponse
-	(*ResumeQueryRequest)(nil),       // 40: peercq.v1.ResumeQueryRequest
-	(*ResumeQueryResponse)(nil),      // 41: peercq.v1.ResumeQueryResponse
-	(*CheckQueryRequest)(nil),        // 42: peercq.v1.CheckQueryRequest
-	(*CheckQueryResponse)(nil),       // 43: peercq.v1.CheckQueryResponse
-	(*DeleteQueryRequest)(nil),       // 44: peercq.v1.DeleteQueryRequest
-	(*DeleteQueryResponse)(nil),      // 45: peercq.v1.DeleteQueryResponse
-	nil,                              // 46: peercq.v1.QuerySpec.HeadersEntry
-	nil,                              // 47: peercq.v1.QuerySpec.LabelsEntry
-	nil,                              // 48: peercq.v1.CsvItem.WhereEntry
-	nil,                              // 49: peercq.v1.ListQueriesRequest.LabelsEntry
-	(*timestamppb.Timestamp)(nil),    // 50: google.protobuf.Timestamp
+	(*RenderSpec)(nil),               // 2: peercq.v1.RenderSpec
+	(*RenderStep)(nil),               // 3: peercq.v1.RenderStep
+	(*RenderField)(nil),              // 4: peercq.v1.RenderField
+	(*CsvItem)(nil),                  // 5: peercq.v1.CsvItem
+	(*Replacement)(nil),              // 6: peercq.v1.Replacement
+	(*ReportSpec)(nil),               // 7: peercq.v1.ReportSpec
+	(*StopSpec)(nil),                 // 8: peercq.v1.StopSpec
+	(*Query)(nil),                    // 9: peercq.v1.Query
+	(*QueryPlacement)(nil),           // 10: peercq.v1.QueryPlacement
+	(*PlacementCandidate)(nil),       // 11: peercq.v1.PlacementCandidate
+	(*QueryHistoryEntry)(nil),        // 12: peercq.v1.QueryHistoryEntry
+	(*QueryVersion)(nil),             // 13: peercq.v1.QueryVersion
+	(*DiffRow)(nil),                  // 14: peercq.v1.DiffRow
+	(*DiffLine)(nil),                 // 15: peercq.v1.DiffLine
+	(*QueryOutcome)(nil),             // 16: peercq.v1.QueryOutcome
+	(*ApplyQueriesRequest)(nil),      // 17: peercq.v1.ApplyQueriesRequest
+	(*ApplyQueriesResponse)(nil),     // 18: peercq.v1.ApplyQueriesResponse
+	(*TryQueryRequest)(nil),          // 19: peercq.v1.TryQueryRequest
+	(*TryQueryResponse)(nil),         // 20: peercq.v1.TryQueryResponse
+	(*ListQueriesRequest)(nil),       // 21: peercq.v1.ListQueriesRequest
+	(*ListQueriesResponse)(nil),      // 22: peercq.v1.ListQueriesResponse
+	(*GetQueryRequest)(nil),          // 23: peercq.v1.GetQueryRequest
+	(*GetQueryResponse)(nil),         // 24: peercq.v1.GetQueryResponse
+	(*GetQueryValueRequest)(nil),     // 25: peercq.v1.GetQueryValueRequest
+	(*GetQueryValueResponse)(nil),    // 26: peercq.v1.GetQueryValueResponse
+	(*ListQueryHistoryRequest)(nil),  // 27: peercq.v1.ListQueryHistoryRequest
+	(*ListQueryHistoryResponse)(nil), // 28: peercq.v1.ListQueryHistoryResponse
+	(*GetQueryVersionRequest)(nil),   // 29: peercq.v1.GetQueryVersionRequest
+	(*GetQueryVersionResponse)(nil),  // 30: peercq.v1.GetQueryVersionResponse
+	(*DiffQueryRequest)(nil),         // 31: peercq.v1.DiffQueryRequest
+	(*DiffQueryResponse)(nil),        // 32: peercq.v1.DiffQueryResponse
+	(*RenameQueryRequest)(nil),       // 33: peercq.v1.RenameQueryRequest
+	(*RenameQueryResponse)(nil),      // 34: peercq.v1.RenameQueryResponse
+	(*MuteQueryRequest)(nil),         // 35: peercq.v1.MuteQueryRequest
+	(*MuteQueryResponse)(nil),        // 36: peercq.v1.MuteQueryResponse
+	(*UnmuteQueryRequest)(nil),       // 37: peercq.v1.UnmuteQueryRequest
+	(*UnmuteQueryResponse)(nil),      // 38: peercq.v1.UnmuteQueryResponse
+	(*EditQueryRequest)(nil),         // 39: peercq.v1.EditQueryRequest
+	(*EditQueryResponse)(nil),        // 40: peercq.v1.EditQueryResponse
+	(*PauseQueryRequest)(nil),        // 41: peercq.v1.PauseQueryRequest
+	(*PauseQueryResponse)(nil),       // 42: peercq.v1.PauseQueryResponse
+	(*ResumeQueryRequest)(nil),       // 43: peercq.v1.ResumeQueryRequest
+	(*ResumeQueryResponse)(nil),      // 44: peercq.v1.ResumeQueryResponse
+	(*CheckQueryRequest)(nil),        // 45: peercq.v1.CheckQueryRequest
+	(*CheckQueryResponse)(nil),       // 46: peercq.v1.CheckQueryResponse
+	(*DeleteQueryRequest)(nil),       // 47: peercq.v1.DeleteQueryRequest
+	(*DeleteQueryResponse)(nil),      // 48: peercq.v1.DeleteQueryResponse
+	nil,                              // 49: peercq.v1.QuerySpec.HeadersEntry
+	nil,                              // 50: peercq.v1.QuerySpec.LabelsEntry
+	nil,                              // 51: peercq.v1.CsvItem.WhereEntry
+	nil,                              // 52: peercq.v1.ListQueriesRequest.LabelsEntry
+	(*timestamppb.Timestamp)(nil),    // 53: google.protobuf.Timestamp
 }
 var file_peercq_v1_query_proto_depIdxs = []int32{
-	46, // 0: peercq.v1.QuerySpec.headers:type_name -> peercq.v1.QuerySpec.HeadersEntry
+	49, // 0: peercq.v1.QuerySpec.headers:type_name -> peercq.v1.QuerySpec.HeadersEntry
 	1,  // 1: peercq.v1.QuerySpec.tls:type_name -> peercq.v1.TlsSpec
-	2,  // 2: peercq.v1.QuerySpec.csv:type_name -> peercq.v1.CsvItem
-	3,  // 3: peercq.v1.QuerySpec.replace:type_name -> peercq.v1.Replacement
-	4,  // 4: peercq.v1.QuerySpec.report:type_name -> peercq.v1.ReportSpec
-	5,  // 5: peercq.v1.QuerySpec.stop:type_name -> peercq.v1.StopSpec
-	47, // 6: peercq.v1.QuerySpec.labels:type_name -> peercq.v1.QuerySpec.LabelsEntry
-	48, // 7: peercq.v1.CsvItem.where:type_name -> peercq.v1.CsvItem.WhereEntry
-	2,  // 8: peercq.v1.ReportSpec.csv:type_name -> peercq.v1.CsvItem
-	3,  // 9: peercq.v1.ReportSpec.replace:type_name -> peercq.v1.Replacement
-	50, // 10: peercq.v1.Query.last_check:type_name -> google.protobuf.Timestamp
-	50, // 11: peercq.v1.Query.next_check:type_name -> google.protobuf.Timestamp
-	50, // 12: peercq.v1.Query.last_change:type_name -> google.protobuf.Timestamp
-	50, // 13: peercq.v1.Query.created:type_name -> google.protobuf.Timestamp
-	0,  // 14: peercq.v1.Query.spec:type_name -> peercq.v1.QuerySpec
-	7,  // 15: peercq.v1.Query.placement:type_name -> peercq.v1.QueryPlacement
-	50, // 16: peercq.v1.Query.late_since:type_name -> google.protobuf.Timestamp
-	50, // 17: peercq.v1.Query.delivery_error_time:type_name -> google.protobuf.Timestamp
-	8,  // 18: peercq.v1.QueryPlacement.candidates:type_name -> peercq.v1.PlacementCandidate
-	50, // 19: peercq.v1.QueryPlacement.decided:type_name -> google.protobuf.Timestamp
-	50, // 20: peercq.v1.QueryHistoryEntry.time:type_name -> google.protobuf.Timestamp
-	50, // 21: peercq.v1.QueryVersion.time:type_name -> google.protobuf.Timestamp
-	12, // 22: peercq.v1.DiffRow.from:type_name -> peercq.v1.DiffLine
-	12, // 23: peercq.v1.DiffRow.to:type_name -> peercq.v1.DiffLine
-	0,  // 24: peercq.v1.ApplyQueriesRequest.queries:type_name -> peercq.v1.QuerySpec
-	13, // 25: peercq.v1.ApplyQueriesResponse.outcomes:type_name -> peercq.v1.QueryOutcome
-	0,  // 26: peercq.v1.TryQueryRequest.query:type_name -> peercq.v1.QuerySpec
-	49, // 27: peercq.v1.ListQueriesRequest.labels:type_name -> peercq.v1.ListQueriesRequest.LabelsEntry
-	6,  // 28: peercq.v1.ListQueriesResponse.queries:type_name -> peercq.v1.Query
-	6,  // 29: peercq.v1.GetQueryResponse.query:type_name -> peercq.v1.Query
-	50, // 30: peercq.v1.GetQueryValueResponse.last_change:type_name -> google.protobuf.Timestamp
-	9,  // 31: peercq.v1.ListQueryHistoryResponse.entries:type_name -> peercq.v1.QueryHistoryEntry
-	10, // 32: peercq.v1.GetQueryVersionResponse.version:type_name -> peercq.v1.QueryVersion
-	10, // 33: peercq.v1.DiffQueryResponse.from:type_name -> peercq.v1.QueryVersion
-	10, // 34: peercq.v1.DiffQueryResponse.to:type_name -> peercq.v1.QueryVersion
-	11, // 35: peercq.v1.DiffQueryResponse.rows:type_name -> peercq.v1.DiffRow
-	6,  // 36: peercq.v1.RenameQueryResponse.query:type_name -> peercq.v1.Query
-	6,  // 37: peercq.v1.MuteQueryResponse.query:type_name -> peercq.v1.Query
-	6,  // 38: peercq.v1.UnmuteQueryResponse.query:type_name -> peercq.v1.Query
-	0,  // 39: peercq.v1.EditQueryRequest.query:type_name -> peercq.v1.QuerySpec
-	13, // 40: peercq.v1.EditQueryResponse.outcome:type_name -> peercq.v1.QueryOutcome
-	6,  // 41: peercq.v1.PauseQueryResponse.query:type_name -> peercq.v1.Query
-	6,  // 42: peercq.v1.ResumeQueryResponse.query:type_name -> peercq.v1.Query
-	6,  // 43: peercq.v1.CheckQueryResponse.query:type_name -> peercq.v1.Query
-	44, // [44:44] is the sub-list for method output_type
-	44, // [44:44] is the sub-list for method input_type
-	44, // [44:44] is the sub-list for extension type_name
-	44, // [44:44] is the sub-list for extension extendee
-	0,  // [0:44] is the sub-list for field type_name
+	2,  // 2: peercq.v1.QuerySpec.render:type_name -> peercq.v1.RenderSpec
+	5,  // 3: peercq.v1.QuerySpec.csv:type_name -> peercq.v1.CsvItem
+	6,  // 4: peercq.v1.QuerySpec.replace:type_name -> peercq.v1.Replacement
+	7,  // 5: peercq.v1.QuerySpec.report:type_name -> peercq.v1.ReportSpec
+	8,  // 6: peercq.v1.QuerySpec.stop:type_name -> peercq.v1.StopSpec
+	50, // 7: peercq.v1.QuerySpec.labels:type_name -> peercq.v1.QuerySpec.LabelsEntry
+	3,  // 8: peercq.v1.RenderSpec.steps:type_name -> peercq.v1.RenderStep
+	4,  // 9: peercq.v1.RenderStep.fill:type_name -> peercq.v1.RenderField
+	4,  // 10: peercq.v1.RenderStep.select:type_name -> peercq.v1.RenderField
+	51, // 11: peercq.v1.CsvItem.where:type_name -> peercq.v1.CsvItem.WhereEntry
+	5,  // 12: peercq.v1.ReportSpec.csv:type_name -> peercq.v1.CsvItem
+	6,  // 13: peercq.v1.ReportSpec.replace:type_name -> peercq.v1.Replacement
+	53, // 14: peercq.v1.Query.last_check:type_name -> google.protobuf.Timestamp
+	53, // 15: peercq.v1.Query.next_check:type_name -> google.protobuf.Timestamp
+	53, // 16: peercq.v1.Query.last_change:type_name -> google.protobuf.Timestamp
+	53, // 17: peercq.v1.Query.created:type_name -> google.protobuf.Timestamp
+	0,  // 18: peercq.v1.Query.spec:type_name -> peercq.v1.QuerySpec
+	10, // 19: peercq.v1.Query.placement:type_name -> peercq.v1.QueryPlacement
+	53, // 20: peercq.v1.Query.late_since:type_name -> google.protobuf.Timestamp
+	53, // 21: peercq.v1.Query.delivery_error_time:type_name -> google.protobuf.Timestamp
+	11, // 22: peercq.v1.QueryPlacement.candidates:type_name -> peercq.v1.PlacementCandidate
+	53, // 23: peercq.v1.QueryPlacement.decided:type_name -> google.protobuf.Timestamp
+	53, // 24: peercq.v1.QueryHistoryEntry.time:type_name -> google.protobuf.Timestamp
+	53, // 25: peercq.v1.QueryVersion.time:type_name -> google.protobuf.Timestamp
+	15, // 26: peercq.v1.DiffRow.from:type_name -> peercq.v1.DiffLine
+	15, // 27: peercq.v1.DiffRow.to:type_name -> peercq.v1.DiffLine
+	0,  // 28: peercq.v1.ApplyQueriesRequest.queries:type_name -> peercq.v1.QuerySpec
+	16, // 29: peercq.v1.ApplyQueriesResponse.outcomes:type_name -> peercq.v1.QueryOutcome
+	0,  // 30: peercq.v1.TryQueryRequest.query:type_name -> peercq.v1.QuerySpec
+	52, // 31: peercq.v1.ListQueriesRequest.labels:type_name -> peercq.v1.ListQueriesRequest.LabelsEntry
+	9,  // 32: peercq.v1.ListQueriesResponse.queries:type_name -> peercq.v1.Query
+	9,  // 33: peercq.v1.GetQueryResponse.query:type_name -> peercq.v1.Query
+	53, // 34: peercq.v1.GetQueryValueResponse.last_change:type_name -> google.protobuf.Timestamp
+	12, // 35: peercq.v1.ListQueryHistoryResponse.entries:type_name -> peercq.v1.QueryHistoryEntry
+	13, // 36: peercq.v1.GetQueryVersionResponse.version:type_name -> peercq.v1.QueryVersion
+	13, // 37: peercq.v1.DiffQueryResponse.from:type_name -> peercq.v1.QueryVersion
+	13, // 38: peercq.v1.DiffQueryResponse.to:type_name -> peercq.v1.QueryVersion
+	14, // 39: peercq.v1.DiffQueryResponse.rows:type_name -> peercq.v1.DiffRow
+	9,  // 40: peercq.v1.RenameQueryResponse.query:type_name -> peercq.v1.Query
+	9,  // 41: peercq.v1.MuteQueryResponse.query:type_name -> peercq.v1.Query
+	9,  // 42: peercq.v1.UnmuteQueryResponse.query:type_name -> peercq.v1.Query
+	0,  // 43: peercq.v1.EditQueryRequest.query:type_name -> peercq.v1.QuerySpec
+	16, // 44: peercq.v1.EditQueryResponse.outcome:type_name -> peercq.v1.QueryOutcome
+	9,  // 45: peercq.v1.PauseQueryResponse.query:type_name -> peercq.v1.Query
+	9,  // 46: peercq.v1.ResumeQueryResponse.query:type_name -> peercq.v1.Query
+	9,  // 47: peercq.v1.CheckQueryResponse.query:type_name -> peercq.v1.Query
+	48, // [48:48] is the sub-list for method output_type
+	48, // [48:48] is the sub-list for method input_type
+	48, // [48:48] is the sub-list for extension type_name
+	48, // [48:48] is the sub-list for extension extendee
+	0,  // [0:48] is the sub-list for field type_name
 }
 
 func init() { file_peercq_v1_query_proto_init() }
@@ -3799,18 +4157,18 @@ func file_peercq_v1_query_proto_init() {
 	if File_peercq_v1_query_proto != nil {
 		return
 	}
-	file_peercq_v1_query_proto_msgTypes[6].OneofWrappers = []any{}
 	file_peercq_v1_query_proto_msgTypes[9].OneofWrappers = []any{}
-	file_peercq_v1_query_proto_msgTypes[10].OneofWrappers = []any{}
-	file_peercq_v1_query_proto_msgTypes[17].OneofWrappers = []any{}
-	file_peercq_v1_query_proto_msgTypes[23].OneofWrappers = []any{}
+	file_peercq_v1_query_proto_msgTypes[12].OneofWrappers = []any{}
+	file_peercq_v1_query_proto_msgTypes[13].OneofWrappers = []any{}
+	file_peercq_v1_query_proto_msgTypes[20].OneofWrappers = []any{}
+	file_peercq_v1_query_proto_msgTypes[26].OneofWrappers = []any{}
 	type x struct{}
 	out := protoimpl.TypeBuilder{
 		File: protoimpl.DescBuilder{
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_peercq_v1_query_proto_rawDesc), len(file_peercq_v1_query_proto_rawDesc)),
 			NumEnums:      0,
-			NumMessages:   50,
+			NumMessages:   53,
 			NumExtensions: 0,
 			NumServices:   0,
 		},
