@@ -28,7 +28,11 @@ type AppendRequest struct {
 	Contents     [][]byte               `protobuf:"bytes,2,rep,name=contents,proto3" json:"contents,omitempty"`
 	Destinations []*Destination         `protobuf:"bytes,3,rep,name=destinations,proto3" json:"destinations,omitempty"`
 	// Whose inbox it is, without targets. A released peer does not say.
-	Inbox         *Destination `protobuf:"bytes,4,opt,name=inbox,proto3" json:"inbox,omitempty"`
+	Inbox *Destination `protobuf:"bytes,4,opt,name=inbox,proto3" json:"inbox,omitempty"`
+	// Some entries are matches of documents or events, whose senders cannot wait.
+	Matches bool `protobuf:"varint,5,opt,name=matches,proto3" json:"matches,omitempty"`
+	// The entries tell that there is no room, and are stored all the same.
+	Urgent        bool `protobuf:"varint,6,opt,name=urgent,proto3" json:"urgent,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -89,6 +93,20 @@ func (x *AppendRequest) GetInbox() *Destination {
 		return x.Inbox
 	}
 	return nil
+}
+
+func (x *AppendRequest) GetMatches() bool {
+	if x != nil {
+		return x.Matches
+	}
+	return false
+}
+
+func (x *AppendRequest) GetUrgent() bool {
+	if x != nil {
+		return x.Urgent
+	}
+	return false
 }
 
 // AppendResponse acknowledges the first entries, as many as fit one commit.
@@ -457,6 +475,115 @@ func (x *MarkResponse) GetRest() *MarkRequest {
 	return nil
 }
 
+// ClearRequest removes as many notes as fit one commit.
+type ClearRequest struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// Those that arrived up to this time. Zero removes none, and is answered with the
+	// request for all that the inbox holds, of which a late copy then does no harm.
+	Through       int64 `protobuf:"varint,1,opt,name=through,proto3" json:"through,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *ClearRequest) Reset() {
+	*x = ClearRequest{}
+	mi := &file_peercq_inbox_v1_messages_proto_msgTypes[7]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *ClearRequest) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*ClearRequest) ProtoMessage() {}
+
+func (x *ClearRequest) ProtoReflect() protoreflect.Message {
+	mi := &file_peercq_inbox_v1_messages_proto_msgTypes[7]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use ClearRequest.ProtoReflect.Descriptor instead.
+func (*ClearRequest) Descriptor() ([]byte, []int) {
+	return file_peercq_inbox_v1_messages_proto_rawDescGZIP(), []int{7}
+}
+
+func (x *ClearRequest) GetThrough() int64 {
+	if x != nil {
+		return x.Through
+	}
+	return 0
+}
+
+// ClearResponse says how far a ClearRequest got.
+type ClearResponse struct {
+	state       protoimpl.MessageState `protogen:"open.v1"`
+	Cleared     uint32                 `protobuf:"varint,1,opt,name=cleared,proto3" json:"cleared,omitempty"`
+	Undelivered uint32                 `protobuf:"varint,2,opt,name=undelivered,proto3" json:"undelivered,omitempty"`
+	// What is left to do, if anything.
+	Rest          *ClearRequest `protobuf:"bytes,3,opt,name=rest,proto3" json:"rest,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *ClearResponse) Reset() {
+	*x = ClearResponse{}
+	mi := &file_peercq_inbox_v1_messages_proto_msgTypes[8]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *ClearResponse) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*ClearResponse) ProtoMessage() {}
+
+func (x *ClearResponse) ProtoReflect() protoreflect.Message {
+	mi := &file_peercq_inbox_v1_messages_proto_msgTypes[8]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use ClearResponse.ProtoReflect.Descriptor instead.
+func (*ClearResponse) Descriptor() ([]byte, []int) {
+	return file_peercq_inbox_v1_messages_proto_rawDescGZIP(), []int{8}
+}
+
+func (x *ClearResponse) GetCleared() uint32 {
+	if x != nil {
+		return x.Cleared
+	}
+	return 0
+}
+
+func (x *ClearResponse) GetUndelivered() uint32 {
+	if x != nil {
+		return x.Undelivered
+	}
+	return 0
+}
+
+func (x *ClearResponse) GetRest() *ClearRequest {
+	if x != nil {
+		return x.Rest
+	}
+	return nil
+}
+
 // CountRequest asks what an inbox holds.
 type CountRequest struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
@@ -466,7 +593,7 @@ type CountRequest struct {
 
 func (x *CountRequest) Reset() {
 	*x = CountRequest{}
-	mi := &file_peercq_inbox_v1_messages_proto_msgTypes[7]
+	mi := &file_peercq_inbox_v1_messages_proto_msgTypes[9]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -478,7 +605,7 @@ func (x *CountRequest) String() string {
 func (*CountRequest) ProtoMessage() {}
 
 func (x *CountRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_peercq_inbox_v1_messages_proto_msgTypes[7]
+	mi := &file_peercq_inbox_v1_messages_proto_msgTypes[9]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -491,7 +618,7 @@ func (x *CountRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use CountRequest.ProtoReflect.Descriptor instead.
 func (*CountRequest) Descriptor() ([]byte, []int) {
-	return file_peercq_inbox_v1_messages_proto_rawDescGZIP(), []int{7}
+	return file_peercq_inbox_v1_messages_proto_rawDescGZIP(), []int{9}
 }
 
 // Counts answers a CountRequest.
@@ -509,7 +636,7 @@ type Counts struct {
 
 func (x *Counts) Reset() {
 	*x = Counts{}
-	mi := &file_peercq_inbox_v1_messages_proto_msgTypes[8]
+	mi := &file_peercq_inbox_v1_messages_proto_msgTypes[10]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -521,7 +648,7 @@ func (x *Counts) String() string {
 func (*Counts) ProtoMessage() {}
 
 func (x *Counts) ProtoReflect() protoreflect.Message {
-	mi := &file_peercq_inbox_v1_messages_proto_msgTypes[8]
+	mi := &file_peercq_inbox_v1_messages_proto_msgTypes[10]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -534,7 +661,7 @@ func (x *Counts) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Counts.ProtoReflect.Descriptor instead.
 func (*Counts) Descriptor() ([]byte, []int) {
-	return file_peercq_inbox_v1_messages_proto_rawDescGZIP(), []int{8}
+	return file_peercq_inbox_v1_messages_proto_rawDescGZIP(), []int{10}
 }
 
 func (x *Counts) GetRead() uint32 {
@@ -594,7 +721,7 @@ type ListDeliveriesRequest struct {
 
 func (x *ListDeliveriesRequest) Reset() {
 	*x = ListDeliveriesRequest{}
-	mi := &file_peercq_inbox_v1_messages_proto_msgTypes[9]
+	mi := &file_peercq_inbox_v1_messages_proto_msgTypes[11]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -606,7 +733,7 @@ func (x *ListDeliveriesRequest) String() string {
 func (*ListDeliveriesRequest) ProtoMessage() {}
 
 func (x *ListDeliveriesRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_peercq_inbox_v1_messages_proto_msgTypes[9]
+	mi := &file_peercq_inbox_v1_messages_proto_msgTypes[11]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -619,7 +746,7 @@ func (x *ListDeliveriesRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ListDeliveriesRequest.ProtoReflect.Descriptor instead.
 func (*ListDeliveriesRequest) Descriptor() ([]byte, []int) {
-	return file_peercq_inbox_v1_messages_proto_rawDescGZIP(), []int{9}
+	return file_peercq_inbox_v1_messages_proto_rawDescGZIP(), []int{11}
 }
 
 func (x *ListDeliveriesRequest) GetCursor() []byte {
@@ -662,7 +789,7 @@ type DeliveryPage struct {
 
 func (x *DeliveryPage) Reset() {
 	*x = DeliveryPage{}
-	mi := &file_peercq_inbox_v1_messages_proto_msgTypes[10]
+	mi := &file_peercq_inbox_v1_messages_proto_msgTypes[12]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -674,7 +801,7 @@ func (x *DeliveryPage) String() string {
 func (*DeliveryPage) ProtoMessage() {}
 
 func (x *DeliveryPage) ProtoReflect() protoreflect.Message {
-	mi := &file_peercq_inbox_v1_messages_proto_msgTypes[10]
+	mi := &file_peercq_inbox_v1_messages_proto_msgTypes[12]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -687,7 +814,7 @@ func (x *DeliveryPage) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use DeliveryPage.ProtoReflect.Descriptor instead.
 func (*DeliveryPage) Descriptor() ([]byte, []int) {
-	return file_peercq_inbox_v1_messages_proto_rawDescGZIP(), []int{10}
+	return file_peercq_inbox_v1_messages_proto_rawDescGZIP(), []int{12}
 }
 
 func (x *DeliveryPage) GetDeliveries() []*DeliveryPage_Entry {
@@ -716,7 +843,7 @@ type RetryRequest struct {
 
 func (x *RetryRequest) Reset() {
 	*x = RetryRequest{}
-	mi := &file_peercq_inbox_v1_messages_proto_msgTypes[11]
+	mi := &file_peercq_inbox_v1_messages_proto_msgTypes[13]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -728,7 +855,7 @@ func (x *RetryRequest) String() string {
 func (*RetryRequest) ProtoMessage() {}
 
 func (x *RetryRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_peercq_inbox_v1_messages_proto_msgTypes[11]
+	mi := &file_peercq_inbox_v1_messages_proto_msgTypes[13]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -741,7 +868,7 @@ func (x *RetryRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use RetryRequest.ProtoReflect.Descriptor instead.
 func (*RetryRequest) Descriptor() ([]byte, []int) {
-	return file_peercq_inbox_v1_messages_proto_rawDescGZIP(), []int{11}
+	return file_peercq_inbox_v1_messages_proto_rawDescGZIP(), []int{13}
 }
 
 func (x *RetryRequest) GetCursor() []byte {
@@ -770,7 +897,7 @@ type RetryResponse struct {
 
 func (x *RetryResponse) Reset() {
 	*x = RetryResponse{}
-	mi := &file_peercq_inbox_v1_messages_proto_msgTypes[12]
+	mi := &file_peercq_inbox_v1_messages_proto_msgTypes[14]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -782,7 +909,7 @@ func (x *RetryResponse) String() string {
 func (*RetryResponse) ProtoMessage() {}
 
 func (x *RetryResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_peercq_inbox_v1_messages_proto_msgTypes[12]
+	mi := &file_peercq_inbox_v1_messages_proto_msgTypes[14]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -795,7 +922,7 @@ func (x *RetryResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use RetryResponse.ProtoReflect.Descriptor instead.
 func (*RetryResponse) Descriptor() ([]byte, []int) {
-	return file_peercq_inbox_v1_messages_proto_rawDescGZIP(), []int{12}
+	return file_peercq_inbox_v1_messages_proto_rawDescGZIP(), []int{14}
 }
 
 func (x *RetryResponse) GetRetried() uint32 {
@@ -829,7 +956,7 @@ type AppendRequest_Entry struct {
 
 func (x *AppendRequest_Entry) Reset() {
 	*x = AppendRequest_Entry{}
-	mi := &file_peercq_inbox_v1_messages_proto_msgTypes[13]
+	mi := &file_peercq_inbox_v1_messages_proto_msgTypes[15]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -841,7 +968,7 @@ func (x *AppendRequest_Entry) String() string {
 func (*AppendRequest_Entry) ProtoMessage() {}
 
 func (x *AppendRequest_Entry) ProtoReflect() protoreflect.Message {
-	mi := &file_peercq_inbox_v1_messages_proto_msgTypes[13]
+	mi := &file_peercq_inbox_v1_messages_proto_msgTypes[15]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -903,7 +1030,7 @@ type Page_Entry struct {
 
 func (x *Page_Entry) Reset() {
 	*x = Page_Entry{}
-	mi := &file_peercq_inbox_v1_messages_proto_msgTypes[14]
+	mi := &file_peercq_inbox_v1_messages_proto_msgTypes[16]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -915,7 +1042,7 @@ func (x *Page_Entry) String() string {
 func (*Page_Entry) ProtoMessage() {}
 
 func (x *Page_Entry) ProtoReflect() protoreflect.Message {
-	mi := &file_peercq_inbox_v1_messages_proto_msgTypes[14]
+	mi := &file_peercq_inbox_v1_messages_proto_msgTypes[16]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -958,7 +1085,7 @@ type DeliveryPage_Entry struct {
 
 func (x *DeliveryPage_Entry) Reset() {
 	*x = DeliveryPage_Entry{}
-	mi := &file_peercq_inbox_v1_messages_proto_msgTypes[15]
+	mi := &file_peercq_inbox_v1_messages_proto_msgTypes[17]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -970,7 +1097,7 @@ func (x *DeliveryPage_Entry) String() string {
 func (*DeliveryPage_Entry) ProtoMessage() {}
 
 func (x *DeliveryPage_Entry) ProtoReflect() protoreflect.Message {
-	mi := &file_peercq_inbox_v1_messages_proto_msgTypes[15]
+	mi := &file_peercq_inbox_v1_messages_proto_msgTypes[17]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -983,7 +1110,7 @@ func (x *DeliveryPage_Entry) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use DeliveryPage_Entry.ProtoReflect.Descriptor instead.
 func (*DeliveryPage_Entry) Descriptor() ([]byte, []int) {
-	return file_peercq_inbox_v1_messages_proto_rawDescGZIP(), []int{10, 0}
+	return file_peercq_inbox_v1_messages_proto_rawDescGZIP(), []int{12, 0}
 }
 
 func (x *DeliveryPage_Entry) GetId() string {
@@ -1011,12 +1138,14 @@ var File_peercq_inbox_v1_messages_proto protoreflect.FileDescriptor
 
 const file_peercq_inbox_v1_messages_proto_rawDesc = "" +
 	"\n" +
-	"\x1epeercq/inbox/v1/messages.proto\x12\x0fpeercq.inbox.v1\x1a!peercq/inbox/v1/destination.proto\x1a\x1dpeercq/inbox/v1/records.proto\"\xf6\x02\n" +
+	"\x1epeercq/inbox/v1/messages.proto\x12\x0fpeercq.inbox.v1\x1a!peercq/inbox/v1/destination.proto\x1a\x1dpeercq/inbox/v1/records.proto\"\xa8\x03\n" +
 	"\rAppendRequest\x12>\n" +
 	"\aentries\x18\x01 \x03(\v2$.peercq.inbox.v1.AppendRequest.EntryR\aentries\x12\x1a\n" +
 	"\bcontents\x18\x02 \x03(\fR\bcontents\x12@\n" +
 	"\fdestinations\x18\x03 \x03(\v2\x1c.peercq.inbox.v1.DestinationR\fdestinations\x122\n" +
-	"\x05inbox\x18\x04 \x01(\v2\x1c.peercq.inbox.v1.DestinationR\x05inbox\x1a\x92\x01\n" +
+	"\x05inbox\x18\x04 \x01(\v2\x1c.peercq.inbox.v1.DestinationR\x05inbox\x12\x18\n" +
+	"\amatches\x18\x05 \x01(\bR\amatches\x12\x16\n" +
+	"\x06urgent\x18\x06 \x01(\bR\x06urgent\x1a\x92\x01\n" +
 	"\x05Entry\x12\x0e\n" +
 	"\x02id\x18\x01 \x01(\tR\x02id\x12\x12\n" +
 	"\x04name\x18\x02 \x01(\tR\x04name\x12\x18\n" +
@@ -1054,7 +1183,13 @@ const file_peercq_inbox_v1_messages_proto_rawDesc = "" +
 	"\athrough\x18\x02 \x01(\x03R\athrough\"X\n" +
 	"\fMarkResponse\x12\x16\n" +
 	"\x06marked\x18\x01 \x01(\rR\x06marked\x120\n" +
-	"\x04rest\x18\x02 \x01(\v2\x1c.peercq.inbox.v1.MarkRequestR\x04rest\"\x0e\n" +
+	"\x04rest\x18\x02 \x01(\v2\x1c.peercq.inbox.v1.MarkRequestR\x04rest\"(\n" +
+	"\fClearRequest\x12\x18\n" +
+	"\athrough\x18\x01 \x01(\x03R\athrough\"~\n" +
+	"\rClearResponse\x12\x18\n" +
+	"\acleared\x18\x01 \x01(\rR\acleared\x12 \n" +
+	"\vundelivered\x18\x02 \x01(\rR\vundelivered\x121\n" +
+	"\x04rest\x18\x03 \x01(\v2\x1d.peercq.inbox.v1.ClearRequestR\x04rest\"\x0e\n" +
 	"\fCountRequest\"\xb0\x01\n" +
 	"\x06Counts\x12\x12\n" +
 	"\x04read\x18\x01 \x01(\rR\x04read\x12\x16\n" +
@@ -1096,7 +1231,7 @@ func file_peercq_inbox_v1_messages_proto_rawDescGZIP() []byte {
 	return file_peercq_inbox_v1_messages_proto_rawDescData
 }
 
-var file_peercq_inbox_v1_messages_proto_msgTypes = make([]protoimpl.MessageInfo, 16)
+var file_peercq_inbox_v1_messages_proto_msgTypes = make([]protoimpl.MessageInfo, 18)
 var file_peercq_inbox_v1_messages_proto_goTypes = []any{
 	(*AppendRequest)(nil),         // 0: peercq.inbox.v1.AppendRequest
 	(*AppendResponse)(nil),        // 1: peercq.inbox.v1.AppendResponse
@@ -1105,36 +1240,39 @@ var file_peercq_inbox_v1_messages_proto_goTypes = []any{
 	(*Page)(nil),                  // 4: peercq.inbox.v1.Page
 	(*MarkRequest)(nil),           // 5: peercq.inbox.v1.MarkRequest
 	(*MarkResponse)(nil),          // 6: peercq.inbox.v1.MarkResponse
-	(*CountRequest)(nil),          // 7: peercq.inbox.v1.CountRequest
-	(*Counts)(nil),                // 8: peercq.inbox.v1.Counts
-	(*ListDeliveriesRequest)(nil), // 9: peercq.inbox.v1.ListDeliveriesRequest
-	(*DeliveryPage)(nil),          // 10: peercq.inbox.v1.DeliveryPage
-	(*RetryRequest)(nil),          // 11: peercq.inbox.v1.RetryRequest
-	(*RetryResponse)(nil),         // 12: peercq.inbox.v1.RetryResponse
-	(*AppendRequest_Entry)(nil),   // 13: peercq.inbox.v1.AppendRequest.Entry
-	(*Page_Entry)(nil),            // 14: peercq.inbox.v1.Page.Entry
-	(*DeliveryPage_Entry)(nil),    // 15: peercq.inbox.v1.DeliveryPage.Entry
-	(*Destination)(nil),           // 16: peercq.inbox.v1.Destination
-	(*Tally)(nil),                 // 17: peercq.inbox.v1.Tally
-	(State)(0),                    // 18: peercq.inbox.v1.State
-	(*Delivery)(nil),              // 19: peercq.inbox.v1.Delivery
+	(*ClearRequest)(nil),          // 7: peercq.inbox.v1.ClearRequest
+	(*ClearResponse)(nil),         // 8: peercq.inbox.v1.ClearResponse
+	(*CountRequest)(nil),          // 9: peercq.inbox.v1.CountRequest
+	(*Counts)(nil),                // 10: peercq.inbox.v1.Counts
+	(*ListDeliveriesRequest)(nil), // 11: peercq.inbox.v1.ListDeliveriesRequest
+	(*DeliveryPage)(nil),          // 12: peercq.inbox.v1.DeliveryPage
+	(*RetryRequest)(nil),          // 13: peercq.inbox.v1.RetryRequest
+	(*RetryResponse)(nil),         // 14: peercq.inbox.v1.RetryResponse
+	(*AppendRequest_Entry)(nil),   // 15: peercq.inbox.v1.AppendRequest.Entry
+	(*Page_Entry)(nil),            // 16: peercq.inbox.v1.Page.Entry
+	(*DeliveryPage_Entry)(nil),    // 17: peercq.inbox.v1.DeliveryPage.Entry
+	(*Destination)(nil),           // 18: peercq.inbox.v1.Destination
+	(*Tally)(nil),                 // 19: peercq.inbox.v1.Tally
+	(State)(0),                    // 20: peercq.inbox.v1.State
+	(*Delivery)(nil),              // 21: peercq.inbox.v1.Delivery
 }
 var file_peercq_inbox_v1_messages_proto_depIdxs = []int32{
-	13, // 0: peercq.inbox.v1.AppendRequest.entries:type_name -> peercq.inbox.v1.AppendRequest.Entry
-	16, // 1: peercq.inbox.v1.AppendRequest.destinations:type_name -> peercq.inbox.v1.Destination
-	16, // 2: peercq.inbox.v1.AppendRequest.inbox:type_name -> peercq.inbox.v1.Destination
-	14, // 3: peercq.inbox.v1.Page.notes:type_name -> peercq.inbox.v1.Page.Entry
-	17, // 4: peercq.inbox.v1.Page.tally:type_name -> peercq.inbox.v1.Tally
+	15, // 0: peercq.inbox.v1.AppendRequest.entries:type_name -> peercq.inbox.v1.AppendRequest.Entry
+	18, // 1: peercq.inbox.v1.AppendRequest.destinations:type_name -> peercq.inbox.v1.Destination
+	18, // 2: peercq.inbox.v1.AppendRequest.inbox:type_name -> peercq.inbox.v1.Destination
+	16, // 3: peercq.inbox.v1.Page.notes:type_name -> peercq.inbox.v1.Page.Entry
+	19, // 4: peercq.inbox.v1.Page.tally:type_name -> peercq.inbox.v1.Tally
 	5,  // 5: peercq.inbox.v1.MarkResponse.rest:type_name -> peercq.inbox.v1.MarkRequest
-	17, // 6: peercq.inbox.v1.Counts.tally:type_name -> peercq.inbox.v1.Tally
-	18, // 7: peercq.inbox.v1.ListDeliveriesRequest.state:type_name -> peercq.inbox.v1.State
-	15, // 8: peercq.inbox.v1.DeliveryPage.deliveries:type_name -> peercq.inbox.v1.DeliveryPage.Entry
-	19, // 9: peercq.inbox.v1.DeliveryPage.Entry.delivery:type_name -> peercq.inbox.v1.Delivery
-	10, // [10:10] is the sub-list for method output_type
-	10, // [10:10] is the sub-list for method input_type
-	10, // [10:10] is the sub-list for extension type_name
-	10, // [10:10] is the sub-list for extension extendee
-	0,  // [0:10] is the sub-list for field type_name
+	7,  // 6: peercq.inbox.v1.ClearResponse.rest:type_name -> peercq.inbox.v1.ClearRequest
+	19, // 7: peercq.inbox.v1.Counts.tally:type_name -> peercq.inbox.v1.Tally
+	20, // 8: peercq.inbox.v1.ListDeliveriesRequest.state:type_name -> peercq.inbox.v1.State
+	17, // 9: peercq.inbox.v1.DeliveryPage.deliveries:type_name -> peercq.inbox.v1.DeliveryPage.Entry
+	21, // 10: peercq.inbox.v1.DeliveryPage.Entry.delivery:type_name -> peercq.inbox.v1.Delivery
+	11, // [11:11] is the sub-list for method output_type
+	11, // [11:11] is the sub-list for method input_type
+	11, // [11:11] is the sub-list for extension type_name
+	11, // [11:11] is the sub-list for extension extendee
+	0,  // [0:11] is the sub-list for field type_name
 }
 
 func init() { file_peercq_inbox_v1_messages_proto_init() }
@@ -1144,14 +1282,14 @@ func file_peercq_inbox_v1_messages_proto_init() {
 	}
 	file_peercq_inbox_v1_destination_proto_init()
 	file_peercq_inbox_v1_records_proto_init()
-	file_peercq_inbox_v1_messages_proto_msgTypes[13].OneofWrappers = []any{}
+	file_peercq_inbox_v1_messages_proto_msgTypes[15].OneofWrappers = []any{}
 	type x struct{}
 	out := protoimpl.TypeBuilder{
 		File: protoimpl.DescBuilder{
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_peercq_inbox_v1_messages_proto_rawDesc), len(file_peercq_inbox_v1_messages_proto_rawDesc)),
 			NumEnums:      0,
-			NumMessages:   16,
+			NumMessages:   18,
 			NumExtensions: 0,
 			NumServices:   0,
 		},

@@ -134,7 +134,9 @@ type Description struct {
 	// What the peer understands; zero for the first release.
 	Release uint32 `protobuf:"varint,8,opt,name=release,proto3" json:"release,omitempty"`
 	// The peer has a mail relay. The first release does not say.
-	SendsMail     bool `protobuf:"varint,9,opt,name=sends_mail,json=sendsMail,proto3" json:"sends_mail,omitempty"`
+	SendsMail bool `protobuf:"varint,9,opt,name=sends_mail,json=sendsMail,proto3" json:"sends_mail,omitempty"`
+	// The first release does not say.
+	Condition     *Condition `protobuf:"bytes,20,opt,name=condition,proto3" json:"condition,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -232,17 +234,24 @@ func (x *Description) GetSendsMail() bool {
 	return false
 }
 
+func (x *Description) GetCondition() *Condition {
+	if x != nil {
+		return x.Condition
+	}
+	return nil
+}
+
 var File_peercq_node_v1_node_proto protoreflect.FileDescriptor
 
 const file_peercq_node_v1_node_proto_rawDesc = "" +
 	"\n" +
-	"\x19peercq/node/v1/node.proto\x12\x0epeercq.node.v1\x1a\x1dpeercq/peer/v1/envelope.proto\"V\n" +
+	"\x19peercq/node/v1/node.proto\x12\x0epeercq.node.v1\x1a\x1bpeercq/node/v1/upkeep.proto\x1a\x1dpeercq/peer/v1/envelope.proto\"V\n" +
 	"\bIdentity\x12\x0e\n" +
 	"\x02id\x18\x01 \x01(\fR\x02id\x12 \n" +
 	"\vincarnation\x18\x02 \x01(\x04R\vincarnation\x12\x18\n" +
 	"\aretired\x18\x03 \x01(\bR\aretired\"\n" +
 	"\n" +
-	"\bDescribe\"\xa7\x02\n" +
+	"\bDescribe\"\xe0\x02\n" +
 	"\vDescription\x12(\n" +
 	"\x04peer\x18\x01 \x01(\v2\x14.peercq.peer.v1.PeerR\x04peer\x12\x14\n" +
 	"\x05ready\x18\x02 \x01(\bR\x05ready\x12\x14\n" +
@@ -253,7 +262,8 @@ const file_peercq_node_v1_node_proto_rawDesc = "" +
 	"\x05known\x18\a \x03(\v2\x14.peercq.peer.v1.PeerR\x05known\x12\x18\n" +
 	"\arelease\x18\b \x01(\rR\arelease\x12\x1d\n" +
 	"\n" +
-	"sends_mail\x18\t \x01(\bR\tsendsMailB/Z-github.com/peercq/peercq/internal/wire/nodepbb\x06proto3"
+	"sends_mail\x18\t \x01(\bR\tsendsMail\x127\n" +
+	"\tcondition\x18\x14 \x01(\v2\x19.peercq.node.v1.ConditionR\tconditionB/Z-github.com/peercq/peercq/internal/wire/nodepbb\x06proto3"
 
 var (
 	file_peercq_node_v1_node_proto_rawDescOnce sync.Once
@@ -273,15 +283,17 @@ var file_peercq_node_v1_node_proto_goTypes = []any{
 	(*Describe)(nil),    // 1: peercq.node.v1.Describe
 	(*Description)(nil), // 2: peercq.node.v1.Description
 	(*peerpb.Peer)(nil), // 3: peercq.peer.v1.Peer
+	(*Condition)(nil),   // 4: peercq.node.v1.Condition
 }
 var file_peercq_node_v1_node_proto_depIdxs = []int32{
 	3, // 0: peercq.node.v1.Description.peer:type_name -> peercq.peer.v1.Peer
 	3, // 1: peercq.node.v1.Description.known:type_name -> peercq.peer.v1.Peer
-	2, // [2:2] is the sub-list for method output_type
-	2, // [2:2] is the sub-list for method input_type
-	2, // [2:2] is the sub-list for extension type_name
-	2, // [2:2] is the sub-list for extension extendee
-	0, // [0:2] is the sub-list for field type_name
+	4, // 2: peercq.node.v1.Description.condition:type_name -> peercq.node.v1.Condition
+	3, // [3:3] is the sub-list for method output_type
+	3, // [3:3] is the sub-list for method input_type
+	3, // [3:3] is the sub-list for extension type_name
+	3, // [3:3] is the sub-list for extension extendee
+	0, // [0:3] is the sub-list for field type_name
 }
 
 func init() { file_peercq_node_v1_node_proto_init() }
@@ -289,6 +301,7 @@ func file_peercq_node_v1_node_proto_init() {
 	if File_peercq_node_v1_node_proto != nil {
 		return
 	}
+	file_peercq_node_v1_upkeep_proto_init()
 	type x struct{}
 	out := protoimpl.TypeBuilder{
 		File: protoimpl.DescBuilder{

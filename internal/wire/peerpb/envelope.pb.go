@@ -117,7 +117,12 @@ type Envelope struct {
 	// Asks the receiver to pass the envelope on to this address.
 	RelayTo string `protobuf:"bytes,12,opt,name=relay_to,json=relayTo,proto3" json:"relay_to,omitempty"`
 	// The address of the peer that did so.
-	RelayedBy     string `protobuf:"bytes,13,opt,name=relayed_by,json=relayedBy,proto3" json:"relayed_by,omitempty"`
+	RelayedBy string `protobuf:"bytes,13,opt,name=relayed_by,json=relayedBy,proto3" json:"relayed_by,omitempty"`
+	// Tells a ring that was restored from a backup from all others of its name. Zero
+	// in any other ring. It is a part of the fingerprint.
+	Lineage uint64 `protobuf:"fixed64,20,opt,name=lineage,proto3" json:"lineage,omitempty"`
+	// The restore that began that lineage has not finished.
+	Restoring     bool `protobuf:"varint,21,opt,name=restoring,proto3" json:"restoring,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -243,6 +248,20 @@ func (x *Envelope) GetRelayedBy() string {
 	return ""
 }
 
+func (x *Envelope) GetLineage() uint64 {
+	if x != nil {
+		return x.Lineage
+	}
+	return 0
+}
+
+func (x *Envelope) GetRestoring() bool {
+	if x != nil {
+		return x.Restoring
+	}
+	return false
+}
+
 var File_peercq_peer_v1_envelope_proto protoreflect.FileDescriptor
 
 const file_peercq_peer_v1_envelope_proto_rawDesc = "" +
@@ -252,7 +271,7 @@ const file_peercq_peer_v1_envelope_proto_rawDesc = "" +
 	"\x02id\x18\x01 \x01(\fR\x02id\x12\x18\n" +
 	"\aaddress\x18\x02 \x01(\tR\aaddress\x12 \n" +
 	"\vincarnation\x18\x03 \x01(\x04R\vincarnation\x12\x1a\n" +
-	"\bdonation\x18\x04 \x01(\rR\bdonation\"\xbc\x02\n" +
+	"\bdonation\x18\x04 \x01(\rR\bdonation\"\xf4\x02\n" +
 	"\bEnvelope\x12\x12\n" +
 	"\x04ring\x18\x01 \x01(\x06R\x04ring\x12(\n" +
 	"\x04from\x18\x02 \x01(\v2\x14.peercq.peer.v1.PeerR\x04from\x12\x0e\n" +
@@ -268,7 +287,9 @@ const file_peercq_peer_v1_envelope_proto_rawDesc = "" +
 	"\x06urgent\x18\v \x01(\bR\x06urgent\x12\x19\n" +
 	"\brelay_to\x18\f \x01(\tR\arelayTo\x12\x1d\n" +
 	"\n" +
-	"relayed_by\x18\r \x01(\tR\trelayedByB/Z-github.com/peercq/peercq/internal/wire/peerpbb\x06proto3"
+	"relayed_by\x18\r \x01(\tR\trelayedBy\x12\x18\n" +
+	"\alineage\x18\x14 \x01(\x06R\alineage\x12\x1c\n" +
+	"\trestoring\x18\x15 \x01(\bR\trestoringB/Z-github.com/peercq/peercq/internal/wire/peerpbb\x06proto3"
 
 var (
 	file_peercq_peer_v1_envelope_proto_rawDescOnce sync.Once

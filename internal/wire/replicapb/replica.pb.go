@@ -86,8 +86,10 @@ type Tenure struct {
 	Clock uint64 `protobuf:"varint,3,opt,name=clock,proto3" json:"clock,omitempty"`
 	// As forgotten, but leaving out what a peer has deleted since it was last in step.
 	ForgottenInStep int64 `protobuf:"varint,4,opt,name=forgotten_in_step,json=forgottenInStep,proto3" json:"forgotten_in_step,omitempty"`
-	unknownFields   protoimpl.UnknownFields
-	sizeCache       protoimpl.SizeCache
+	// The sender's own wall clock. The first release does not say.
+	Wall          int64 `protobuf:"varint,10,opt,name=wall,proto3" json:"wall,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
 }
 
 func (x *Tenure) Reset() {
@@ -144,6 +146,13 @@ func (x *Tenure) GetClock() uint64 {
 func (x *Tenure) GetForgottenInStep() int64 {
 	if x != nil {
 		return x.ForgottenInStep
+	}
+	return 0
+}
+
+func (x *Tenure) GetWall() int64 {
+	if x != nil {
+		return x.Wall
 	}
 	return 0
 }
@@ -797,12 +806,14 @@ const file_peercq_replica_v1_replica_proto_rawDesc = "" +
 	"\x1fpeercq/replica/v1/replica.proto\x12\x11peercq.replica.v1\"-\n" +
 	"\x05Entry\x12\x10\n" +
 	"\x03key\x18\x01 \x01(\fR\x03key\x12\x12\n" +
-	"\x04data\x18\x02 \x01(\fR\x04data\"\x81\x01\n" +
+	"\x04data\x18\x02 \x01(\fR\x04data\"\x95\x01\n" +
 	"\x06Tenure\x12\x17\n" +
 	"\ain_step\x18\x01 \x01(\x03R\x06inStep\x12\x1c\n" +
 	"\tforgotten\x18\x02 \x01(\x03R\tforgotten\x12\x14\n" +
 	"\x05clock\x18\x03 \x01(\x04R\x05clock\x12*\n" +
-	"\x11forgotten_in_step\x18\x04 \x01(\x03R\x0fforgottenInStep\"m\n" +
+	"\x11forgotten_in_step\x18\x04 \x01(\x03R\x0fforgottenInStep\x12\x12\n" +
+	"\x04wall\x18\n" +
+	" \x01(\x03R\x04wall\"m\n" +
 	"\x04Push\x121\n" +
 	"\x06tenure\x18\x01 \x01(\v2\x19.peercq.replica.v1.TenureR\x06tenure\x122\n" +
 	"\aentries\x18\x02 \x03(\v2\x18.peercq.replica.v1.EntryR\aentries\"\b\n" +

@@ -32,7 +32,7 @@ type SavedSearch struct {
 	Inbox string `protobuf:"bytes,3,opt,name=inbox,proto3" json:"inbox,omitempty"`
 	// Targets that get the matches besides the inbox.
 	Notify []string `protobuf:"bytes,4,rep,name=notify,proto3" json:"notify,omitempty"`
-	// Signs webhooks. It is never returned.
+	// Signs webhooks. It is returned only with reveal_secrets.
 	WebhookSecret string `protobuf:"bytes,5,opt,name=webhook_secret,json=webhookSecret,proto3" json:"webhook_secret,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
@@ -257,7 +257,9 @@ type ListSearchesRequest struct {
 	// The most searches to return. Zero asks for the default.
 	PageSize int32 `protobuf:"varint,1,opt,name=page_size,json=pageSize,proto3" json:"page_size,omitempty"`
 	// The previous response's next_page_token.
-	PageToken     string `protobuf:"bytes,2,opt,name=page_token,json=pageToken,proto3" json:"page_token,omitempty"`
+	PageToken string `protobuf:"bytes,2,opt,name=page_token,json=pageToken,proto3" json:"page_token,omitempty"`
+	// Gives targets in full, and webhook secrets.
+	RevealSecrets bool `protobuf:"varint,3,opt,name=reveal_secrets,json=revealSecrets,proto3" json:"reveal_secrets,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -304,6 +306,13 @@ func (x *ListSearchesRequest) GetPageToken() string {
 		return x.PageToken
 	}
 	return ""
+}
+
+func (x *ListSearchesRequest) GetRevealSecrets() bool {
+	if x != nil {
+		return x.RevealSecrets
+	}
+	return false
 }
 
 // The response of ListSearches.
@@ -564,11 +573,12 @@ const file_peercq_v1_doc_proto_rawDesc = "" +
 	"\x18SubscribeSearchesRequest\x122\n" +
 	"\bsearches\x18\x01 \x03(\v2\x16.peercq.v1.SavedSearchR\bsearches\"I\n" +
 	"\x19SubscribeSearchesResponse\x12,\n" +
-	"\x06errors\x18\x01 \x03(\v2\x14.peercq.v1.ItemErrorR\x06errors\"Q\n" +
+	"\x06errors\x18\x01 \x03(\v2\x14.peercq.v1.ItemErrorR\x06errors\"x\n" +
 	"\x13ListSearchesRequest\x12\x1b\n" +
 	"\tpage_size\x18\x01 \x01(\x05R\bpageSize\x12\x1d\n" +
 	"\n" +
-	"page_token\x18\x02 \x01(\tR\tpageToken\"r\n" +
+	"page_token\x18\x02 \x01(\tR\tpageToken\x12%\n" +
+	"\x0ereveal_secrets\x18\x03 \x01(\bR\rrevealSecrets\"r\n" +
 	"\x14ListSearchesResponse\x122\n" +
 	"\bsearches\x18\x01 \x03(\v2\x16.peercq.v1.SavedSearchR\bsearches\x12&\n" +
 	"\x0fnext_page_token\x18\x02 \x01(\tR\rnextPageToken\")\n" +

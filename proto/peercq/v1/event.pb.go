@@ -33,7 +33,7 @@ type EventFilter struct {
 	// Targets that get the matches besides the inbox. Listings hide their secret
 	// parts.
 	Notify []string `protobuf:"bytes,4,rep,name=notify,proto3" json:"notify,omitempty"`
-	// Signs webhooks. It is never returned.
+	// Signs webhooks. It is returned only with reveal_secrets.
 	WebhookSecret string `protobuf:"bytes,5,opt,name=webhook_secret,json=webhookSecret,proto3" json:"webhook_secret,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
@@ -279,7 +279,9 @@ type ListFiltersRequest struct {
 	// The most filters to return. Zero asks for the default.
 	PageSize int32 `protobuf:"varint,1,opt,name=page_size,json=pageSize,proto3" json:"page_size,omitempty"`
 	// The previous response's next_page_token.
-	PageToken     string `protobuf:"bytes,2,opt,name=page_token,json=pageToken,proto3" json:"page_token,omitempty"`
+	PageToken string `protobuf:"bytes,2,opt,name=page_token,json=pageToken,proto3" json:"page_token,omitempty"`
+	// Gives targets in full, and webhook secrets.
+	RevealSecrets bool `protobuf:"varint,3,opt,name=reveal_secrets,json=revealSecrets,proto3" json:"reveal_secrets,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -326,6 +328,13 @@ func (x *ListFiltersRequest) GetPageToken() string {
 		return x.PageToken
 	}
 	return ""
+}
+
+func (x *ListFiltersRequest) GetRevealSecrets() bool {
+	if x != nil {
+		return x.RevealSecrets
+	}
+	return false
 }
 
 // The response of ListFilters.
@@ -590,11 +599,12 @@ const file_peercq_v1_event_proto_rawDesc = "" +
 	"\x17SubscribeFiltersRequest\x120\n" +
 	"\afilters\x18\x01 \x03(\v2\x16.peercq.v1.EventFilterR\afilters\"H\n" +
 	"\x18SubscribeFiltersResponse\x12,\n" +
-	"\x06errors\x18\x01 \x03(\v2\x14.peercq.v1.ItemErrorR\x06errors\"P\n" +
+	"\x06errors\x18\x01 \x03(\v2\x14.peercq.v1.ItemErrorR\x06errors\"w\n" +
 	"\x12ListFiltersRequest\x12\x1b\n" +
 	"\tpage_size\x18\x01 \x01(\x05R\bpageSize\x12\x1d\n" +
 	"\n" +
-	"page_token\x18\x02 \x01(\tR\tpageToken\"o\n" +
+	"page_token\x18\x02 \x01(\tR\tpageToken\x12%\n" +
+	"\x0ereveal_secrets\x18\x03 \x01(\bR\rrevealSecrets\"o\n" +
 	"\x13ListFiltersResponse\x120\n" +
 	"\afilters\x18\x01 \x03(\v2\x16.peercq.v1.EventFilterR\afilters\x12&\n" +
 	"\x0fnext_page_token\x18\x02 \x01(\tR\rnextPageToken\")\n" +

@@ -8,6 +8,13 @@ http:
       get: /v1/status
     - selector: peercq.v1.PeerCQService.ListPeers
       get: /v1/peers
+    - selector: peercq.v1.PeerCQService.GetHealth
+      get: /v1/health
+    - selector: peercq.v1.PeerCQService.Backup
+      get: /v1/backup
+    - selector: peercq.v1.PeerCQService.Restore
+      post: /v1/restore
+      body: "*"
     - selector: peercq.v1.PeerCQService.Lookup
       get: /v1/lookup
     - selector: peercq.v1.PeerCQService.Leave
@@ -60,6 +67,8 @@ http:
     - selector: peercq.v1.PeerCQService.MarkRead
       post: /v1/inboxes/{inbox}/read
       body: "*"
+    - selector: peercq.v1.PeerCQService.ClearInbox
+      post: /v1/inboxes/{inbox}/clear
     - selector: peercq.v1.PeerCQService.ListDeliveries
       get: /v1/inboxes/{inbox}/deliveries
     - selector: peercq.v1.PeerCQService.RetryDeliveries

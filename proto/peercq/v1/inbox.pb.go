@@ -29,7 +29,8 @@ type Notification struct {
 	Id string `protobuf:"bytes,1,opt,name=id,proto3" json:"id,omitempty"`
 	// The query, saved search or event filter that fired.
 	Name string `protobuf:"bytes,2,opt,name=name,proto3" json:"name,omitempty"`
-	// One of change, failing, recovered, stopped, document, event and undelivered.
+	// One of change, failing, recovered, stopped, document, event, undelivered
+	// and refused.
 	// Only targets get a digest, or a test from TestTarget.
 	Kind string `protobuf:"bytes,3,opt,name=kind,proto3" json:"kind,omitempty"`
 	// When it happened.
@@ -924,6 +925,106 @@ func (x *MarkReadResponse) GetMarked() uint32 {
 	return 0
 }
 
+// The request of ClearInbox.
+type ClearInboxRequest struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	Inbox         string                 `protobuf:"bytes,1,opt,name=inbox,proto3" json:"inbox,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *ClearInboxRequest) Reset() {
+	*x = ClearInboxRequest{}
+	mi := &file_peercq_v1_inbox_proto_msgTypes[10]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *ClearInboxRequest) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*ClearInboxRequest) ProtoMessage() {}
+
+func (x *ClearInboxRequest) ProtoReflect() protoreflect.Message {
+	mi := &file_peercq_v1_inbox_proto_msgTypes[10]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use ClearInboxRequest.ProtoReflect.Descriptor instead.
+func (*ClearInboxRequest) Descriptor() ([]byte, []int) {
+	return file_peercq_v1_inbox_proto_rawDescGZIP(), []int{10}
+}
+
+func (x *ClearInboxRequest) GetInbox() string {
+	if x != nil {
+		return x.Inbox
+	}
+	return ""
+}
+
+// The response of ClearInbox.
+type ClearInboxResponse struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// How many notifications were removed.
+	Cleared uint32 `protobuf:"varint,1,opt,name=cleared,proto3" json:"cleared,omitempty"`
+	// How many of their deliveries had not been made, and now never will be.
+	Undelivered   uint32 `protobuf:"varint,2,opt,name=undelivered,proto3" json:"undelivered,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *ClearInboxResponse) Reset() {
+	*x = ClearInboxResponse{}
+	mi := &file_peercq_v1_inbox_proto_msgTypes[11]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *ClearInboxResponse) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*ClearInboxResponse) ProtoMessage() {}
+
+func (x *ClearInboxResponse) ProtoReflect() protoreflect.Message {
+	mi := &file_peercq_v1_inbox_proto_msgTypes[11]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use ClearInboxResponse.ProtoReflect.Descriptor instead.
+func (*ClearInboxResponse) Descriptor() ([]byte, []int) {
+	return file_peercq_v1_inbox_proto_rawDescGZIP(), []int{11}
+}
+
+func (x *ClearInboxResponse) GetCleared() uint32 {
+	if x != nil {
+		return x.Cleared
+	}
+	return 0
+}
+
+func (x *ClearInboxResponse) GetUndelivered() uint32 {
+	if x != nil {
+		return x.Undelivered
+	}
+	return 0
+}
+
 // The request of ListDeliveries.
 type ListDeliveriesRequest struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
@@ -941,7 +1042,7 @@ type ListDeliveriesRequest struct {
 
 func (x *ListDeliveriesRequest) Reset() {
 	*x = ListDeliveriesRequest{}
-	mi := &file_peercq_v1_inbox_proto_msgTypes[10]
+	mi := &file_peercq_v1_inbox_proto_msgTypes[12]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -953,7 +1054,7 @@ func (x *ListDeliveriesRequest) String() string {
 func (*ListDeliveriesRequest) ProtoMessage() {}
 
 func (x *ListDeliveriesRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_peercq_v1_inbox_proto_msgTypes[10]
+	mi := &file_peercq_v1_inbox_proto_msgTypes[12]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -966,7 +1067,7 @@ func (x *ListDeliveriesRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ListDeliveriesRequest.ProtoReflect.Descriptor instead.
 func (*ListDeliveriesRequest) Descriptor() ([]byte, []int) {
-	return file_peercq_v1_inbox_proto_rawDescGZIP(), []int{10}
+	return file_peercq_v1_inbox_proto_rawDescGZIP(), []int{12}
 }
 
 func (x *ListDeliveriesRequest) GetInbox() string {
@@ -1016,7 +1117,7 @@ type ListDeliveriesResponse struct {
 
 func (x *ListDeliveriesResponse) Reset() {
 	*x = ListDeliveriesResponse{}
-	mi := &file_peercq_v1_inbox_proto_msgTypes[11]
+	mi := &file_peercq_v1_inbox_proto_msgTypes[13]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1028,7 +1129,7 @@ func (x *ListDeliveriesResponse) String() string {
 func (*ListDeliveriesResponse) ProtoMessage() {}
 
 func (x *ListDeliveriesResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_peercq_v1_inbox_proto_msgTypes[11]
+	mi := &file_peercq_v1_inbox_proto_msgTypes[13]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1041,7 +1142,7 @@ func (x *ListDeliveriesResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ListDeliveriesResponse.ProtoReflect.Descriptor instead.
 func (*ListDeliveriesResponse) Descriptor() ([]byte, []int) {
-	return file_peercq_v1_inbox_proto_rawDescGZIP(), []int{11}
+	return file_peercq_v1_inbox_proto_rawDescGZIP(), []int{13}
 }
 
 func (x *ListDeliveriesResponse) GetDeliveries() []*Delivery {
@@ -1070,7 +1171,7 @@ type RetryDeliveriesRequest struct {
 
 func (x *RetryDeliveriesRequest) Reset() {
 	*x = RetryDeliveriesRequest{}
-	mi := &file_peercq_v1_inbox_proto_msgTypes[12]
+	mi := &file_peercq_v1_inbox_proto_msgTypes[14]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1082,7 +1183,7 @@ func (x *RetryDeliveriesRequest) String() string {
 func (*RetryDeliveriesRequest) ProtoMessage() {}
 
 func (x *RetryDeliveriesRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_peercq_v1_inbox_proto_msgTypes[12]
+	mi := &file_peercq_v1_inbox_proto_msgTypes[14]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1095,7 +1196,7 @@ func (x *RetryDeliveriesRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use RetryDeliveriesRequest.ProtoReflect.Descriptor instead.
 func (*RetryDeliveriesRequest) Descriptor() ([]byte, []int) {
-	return file_peercq_v1_inbox_proto_rawDescGZIP(), []int{12}
+	return file_peercq_v1_inbox_proto_rawDescGZIP(), []int{14}
 }
 
 func (x *RetryDeliveriesRequest) GetInbox() string {
@@ -1123,7 +1224,7 @@ type RetryDeliveriesResponse struct {
 
 func (x *RetryDeliveriesResponse) Reset() {
 	*x = RetryDeliveriesResponse{}
-	mi := &file_peercq_v1_inbox_proto_msgTypes[13]
+	mi := &file_peercq_v1_inbox_proto_msgTypes[15]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1135,7 +1236,7 @@ func (x *RetryDeliveriesResponse) String() string {
 func (*RetryDeliveriesResponse) ProtoMessage() {}
 
 func (x *RetryDeliveriesResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_peercq_v1_inbox_proto_msgTypes[13]
+	mi := &file_peercq_v1_inbox_proto_msgTypes[15]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1148,7 +1249,7 @@ func (x *RetryDeliveriesResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use RetryDeliveriesResponse.ProtoReflect.Descriptor instead.
 func (*RetryDeliveriesResponse) Descriptor() ([]byte, []int) {
-	return file_peercq_v1_inbox_proto_rawDescGZIP(), []int{13}
+	return file_peercq_v1_inbox_proto_rawDescGZIP(), []int{15}
 }
 
 func (x *RetryDeliveriesResponse) GetRetried() uint32 {
@@ -1173,7 +1274,7 @@ type TestTargetRequest struct {
 
 func (x *TestTargetRequest) Reset() {
 	*x = TestTargetRequest{}
-	mi := &file_peercq_v1_inbox_proto_msgTypes[14]
+	mi := &file_peercq_v1_inbox_proto_msgTypes[16]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1185,7 +1286,7 @@ func (x *TestTargetRequest) String() string {
 func (*TestTargetRequest) ProtoMessage() {}
 
 func (x *TestTargetRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_peercq_v1_inbox_proto_msgTypes[14]
+	mi := &file_peercq_v1_inbox_proto_msgTypes[16]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1198,7 +1299,7 @@ func (x *TestTargetRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use TestTargetRequest.ProtoReflect.Descriptor instead.
 func (*TestTargetRequest) Descriptor() ([]byte, []int) {
-	return file_peercq_v1_inbox_proto_rawDescGZIP(), []int{14}
+	return file_peercq_v1_inbox_proto_rawDescGZIP(), []int{16}
 }
 
 func (x *TestTargetRequest) GetTarget() string {
@@ -1236,7 +1337,7 @@ type TestTargetResponse struct {
 
 func (x *TestTargetResponse) Reset() {
 	*x = TestTargetResponse{}
-	mi := &file_peercq_v1_inbox_proto_msgTypes[15]
+	mi := &file_peercq_v1_inbox_proto_msgTypes[17]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1248,7 +1349,7 @@ func (x *TestTargetResponse) String() string {
 func (*TestTargetResponse) ProtoMessage() {}
 
 func (x *TestTargetResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_peercq_v1_inbox_proto_msgTypes[15]
+	mi := &file_peercq_v1_inbox_proto_msgTypes[17]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1261,7 +1362,7 @@ func (x *TestTargetResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use TestTargetResponse.ProtoReflect.Descriptor instead.
 func (*TestTargetResponse) Descriptor() ([]byte, []int) {
-	return file_peercq_v1_inbox_proto_rawDescGZIP(), []int{15}
+	return file_peercq_v1_inbox_proto_rawDescGZIP(), []int{17}
 }
 
 func (x *TestTargetResponse) GetTarget() string {
@@ -1374,7 +1475,12 @@ const file_peercq_v1_inbox_proto_rawDesc = "" +
 	"\x03ids\x18\x02 \x03(\tR\x03ids\x12\x10\n" +
 	"\x03all\x18\x03 \x01(\bR\x03all\"*\n" +
 	"\x10MarkReadResponse\x12\x16\n" +
-	"\x06marked\x18\x01 \x01(\rR\x06marked\"\xaa\x01\n" +
+	"\x06marked\x18\x01 \x01(\rR\x06marked\")\n" +
+	"\x11ClearInboxRequest\x12\x14\n" +
+	"\x05inbox\x18\x01 \x01(\tR\x05inbox\"P\n" +
+	"\x12ClearInboxResponse\x12\x18\n" +
+	"\acleared\x18\x01 \x01(\rR\acleared\x12 \n" +
+	"\vundelivered\x18\x02 \x01(\rR\vundelivered\"\xaa\x01\n" +
 	"\x15ListDeliveriesRequest\x12\x14\n" +
 	"\x05inbox\x18\x01 \x01(\tR\x05inbox\x12\x1b\n" +
 	"\tpage_size\x18\x02 \x01(\x05R\bpageSize\x12\x1d\n" +
@@ -1414,7 +1520,7 @@ func file_peercq_v1_inbox_proto_rawDescGZIP() []byte {
 	return file_peercq_v1_inbox_proto_rawDescData
 }
 
-var file_peercq_v1_inbox_proto_msgTypes = make([]protoimpl.MessageInfo, 18)
+var file_peercq_v1_inbox_proto_msgTypes = make([]protoimpl.MessageInfo, 20)
 var file_peercq_v1_inbox_proto_goTypes = []any{
 	(*Notification)(nil),              // 0: peercq.v1.Notification
 	(*Delivery)(nil),                  // 1: peercq.v1.Delivery
@@ -1426,28 +1532,30 @@ var file_peercq_v1_inbox_proto_goTypes = []any{
 	(*WatchInboxResponse)(nil),        // 7: peercq.v1.WatchInboxResponse
 	(*MarkReadRequest)(nil),           // 8: peercq.v1.MarkReadRequest
 	(*MarkReadResponse)(nil),          // 9: peercq.v1.MarkReadResponse
-	(*ListDeliveriesRequest)(nil),     // 10: peercq.v1.ListDeliveriesRequest
-	(*ListDeliveriesResponse)(nil),    // 11: peercq.v1.ListDeliveriesResponse
-	(*RetryDeliveriesRequest)(nil),    // 12: peercq.v1.RetryDeliveriesRequest
-	(*RetryDeliveriesResponse)(nil),   // 13: peercq.v1.RetryDeliveriesResponse
-	(*TestTargetRequest)(nil),         // 14: peercq.v1.TestTargetRequest
-	(*TestTargetResponse)(nil),        // 15: peercq.v1.TestTargetResponse
-	nil,                               // 16: peercq.v1.Notification.LabelsEntry
-	nil,                               // 17: peercq.v1.Notification.FieldsEntry
-	(*timestamppb.Timestamp)(nil),     // 18: google.protobuf.Timestamp
-	(*Target)(nil),                    // 19: peercq.v1.Target
+	(*ClearInboxRequest)(nil),         // 10: peercq.v1.ClearInboxRequest
+	(*ClearInboxResponse)(nil),        // 11: peercq.v1.ClearInboxResponse
+	(*ListDeliveriesRequest)(nil),     // 12: peercq.v1.ListDeliveriesRequest
+	(*ListDeliveriesResponse)(nil),    // 13: peercq.v1.ListDeliveriesResponse
+	(*RetryDeliveriesRequest)(nil),    // 14: peercq.v1.RetryDeliveriesRequest
+	(*RetryDeliveriesResponse)(nil),   // 15: peercq.v1.RetryDeliveriesResponse
+	(*TestTargetRequest)(nil),         // 16: peercq.v1.TestTargetRequest
+	(*TestTargetResponse)(nil),        // 17: peercq.v1.TestTargetResponse
+	nil,                               // 18: peercq.v1.Notification.LabelsEntry
+	nil,                               // 19: peercq.v1.Notification.FieldsEntry
+	(*timestamppb.Timestamp)(nil),     // 20: google.protobuf.Timestamp
+	(*Target)(nil),                    // 21: peercq.v1.Target
 }
 var file_peercq_v1_inbox_proto_depIdxs = []int32{
-	18, // 0: peercq.v1.Notification.time:type_name -> google.protobuf.Timestamp
-	16, // 1: peercq.v1.Notification.labels:type_name -> peercq.v1.Notification.LabelsEntry
-	17, // 2: peercq.v1.Notification.fields:type_name -> peercq.v1.Notification.FieldsEntry
+	20, // 0: peercq.v1.Notification.time:type_name -> google.protobuf.Timestamp
+	18, // 1: peercq.v1.Notification.labels:type_name -> peercq.v1.Notification.LabelsEntry
+	19, // 2: peercq.v1.Notification.fields:type_name -> peercq.v1.Notification.FieldsEntry
 	0,  // 3: peercq.v1.Notification.folded:type_name -> peercq.v1.Notification
-	18, // 4: peercq.v1.Delivery.last_attempt:type_name -> google.protobuf.Timestamp
-	18, // 5: peercq.v1.Delivery.next_attempt:type_name -> google.protobuf.Timestamp
+	20, // 4: peercq.v1.Delivery.last_attempt:type_name -> google.protobuf.Timestamp
+	20, // 5: peercq.v1.Delivery.next_attempt:type_name -> google.protobuf.Timestamp
 	0,  // 6: peercq.v1.ListNotificationsResponse.notifications:type_name -> peercq.v1.Notification
 	0,  // 7: peercq.v1.WatchInboxResponse.notifications:type_name -> peercq.v1.Notification
 	1,  // 8: peercq.v1.ListDeliveriesResponse.deliveries:type_name -> peercq.v1.Delivery
-	19, // 9: peercq.v1.TestTargetRequest.draft:type_name -> peercq.v1.Target
+	21, // 9: peercq.v1.TestTargetRequest.draft:type_name -> peercq.v1.Target
 	10, // [10:10] is the sub-list for method output_type
 	10, // [10:10] is the sub-list for method input_type
 	10, // [10:10] is the sub-list for extension type_name
@@ -1468,7 +1576,7 @@ func file_peercq_v1_inbox_proto_init() {
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_peercq_v1_inbox_proto_rawDesc), len(file_peercq_v1_inbox_proto_rawDesc)),
 			NumEnums:      0,
-			NumMessages:   18,
+			NumMessages:   20,
 			NumExtensions: 0,
 			NumServices:   0,
 		},

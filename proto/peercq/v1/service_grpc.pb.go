@@ -21,6 +21,9 @@ const _ = grpc.SupportPackageIsVersion9
 const (
 	PeerCQService_GetStatus_FullMethodName         = "/peercq.v1.PeerCQService/GetStatus"
 	PeerCQService_ListPeers_FullMethodName         = "/peercq.v1.PeerCQService/ListPeers"
+	PeerCQService_GetHealth_FullMethodName         = "/peercq.v1.PeerCQService/GetHealth"
+	PeerCQService_Backup_FullMethodName            = "/peercq.v1.PeerCQService/Backup"
+	PeerCQService_Restore_FullMethodName           = "/peercq.v1.PeerCQService/Restore"
 	PeerCQService_Lookup_FullMethodName            = "/peercq.v1.PeerCQService/Lookup"
 	PeerCQService_Leave_FullMethodName             = "/peercq.v1.PeerCQService/Leave"
 	PeerCQService_ApplyQueries_FullMethodName      = "/peercq.v1.PeerCQService/ApplyQueries"
@@ -43,6 +46,7 @@ const (
 	PeerCQService_ListNotifications_FullMethodName = "/peercq.v1.PeerCQService/ListNotifications"
 	PeerCQService_WatchInbox_FullMethodName        = "/peercq.v1.PeerCQService/WatchInbox"
 	PeerCQService_MarkRead_FullMethodName          = "/peercq.v1.PeerCQService/MarkRead"
+	PeerCQService_ClearInbox_FullMethodName        = "/peercq.v1.PeerCQService/ClearInbox"
 	PeerCQService_ListDeliveries_FullMethodName    = "/peercq.v1.PeerCQService/ListDeliveries"
 	PeerCQService_RetryDeliveries_FullMethodName   = "/peercq.v1.PeerCQService/RetryDeliveries"
 	PeerCQService_TestTarget_FullMethodName        = "/peercq.v1.PeerCQService/TestTarget"
@@ -78,6 +82,12 @@ type PeerCQServiceClient interface {
 	GetStatus(ctx context.Context, in *GetStatusRequest, opts ...grpc.CallOption) (*GetStatusResponse, error)
 	// ListPeers pages through the live peers of the ring.
 	ListPeers(ctx context.Context, in *ListPeersRequest, opts ...grpc.CallOption) (*ListPeersResponse, error)
+	// GetHealth asks every peer whether the ring is whole and fully replicated.
+	GetHealth(ctx context.Context, in *GetHealthRequest, opts ...grpc.CallOption) (*GetHealthResponse, error)
+	// Backup streams a file with all that the ring holds.
+	Backup(ctx context.Context, in *BackupRequest, opts ...grpc.CallOption) (grpc.ServerStreamingClient[BackupResponse], error)
+	// Restore fills a ring without data from such a file.
+	Restore(ctx context.Context, opts ...grpc.CallOption) (grpc.ClientStreamingClient[RestoreRequest, RestoreResponse], error)
 	// Lookup finds the peer that owns a key.
 	Lookup(ctx context.Context, in *LookupRequest, opts ...grpc.CallOption) (*LookupResponse, error)
 	// Leave gives away the peer's records and retires it for good.
@@ -122,6 +132,8 @@ type PeerCQServiceClient interface {
 	WatchInbox(ctx context.Context, in *WatchInboxRequest, opts ...grpc.CallOption) (grpc.ServerStreamingClient[WatchInboxResponse], error)
 	// MarkRead marks notifications as read.
 	MarkRead(ctx context.Context, in *MarkReadRequest, opts ...grpc.CallOption) (*MarkReadResponse, error)
+	// ClearInbox removes all of an inbox's notifications, and their deliveries.
+	ClearInbox(ctx context.Context, in *ClearInboxRequest, opts ...grpc.CallOption) (*ClearInboxResponse, error)
 	// ListDeliveries shows how far notifications got towards their targets.
 	ListDeliveries(ctx context.Context, in *ListDeliveriesRequest, opts ...grpc.CallOption) (*ListDeliveriesResponse, error)
 	// RetryDeliveries starts failed deliveries again.
@@ -197,6 +209,48 @@ func (c *peerCQServiceClient) ListPeers(ctx context.Context, in *ListPeersReques
 	}
 	return out, nil
 }
+
+func (c *peerCQServiceClient) GetHealth(ctx context.Context, in *GetHealthRequest, opts ...grpc.CallOption) (*GetHealthResponse, error) {
+	cOpts := append([]grpc.CallOption{grpc.StaticMethod()}, opts...)
+	out := new(GetHealthResponse)
+	err := c.cc.Invoke(ctx, PeerCQService_GetHealth_FullMethodName, in, out, cOpts...)
+	if err != nil {
+		return nil, err
+	}
+	return out, nil
+}
+
+func (c *peerCQServiceClient) Backup(ctx context.Context, in *BackupRequest, opts ...grpc.CallOption) (grpc.ServerStreamingClient[BackupResponse], error) {
+	cOpts := append([]grpc.CallOption{grpc.StaticMethod()}, opts...)
+	stream, err := c.cc.NewStream(ctx, &PeerCQService_ServiceDesc.Streams[0], PeerCQService_Backup_FullMethodName, cOpts...)
+	if err != nil {
+		return nil, err
+	}
+	x := &grpc.GenericClientStream[BackupRequest, BackupResponse]{ClientStream: stream}
+	if err := x.ClientStream.SendMsg(in); err != nil {
+		return nil, err
+	}
+	if err := x.ClientStream.CloseSend(); err != nil {
+		return nil, err
+	}
+	return x, nil
+}
+
+// This type alias is provided for backwards compatibility with existing code that references the prior non-generic stream type by name.
+type PeerCQService_BackupClient = grpc.ServerStreamingClient[BackupResponse]
+
+func (c *peerCQServiceClient) Restore(ctx context.Context, opts ...grpc.CallOption) (grpc.ClientStreamingClient[RestoreRequest, RestoreResponse], error) {
+	cOpts := append([]grpc.CallOption{grpc.StaticMethod()}, opts...)
+	stream, err := c.cc.NewStream(ctx, &PeerCQService_ServiceDesc.Streams[1], PeerCQService_Restore_FullMethodName, cOpts...)
+	if err != nil {
+		return nil, err
+	}
+	x := &grpc.GenericClientStream[RestoreRequest, RestoreResponse]{ClientStream: stream}
+	return x, nil
+}
+
+// This type alias is provided for backwards compatibility with existing code that references the prior non-generic stream type by name.
+type PeerCQService_RestoreClient = grpc.ClientStreamingClient[RestoreRequest, RestoreResponse]
 
 func (c *peerCQServiceClient) Lookup(ctx context.Context, in *LookupRequest, opts ...grpc.CallOption) (*LookupResponse, error) {
 	cOpts := append([]grpc.CallOption{grpc.StaticMethod()}, opts...)
@@ -400,7 +454,7 @@ func (c *peerCQServiceClient) ListNotifications(ctx context.Context, in *ListNot
 
 func (c *peerCQServiceClient) WatchInbox(ctx context.Context, in *WatchInboxRequest, opts ...grpc.CallOption) (grpc.ServerStreamingClient[WatchInboxResponse], error) {
 	cOpts := append([]grpc.CallOption{grpc.StaticMethod()}, opts...)
-	stream, err := c.cc.NewStream(ctx, &PeerCQService_ServiceDesc.Streams[0], PeerCQService_WatchInbox_FullMethodName, cOpts...)
+	stream, err := c.cc.NewStream(ctx, &PeerCQService_ServiceDesc.Streams[2], PeerCQService_WatchInbox_FullMethodName, cOpts...)
 	if err != nil {
 		return nil, err
 	}
@@ -421,6 +475,16 @@ func (c *peerCQServiceClient) MarkRead(ctx context.Context, in *MarkReadRequest,
 	cOpts := append([]grpc.CallOption{grpc.StaticMethod()}, opts...)
 	out := new(MarkReadResponse)
 	err := c.cc.Invoke(ctx, PeerCQService_MarkRead_FullMethodName, in, out, cOpts...)
+	if err != nil {
+		return nil, err
+	}
+	return out, nil
+}
+
+func (c *peerCQServiceClient) ClearInbox(ctx context.Context, in *ClearInboxRequest, opts ...grpc.CallOption) (*ClearInboxResponse, error) {
+	cOpts := append([]grpc.CallOption{grpc.StaticMethod()}, opts...)
+	out := new(ClearInboxResponse)
+	err := c.cc.Invoke(ctx, PeerCQService_ClearInbox_FullMethodName, in, out, cOpts...)
 	if err != nil {
 		return nil, err
 	}
@@ -529,7 +593,7 @@ func (c *peerCQServiceClient) RegisterContent(ctx context.Context, in *RegisterC
 
 func (c *peerCQServiceClient) LocateContent(ctx context.Context, in *LocateContentRequest, opts ...grpc.CallOption) (grpc.ServerStreamingClient[LocateContentResponse], error) {
 	cOpts := append([]grpc.CallOption{grpc.StaticMethod()}, opts...)
-	stream, err := c.cc.NewStream(ctx, &PeerCQService_ServiceDesc.Streams[1], PeerCQService_LocateContent_FullMethodName, cOpts...)
+	stream, err := c.cc.NewStream(ctx, &PeerCQService_ServiceDesc.Streams[3], PeerCQService_LocateContent_FullMethodName, cOpts...)
 	if err != nil {
 		return nil, err
 	}
@@ -676,6 +740,12 @@ type PeerCQServiceServer interface {
 	GetStatus(context.Context, *GetStatusRequest) (*GetStatusResponse, error)
 	// ListPeers pages through the live peers of the ring.
 	ListPeers(context.Context, *ListPeersRequest) (*ListPeersResponse, error)
+	// GetHealth asks every peer whether the ring is whole and fully replicated.
+	GetHealth(context.Context, *GetHealthRequest) (*GetHealthResponse, error)
+	// Backup streams a file with all that the ring holds.
+	Backup(*BackupRequest, grpc.ServerStreamingServer[BackupResponse]) error
+	// Restore fills a ring without data from such a file.
+	Restore(grpc.ClientStreamingServer[RestoreRequest, RestoreResponse]) error
 	// Lookup finds the peer that owns a key.
 	Lookup(context.Context, *LookupRequest) (*LookupResponse, error)
 	// Leave gives away the peer's records and retires it for good.
@@ -720,6 +790,8 @@ type PeerCQServiceServer interface {
 	WatchInbox(*WatchInboxRequest, grpc.ServerStreamingServer[WatchInboxResponse]) error
 	// MarkRead marks notifications as read.
 	MarkRead(context.Context, *MarkReadRequest) (*MarkReadResponse, error)
+	// ClearInbox removes all of an inbox's notifications, and their deliveries.
+	ClearInbox(context.Context, *ClearInboxRequest) (*ClearInboxResponse, error)
 	// ListDeliveries shows how far notifications got towards their targets.
 	ListDeliveries(context.Context, *ListDeliveriesRequest) (*ListDeliveriesResponse, error)
 	// RetryDeliveries starts failed deliveries again.
@@ -781,6 +853,15 @@ func (UnimplementedPeerCQServiceServer) GetStatus(context.Context, *GetStatusReq
 }
 func (UnimplementedPeerCQServiceServer) ListPeers(context.Context, *ListPeersRequest) (*ListPeersResponse, error) {
 	return nil, status.Error(codes.Unimplemented, "method ListPeers not implemented")
+}
+func (UnimplementedPeerCQServiceServer) GetHealth(context.Context, *GetHealthRequest) (*GetHealthResponse, error) {
+	return nil, status.Error(codes.Unimplemented, "method GetHealth not implemented")
+}
+func (UnimplementedPeerCQServiceServer) Backup(*BackupRequest, grpc.ServerStreamingServer[BackupResponse]) error {
+	return status.Error(codes.Unimplemented, "method Backup not implemented")
+}
+func (UnimplementedPeerCQServiceServer) Restore(grpc.ClientStreamingServer[RestoreRequest, RestoreResponse]) error {
+	return status.Error(codes.Unimplemented, "method Restore not implemented")
 }
 func (UnimplementedPeerCQServiceServer) Lookup(context.Context, *LookupRequest) (*LookupResponse, error) {
 	return nil, status.Error(codes.Unimplemented, "method Lookup not implemented")
@@ -847,6 +928,9 @@ func (UnimplementedPeerCQServiceServer) WatchInbox(*WatchInboxRequest, grpc.Serv
 }
 func (UnimplementedPeerCQServiceServer) MarkRead(context.Context, *MarkReadRequest) (*MarkReadResponse, error) {
 	return nil, status.Error(codes.Unimplemented, "method MarkRead not implemented")
+}
+func (UnimplementedPeerCQServiceServer) ClearInbox(context.Context, *ClearInboxRequest) (*ClearInboxResponse, error) {
+	return nil, status.Error(codes.Unimplemented, "method ClearInbox not implemented")
 }
 func (UnimplementedPeerCQServiceServer) ListDeliveries(context.Context, *ListDeliveriesRequest) (*ListDeliveriesResponse, error) {
 	return nil, status.Error(codes.Unimplemented, "method ListDeliveries not implemented")
@@ -973,6 +1057,42 @@ func _PeerCQService_ListPeers_Handler(srv interface{}, ctx context.Context, dec 
 	}
 	return interceptor(ctx, in, info, handler)
 }
+
+func _PeerCQService_GetHealth_Handler(srv interface{}, ctx context.Context, dec func(interface{}) error, interceptor grpc.UnaryServerInterceptor) (interface{}, error) {
+	in := new(GetHealthRequest)
+	if err := dec(in); err != nil {
+		return nil, err
+	}
+	if interceptor == nil {
+		return srv.(PeerCQServiceServer).GetHealth(ctx, in)
+	}
+	info := &grpc.UnaryServerInfo{
+		Server:     srv,
+		FullMethod: PeerCQService_GetHealth_FullMethodName,
+	}
+	handler := func(ctx context.Context, req interface{}) (interface{}, error) {
+		return srv.(PeerCQServiceServer).GetHealth(ctx, req.(*GetHealthRequest))
+	}
+	return interceptor(ctx, in, info, handler)
+}
+
+func _PeerCQService_Backup_Handler(srv interface{}, stream grpc.ServerStream) error {
+	m := new(BackupRequest)
+	if err := stream.RecvMsg(m); err != nil {
+		return err
+	}
+	return srv.(PeerCQServiceServer).Backup(m, &grpc.GenericServerStream[BackupRequest, BackupResponse]{ServerStream: stream})
+}
+
+// This type alias is provided for backwards compatibility with existing code that references the prior non-generic stream type by name.
+type PeerCQService_BackupServer = grpc.ServerStreamingServer[BackupResponse]
+
+func _PeerCQService_Restore_Handler(srv interface{}, stream grpc.ServerStream) error {
+	return srv.(PeerCQServiceServer).Restore(&grpc.GenericServerStream[RestoreRequest, RestoreResponse]{ServerStream: stream})
+}
+
+// This type alias is provided for backwards compatibility with existing code that references the prior non-generic stream type by name.
+type PeerCQService_RestoreServer = grpc.ClientStreamingServer[RestoreRequest, RestoreResponse]
 
 func _PeerCQService_Lookup_Handler(srv interface{}, ctx context.Context, dec func(interface{}) error, interceptor grpc.UnaryServerInterceptor) (interface{}, error) {
 	in := new(LookupRequest)
@@ -1359,6 +1479,24 @@ func _PeerCQService_MarkRead_Handler(srv interface{}, ctx context.Context, dec f
 	}
 	handler := func(ctx context.Context, req interface{}) (interface{}, error) {
 		return srv.(PeerCQServiceServer).MarkRead(ctx, req.(*MarkReadRequest))
+	}
+	return interceptor(ctx, in, info, handler)
+}
+
+func _PeerCQService_ClearInbox_Handler(srv interface{}, ctx context.Context, dec func(interface{}) error, interceptor grpc.UnaryServerInterceptor) (interface{}, error) {
+	in := new(ClearInboxRequest)
+	if err := dec(in); err != nil {
+		return nil, err
+	}
+	if interceptor == nil {
+		return srv.(PeerCQServiceServer).ClearInbox(ctx, in)
+	}
+	info := &grpc.UnaryServerInfo{
+		Server:     srv,
+		FullMethod: PeerCQService_ClearInbox_FullMethodName,
+	}
+	handler := func(ctx context.Context, req interface{}) (interface{}, error) {
+		return srv.(PeerCQServiceServer).ClearInbox(ctx, req.(*ClearInboxRequest))
 	}
 	return interceptor(ctx, in, info, handler)
 }
@@ -1786,6 +1924,10 @@ var PeerCQService_ServiceDesc = grpc.ServiceDesc{
 			Handler:    _PeerCQService_ListPeers_Handler,
 		},
 		{
+			MethodName: "GetHealth",
+			Handler:    _PeerCQService_GetHealth_Handler,
+		},
+		{
 			MethodName: "Lookup",
 			Handler:    _PeerCQService_Lookup_Handler,
 		},
@@ -1868,6 +2010,10 @@ var PeerCQService_ServiceDesc = grpc.ServiceDesc{
 		{
 			MethodName: "MarkRead",
 			Handler:    _PeerCQService_MarkRead_Handler,
+		},
+		{
+			MethodName: "ClearInbox",
+			Handler:    _PeerCQService_ClearInbox_Handler,
 		},
 		{
 			MethodName: "ListDeliveries",
@@ -1959,6 +2105,16 @@ var PeerCQService_ServiceDesc = grpc.ServiceDesc{
 		},
 	},
 	Streams: []grpc.StreamDesc{
+		{
+			StreamName:    "Backup",
+			Handler:       _PeerCQService_Backup_Handler,
+			ServerStreams: true,
+		},
+		{
+			StreamName:    "Restore",
+			Handler:       _PeerCQService_Restore_Handler,
+			ClientStreams: true,
+		},
 		{
 			StreamName:    "WatchInbox",
 			Handler:       _PeerCQService_WatchInbox_Handler,
