@@ -93,7 +93,9 @@ type SendRequest struct {
 	// An encoded peercq.v1.Notification, with its id and name.
 	Notification []byte `protobuf:"bytes,4,opt,name=notification,proto3" json:"notification,omitempty"`
 	// Writes the message, unless it is empty.
-	Template      string `protobuf:"bytes,5,opt,name=template,proto3" json:"template,omitempty"`
+	Template string `protobuf:"bytes,5,opt,name=template,proto3" json:"template,omitempty"`
+	// One bit for each of the target's recipients that is to be skipped.
+	Served        uint32 `protobuf:"varint,6,opt,name=served,proto3" json:"served,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -161,6 +163,13 @@ func (x *SendRequest) GetTemplate() string {
 		return x.Template
 	}
 	return ""
+}
+
+func (x *SendRequest) GetServed() uint32 {
+	if x != nil {
+		return x.Served
+	}
+	return 0
 }
 
 // SendResponse says what came of a SendRequest.
@@ -257,7 +266,9 @@ type SendResponse_Failure struct {
 	RetryAfterMicros int64 `protobuf:"varint,3,opt,name=retry_after_micros,json=retryAfterMicros,proto3" json:"retry_after_micros,omitempty"`
 	Cause            Cause `protobuf:"varint,4,opt,name=cause,proto3,enum=peercq.inbox.v1.Cause" json:"cause,omitempty"`
 	// The target no longer exists.
-	Gone          bool `protobuf:"varint,5,opt,name=gone,proto3" json:"gone,omitempty"`
+	Gone bool `protobuf:"varint,5,opt,name=gone,proto3" json:"gone,omitempty"`
+	// One bit for each recipient that did take the notification.
+	Served        uint32 `protobuf:"varint,6,opt,name=served,proto3" json:"served,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -327,25 +338,34 @@ func (x *SendResponse_Failure) GetGone() bool {
 	return false
 }
 
+func (x *SendResponse_Failure) GetServed() uint32 {
+	if x != nil {
+		return x.Served
+	}
+	return 0
+}
+
 var File_peercq_inbox_v1_delegation_proto protoreflect.FileDescriptor
 
 const file_peercq_inbox_v1_delegation_proto_rawDesc = "" +
 	"\n" +
-	" peercq/inbox/v1/delegation.proto\x12\x0fpeercq.inbox.v1\"\xb5\x01\n" +
+	" peercq/inbox/v1/delegation.proto\x12\x0fpeercq.inbox.v1\"\xcd\x01\n" +
 	"\vSendRequest\x12'\n" +
 	"\x0fidempotency_key\x18\x01 \x01(\x06R\x0eidempotencyKey\x12\x16\n" +
 	"\x06target\x18\x02 \x01(\tR\x06target\x12%\n" +
 	"\x0ewebhook_secret\x18\x03 \x01(\tR\rwebhookSecret\x12\"\n" +
 	"\fnotification\x18\x04 \x01(\fR\fnotification\x12\x1a\n" +
-	"\btemplate\x18\x05 \x01(\tR\btemplate\"\x81\x02\n" +
+	"\btemplate\x18\x05 \x01(\tR\btemplate\x12\x16\n" +
+	"\x06served\x18\x06 \x01(\rR\x06served\"\x99\x02\n" +
 	"\fSendResponse\x12?\n" +
-	"\afailure\x18\x01 \x01(\v2%.peercq.inbox.v1.SendResponse.FailureR\afailure\x1a\xaf\x01\n" +
+	"\afailure\x18\x01 \x01(\v2%.peercq.inbox.v1.SendResponse.FailureR\afailure\x1a\xc7\x01\n" +
 	"\aFailure\x12\x16\n" +
 	"\x06reason\x18\x01 \x01(\tR\x06reason\x12\x1c\n" +
 	"\tpermanent\x18\x02 \x01(\bR\tpermanent\x12,\n" +
 	"\x12retry_after_micros\x18\x03 \x01(\x03R\x10retryAfterMicros\x12,\n" +
 	"\x05cause\x18\x04 \x01(\x0e2\x16.peercq.inbox.v1.CauseR\x05cause\x12\x12\n" +
-	"\x04gone\x18\x05 \x01(\bR\x04gone\"\x06\n" +
+	"\x04gone\x18\x05 \x01(\bR\x04gone\x12\x16\n" +
+	"\x06served\x18\x06 \x01(\rR\x06served\"\x06\n" +
 	"\x04Ping*v\n" +
 	"\x05Cause\x12\x15\n" +
 	"\x11CAUSE_UNSPECIFIED\x10\x00\x12\x15\n" +

@@ -275,7 +275,11 @@ type Delivery struct {
 	// The note tells of another delivery's failure.
 	OfNotice bool `protobuf:"varint,18,opt,name=of_notice,json=ofNotice,proto3" json:"of_notice,omitempty"`
 	// The fingerprint of a URL that is not to be among the default targets.
-	ExceptUrl     uint64 `protobuf:"fixed64,19,opt,name=except_url,json=exceptUrl,proto3" json:"except_url,omitempty"`
+	ExceptUrl uint64 `protobuf:"fixed64,19,opt,name=except_url,json=exceptUrl,proto3" json:"except_url,omitempty"`
+	// One bit for each recipient of the target that has the notification already, and
+	// the fingerprint of the URL whose recipients those are.
+	Served        uint32 `protobuf:"varint,20,opt,name=served,proto3" json:"served,omitempty"`
+	ServedUrl     uint64 `protobuf:"fixed64,21,opt,name=served_url,json=servedUrl,proto3" json:"served_url,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -443,6 +447,20 @@ func (x *Delivery) GetExceptUrl() uint64 {
 	return 0
 }
 
+func (x *Delivery) GetServed() uint32 {
+	if x != nil {
+		return x.Served
+	}
+	return 0
+}
+
+func (x *Delivery) GetServedUrl() uint64 {
+	if x != nil {
+		return x.ServedUrl
+	}
+	return 0
+}
+
 // Tally counts what one peer removed from an inbox. Each peer writes its own
 // record, so that the counts of both sides of a partition add up.
 type Tally struct {
@@ -531,7 +549,7 @@ const file_peercq_inbox_v1_records_proto_rawDesc = "" +
 	"\aarrival\x18\x01 \x01(\x10R\aarrival\x12\x12\n" +
 	"\x04read\x18\x02 \x01(\bR\x04read\x12\x16\n" +
 	"\x06series\x18\x06 \x01(\x06R\x06series\x12\x1a\n" +
-	"\binterval\x18\a \x01(\x03R\binterval\"\xb9\x04\n" +
+	"\binterval\x18\a \x01(\x03R\binterval\"\xf0\x04\n" +
 	"\bDelivery\x12\x18\n" +
 	"\aarrival\x18\x01 \x01(\x10R\aarrival\x12,\n" +
 	"\x05state\x18\x02 \x01(\x0e2\x16.peercq.inbox.v1.StateR\x05state\x12\x16\n" +
@@ -553,7 +571,10 @@ const file_peercq_inbox_v1_records_proto_rawDesc = "" +
 	"\bgiven_up\x18\x11 \x01(\x03R\agivenUp\x12\x1b\n" +
 	"\tof_notice\x18\x12 \x01(\bR\bofNotice\x12\x1d\n" +
 	"\n" +
-	"except_url\x18\x13 \x01(\x06R\texceptUrl\"\x9e\x01\n" +
+	"except_url\x18\x13 \x01(\x06R\texceptUrl\x12\x16\n" +
+	"\x06served\x18\x14 \x01(\rR\x06served\x12\x1d\n" +
+	"\n" +
+	"served_url\x18\x15 \x01(\x06R\tservedUrl\"\x9e\x01\n" +
 	"\x05Tally\x12\x18\n" +
 	"\adropped\x18\x01 \x01(\x04R\adropped\x12%\n" +
 	"\x0edropped_unread\x18\x02 \x01(\x04R\rdroppedUnread\x12%\n" +

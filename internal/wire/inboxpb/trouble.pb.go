@@ -102,6 +102,98 @@ func (x *Suspension) GetTold() bool {
 	return false
 }
 
+// ResumeRequest tells an inbox's owner that a URL has accepted a sample.
+type ResumeRequest struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// As in Suspension.
+	Url           uint64 `protobuf:"fixed64,1,opt,name=url,proto3" json:"url,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *ResumeRequest) Reset() {
+	*x = ResumeRequest{}
+	mi := &file_peercq_inbox_v1_trouble_proto_msgTypes[1]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *ResumeRequest) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*ResumeRequest) ProtoMessage() {}
+
+func (x *ResumeRequest) ProtoReflect() protoreflect.Message {
+	mi := &file_peercq_inbox_v1_trouble_proto_msgTypes[1]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use ResumeRequest.ProtoReflect.Descriptor instead.
+func (*ResumeRequest) Descriptor() ([]byte, []int) {
+	return file_peercq_inbox_v1_trouble_proto_rawDescGZIP(), []int{1}
+}
+
+func (x *ResumeRequest) GetUrl() uint64 {
+	if x != nil {
+		return x.Url
+	}
+	return 0
+}
+
+// ResumeResponse answers a ResumeRequest.
+type ResumeResponse struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// The URL was suspended in this inbox.
+	Resumed       bool `protobuf:"varint,1,opt,name=resumed,proto3" json:"resumed,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *ResumeResponse) Reset() {
+	*x = ResumeResponse{}
+	mi := &file_peercq_inbox_v1_trouble_proto_msgTypes[2]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *ResumeResponse) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*ResumeResponse) ProtoMessage() {}
+
+func (x *ResumeResponse) ProtoReflect() protoreflect.Message {
+	mi := &file_peercq_inbox_v1_trouble_proto_msgTypes[2]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use ResumeResponse.ProtoReflect.Descriptor instead.
+func (*ResumeResponse) Descriptor() ([]byte, []int) {
+	return file_peercq_inbox_v1_trouble_proto_rawDescGZIP(), []int{2}
+}
+
+func (x *ResumeResponse) GetResumed() bool {
+	if x != nil {
+		return x.Resumed
+	}
+	return false
+}
+
 // Trouble is why a target is not getting a subscription's notifications. It is also
 // the record of a subscription's last failure at a target.
 type Trouble struct {
@@ -117,7 +209,7 @@ type Trouble struct {
 
 func (x *Trouble) Reset() {
 	*x = Trouble{}
-	mi := &file_peercq_inbox_v1_trouble_proto_msgTypes[1]
+	mi := &file_peercq_inbox_v1_trouble_proto_msgTypes[3]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -129,7 +221,7 @@ func (x *Trouble) String() string {
 func (*Trouble) ProtoMessage() {}
 
 func (x *Trouble) ProtoReflect() protoreflect.Message {
-	mi := &file_peercq_inbox_v1_trouble_proto_msgTypes[1]
+	mi := &file_peercq_inbox_v1_trouble_proto_msgTypes[3]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -142,7 +234,7 @@ func (x *Trouble) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Trouble.ProtoReflect.Descriptor instead.
 func (*Trouble) Descriptor() ([]byte, []int) {
-	return file_peercq_inbox_v1_trouble_proto_rawDescGZIP(), []int{1}
+	return file_peercq_inbox_v1_trouble_proto_rawDescGZIP(), []int{3}
 }
 
 func (x *Trouble) GetReason() string {
@@ -176,7 +268,7 @@ type TroublesRequest struct {
 
 func (x *TroublesRequest) Reset() {
 	*x = TroublesRequest{}
-	mi := &file_peercq_inbox_v1_trouble_proto_msgTypes[2]
+	mi := &file_peercq_inbox_v1_trouble_proto_msgTypes[4]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -188,7 +280,7 @@ func (x *TroublesRequest) String() string {
 func (*TroublesRequest) ProtoMessage() {}
 
 func (x *TroublesRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_peercq_inbox_v1_trouble_proto_msgTypes[2]
+	mi := &file_peercq_inbox_v1_trouble_proto_msgTypes[4]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -201,7 +293,7 @@ func (x *TroublesRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use TroublesRequest.ProtoReflect.Descriptor instead.
 func (*TroublesRequest) Descriptor() ([]byte, []int) {
-	return file_peercq_inbox_v1_trouble_proto_rawDescGZIP(), []int{2}
+	return file_peercq_inbox_v1_trouble_proto_rawDescGZIP(), []int{4}
 }
 
 func (x *TroublesRequest) GetSubscriptions() []*TroublesRequest_Subscription {
@@ -221,7 +313,7 @@ type TroublesResponse struct {
 
 func (x *TroublesResponse) Reset() {
 	*x = TroublesResponse{}
-	mi := &file_peercq_inbox_v1_trouble_proto_msgTypes[3]
+	mi := &file_peercq_inbox_v1_trouble_proto_msgTypes[5]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -233,7 +325,7 @@ func (x *TroublesResponse) String() string {
 func (*TroublesResponse) ProtoMessage() {}
 
 func (x *TroublesResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_peercq_inbox_v1_trouble_proto_msgTypes[3]
+	mi := &file_peercq_inbox_v1_trouble_proto_msgTypes[5]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -246,7 +338,7 @@ func (x *TroublesResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use TroublesResponse.ProtoReflect.Descriptor instead.
 func (*TroublesResponse) Descriptor() ([]byte, []int) {
-	return file_peercq_inbox_v1_trouble_proto_rawDescGZIP(), []int{3}
+	return file_peercq_inbox_v1_trouble_proto_rawDescGZIP(), []int{5}
 }
 
 func (x *TroublesResponse) GetTroubles() []*Trouble {
@@ -268,7 +360,7 @@ type TroublesRequest_Subscription struct {
 
 func (x *TroublesRequest_Subscription) Reset() {
 	*x = TroublesRequest_Subscription{}
-	mi := &file_peercq_inbox_v1_trouble_proto_msgTypes[4]
+	mi := &file_peercq_inbox_v1_trouble_proto_msgTypes[6]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -280,7 +372,7 @@ func (x *TroublesRequest_Subscription) String() string {
 func (*TroublesRequest_Subscription) ProtoMessage() {}
 
 func (x *TroublesRequest_Subscription) ProtoReflect() protoreflect.Message {
-	mi := &file_peercq_inbox_v1_trouble_proto_msgTypes[4]
+	mi := &file_peercq_inbox_v1_trouble_proto_msgTypes[6]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -293,7 +385,7 @@ func (x *TroublesRequest_Subscription) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use TroublesRequest_Subscription.ProtoReflect.Descriptor instead.
 func (*TroublesRequest_Subscription) Descriptor() ([]byte, []int) {
-	return file_peercq_inbox_v1_trouble_proto_rawDescGZIP(), []int{2, 0}
+	return file_peercq_inbox_v1_trouble_proto_rawDescGZIP(), []int{4, 0}
 }
 
 func (x *TroublesRequest_Subscription) GetName() string {
@@ -322,7 +414,11 @@ const file_peercq_inbox_v1_trouble_proto_rawDesc = "" +
 	"\x05since\x18\x03 \x01(\x03R\x05since\x12\x1d\n" +
 	"\n" +
 	"next_probe\x18\x04 \x01(\x03R\tnextProbe\x12\x12\n" +
-	"\x04told\x18\x05 \x01(\bR\x04told\"O\n" +
+	"\x04told\x18\x05 \x01(\bR\x04told\"!\n" +
+	"\rResumeRequest\x12\x10\n" +
+	"\x03url\x18\x01 \x01(\x06R\x03url\"*\n" +
+	"\x0eResumeResponse\x12\x18\n" +
+	"\aresumed\x18\x01 \x01(\bR\aresumed\"O\n" +
 	"\aTrouble\x12\x16\n" +
 	"\x06reason\x18\x01 \x01(\tR\x06reason\x12\x12\n" +
 	"\x04time\x18\x02 \x01(\x03R\x04time\x12\x18\n" +
@@ -347,17 +443,19 @@ func file_peercq_inbox_v1_trouble_proto_rawDescGZIP() []byte {
 	return file_peercq_inbox_v1_trouble_proto_rawDescData
 }
 
-var file_peercq_inbox_v1_trouble_proto_msgTypes = make([]protoimpl.MessageInfo, 5)
+var file_peercq_inbox_v1_trouble_proto_msgTypes = make([]protoimpl.MessageInfo, 7)
 var file_peercq_inbox_v1_trouble_proto_goTypes = []any{
 	(*Suspension)(nil),                   // 0: peercq.inbox.v1.Suspension
-	(*Trouble)(nil),                      // 1: peercq.inbox.v1.Trouble
-	(*TroublesRequest)(nil),              // 2: peercq.inbox.v1.TroublesRequest
-	(*TroublesResponse)(nil),             // 3: peercq.inbox.v1.TroublesResponse
-	(*TroublesRequest_Subscription)(nil), // 4: peercq.inbox.v1.TroublesRequest.Subscription
+	(*ResumeRequest)(nil),                // 1: peercq.inbox.v1.ResumeRequest
+	(*ResumeResponse)(nil),               // 2: peercq.inbox.v1.ResumeResponse
+	(*Trouble)(nil),                      // 3: peercq.inbox.v1.Trouble
+	(*TroublesRequest)(nil),              // 4: peercq.inbox.v1.TroublesRequest
+	(*TroublesResponse)(nil),             // 5: peercq.inbox.v1.TroublesResponse
+	(*TroublesRequest_Subscription)(nil), // 6: peercq.inbox.v1.TroublesRequest.Subscription
 }
 var file_peercq_inbox_v1_trouble_proto_depIdxs = []int32{
-	4, // 0: peercq.inbox.v1.TroublesRequest.subscriptions:type_name -> peercq.inbox.v1.TroublesRequest.Subscription
-	1, // 1: peercq.inbox.v1.TroublesResponse.troubles:type_name -> peercq.inbox.v1.Trouble
+	6, // 0: peercq.inbox.v1.TroublesRequest.subscriptions:type_name -> peercq.inbox.v1.TroublesRequest.Subscription
+	3, // 1: peercq.inbox.v1.TroublesResponse.troubles:type_name -> peercq.inbox.v1.Trouble
 	2, // [2:2] is the sub-list for method output_type
 	2, // [2:2] is the sub-list for method input_type
 	2, // [2:2] is the sub-list for extension type_name
@@ -376,7 +474,7 @@ func file_peercq_inbox_v1_trouble_proto_init() {
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_peercq_inbox_v1_trouble_proto_rawDesc), len(file_peercq_inbox_v1_trouble_proto_rawDesc)),
 			NumEnums:      0,
-			NumMessages:   5,
+			NumMessages:   7,
 			NumExtensions: 0,
 			NumServices:   0,
 		},

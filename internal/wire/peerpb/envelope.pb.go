@@ -118,6 +118,10 @@ type Envelope struct {
 	RelayTo string `protobuf:"bytes,12,opt,name=relay_to,json=relayTo,proto3" json:"relay_to,omitempty"`
 	// The address of the peer that did so.
 	RelayedBy string `protobuf:"bytes,13,opt,name=relayed_by,json=relayedBy,proto3" json:"relayed_by,omitempty"`
+	// What the peer that wrote the payload understands; zero for the first release.
+	Release uint32 `protobuf:"varint,14,opt,name=release,proto3" json:"release,omitempty"`
+	// The oldest release that its ring still takes.
+	MinRelease uint32 `protobuf:"varint,15,opt,name=min_release,json=minRelease,proto3" json:"min_release,omitempty"`
 	// Tells a ring that was restored from a backup from all others of its name. Zero
 	// in any other ring. It is a part of the fingerprint.
 	Lineage uint64 `protobuf:"fixed64,20,opt,name=lineage,proto3" json:"lineage,omitempty"`
@@ -248,6 +252,20 @@ func (x *Envelope) GetRelayedBy() string {
 	return ""
 }
 
+func (x *Envelope) GetRelease() uint32 {
+	if x != nil {
+		return x.Release
+	}
+	return 0
+}
+
+func (x *Envelope) GetMinRelease() uint32 {
+	if x != nil {
+		return x.MinRelease
+	}
+	return 0
+}
+
 func (x *Envelope) GetLineage() uint64 {
 	if x != nil {
 		return x.Lineage
@@ -271,7 +289,7 @@ const file_peercq_peer_v1_envelope_proto_rawDesc = "" +
 	"\x02id\x18\x01 \x01(\fR\x02id\x12\x18\n" +
 	"\aaddress\x18\x02 \x01(\tR\aaddress\x12 \n" +
 	"\vincarnation\x18\x03 \x01(\x04R\vincarnation\x12\x1a\n" +
-	"\bdonation\x18\x04 \x01(\rR\bdonation\"\xf4\x02\n" +
+	"\bdonation\x18\x04 \x01(\rR\bdonation\"\xaf\x03\n" +
 	"\bEnvelope\x12\x12\n" +
 	"\x04ring\x18\x01 \x01(\x06R\x04ring\x12(\n" +
 	"\x04from\x18\x02 \x01(\v2\x14.peercq.peer.v1.PeerR\x04from\x12\x0e\n" +
@@ -288,6 +306,9 @@ const file_peercq_peer_v1_envelope_proto_rawDesc = "" +
 	"\brelay_to\x18\f \x01(\tR\arelayTo\x12\x1d\n" +
 	"\n" +
 	"relayed_by\x18\r \x01(\tR\trelayedBy\x12\x18\n" +
+	"\arelease\x18\x0e \x01(\rR\arelease\x12\x1f\n" +
+	"\vmin_release\x18\x0f \x01(\rR\n" +
+	"minRelease\x12\x18\n" +
 	"\alineage\x18\x14 \x01(\x06R\alineage\x12\x1c\n" +
 	"\trestoring\x18\x15 \x01(\bR\trestoringB/Z-github.com/peercq/peercq/internal/wire/peerpbb\x06proto3"
 

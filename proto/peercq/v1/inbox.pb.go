@@ -575,7 +575,9 @@ type ListNotificationsRequest struct {
 	// The default order is that of arrival.
 	NewestFirst bool `protobuf:"varint,5,opt,name=newest_first,json=newestFirst,proto3" json:"newest_first,omitempty"`
 	// Only those of this query, saved search or event filter.
-	Name          string `protobuf:"bytes,6,opt,name=name,proto3" json:"name,omitempty"`
+	Name string `protobuf:"bytes,6,opt,name=name,proto3" json:"name,omitempty"`
+	// Asks for the response's summaries.
+	WithSummaries bool `protobuf:"varint,7,opt,name=with_summaries,json=withSummaries,proto3" json:"with_summaries,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -652,6 +654,13 @@ func (x *ListNotificationsRequest) GetName() string {
 	return ""
 }
 
+func (x *ListNotificationsRequest) GetWithSummaries() bool {
+	if x != nil {
+		return x.WithSummaries
+	}
+	return false
+}
+
 // The response of ListNotifications.
 type ListNotificationsResponse struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
@@ -659,7 +668,9 @@ type ListNotificationsResponse struct {
 	// Empty on the last page.
 	NextPageToken string `protobuf:"bytes,2,opt,name=next_page_token,json=nextPageToken,proto3" json:"next_page_token,omitempty"`
 	// Notifications ever removed early to stay within the inbox's capacity.
-	Dropped       uint32 `protobuf:"varint,3,opt,name=dropped,proto3" json:"dropped,omitempty"`
+	Dropped uint32 `protobuf:"varint,3,opt,name=dropped,proto3" json:"dropped,omitempty"`
+	// By id, the gist of each in one line, such as "$120 → $95 (−21%)".
+	Summaries     map[string]string `protobuf:"bytes,10,rep,name=summaries,proto3" json:"summaries,omitempty" protobuf_key:"bytes,1,opt,name=key" protobuf_val:"bytes,2,opt,name=value"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -713,6 +724,13 @@ func (x *ListNotificationsResponse) GetDropped() uint32 {
 		return x.Dropped
 	}
 	return 0
+}
+
+func (x *ListNotificationsResponse) GetSummaries() map[string]string {
+	if x != nil {
+		return x.Summaries
+	}
+	return nil
 }
 
 // The request of WatchInbox.
@@ -1330,7 +1348,11 @@ type TestTargetResponse struct {
 	Target         string `protobuf:"bytes,1,opt,name=target,proto3" json:"target,omitempty"`
 	NotificationId string `protobuf:"bytes,2,opt,name=notification_id,json=notificationId,proto3" json:"notification_id,omitempty"`
 	// The target's name, if it has one.
-	Name          string `protobuf:"bytes,10,opt,name=name,proto3" json:"name,omitempty"`
+	Name string `protobuf:"bytes,10,opt,name=name,proto3" json:"name,omitempty"`
+	// The inboxes in which the target was suspended, and now no longer is.
+	ResumedInboxes []string `protobuf:"bytes,11,rep,name=resumed_inboxes,json=resumedInboxes,proto3" json:"resumed_inboxes,omitempty"`
+	// Why it may still be suspended somewhere, if some inbox could not be asked.
+	ResumeError   string `protobuf:"bytes,12,opt,name=resume_error,json=resumeError,proto3" json:"resume_error,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -1382,6 +1404,20 @@ func (x *TestTargetResponse) GetNotificationId() string {
 func (x *TestTargetResponse) GetName() string {
 	if x != nil {
 		return x.Name
+	}
+	return ""
+}
+
+func (x *TestTargetResponse) GetResumedInboxes() []string {
+	if x != nil {
+		return x.ResumedInboxes
+	}
+	return nil
+}
+
+func (x *TestTargetResponse) GetResumeError() string {
+	if x != nil {
+		return x.ResumeError
 	}
 	return ""
 }
@@ -1451,7 +1487,7 @@ const file_peercq_v1_inbox_proto_rawDesc = "" +
 	"\x11failed_deliveries\x18\b \x01(\rR\x10failedDeliveries\x12%\n" +
 	"\x0eexpired_unread\x18\t \x01(\rR\rexpiredUnread\x12-\n" +
 	"\x12dropped_deliveries\x18\n" +
-	" \x01(\rR\x11droppedDeliveries\"\xc4\x01\n" +
+	" \x01(\rR\x11droppedDeliveries\"\xeb\x01\n" +
 	"\x18ListNotificationsRequest\x12\x14\n" +
 	"\x05inbox\x18\x01 \x01(\tR\x05inbox\x12\x1b\n" +
 	"\tpage_size\x18\x02 \x01(\x05R\bpageSize\x12\x1d\n" +
@@ -1460,11 +1496,17 @@ const file_peercq_v1_inbox_proto_rawDesc = "" +
 	"\vunread_only\x18\x04 \x01(\bR\n" +
 	"unreadOnly\x12!\n" +
 	"\fnewest_first\x18\x05 \x01(\bR\vnewestFirst\x12\x12\n" +
-	"\x04name\x18\x06 \x01(\tR\x04name\"\x9c\x01\n" +
+	"\x04name\x18\x06 \x01(\tR\x04name\x12%\n" +
+	"\x0ewith_summaries\x18\a \x01(\bR\rwithSummaries\"\xad\x02\n" +
 	"\x19ListNotificationsResponse\x12=\n" +
 	"\rnotifications\x18\x01 \x03(\v2\x17.peercq.v1.NotificationR\rnotifications\x12&\n" +
 	"\x0fnext_page_token\x18\x02 \x01(\tR\rnextPageToken\x12\x18\n" +
-	"\adropped\x18\x03 \x01(\rR\adropped\")\n" +
+	"\adropped\x18\x03 \x01(\rR\adropped\x12Q\n" +
+	"\tsummaries\x18\n" +
+	" \x03(\v23.peercq.v1.ListNotificationsResponse.SummariesEntryR\tsummaries\x1a<\n" +
+	"\x0eSummariesEntry\x12\x10\n" +
+	"\x03key\x18\x01 \x01(\tR\x03key\x12\x14\n" +
+	"\x05value\x18\x02 \x01(\tR\x05value:\x028\x01\")\n" +
 	"\x11WatchInboxRequest\x12\x14\n" +
 	"\x05inbox\x18\x01 \x01(\tR\x05inbox\"z\n" +
 	"\x12WatchInboxResponse\x12=\n" +
@@ -1501,12 +1543,14 @@ const file_peercq_v1_inbox_proto_rawDesc = "" +
 	"\x11TestTargetRequest\x12\x16\n" +
 	"\x06target\x18\x01 \x01(\tR\x06target\x12%\n" +
 	"\x0ewebhook_secret\x18\x02 \x01(\tR\rwebhookSecret\x12'\n" +
-	"\x05draft\x18\x03 \x01(\v2\x11.peercq.v1.TargetR\x05draft\"i\n" +
+	"\x05draft\x18\x03 \x01(\v2\x11.peercq.v1.TargetR\x05draft\"\xb5\x01\n" +
 	"\x12TestTargetResponse\x12\x16\n" +
 	"\x06target\x18\x01 \x01(\tR\x06target\x12'\n" +
 	"\x0fnotification_id\x18\x02 \x01(\tR\x0enotificationId\x12\x12\n" +
 	"\x04name\x18\n" +
-	" \x01(\tR\x04nameB3Z1github.com/peercq/peercq/proto/peercq/v1;peercqv1b\x06proto3"
+	" \x01(\tR\x04name\x12'\n" +
+	"\x0fresumed_inboxes\x18\v \x03(\tR\x0eresumedInboxes\x12!\n" +
+	"\fresume_error\x18\f \x01(\tR\vresumeErrorB3Z1github.com/peercq/peercq/proto/peercq/v1;peercqv1b\x06proto3"
 
 var (
 	file_peercq_v1_inbox_proto_rawDescOnce sync.Once
@@ -1520,7 +1564,7 @@ func file_peercq_v1_inbox_proto_rawDescGZIP() []byte {
 	return file_peercq_v1_inbox_proto_rawDescData
 }
 
-var file_peercq_v1_inbox_proto_msgTypes = make([]protoimpl.MessageInfo, 20)
+var file_peercq_v1_inbox_proto_msgTypes = make([]protoimpl.MessageInfo, 21)
 var file_peercq_v1_inbox_proto_goTypes = []any{
 	(*Notification)(nil),              // 0: peercq.v1.Notification
 	(*Delivery)(nil),                  // 1: peercq.v1.Delivery
@@ -1542,25 +1586,27 @@ var file_peercq_v1_inbox_proto_goTypes = []any{
 	(*TestTargetResponse)(nil),        // 17: peercq.v1.TestTargetResponse
 	nil,                               // 18: peercq.v1.Notification.LabelsEntry
 	nil,                               // 19: peercq.v1.Notification.FieldsEntry
-	(*timestamppb.Timestamp)(nil),     // 20: google.protobuf.Timestamp
-	(*Target)(nil),                    // 21: peercq.v1.Target
+	nil,                               // 20: peercq.v1.ListNotificationsResponse.SummariesEntry
+	(*timestamppb.Timestamp)(nil),     // 21: google.protobuf.Timestamp
+	(*Target)(nil),                    // 22: peercq.v1.Target
 }
 var file_peercq_v1_inbox_proto_depIdxs = []int32{
-	20, // 0: peercq.v1.Notification.time:type_name -> google.protobuf.Timestamp
+	21, // 0: peercq.v1.Notification.time:type_name -> google.protobuf.Timestamp
 	18, // 1: peercq.v1.Notification.labels:type_name -> peercq.v1.Notification.LabelsEntry
 	19, // 2: peercq.v1.Notification.fields:type_name -> peercq.v1.Notification.FieldsEntry
 	0,  // 3: peercq.v1.Notification.folded:type_name -> peercq.v1.Notification
-	20, // 4: peercq.v1.Delivery.last_attempt:type_name -> google.protobuf.Timestamp
-	20, // 5: peercq.v1.Delivery.next_attempt:type_name -> google.protobuf.Timestamp
+	21, // 4: peercq.v1.Delivery.last_attempt:type_name -> google.protobuf.Timestamp
+	21, // 5: peercq.v1.Delivery.next_attempt:type_name -> google.protobuf.Timestamp
 	0,  // 6: peercq.v1.ListNotificationsResponse.notifications:type_name -> peercq.v1.Notification
-	0,  // 7: peercq.v1.WatchInboxResponse.notifications:type_name -> peercq.v1.Notification
-	1,  // 8: peercq.v1.ListDeliveriesResponse.deliveries:type_name -> peercq.v1.Delivery
-	21, // 9: peercq.v1.TestTargetRequest.draft:type_name -> peercq.v1.Target
-	10, // [10:10] is the sub-list for method output_type
-	10, // [10:10] is the sub-list for method input_type
-	10, // [10:10] is the sub-list for extension type_name
-	10, // [10:10] is the sub-list for extension extendee
-	0,  // [0:10] is the sub-list for field type_name
+	20, // 7: peercq.v1.ListNotificationsResponse.summaries:type_name -> peercq.v1.ListNotificationsResponse.SummariesEntry
+	0,  // 8: peercq.v1.WatchInboxResponse.notifications:type_name -> peercq.v1.Notification
+	1,  // 9: peercq.v1.ListDeliveriesResponse.deliveries:type_name -> peercq.v1.Delivery
+	22, // 10: peercq.v1.TestTargetRequest.draft:type_name -> peercq.v1.Target
+	11, // [11:11] is the sub-list for method output_type
+	11, // [11:11] is the sub-list for method input_type
+	11, // [11:11] is the sub-list for extension type_name
+	11, // [11:11] is the sub-list for extension extendee
+	0,  // [0:11] is the sub-list for field type_name
 }
 
 func init() { file_peercq_v1_inbox_proto_init() }
@@ -1576,7 +1622,7 @@ func file_peercq_v1_inbox_proto_init() {
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_peercq_v1_inbox_proto_rawDesc), len(file_peercq_v1_inbox_proto_rawDesc)),
 			NumEnums:      0,
-			NumMessages:   20,
+			NumMessages:   21,
 			NumExtensions: 0,
 			NumServices:   0,
 		},
