@@ -1,7 +1,13 @@
 package fetch
 
 import (
+	"crypto/md5"
+	"crypto/rand"
+	"crypto/sha256"
+	"crypto/sha512"
+	"encoding/hex"
 	"fmt"
+	"hash"
 	"net/http"
 	"regexp"
 	"strings"
@@ -51,7 +57,7 @@ func challengeIn(header http.Header) *digest.Challenge {
 			for i, protection := range challenge.QOP {
 				challenge.QOP[i] = strings.TrimSpace(protection)
 			}
-			if digest.CanDigest(challenge) {
+			if digest.CanDigest(withoutSession(challenge)) {
 				return challenge
 			}
 		}
@@ -79,16 +85,52 @@ func (d digestState) answer(request *http.Request) error {
 	if d.challenge == nil || !hasPassword {
 		return nil
 	}
-	credentials, err := digest.Digest(d.challenge, digest.Options{
+	options := digest.Options{
 		Method:   request.Method,
 		URI:      request.URL.RequestURI(),
 		GetBody:  request.GetBody,
 		Username: user,
 		Password: password,
-	})
+		Cnonce:   rand.Text(),
+	}
+	options.A1 = sessionKey(d.challenge, options)
+	credentials, err := digest.Digest(withoutSession(d.challenge), options)
 	if err != nil {
 		return fmt.Errorf("answering the source's Digest challenge: %w", err)
 	}
+	credentials.Algorithm = d.challenge.Algorithm
 	request.Header.Set("Authorization", credentials.String())
 	return nil
+}
+
+// sessionHashes has the algorithms that the library lacks. Each is one that it has,
+// with both sides' nonces mixed into the key (RFC 7616, 3.4.2).
+var sessionHashes = map[string]func() hash.Hash{
+	"MD5-SESS": md5.New, "SHA-256-SESS": sha256.New, "SHA-512-256-SESS": sha512.New512_256,
+}
+
+// withoutSession gives a challenge with the algorithm on which its own is built. One
+// without qop stays as it is, since its answer has no room for the client's nonce.
+func withoutSession(challenge *digest.Challenge) *digest.Challenge {
+	algorithm := strings.ToUpper(challenge.Algorithm)
+	if sessionHashes[algorithm] == nil || len(challenge.QOP) == 0 {
+		return challenge
+	}
+	plain := *challenge
+	plain.Algorithm = strings.TrimSuffix(algorithm, "-SESS")
+	return &plain
+}
+
+// sessionKey is empty for an algorithm without a session, whose key the library makes.
+func sessionKey(challenge *digest.Challenge, options digest.Options) string {
+	newHash := sessionHashes[strings.ToUpper(challenge.Algorithm)]
+	if newHash == nil {
+		return ""
+	}
+	sum := func(parts ...string) string {
+		h := newHash()
+		h.Write([]byte(strings.Join(parts, ":")))
+		return hex.EncodeToString(h.Sum(nil))
+	}
+	return sum(sum(options.Username, challenge.Realm, options.Password), challenge.Nonce, options.Cnonce)
 }

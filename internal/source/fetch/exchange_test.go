@@ -2,6 +2,8 @@ package fetch
 
 import (
 	"crypto/md5"
+	"crypto/sha256"
+	"crypto/sha512"
 	"fmt"
 	"io"
 	"net/http"
@@ -123,6 +125,30 @@ func TestDigestAuthentication(t *testing.T) {
 		got, err := get(t, Request{URL: c.url, Body: "a=1"})
 		if c.passes && got != "a=1" || !c.passes && !strings.Contains(fmt.Sprint(err), "401") || requests.Load() != c.requests {
 			t.Errorf("%s: got %q, %v after %d requests", c.url, got, err, requests.Load())
+		}
+	}
+}
+
+func TestDigestAuthenticationWithASession(t *testing.T) {
+	for algorithm, sum := range map[string]func([]byte) string{
+		"MD5-sess":         func(text []byte) string { return fmt.Sprintf("%x", md5.Sum(text)) },
+		"SHA-256-sess":     func(text []byte) string { return fmt.Sprintf("%x", sha256.Sum256(text)) },
+		"SHA-512-256-sess": func(text []byte) string { return fmt.Sprintf("%x", sha512.Sum512_256(text)) },
+	} {
+		hash := func(parts ...string) string { return sum([]byte(strings.Join(parts, ":"))) }
+		address := serve(t, func(w http.ResponseWriter, r *http.Request) {
+			given, err := digest.ParseCredentials(r.Header.Get("Authorization"))
+			if err == nil && given.Algorithm == algorithm {
+				key := hash(hash("ann", "meter", "pw"), "7", given.Cnonce)
+				fmt.Fprint(w, given.Response == hash(key, "7", "00000001", given.Cnonce, "auth", hash("GET", "/")))
+				return
+			}
+			w.Header().Set("Www-Authenticate", `Digest realm="meter", nonce="7", qop="auth", algorithm=`+algorithm)
+			w.WriteHeader(http.StatusUnauthorized)
+		})
+		got, err := get(t, Request{URL: strings.Replace(address, "//", "//ann:pw@", 1)})
+		if got != "true" {
+			t.Errorf("%s: got %q, %v", algorithm, got, err)
 		}
 	}
 }

@@ -3,7 +3,6 @@ package fetch
 import (
 	"context"
 	"crypto/x509"
-	"encoding/pem"
 	"errors"
 	"fmt"
 	"io"
@@ -16,8 +15,8 @@ import (
 type issuerKey struct{ address, proxy string }
 
 type fetchedIssuer struct {
-	certificate *x509.Certificate
-	err         error
+	certificates []*x509.Certificate
+	err          error
 }
 
 var errNoIssuerURL = errors.New("no certificate says where its issuer is")
@@ -32,16 +31,18 @@ func (c *Client) findIssuer(request *http.Request, sent []*x509.Certificate, s s
 	}
 	top := topOf(sent)
 	for range maxIssuers {
-		issuer, err := c.issuerOf(request.Context(), top, s.proxy)
+		issuers, err := c.issuersOf(request.Context(), top, s.proxy)
 		if err != nil {
 			return nil, err
 		}
-		options.Intermediates.AddCert(issuer)
+		for _, issuer := range issuers {
+			options.Intermediates.AddCert(issuer)
+		}
 		chains, err := sent[0].Verify(options)
 		if err == nil && len(chains[0]) > 1 {
 			return chains[0][1], nil
 		}
-		top = issuer
+		top = topOf(slices.Concat([]*x509.Certificate{top}, issuers))
 	}
 	return nil, fmt.Errorf("%d further certificates lead to no trusted one", maxIssuers)
 }
@@ -62,7 +63,7 @@ func topOf(sent []*x509.Certificate) *x509.Certificate {
 	return top
 }
 
-func (c *Client) issuerOf(ctx context.Context, certificate *x509.Certificate, proxy string) (*x509.Certificate, error) {
+func (c *Client) issuersOf(ctx context.Context, certificate *x509.Certificate, proxy string) ([]*x509.Certificate, error) {
 	fetched := fetchedIssuer{err: errNoIssuerURL}
 	tried := 0
 	for _, address := range certificate.IssuingCertificateURL {
@@ -76,7 +77,7 @@ func (c *Client) issuerOf(ctx context.Context, certificate *x509.Certificate, pr
 			break
 		}
 	}
-	return fetched.certificate, fetched.err
+	return fetched.certificates, fetched.err
 }
 
 func (c *Client) rememberedIssuer(ctx context.Context, location *url.URL, proxy string) fetchedIssuer {
@@ -85,7 +86,7 @@ func (c *Client) rememberedIssuer(ctx context.Context, location *url.URL, proxy 
 	if known {
 		return fetched
 	}
-	fetched.certificate, fetched.err = c.downloadIssuer(ctx, location, proxy)
+	fetched.certificates, fetched.err = c.downloadIssuer(ctx, location, proxy)
 	if fetched.err == nil {
 		c.issuers.put(key, fetched, issuerLife)
 		return fetched
@@ -100,7 +101,7 @@ func (c *Client) rememberedIssuer(ctx context.Context, location *url.URL, proxy 
 // downloadIssuer goes under the guard like any fetch, since a stranger chose the
 // address. It sends nothing of the user's, and takes no turn: the fetch that waits
 // for it has one, perhaps at the same host.
-func (c *Client) downloadIssuer(ctx context.Context, location *url.URL, proxy string) (*x509.Certificate, error) {
+func (c *Client) downloadIssuer(ctx context.Context, location *url.URL, proxy string) ([]*x509.Certificate, error) {
 	transport, err := c.transports.transportFor(settings{proxy: proxy})
 	if err != nil {
 		return nil, err
@@ -134,12 +135,9 @@ func (c *Client) downloadIssuer(ctx context.Context, location *url.URL, proxy st
 	if err != nil {
 		return nil, err
 	}
-	if block, _ := pem.Decode(encoded); block != nil {
-		encoded = block.Bytes
+	certificates, err := parseCertificates(encoded)
+	if err != nil || len(certificates) == 0 {
+		return nil, fmt.Errorf("it is no certificate in DER, PEM or PKCS #7 of at most %d KB", maxIssuerBytes>>10)
 	}
-	certificate, err := x509.ParseCertificate(encoded)
-	if err != nil {
-		return nil, fmt.Errorf("it is no certificate in DER or PEM of at most %d KB", maxIssuerBytes>>10)
-	}
-	return certificate, nil
+	return certificates, nil
 }

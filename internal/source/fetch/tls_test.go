@@ -9,6 +9,7 @@ import (
 	"crypto/tls"
 	"crypto/x509"
 	"crypto/x509/pkix"
+	"encoding/asn1"
 	"encoding/pem"
 	"fmt"
 	"io"
@@ -144,6 +145,44 @@ func TestMissingCertificatesAreFetchedOnce(t *testing.T) {
 	expect(t, client, Request{URL: site}, "unknown authority")
 	expect(t, client, Request{URL: serveTLS(t, issue("site", forged, store+"/forged"), &tls.Config{}), TLS: trusting}, "lead to no trusted one")
 	expect(t, client, Request{URL: serveTLS(t, issue("site", lower, store+"/huge"), &tls.Config{}), TLS: trusting}, "at most 64 KB")
+}
+
+// bundle writes certificates as 'openssl crl2pkcs7 -nocrl' does.
+func bundle(members ...*identity) []byte {
+	var certificates []byte
+	for _, member := range members {
+		certificates = append(certificates, member.certificate.Raw...)
+	}
+	wrap := func(class, tag int, parts ...[]byte) []byte {
+		return must(asn1.Marshal(asn1.RawValue{Class: class, Tag: tag, IsCompound: true, Bytes: slices.Concat(parts...)}))
+	}
+	kind := func(last int) []byte { return must(asn1.Marshal(asn1.ObjectIdentifier{1, 2, 840, 113549, 1, 7, last})) }
+	none := wrap(asn1.ClassUniversal, asn1.TagSet)
+	signedData := wrap(asn1.ClassUniversal, asn1.TagSequence, must(asn1.Marshal(1)), none,
+		wrap(asn1.ClassUniversal, asn1.TagSequence, kind(1)), wrap(asn1.ClassContextSpecific, 0, certificates), none)
+	return wrap(asn1.ClassUniversal, asn1.TagSequence, kind(2), wrap(asn1.ClassContextSpecific, 0, signedData))
+}
+
+func TestMissingCertificatesMayComeInABundle(t *testing.T) {
+	files := map[string][]byte{}
+	store := serve(t, func(w http.ResponseWriter, r *http.Request) { _, _ = w.Write(files[r.URL.Path]) })
+	root := issue("root", nil, "")
+	upper := issue("upper", root, "")
+	lower := issue("lower", upper, store+"/upper.p7c")
+	stranger := issue("stranger", nil, "")
+	files["/upper.p7c"] = bundle(upper)
+	files["/lower.p7c"] = bundle(stranger, lower)
+	files["/both.p7b"] = pem.EncodeToMemory(&pem.Block{Type: "PKCS7", Bytes: bundle(upper, lower)})
+	files["/both.pem"] = []byte(upper.certPEM() + lower.certPEM())
+	files["/stranger.p7c"] = bundle(stranger)
+	files["/empty.p7c"] = bundle()
+	client := newClient(t)
+	for file, want := range map[string]string{
+		"/lower.p7c": "hello", "/both.p7b": "hello", "/both.pem": "hello", "/stranger.p7c": "unknown authority", "/empty.p7c": "it is no certificate",
+	} {
+		site := serveTLS(t, issue("site", lower, store+file), &tls.Config{})
+		expect(t, client, Request{URL: site, TLS: TLS{CA: root.certPEM()}}, want)
+	}
 }
 
 type roundTripFunc func(*http.Request) (*http.Response, error)
