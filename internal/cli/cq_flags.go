@@ -114,6 +114,7 @@ func addQueryFlags(cmd *cobra.Command) *queryFlags {
 	flags.StringVar(&f.report.Xpath, "report-xpath", "", "the report's XPath `expression`")
 	flags.StringVar(&f.report.Jq, "report-jq", "", "the report's jq `program`")
 	flags.StringVar(&f.report.Regex, "report-regex", "", "the report's `pattern`")
+	flags.BoolVar(&f.report.Pretty, "report-pretty", false, "write the report's JSON or XML one value a line")
 	flags.StringVar(&f.stop.After, "stop-after", "", "stop after this `duration`")
 	flags.StringVar(&f.stop.At, "stop-at", "", "stop at this `date`, such as '2027-03-01 09:00'")
 	flags.Int32Var(&f.stop.Count, "stop-count", 0, "stop after this `number` of changes have been told")
