@@ -2,6 +2,7 @@ package extract
 
 import (
 	"bytes"
+	"net/url"
 	"regexp"
 	"sync/atomic"
 
@@ -10,6 +11,7 @@ import (
 	"github.com/peercq/peercq/internal/source/extract/charset"
 	"github.com/peercq/peercq/internal/source/extract/loosejson"
 	"github.com/peercq/peercq/internal/source/extract/markup"
+	"github.com/peercq/peercq/internal/source/extract/number"
 	"github.com/peercq/peercq/internal/source/extract/sandbox"
 	"github.com/peercq/peercq/internal/source/extract/skim"
 )
@@ -138,4 +140,12 @@ func (v *view) language() string {
 		return string(bytes.TrimSpace(language)), nil
 	})
 	return tag
+}
+
+func (v *view) country() string {
+	address, err := url.Parse(v.doc.source.URL)
+	if err != nil {
+		return ""
+	}
+	return number.CountryOf(address.Hostname())
 }

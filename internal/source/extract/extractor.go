@@ -107,7 +107,7 @@ func (e *Extractor) run(doc *Document, held string, allowance *sandbox.Allowance
 }
 
 func (e *Extractor) runOn(v *view, held string, allowance *sandbox.Allowance) (result Result, err error) {
-	j := job{allowance: allowance, locale: number.Locale{Decimal: e.decimalMark, Language: v.language}, held: held}
+	j := job{allowance: allowance, locale: number.Locale{Decimal: e.decimalMark, Language: v.language, Country: v.country}, held: held}
 	found, err := e.selector.find(v, j)
 	if err != nil {
 		return Result{}, err

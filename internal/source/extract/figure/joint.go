@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"fmt"
 	"regexp"
+	"slices"
 	"strings"
 	"unicode"
 	"unicode/utf8"
@@ -189,6 +190,12 @@ func (b boundary) standAlone() bool {
 // Names gives the words of an element's class and id, as Words spells them.
 func Names(node *html.Node) string {
 	return Words(markup.Attribute(node, "class") + " " + markup.Attribute(node, "id"))
+}
+
+// OwnNames is Names without the classes that are about another element, such as with-list-price.
+func OwnNames(node *html.Node) string {
+	classes := slices.DeleteFunc(strings.Fields(markup.Attribute(node, "class")), aboutAnother.MatchString)
+	return Words(strings.Join(classes, " ") + " " + markup.Attribute(node, "id"))
 }
 
 func contains(outer, inner *html.Node) bool {

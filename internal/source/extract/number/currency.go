@@ -136,7 +136,8 @@ func IsSign(text string) bool {
 }
 
 // codeIn resolves a shared sign by the currency that the source names elsewhere,
-// or else by the region in its language tag: "$" is CLP in es-CL.
+// or else by its country or the region in its language tag: "$" is CLP in es-CL.
+// The country comes first, since templates often leave the tag at en-US.
 func (s sign) codeIn(locale Locale) string {
 	candidates := sharedSigns[s.text]
 	if s.code != "" || candidates == "" {
@@ -144,6 +145,9 @@ func (s sign) codeIn(locale Locale) string {
 	}
 	if len(locale.Currency) == 3 && strings.Contains(candidates, locale.Currency) {
 		return locale.Currency
+	}
+	if code := currencyOf(locale.country()); code != "" && strings.Contains(candidates, code) {
+		return code
 	}
 	tag, _ := language.Parse(locale.tag())
 	region, confidence := tag.Region()
@@ -153,6 +157,30 @@ func (s sign) codeIn(locale Locale) string {
 		return unit.String()
 	}
 	return ""
+}
+
+// currencyOf gives "" for what is no country.
+func currencyOf(country string) string {
+	region, err := language.ParseRegion(country)
+	if err != nil {
+		return ""
+	}
+	unit, ok := currency.FromRegion(region)
+	if !ok {
+		return ""
+	}
+	return unit.String()
+}
+
+// CountryOf gives the country that a host's name ends in, or "". Shops anywhere use
+// .co, so only .com.co is Colombia's.
+func CountryOf(host string) string {
+	host = strings.ToLower(host)
+	last := host[strings.LastIndexByte(host, '.')+1:]
+	if len(last) != 2 || strings.ContainsFunc(last, unicode.IsDigit) || last == "co" && !strings.HasSuffix(host, ".com.co") {
+		return ""
+	}
+	return strings.ToUpper(last)
 }
 
 // wholeInShops have a minor unit by law, but no prices that use it.

@@ -12,6 +12,8 @@ type Locale struct {
 	Decimal rune
 	// Language, unless nil, gives the source's language tag or "". It is asked only when needed.
 	Language func() string
+	// Country, unless nil, gives the country in the source's domain name, as "AR", or "".
+	Country func() string
 	// Currency is a code that the source names elsewhere. With AllMoney, it is
 	// also the currency of numbers that have no sign.
 	Currency string
@@ -23,6 +25,13 @@ func (l Locale) tag() string {
 		return ""
 	}
 	return l.Language()
+}
+
+func (l Locale) country() string {
+	if l.Country == nil {
+		return ""
+	}
+	return l.Country()
 }
 
 // ambiguity is a number with one dot or comma before exactly three digits.

@@ -37,6 +37,20 @@ func TestCurrencyAndRegionSettleASeparator(t *testing.T) {
 	}
 }
 
+func TestTheSitesCountryNamesASharedSign(t *testing.T) {
+	for host, want := range map[string]Amount{
+		"shop.com.ar": {Value: 3499, Currency: "ARS"}, "TIENDA.CL": {Value: 3499, Currency: "CLP"}, "shop.com.co": {Value: 3499, Currency: "COP"},
+		"fuel.ca": {Value: 3.499, Currency: "CAD"}, "fuel.co": {Value: 3.499, Currency: "USD"}, "fuel.io": {Value: 3.499, Currency: "USD"},
+		"fuel.de": {Value: 3.499, Currency: "USD"}, "10.0.0.32": {Value: 3.499, Currency: "USD"},
+	} {
+		locale := in("en-US")
+		locale.Country = func() string { return CountryOf(host) }
+		if got, _ := Value("$3.499", locale); got.Value != want.Value || got.Currency != want.Currency {
+			t.Errorf("at %s: got %+v, want %+v", host, got, want)
+		}
+	}
+}
+
 func TestCentsAfterASpace(t *testing.T) {
 	for text, want := range map[string]float64{
 		"$64. 85": 64.85, "$64 .85": 64.85, "64 , 85 €": 64.85, "1.837, 32 €": 1837.32, "$1,837. 32": 1837.32, "1. 837,32 €": 1837.32,

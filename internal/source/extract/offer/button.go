@@ -22,14 +22,18 @@ type button struct {
 	isDisabled bool
 	// isIndirect is set for one that only asks: for a reminder, or the seller.
 	isIndirect bool
+	// isWaiting says that its class calls it disabled until a variant is chosen.
+	isWaiting bool
 }
 
 // sight is the stock as a person would take it from the page.
 type sight struct {
 	stock         Stock
 	origin, doubt string
-	// overrules says that it is to be believed before markup that says "in stock".
+	// overrules says that it is to be believed before markup that says the opposite.
 	overrules bool
+	// isLabelled is set for a notice in the shop's own field, as in "Availability: Sold out".
+	isLabelled bool
 }
 
 // Distances in bytes of text.
@@ -91,13 +95,15 @@ func (s *shown) readButton(element figure.Element) button {
 		}
 	}
 	found := button{at: element.Start, label: oneLine(label), isDisabled: s.isDisabled(node)}
+	found.isWaiting = waitingNames.in(figure.Names(node))
 	words := fold(found.label)
+	isNegative := soldOut.in(words) || unavailable.in(words)
 	isNamed := buyNames.in(figure.Names(node) + figure.Words(markup.Attribute(node, "name")))
 	switch {
-	case buyLabels.in(words) && soldOut.in(words):
+	case buyLabels.in(words) && isNegative:
 		// It holds both, and a style sheet shows one.
 		found.says = InStock
-	case soldOut.in(words) && (isNamed || soldOut.is(words) && !isOption(node)) && !aboutBranches.in(words):
+	case isNegative && (isNamed || (soldOut.is(words) || unavailable.is(words)) && !isOption(node)) && !aboutBranches.in(words):
 		found.says = OutOfStock
 	case remindLabels.in(words):
 		found.says = OutOfStock
@@ -145,9 +151,7 @@ func (s *shown) stock() sight {
 		origin = "the buy button"
 	}
 	switch {
-	case !found:
-		return notice
-	case main.isIndirect && notice.stock != Unknown:
+	case !found, main.isIndirect && notice.stock != Unknown:
 		return notice
 	case main.isIndirect:
 		return sight{stock: main.says, origin: origin, doubt: "the page has no buy button and no word on stock", overrules: main.says == OutOfStock && s.distance(main.at) < noticeReach}
@@ -165,10 +169,13 @@ func (s *shown) stock() sight {
 	case notice.stock == OutOfStock && s.distance(main.at) > noticeReach:
 		// So far down, the button may well be another product's.
 		return sight{stock: OutOfStock, origin: notice.origin, doubt: "further down is " + origin}
+	case notice.stock == OutOfStock && notice.isLabelled:
+		// Some platforms never take the button away, and refuse the order later.
+		return sight{stock: OutOfStock, origin: notice.origin, doubt: "the page also has " + origin, overrules: true}
 	case notice.stock == OutOfStock:
 		return sight{stock: InStock, origin: origin, doubt: "the page also has " + notice.origin}
 	}
-	return sight{stock: InStock, origin: origin}
+	return sight{stock: InStock, origin: origin, overrules: notice.stock == InStock}
 }
 
 // mainButton takes, of the nearest group of buttons, one that can be pressed to buy.
@@ -193,7 +200,7 @@ func (s *shown) mainButton() (button, bool) {
 func (s *shown) awaitsChoice(b button) bool {
 	start := max(min(s.title.Start, b.at), b.at-noticeReach)
 	end := min(b.at+maxLabelBytes, len(s.Text))
-	if choosePrompts.in(fold(s.Text[start:end])) {
+	if b.isWaiting || choosePrompts.in(fold(s.Text[start:end])) {
 		return true
 	}
 	return slices.ContainsFunc(s.Elements, func(element figure.Element) bool {
@@ -203,61 +210,4 @@ func (s *shown) awaitsChoice(b button) bool {
 		node := element.Node
 		return node.DataAtom == atom.Option && hasAttribute(node, "value") && markup.Attribute(node, "value") == ""
 	})
-}
-
-// notice finds the short line on stock that is nearest to the title.
-func (s *shown) notice() sight {
-	if s.noticed != nil {
-		return *s.noticed
-	}
-	var found sight
-	nearest := noticeReach
-	if len(s.buttons) > 0 {
-		nearest = max(nearest, s.distance(s.buttons[0].at)+buttonGroup)
-	}
-	start := 0
-	for line := range strings.Lines(s.Text[:s.end]) {
-		at := start
-		start += len(line)
-		distance := s.distance(min(max(at, s.title.Start), start-1))
-		if distance >= nearest || len(line) > 2*maxLabelBytes {
-			continue
-		}
-		s.allowance.Spend(5000)
-		stock := stockInWords(line)
-		if at < s.title.End && start > s.title.Start && stock != OutOfStock {
-			continue // a title may hold any words
-		}
-		if element := s.ElementAt(at); stock != Unknown && !s.isAside(element) && !s.isHiddenByClass(element) && !s.isInControl(element) {
-			nearest = distance
-			found = sight{stock: stock, origin: fmt.Sprintf("the words %.50q", strings.TrimSpace(line)), overrules: true}
-		}
-	}
-	s.noticed = &found
-	return found
-}
-
-// stockInWords reads a short statement such as "Only 3 left in stock".
-func stockInWords(text string) Stock {
-	if len(text) > 2*maxLabelBytes || strings.ContainsAny(text, "?؟？") {
-		return Unknown
-	}
-	words := fold(text)
-	count := len(strings.Fields(words))
-	switch {
-	case count > 10 || aboutBranches.in(words) || hedges.in(words):
-		return Unknown
-	case preOrder.in(words):
-		return PreOrder
-	case backOrder.in(words):
-		return BackOrder
-	case soldOut.in(words) || soldMarks.is(words) || noneLeft.MatchString(words):
-		return OutOfStock
-	case inStock.in(words) || available.is(words) || count <= 3 && available.ends(words) && strings.ContainsAny(words, "123456789"):
-		if negations.in(words) {
-			return OutOfStock
-		}
-		return InStock
-	}
-	return Unknown
 }

@@ -10,7 +10,8 @@
 //     (identity.go). The URL may name one of its variants (variant.go).
 //  3. Read. The first source that has a price gives it (price.go), and likewise the
 //     stock (stock.go). Without markup, they are the amount that stands with the
-//     title (shownprice.go), and what the buy button says (button.go).
+//     title (shownprice.go, tax.go), and what the buy button and the words beside it
+//     say (button.go, notice.go).
 //
 // Every word that these look for is in words.go. No rule names a shop, and where
 // the evidence is thin the answer is an error or carries a doubt.

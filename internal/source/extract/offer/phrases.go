@@ -57,6 +57,17 @@ func (p phrases) in(text string) bool {
 	return slices.ContainsFunc(p, func(phrase string) bool { return strings.Contains(text, phrase) })
 }
 
+// before gives the words in front of a phrase, if the text has one.
+func (p phrases) before(text string) (words string, found bool) {
+	for _, phrase := range p {
+		words, _, found = strings.Cut(text, phrase)
+		if found {
+			return words + " ", true
+		}
+	}
+	return "", false
+}
+
 func (p phrases) is(text string) bool {
 	return slices.ContainsFunc(p, func(phrase string) bool { return strings.TrimSpace(text) == strings.TrimSpace(phrase) })
 }

@@ -164,23 +164,24 @@ func cheapest(offers []offer) Reading {
 	return found
 }
 
-// compareWithShown prefers what a person sees where the markup has the price that
-// the page strikes through. Any other disagreement is only a doubt.
+// compareWithShown prefers what a person sees where the markup has a price that the
+// page strikes through or calls a former one. Any other disagreement is only a doubt.
 func (p *Page) compareWithShown(stated Reading, s *subject) Reading {
 	if !s.ownsPage {
 		return stated
 	}
+	p.locale.Currency = stated.Currency
 	amount, found := p.shownPrice(s.others)
 	isOtherCurrency := amount.Currency != "" && stated.Currency != "" && amount.Currency != stated.Currency
 	if !found || isOtherCurrency || amount.Value == stated.Price {
 		return stated
 	}
-	if amount.Doubt == "" && amount.Value < stated.Price && p.shown.strikes(stated.Price, p.locale) {
-		origin := fmt.Sprintf("%s, where the price in %s is struck through", fromTitle, stated.Origin)
+	if amount.Doubt == "" && p.shown.disowns(stated.Price, p.locale) {
+		origin := fmt.Sprintf("%s, where the price in %s is struck through or shown as a former one", fromTitle, stated.Origin)
 		return Reading{Price: amount.Value, Currency: stated.Currency, Origin: origin}
 	}
 	if !s.own.asks(amount.Value) {
-		stated.Doubt = cmp.Or(stated.Doubt, fmt.Sprintf("the page shows %.30s with its title; if that is the price, select it with css", p.shown.Text[amount.Start:amount.End]))
+		stated.Doubt = cmp.Or(stated.Doubt, fmt.Sprintf("the page shows %.30s with its title; if that is the price, select it with css", amount.written))
 	}
 	return stated
 }

@@ -205,7 +205,8 @@ func (c *collector) pricesOf(t *thing, own offer) []offer {
 	add := func(prices []value, currency string) {
 		for _, price := range prices[:min(len(prices), maxOffers)] {
 			priced := own
-			c.setPrice(&priced, value{text: cmp.Or(price.text, price.thing.text("@value")), isNumber: price.isNumber, forPeople: price.forPeople}, currency)
+			amount, ownCurrency := amountOf(price)
+			c.setPrice(&priced, amount, cmp.Or(ownCurrency, currency))
 			if priced.hasPrice {
 				offers = append(offers, priced)
 			}
@@ -224,6 +225,19 @@ func (c *collector) pricesOf(t *thing, own offer) []offer {
 		}
 	}
 	return offers
+}
+
+// amountOf reads a price that is an object, such as a MonetaryAmount, or the selling
+// and the list price that Salesforce's shops state.
+func amountOf(price value) (amount value, currency string) {
+	if price.thing == nil {
+		return price, ""
+	}
+	holder := price.thing
+	for _, selling := range holder.things("sales") {
+		holder = selling
+	}
+	return holder.first("@value", "value"), holder.text("currency")
 }
 
 // isSideOffer is true for a price that is not what anyone pays once for one: it is

@@ -272,7 +272,7 @@ func hasMoney(text string) bool {
 func (s *shown) isHiddenByClass(node *html.Node) bool {
 	for ; node != nil && !s.aroundTitle[node]; node = node.Parent {
 		classes := strings.Fields(markup.Attribute(node, "class"))
-		isHidden := slices.ContainsFunc(classes, func(class string) bool { return slices.Contains(hidingClasses, class) })
+		isHidden := slices.ContainsFunc(classes, isHidingClass)
 		// "hidden md:block" and "d-none d-lg-flex" hide it only on some screens.
 		isResponsive := slices.ContainsFunc(classes, func(class string) bool {
 			return strings.HasSuffix(class, "block") || strings.HasSuffix(class, "flex") || strings.HasSuffix(class, ":grid")
@@ -282,6 +282,10 @@ func (s *shown) isHiddenByClass(node *html.Node) bool {
 		}
 	}
 	return false
+}
+
+func isHidingClass(class string) bool {
+	return slices.Contains(hidingClasses, class) || prefixedHiding.MatchString(class) && !partlyHiding.MatchString(class)
 }
 
 // lineAround gives the parts of a line that lie before and after a span, up to maxLabelBytes each.

@@ -25,6 +25,12 @@ func TestThePriceStandsWithTheTitle(t *testing.T) {
 		{name: "under an h2", page: "<title>Desk lamp - Shop</title><h1>Welcome</h1><h2>Desk lamp</h2><p>£24.50</p>" + buy, price: "24.5 GBP"},
 		{name: "struck by a style sheet", page: shop(`<p><b class=x1>£30.00</b> <b class=x2>£24.50</b></p>` + buy), price: "24.5 GBP", doubt: "also shows £30.00"},
 		{name: "markup has the struck price", page: ld(item("Desk lamp", sells("30", "InStock"))) + shop(`<p><s>30 €</s> 24 €</p>`+buy), price: "24 EUR", origin: "struck through"},
+		{name: "markup has the list price", page: ld(item("Desk lamp", sells("30", "InStock"))) + shop(`<p>RRP: 30 €<p>24 €</p>`+buy), price: "24 EUR", origin: "former"},
+		{name: "markup has the starting price", page: ld(item("Desk lamp", sells("30", "InStock"))) + shop(`<p class=price>55 €<p>Starting price 30 €</p>`), price: "55 EUR"},
+		{name: "markup names the dollar", page: ld(`{"offers":{"price":2449,"priceCurrency":"ARS"}}`) + shop(`<p>$2.449</p>`+buy), price: "2449 ARS"},
+		{name: "with tax first", page: shop(`<p class=price>119 €<p class=price>100 € zzgl. MwSt.</p>` + buy), price: "119 EUR"},
+		{name: "an old price without tax", page: shop(`<p class=old-price>£18.00<p>£15.00 ex VAT</p>` + buy), price: "15 GBP"},
+		{name: "without tax first", page: shop(`<p>£15.00 ex VAT £18.00 inc VAT</p>` + buy), price: "15 GBP", doubt: "before tax; for the £18.00"},
 		{name: "markup has another price", page: ld(item("Desk lamp", sells("30", "InStock"))) + shop(`<p>36 €</p>`+buy), price: "30 EUR", doubt: "shows 36 €"},
 		{name: "only other products", page: shop(`<p>Sold out</p>` + tiles), price: "!shows none"},
 		{name: "only after a heading", page: shop(`<h2>You may also like</h2><p class=price>$3.00</p>` + buy), price: "!shows none", stock: "!no buy button"},
@@ -51,6 +57,9 @@ func TestTheButtonAndTheWordsGiveTheStock(t *testing.T) {
 		{name: "a hidden button", page: shop(`<p>Sold out</p><div hidden>` + buy + `</div>`), stock: "out of stock"},
 		{name: "a notice beside a live button", page: shop(`<p>Sold out</p>` + buy), stock: "in stock", doubt: "Sold out"},
 		{name: "a reminder", page: shop(`<button>Notify me when available</button>`), stock: "out of stock", doubt: "no buy button"},
+		{name: "something else is unavailable", page: shop(`<p>List unavailable.<p>Delivery currently not available<p>Vorschau nicht verfügbar</p>`), stock: "!no buy button"},
+		{name: "hidden by a class with a prefix", page: shop(`<p class=ui-hidden>Sold out</p>` + buy), stock: "in stock"},
+		{name: "hidden on small screens", page: shop(`<p class=sm-hidden>Sold out</p>`), stock: "out of stock"},
 		{name: "a warning", page: shop(`<p>Almost sold out</p>`), stock: "!no buy button"},
 		{name: "nothing", page: shop(`<p>$30</p>`), stock: "!no buy button"},
 
@@ -59,10 +68,12 @@ func TestTheButtonAndTheWordsGiveTheStock(t *testing.T) {
 		{name: "but not one that awaits a size", page: stated + shop(`<select><option value="">Size<option>M</select><button disabled>Add to bag</button>`), stock: "in stock"},
 		{name: "nor one variant's", page: ld(item("Desk lamp", sells("30", "OutOfStock")+","+sells("30", "InStock"))) + shop(`<button disabled>Sold out</button>`), stock: "in stock"},
 		{name: "a live button does not beat sold out", page: ld(item("Desk lamp", sells("30", "OutOfStock"))) + shop(buy), stock: "out of stock", doubt: "would be in stock"},
+		{name: "nor do words", page: ld(item("Desk lamp", sells("30", "OutOfStock"))) + shop(`<p>In stock`), stock: "out of stock", doubt: "would be in stock"},
+		{name: "but both do", page: ld(item("Desk lamp", sells("30", "OutOfStock"))) + shop(`<p>In stock</p>`+buy), stock: "in stock", doubt: "JSON-LD says out of stock"},
 	}
 	for stock, notices := range map[string][]string{
 		"out of stock": {
-			"Currently unavailable.", "Not in stock", "0 in stock", "SOLD", "Leider ausverkauft", "Derzeit nicht auf Lager", "Épuisé", "Produit en rupture de stock",
+			"Currently unavailable.", "Sorry, this item is not available", "Artikel derzeit nicht verfügbar", "Not in stock", "0 in stock", "SOLD", "Leider ausverkauft", "Derzeit nicht auf Lager", "Épuisé", "Produit en rupture de stock",
 			"Agotado", "Non disponibile", "Produto indisponível", "Niet op voorraad", "Slutsåld", "Produkt niedostępny", "Není skladem", "Tükendi", "Нет в наличии",
 			"غير متوفر", "この商品は売り切れです", "暂时缺货", "품절", "Hết hàng", "Stok habis",
 		},

@@ -36,23 +36,26 @@ const (
 // priced is an amount that could be the price.
 type priced struct {
 	number.Amount
-	points float64
+	written string
+	points  float64
+	// isNet says that it is labelled as being before tax.
+	isNet bool
 }
 
 // shownPrice finds the amount that stands with the title and the buy button.
 // Others are products whose prices it is not.
-func (p *Page) shownPrice(others family) (number.Amount, bool) {
+func (p *Page) shownPrice(others family) (priced, bool) {
 	s := p.shown
 	if s == nil || s.title.Node == nil {
-		return number.Amount{}, false
+		return priced{}, false
 	}
-	candidates := s.amounts(p.locale)
+	candidates := s.oneOfEachTaxPair(s.amounts(p.locale), p.locale)
 	// Without a way to buy, an amount that another product asks is that product's.
 	if s.stock().stock != InStock {
 		candidates = slices.DeleteFunc(candidates, func(c priced) bool { return others.asks(c.Value) })
 	}
 	if len(candidates) == 0 {
-		return number.Amount{}, false
+		return priced{}, false
 	}
 	if first := slices.IndexFunc(candidates, func(c priced) bool { return c.Start >= s.title.Start && c.points >= pointsNeeded }); first >= 0 {
 		candidates[first].points += pointsForFirst
@@ -60,7 +63,7 @@ func (p *Page) shownPrice(others family) (number.Amount, bool) {
 	slices.SortStableFunc(candidates, func(a, b priced) int { return cmp.Compare(b.points, a.points) })
 	best := candidates[0]
 	if best.points < pointsNeeded {
-		return number.Amount{}, false
+		return priced{}, false
 	}
 	for _, rival := range candidates[1:] {
 		if rival.Value == best.Value || rival.Currency != best.Currency || rival.points < pointsNeeded {
@@ -74,11 +77,11 @@ func (p *Page) shownPrice(others family) (number.Amount, bool) {
 		if isPair && rival.Value < best.Value && rival.points >= best.points-pointsForFirst-pointsMargin {
 			best, rival = rival, best
 		}
-		best.Doubt = cmp.Or(best.Doubt, fmt.Sprintf("the page also shows %.30s there; if that is the price, select it with css", s.Text[rival.Start:rival.End]))
+		best.Doubt = cmp.Or(best.Doubt, fmt.Sprintf("the page also shows %.30s there; if that is the price, select it with css", rival.written))
 		break
 	}
 	best.Doubt = cmp.Or(best.Doubt, s.DoubtBetween(best.Start, best.End))
-	return best.Amount, true
+	return best, true
 }
 
 // standTogether reports whether two amounts are as close, in place and size, as an old and a new price.
@@ -89,29 +92,41 @@ func (s *shown) standTogether(a, b number.Amount) bool {
 
 // amounts lists those near the title that nothing rules out.
 func (s *shown) amounts(locale number.Locale) []priced {
-	from := max(s.title.Start-reachBefore, 0)
-	from += strings.IndexByte(s.Text[from:s.title.Start], '\n') + 1
-	if s.title.Start <= reachBefore {
-		from = 0
-	}
 	var found []priced
-	for amount := range number.All(s.Text[from:max(s.end, from)], locale) {
-		s.allowance.Spend(2000)
-		amount.Start += from
-		amount.End += from
-		if amount.Value <= 0 {
-			continue
-		}
+	for _, amount := range s.numbers(locale) {
 		points, ok := s.judge(amount)
 		if ok {
-			found = append(found, priced{amount, points})
+			found = append(found, priced{Amount: amount, written: s.Text[amount.Start:amount.End], points: points, isNet: s.isNet(amount)})
 		}
 	}
 	return found
 }
 
+// numbers lists all that are near the title and above zero.
+func (s *shown) numbers(locale number.Locale) []number.Amount {
+	from := max(s.title.Start-reachBefore, 0)
+	from += strings.IndexByte(s.Text[from:s.title.Start], '\n') + 1
+	if s.title.Start <= reachBefore {
+		from = 0
+	}
+	var found []number.Amount
+	for amount := range number.All(s.Text[from:max(s.end, from)], locale) {
+		s.allowance.Spend(2000)
+		amount.Start += from
+		amount.End += from
+		if amount.Value > 0 {
+			found = append(found, amount)
+		}
+	}
+	return found
+}
+
+func (s *shown) elementOf(amount number.Amount) *html.Node {
+	return s.ElementAt(amount.Start + strings.IndexFunc(s.Text[amount.Start:], unicode.IsDigit))
+}
+
 func (s *shown) judge(amount number.Amount) (points float64, possible bool) {
-	element := s.ElementAt(amount.Start + strings.IndexFunc(s.Text[amount.Start:], unicode.IsDigit))
+	element := s.elementOf(amount)
 	names := s.namesAround(element)
 	before, after := s.lineAround(amount.Start, amount.End)
 	isAlone := !strings.ContainsFunc(before+after, func(r rune) bool { return unicode.IsLetter(r) || unicode.IsDigit(r) || r == '%' })
@@ -121,6 +136,10 @@ func (s *shown) judge(amount number.Amount) (points float64, possible bool) {
 		return 0, false
 	}
 	if sideNames.in(names) || s.isSideAmount(amount, before, after) || s.isAside(element) || s.isHiddenByClass(element) {
+		return 0, false
+	}
+	// Above the title, a link with an amount leads to the basket or to an offer.
+	if amount.End <= s.title.Start && linkAround(element) != nil {
 		return 0, false
 	}
 	inTitle := amount.Start >= s.title.Start && amount.End <= s.title.End
@@ -140,7 +159,7 @@ func (s *shown) judge(amount number.Amount) (points float64, possible bool) {
 		{isAlone || s.places[element].End-s.places[element].Start <= amount.End-amount.Start+2, pointsForAlone},
 		{!inTitle && len(strings.Fields(before+" "+after)) > 8, pointsForSentence},
 		{!amount.IsMoney, pointsForNoSign},
-		{s.isInControl(element), pointsForControl},
+		{s.controlAround(element) != nil, pointsForControl},
 	} {
 		if rule.holds {
 			points += rule.points
@@ -157,19 +176,20 @@ func (s *shown) namesAround(element *html.Node) string {
 		if depth > 0 && place.End-place.Start > 40 {
 			break
 		}
-		names += figure.Names(node) + figure.Words(markup.Attribute(node, "data-testid")+" "+markup.Attribute(node, "itemprop"))
+		names += figure.OwnNames(node) + figure.Words(markup.Attribute(node, "data-testid")+" "+markup.Attribute(node, "itemprop"))
 	}
 	return names
 }
 
-func (s *shown) isInControl(element *html.Node) bool {
+// controlAround gives the button, link, label or option that an element is or lies in, or nil.
+func (s *shown) controlAround(element *html.Node) *html.Node {
 	for node := element; node != nil && !s.aroundTitle[node]; node = node.Parent {
 		switch node.DataAtom {
 		case atom.Option, atom.Label, atom.Button, atom.A:
-			return true
+			return node
 		}
 	}
-	return false
+	return nil
 }
 
 // isSideAmount reports whether the words around an amount make it a saving, a
@@ -183,25 +203,23 @@ func (s *shown) isSideAmount(amount number.Amount, before, after string) bool {
 		// A label may have the line above to itself.
 		above, _ := s.lineAround(amount.Start-1, amount.Start-1)
 		isLabel := amount.Start-1 > s.title.End && len(strings.Fields(above)) <= 3 && !strings.ContainsFunc(above, unicode.IsDigit)
-		if isLabel && (strings.HasSuffix(above, ":") || sideBefore.is(fold(above))) {
+		if isLabel && (strings.HasSuffix(above, ":") || sideBefore.is(fold(above)) || formerLabels.is(fold(above))) {
 			lead = above
 		}
 	}
 	// Words before an earlier number are about that one.
-	lead = lead[strings.LastIndexFunc(lead, func(r rune) bool { return '0' <= r && r <= '9' })+1:]
+	lead = lead[strings.LastIndexFunc(lead, isASCIIDigit)+1:]
 	if amount.Start <= s.title.End && amount.Start >= s.title.Start {
 		return false
 	}
 	words := strings.Fields(fold(lead))
 	near := " " + strings.Join(words[max(len(words)-4, 0):], " ") + " "
-	return sideBefore.in(near) && !currentLabels.ends(near) || sideAfter.starts(fold(after)) && !strings.HasPrefix(strings.TrimSpace(after), "+") && !hasMoney(after)
+	return (sideBefore.in(near) || formerLabels.in(near)) && !currentLabels.ends(near) || sideAfter.starts(fold(after)) && !strings.HasPrefix(strings.TrimSpace(after), "+") && !hasMoney(after)
 }
 
-// strikes reports whether the page shows an amount near its title only as struck through.
-func (s *shown) strikes(price float64, locale number.Locale) bool {
-	if s == nil || s.title.Node == nil {
-		return false
-	}
+// disowns reports whether the page shows an amount near its title only as struck
+// through, or as a former, suggested or starting price.
+func (s *shown) disowns(price float64, locale number.Locale) bool {
 	isStruck := slices.ContainsFunc(s.LeftOut, func(left figure.Omission) bool {
 		if left.Standing != figure.Struck || s.distance(left.At) > halfDistance {
 			return false
@@ -209,5 +227,9 @@ func (s *shown) strikes(price float64, locale number.Locale) bool {
 		choice, _ := number.Value(left.Text, locale)
 		return choice.Value == price
 	})
-	return isStruck && !slices.ContainsFunc(s.amounts(locale), func(c priced) bool { return c.Value == price })
+	isFormer := slices.ContainsFunc(s.numbers(locale), func(amount number.Amount) bool {
+		before, _ := s.lineAround(amount.Start, amount.End)
+		return amount.Value == price && formerLabels.ends(fold(before)) && !s.isAside(s.elementOf(amount))
+	})
+	return (isStruck || isFormer) && !slices.ContainsFunc(s.amounts(locale), func(c priced) bool { return c.Value == price })
 }

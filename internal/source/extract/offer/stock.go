@@ -36,7 +36,7 @@ func (p *Page) stockOf(s *subject) (Reading, error) {
 			return Reading{Stock: OutOfStock, Origin: l.origin + ", which has only second-hand offers"}, nil
 		}
 		if len(offers) > 0 {
-			return reconcile(offers, l.origin, seen), nil
+			return reconcile(offers, l, seen), nil
 		}
 	}
 	if seen.stock != Unknown {
@@ -62,7 +62,10 @@ func bestStock(offers []offer) Stock {
 
 // reconcile weighs what is stated against what is shown. Themes often state "in
 // stock" for everything, while a button that is wrong loses sales and gets fixed.
-func reconcile(offers []offer, origin string, seen sight) Reading {
+// Markup that says "out of stock" is seldom stale, so it takes both a button and
+// words to overrule it. A page may show those for another variant than the URL's.
+func reconcile(offers []offer, from listing, seen sight) Reading {
+	origin := from.origin
 	stated := Reading{Stock: bestStock(offers), Origin: origin}
 	// Markup that tells variants apart is kept up, and the button is that of only one.
 	variesByVariant := slices.ContainsFunc(offers, func(o offer) bool { return o.stock != stated.Stock })
@@ -70,6 +73,8 @@ func reconcile(offers []offer, origin string, seen sight) Reading {
 	case seen.stock == Unknown || seen.stock == stated.Stock || variesByVariant:
 	case stated.Stock == InStock && seen.overrules:
 		return Reading{Stock: seen.stock, Origin: fmt.Sprintf("%s, although %s says in stock", seen.origin, origin), Doubt: seen.doubt}
+	case stated.Stock == OutOfStock && seen.stock == InStock && seen.overrules && from.match != ownVariant:
+		return Reading{Stock: InStock, Origin: seen.origin + " and the words with it", Doubt: origin + " says out of stock"}
 	case stated.Stock == InStock || stated.Stock == OutOfStock:
 		stated.Doubt = fmt.Sprintf("by %s it would be %s", seen.origin, seen.stock)
 	}

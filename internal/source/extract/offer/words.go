@@ -37,12 +37,22 @@ var (
 	sideNames    = newPhrases(`shipping, delivery, postage, saving*, save, installment*, instalment*, monthly, financ*, per unit, unit price, base price,
 		price per, member, loyalty, list price, coupon, warranty, deposit, subtotal, estimate*`)
 	asideNames = newPhrases(`related, recommend*, upsell*, up sell*, crosssell*, cross sell*, similar, accessor*, also bought, also like, recently, sponsored,
-		suggest*, minicart, mini cart, cart drawer, mini basket, newsletter, breadcrumb*, megamenu, mega menu, product card, product tile, bestseller*`)
+		suggest*, minicart, mini cart, cart drawer, mini basket, header cart, header basket, cart total, basket total, newsletter, breadcrumb*, megamenu, mega menu, product card, product tile, bestseller*`)
+	netNames = newPhrases(`excluding tax, excl tax, ex tax, without tax, withouttax, notax, excl vat, ex vat, exvat, net price, price net, netto`)
+	// A button with one of these is disabled until a variant is chosen.
+	waitingNames = newPhrases(`selection, select, choose`)
+	// Beside the class "stock", these say it in any language.
+	stockClasses = map[string]Stock{
+		"in-stock": InStock, "available": InStock, "out-of-stock": OutOfStock, "unavailable": OutOfStock, "available-on-backorder": BackOrder,
+	}
 	buttonNames = newPhrases(`btn, button, buy, cta`)
 	buyNames    = newPhrases(`add to cart, addtocart, add to basket, addtobasket, add to bag, addtobag, add cart, addcart, add basket, add2cart,
 		buy button, buy btn, btn buy, buy now, btn cart, button cart, product form submit`)
 	notBuyNames   = newPhrases(`wish*, compare, quantity, qty, plus, minus, close, favorite, favourite`)
-	hidingClasses = []string{"hidden", "hide", "d-none", "is-hidden", "u-hidden", "u-hide", "ng-hide", "invisible"}
+	hidingClasses = []string{"hidden", "hide", "d-none", "invisible"}
+	// So do is-hidden and ng-hide, but not those that name a size of screen or a kind of reader.
+	prefixedHiding = regexp.MustCompile(`^[a-z]{1,3}-hid(?:e|den)$`)
+	partlyHiding   = regexp.MustCompile(`^(?:x*[sl]|sm|md|lg|mob|tab|sp|pc|sr)-`)
 )
 
 // What buttons say.
@@ -64,8 +74,8 @@ var (
 	bareBuyLabels = newPhrases(`buy, purchase, buy online, kaufen, bestellen, acheter, commander, comprar, añadir, agregar, adicionar, acquista, compra, kopen,
 		köp, køb, kjøp, osta, kup, koupit, kúpiť, cumpără, satın al, αγορά, купить, купити, купи, 購入する, beli`)
 	// A classified advertisement has these in place of a buy button.
-	askLabels = newPhrases(`reply, reply to ad, contact seller, contact the seller, email seller, message seller, contact supplier, make offer, make an offer,
-		nachricht schreiben, contacter le vendeur, contactar al vendedor, contatta il venditore, написать продавцу, показать телефон`)
+	askLabels = newPhrases(`reply, reply to ad, contact seller, contact the seller, email seller, message seller, contact supplier, chat with seller, make offer, make an offer,
+		nachricht schreiben, kontaktieren, anbieter kontaktieren, verkäufer kontaktieren, contacter le vendeur, contactar al vendedor, contatta il venditore, написать продавцу, показать телефон`)
 	remindLabels = newPhrases(`notify me when, email me when, email when available, tell me when, back in stock, join the waitlist, join waitlist,
 		benachrichtigen wenn, bei verfügbarkeit, alerte disponibilité, avísame cuando, avvisami quando, avise me quando, powiadom o dostępności,
 		сообщить о поступлении, уведомить о поступлении, gelince haber ver, 入荷お知らせ, 到货通知, 재입고 알림`)
@@ -75,19 +85,30 @@ var (
 
 // What a page says of stock.
 var (
-	soldOut = newPhrases(`sold out, soldout, out of stock, not in stock, no stock, unavailable, not available, no longer available, no longer sold, no longer stocked,
+	soldOut = newPhrases(`sold out, soldout, out of stock, not in stock, no stock, no longer available, no longer sold, no longer stocked,
 		discontinued, listing has ended, listing was ended, item has been sold, item is sold, ad has expired
-		ausverkauft, nicht verfügbar, nicht mehr verfügbar, nicht lieferbar, nicht mehr lieferbar, nicht auf lager, nicht vorrätig, vergriffen, nicht mehr erhältlich
-		épuisé, épuisée, rupture de stock, en rupture, indisponible, non disponible, plus disponible, pas disponible
-		agotado, agotada, sin stock, sin existencias, no disponible, no está disponible, fuera de stock
-		esaurito, esaurita, non disponibile, non più disponibile, esgotado, esgotada, indisponível, sem estoque, sem stock, fora de estoque
-		uitverkocht, niet op voorraad, niet leverbaar, niet meer leverbaar, niet beschikbaar, slutsåld, slut i lager, ej i lager, tillfälligt slut
+		ausverkauft, nicht mehr verfügbar, nicht lieferbar, nicht mehr lieferbar, nicht auf lager, nicht vorrätig, vergriffen, nicht mehr erhältlich
+		épuisé, épuisée, rupture de stock, en rupture, plus disponible
+		agotado, agotada, sin stock, sin existencias, fuera de stock
+		esaurito, esaurita, non più disponibile, esgotado, esgotada, sem estoque, sem stock, fora de estoque
+		uitverkocht, niet op voorraad, niet leverbaar, niet meer leverbaar, slutsåld, slut i lager, ej i lager, tillfälligt slut
 		udsolgt, utsolgt, ikke på lager, loppuunmyyty, ei varastossa, ei saatavilla, tilapäisesti loppu
 		wyprzedane, wyprzedany, niedostępn*, brak w magazynie, brak towaru, vyprodáno, není skladem, nedostupn*, vypredané, elfogyott, nincs raktáron, nincs készleten
 		stoc epuizat, indisponibil, rasprodano, tükendi, stokta yok, εξαντλήθηκε, εξαντλημένο, μη διαθέσιμο
 		нет в наличии, нет в продаже, распродан*, товар закончился, снят с продажи, немає в наявності, изчерпан*, אזל מהמלאי, אזל המלאי
 		غير متوفر, نفدت الكمية, نفذت الكمية, ناموجود, 売り切れ, 在庫切れ, 在庫なし, 品切れ, 完売, 販売終了, 缺货, 缺貨, 无货, 售罄, 售完, 已下架, 품절, 일시품절
 		hết hàng, stok habis, สินค้าหมด`)
+	// These may be said of anything, such as a wish list. They count where the words
+	// before them name the product, or only say for how long.
+	unavailable = newPhrases(`unavailable, not available, nicht verfügbar, indisponible, non disponible, pas disponible, no disponible, no está disponible,
+		non disponibile, indisponível, niet beschikbaar`)
+	productWords = newPhrases(`product*, item, article, book, title, availability, status, stock, produkt, artikel, verfügbarkeit, produit, disponibilité,
+		artículo, disponibilidad, prodotto, articolo, disponibilità, produto, artigo, disponibilidade, beschikbaarheid`)
+	fillerWords = strings.Fields(fold(`currently temporarily now sorry online derzeit zurzeit zur zeit aktuell momentan leider vorübergehend actuellement
+		temporairement momentanément actualmente temporalmente attualmente al momento temporaneamente atualmente temporariamente momenteel tijdelijk helaas`))
+	// stockLabels name the field in which a shop states the stock.
+	stockLabels = newPhrases(`availability, stock, stock status, verfügbarkeit, disponibilité, disponibilidad, disponibilità, disponibilidade, beschikbaarheid,
+		dostępność, dostupnost, stok durumu, наличие, доступность, наявність`)
 	// These count only as a whole line.
 	soldMarks = newPhrases(`sold, verkauft, vendu, vendido, venduto, verkocht, såld, solgt, sprzedane, продано`)
 	noneLeft  = regexp.MustCompile(`^ (?:0 (?:in stock|available|left)|(?:in stock|stock|available) 0) $`)
@@ -113,14 +134,20 @@ var (
 var (
 	priceLabels   = newPhrases(`price, now, only, current bid, starting bid, preis, jetzt, nur, prix, precio, ahora, prezzo, preço, por, prijs, nu, pris, hinta, cena, fiyat, цена, ціна, 価格, 价格, 판매가`)
 	currentLabels = newPhrases(`now, now only, our price, sale price, jetzt, jetzt nur, maintenant, ahora, ora, agora, nu`)
-	sideBefore    = newPhrases(`was, rrp, msrp, srp, list price, retail price, original price, originally, old price, previous price, previously, compare at, worth,
-		save, saving*, you save, discount, coupon, voucher, cashback, gift card, shipping, delivery, postage, orders over, orders above, over, above, spend, deposit,
+	formerLabels  = newPhrases(`was, rrp, msrp, srp, list price, retail price, original price, originally, old price, previous price, previously, compare at,
+		starting price, uvp, statt, vorher, bisher, startpreis, au lieu de, prix conseillé, ancien prix, antes, pvp recomendado, pvpr, listino, anziché,
+		adviesprijs, ord pris, старая цена, 定価, 参考価格, 原价, 정가`)
+	netLabels = newPhrases(`ex tax, excl tax, excluding tax, before tax, tax excl*, ex vat, exc vat, excl vat, excluding vat, plus vat, without vat, ex gst, excl gst
+		netto, nettopreis, zzgl mwst, exkl mwst, ohne mwst, zzgl ust, exkl ust, ht, hors taxe*, hors tva, sin iva, más iva, iva esclusa, iva escl, senza iva, sem iva
+		excl btw, ex btw, exkl moms, ekskl moms, ex moms, eks mva, ekskl mva, alv 0, bez dph, bez vat, brez ddv, bez pdv*, fără tva, nettó, kdv hariç, χωρίς φπα
+		без ндс, без налога, без пдв, без ддс, 税抜, 税別`)
+	sideBefore = newPhrases(`worth, lowest price, save, saving*, you save, discount, coupon, voucher, cashback, gift card, shipping, delivery, postage, orders over, orders above, over, above, spend, deposit,
 		member*, club, loyalty, with card, subscribe, subscription, payments of, installments of, instalments of, monthly, used, refurbished, estimate, approx*, subtotal, total, warranty
-		uvp, statt, vorher, bisher, sparen, spare, ersparnis, rabatt, versand*, lieferung, grundpreis, gebraucht, monatlich, mitglied*, pfand
-		au lieu de, prix conseillé, ancien prix, économis*, remise, livraison, frais de port, dont, d'occasion, adhérent*
-		antes, pvp recomendado, pvpr, ahorr*, descuento, envío, cuotas de, cuotas, socio*, risparmi*, sconto, spedizione, listino, anziché, rate da
-		economize, poupe, desconto, frete, portes, adviesprijs, bespaar, korting, verzend*, ord pris, spara, frakt, fragt, dostawa, oszczędzasz, doprava, ušetříte, kargo
-		экономия, скидка, выгода, доставка, старая цена, кредит, рассрочка, знижка, 送料, 定価, 参考価格, 原价, 运费, 배송비, 정가`)
+		niedrigster, sparen, spare, ersparnis, rabatt, versand*, lieferung, grundpreis, gebraucht, monatlich, mitglied*, pfand
+		économis*, remise, livraison, frais de port, dont, d'occasion, adhérent*
+		ahorr*, descuento, envío, cuotas de, cuotas, socio*, risparmi*, sconto, spedizione, rate da
+		economize, poupe, desconto, frete, portes, bespaar, korting, verzend*, spara, frakt, fragt, dostawa, oszczędzasz, doprava, ušetříte, kargo
+		экономия, скидка, выгода, доставка, кредит, рассрочка, знижка, 送料, 运费, 배송비`)
 	sideAfter = newPhrases(`off, discount, cashback, saving*, shipping, delivery, postage, deposit, gift card, voucher, coupon, for members, member*, with membership, with card, used
 		rabatt, gespart, günstiger, versand*, gutschein, pfand, für mitglieder, de remise, de réduction, offerts, de livraison, d'éco*
 		de descuento, de envío, di sconto, di spedizione, de desconto, korting, verzendkosten, скидка, кешбэк`)
