@@ -127,6 +127,8 @@ func (s *step) observe(seen *cqpb.Observation) {
 	case !Phase(s.State).Runs():
 	case seen.Error != "":
 		s.fail(seen.Error)
+	case s.turnedToSignIn(seen):
+		s.fail(reasonSignInForm)
 	case seen.Rules > source.ReleasedRules:
 		s.observeUnderNewRules(seen)
 	default:
@@ -254,6 +256,7 @@ func (s *step) noteOrigin(seen *cqpb.Observation) {
 	s.State.Origin = spec.Clip(seen.Origin, maxReasonBytes)
 	s.State.Doubt = spec.Clip(seen.Doubt, maxReasonBytes)
 	s.State.Product = spec.Clip(cmp.Or(seen.Product, s.State.Product), maxProductBytes)
+	s.State.WatchesSignIn = s.State.WatchesSignIn || seen.SignInForm
 }
 
 func (s *step) fail(cause string) {

@@ -5,12 +5,14 @@ import (
 	"errors"
 	"fmt"
 	"strings"
+	"sync"
 
 	"google.golang.org/protobuf/proto"
 
 	"github.com/peercq/peercq/internal/cq/spec"
 	"github.com/peercq/peercq/internal/source"
 	"github.com/peercq/peercq/internal/source/extract"
+	"github.com/peercq/peercq/internal/source/wrongpage"
 	"github.com/peercq/peercq/internal/wire/cqpb"
 	peercqv1 "github.com/peercq/peercq/proto/peercq/v1"
 )
@@ -79,6 +81,7 @@ func (Reader) Compile(item *peercqv1.QuerySpec, rules uint32) (source.Item, erro
 // Open implements source.Reader.
 func (Reader) Open(response *source.Response) source.Document {
 	d := &document{response: response}
+	d.isSignInForm = sync.OnceValue(func() bool { return response.Accepted == "" && wrongpage.IsSignInForm(response.Body) })
 	d.body = extract.NewDocument(extract.Source{
 		Body:        response.Body,
 		ContentType: response.ContentType,
@@ -101,6 +104,8 @@ type document struct {
 	records *extract.Document
 	// stub is nil unless a refresh was followed.
 	stub *extract.Document
+	// isSignInForm looks at the page once, for all its items.
+	isSignInForm func() bool
 }
 
 func (d *document) Find(item source.Item) source.Finding {
@@ -116,6 +121,7 @@ func (d *document) Find(item source.Item) source.Finding {
 	result, err := wanted.extractor.ExtractHeld(from, wanted.product)
 	if wanted.rules != source.ReleasedRules {
 		err = wanted.noticeShell(d.response.Body, &result, err)
+		err = d.noticeSignIn(&result, err)
 	}
 	noLines := from == d.body && len(d.response.Body) == 0
 	switch {
@@ -129,6 +135,7 @@ func (d *document) Find(item source.Item) source.Finding {
 	}
 	seen := observation(result)
 	seen.Rules = wanted.rules
+	seen.SignInForm = wanted.rules != source.ReleasedRules && d.isSignInForm()
 	if proto.Size(seen) > maxFeedBytes {
 		return source.Failed(fmt.Errorf("the feed's %d entries take more than the limit of %d KB: choose fewer with keep or drop", len(seen.Entries), maxFeedBytes>>10))
 	}

@@ -28,6 +28,7 @@ func standInSite(t *testing.T) string {
 		"/":        {200, "", "", "<h1>Shop</h1><p>Featured: $399"},
 		"/new":     {200, "", "", "<p>Stool $640"},
 		"/login":   {200, "", "", "<h1>Sign in</h1><form><input type=password></form>"},
+		"/club":    {200, "", "", "<h1>Sign in</h1><form><input type=password></form>"},
 		"/orders":  {302, "Location", "/login", ""},
 		"/gone":    {301, "Location", "/", ""},
 		"/moved":   {301, "Location", "/new", ""},
@@ -72,7 +73,9 @@ func TestPagesThatStandInForTheSource(t *testing.T) {
 		othersTry          bool
 	}{
 		{q: &peercqv1.QuerySpec{Url: "/"}, text: "Featured"},
-		{q: &peercqv1.QuerySpec{Url: "/login"}, text: "Sign in"},
+		{q: &peercqv1.QuerySpec{Url: "/login"}, text: "Sign in", warning: "sign-in form"},
+		{q: &peercqv1.QuerySpec{Url: "/club", Css: ".price"}, err: "the page is a sign-in form"},
+		{q: &peercqv1.QuerySpec{Url: "/club", Headers: map[string]string{"Cookie": "s=1"}}, err: "may have expired"},
 		{q: &peercqv1.QuerySpec{Url: "/moved"}, text: "Stool"},
 		{q: &peercqv1.QuerySpec{Url: "/orders", Headers: map[string]string{"Cookie": "s=1"}}, err: "may have expired"},
 		{q: &peercqv1.QuerySpec{Url: "/gone"}, err: "home page"},

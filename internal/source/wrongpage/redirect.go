@@ -35,7 +35,7 @@ func (v Visit) endsAtSignIn() bool {
 	}
 	o := outlineUntil(v.Body, func(*outline) bool { return false })
 	named := isSignIn(v.Reached)
-	titled := signInWords.MatchString(o.title) || signInWords.MatchString(o.heading)
+	titled := o.isTitledSignIn()
 	returns := v.promisesReturn()
 	if o.hasPassword {
 		return named || titled || returns || o.outsideForms <= bareBytes

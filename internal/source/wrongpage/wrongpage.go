@@ -38,7 +38,7 @@ func Check(v Visit) error {
 	}
 	sameAddress := siteOf(v.Asked) == siteOf(v.Reached) && samePath(v.Asked, v.Reached) && v.Asked.RawQuery == v.Reached.RawQuery
 	if sameAddress {
-		return nil
+		return v.checkOwnAddress()
 	}
 	signIn := v.endsAtSignIn()
 	switch {
@@ -48,6 +48,15 @@ func Check(v Visit) error {
 		return &Error{cause: "the source redirects to a sign-in page: give the query a Cookie or Authorization header, or, to watch that page, put its address in the url"}
 	case v.endsAtHome():
 		return &Error{cause: "the source redirects to the site's home page, so the page seems to have been removed; to watch the home page, put its address in the url"}
+	}
+	return nil
+}
+
+// checkOwnAddress can tell only that credentials have not worked. Without any, a
+// sign-in form is wrong if the page was something else before, which its query knows.
+func (v Visit) checkOwnAddress() error {
+	if v.SignedIn && !isSignIn(v.Asked) && IsSignInForm(v.Body) {
+		return &Error{cause: "the source answered with a sign-in form: the query's cookie, token or password may have expired"}
 	}
 	return nil
 }

@@ -38,6 +38,9 @@ func TestRedirects(t *testing.T) {
 		{"/orders", "https://id.example/oauth2/authorize?redirect_uri=x", "<html>" + article, false, "sign-in"},
 		{"/orders", "/users/sign_in", `<div id=app></div><script src=a.js></script>`, false, "sign-in"},
 		{"/", "/login", form, true, "may have expired"},
+		{"/orders", "/orders", form, true, "answered with a sign-in form"},
+		{"/orders", "/orders", form, false, ""},
+		{"/login", "/login", form, true, ""},
 		{"/", "/login", form, false, ""},
 		{"/login", "/login", form, false, ""},
 		{"/login", "https://sso.example/signin", form, true, ""},
@@ -59,6 +62,24 @@ func TestRedirects(t *testing.T) {
 		err := Check(Visit{Asked: at(t, x.asked), Reached: at(t, x.reached), SignedIn: x.signedIn, Body: []byte(x.body)})
 		if (err == nil) != (x.want == "") || err != nil && !strings.Contains(err.Error(), x.want) {
 			t.Errorf("%s to %s: got %v, want %q", x.asked, x.reached, err, x.want)
+		}
+	}
+}
+
+func TestSignInForms(t *testing.T) {
+	for body, want := range map[string]bool{
+		form: true,
+		`<h1>Bitte anmelden</h1><p>Nur für Mitglieder des Vereins und ihre Gäste.` + form: true,
+		`<title>Log in | Shop</title>` + article + form:                                   true,
+		`<TITLE>Sign On</TITLE><INPUT TYPE=PASSWORD>`:                                     true,
+		product: false,
+		`<title>Tides</title><h2>Log in</h2>` + form + article:                 false,
+		`<title>How to log in</title>` + article + `<p>Type your password`:     false,
+		`<title>Tides</title><form>` + article[:400] + `<input type=password>`: false,
+		`{"title": "Log in", "form": "<input type=password>"}`:                 false,
+	} {
+		if got := IsSignInForm([]byte(body)); got != want {
+			t.Errorf("%.80s: got %v", body, got)
 		}
 	}
 }

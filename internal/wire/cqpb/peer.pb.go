@@ -614,7 +614,9 @@ type Observation struct {
 	// The identity of the product that a price or a stock is of. Only the reader understands it.
 	Product string `protobuf:"bytes,12,opt,name=product,proto3" json:"product,omitempty"`
 	// A picture of the page, as JPEG. It makes no observation news.
-	Screenshot    []byte `protobuf:"bytes,30,opt,name=screenshot,proto3" json:"screenshot,omitempty"`
+	Screenshot []byte `protobuf:"bytes,30,opt,name=screenshot,proto3" json:"screenshot,omitempty"`
+	// The page is a form for signing in. Only the owner knows whether it always was.
+	SignInForm    bool `protobuf:"varint,13,opt,name=sign_in_form,json=signInForm,proto3" json:"sign_in_form,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -724,6 +726,13 @@ func (x *Observation) GetScreenshot() []byte {
 		return x.Screenshot
 	}
 	return nil
+}
+
+func (x *Observation) GetSignInForm() bool {
+	if x != nil {
+		return x.SignInForm
+	}
+	return false
 }
 
 // FeedEntry is one entry of a feed.
@@ -1742,7 +1751,7 @@ const file_peercq_cq_v1_peer_proto_rawDesc = "" +
 	"\x05rules\x18\t \x01(\rR\x05rules\x12\x18\n" +
 	"\acompare\x18\n" +
 	" \x01(\bR\acompare\x12\x18\n" +
-	"\aproduct\x18\r \x01(\tR\aproduct\"\xf7\x02\n" +
+	"\aproduct\x18\r \x01(\tR\aproduct\"\x99\x03\n" +
 	"\vObservation\x12\x14\n" +
 	"\x05error\x18\x01 \x01(\tR\x05error\x12\x12\n" +
 	"\x04text\x18\x02 \x01(\tR\x04text\x12\x19\n" +
@@ -1757,7 +1766,9 @@ const file_peercq_cq_v1_peer_proto_rawDesc = "" +
 	"\aproduct\x18\f \x01(\tR\aproduct\x12\x1e\n" +
 	"\n" +
 	"screenshot\x18\x1e \x01(\fR\n" +
-	"screenshotB\b\n" +
+	"screenshot\x12 \n" +
+	"\fsign_in_form\x18\r \x01(\bR\n" +
+	"signInFormB\b\n" +
 	"\x06_value\"\xaf\x01\n" +
 	"\tFeedEntry\x12\x0e\n" +
 	"\x02id\x18\x01 \x01(\tR\x02id\x12\x14\n" +

@@ -227,9 +227,11 @@ type State struct {
 	// Which rules have read the source. Absent for those of the first release.
 	Reading *Reading `protobuf:"bytes,35,opt,name=reading,proto3" json:"reading,omitempty"`
 	// Those of the observation that gave the text. Later checks are held to the product.
-	Origin        string `protobuf:"bytes,40,opt,name=origin,proto3" json:"origin,omitempty"`
-	Doubt         string `protobuf:"bytes,41,opt,name=doubt,proto3" json:"doubt,omitempty"`
-	Product       string `protobuf:"bytes,42,opt,name=product,proto3" json:"product,omitempty"`
+	Origin  string `protobuf:"bytes,40,opt,name=origin,proto3" json:"origin,omitempty"`
+	Doubt   string `protobuf:"bytes,41,opt,name=doubt,proto3" json:"doubt,omitempty"`
+	Product string `protobuf:"bytes,42,opt,name=product,proto3" json:"product,omitempty"`
+	// A form for signing in has been taken for the page, as at a first check, so one is no wrong page.
+	WatchesSignIn bool `protobuf:"varint,43,opt,name=watches_sign_in,json=watchesSignIn,proto3" json:"watches_sign_in,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -514,6 +516,13 @@ func (x *State) GetProduct() string {
 		return x.Product
 	}
 	return ""
+}
+
+func (x *State) GetWatchesSignIn() bool {
+	if x != nil {
+		return x.WatchesSignIn
+	}
+	return false
 }
 
 // Reading says by which rules a State was read. A peer of the first release carries
@@ -959,7 +968,7 @@ const file_peercq_cq_v1_record_proto_rawDesc = "" +
 	"\x05muted\x18\n" +
 	" \x01(\bR\x05muted\x12!\n" +
 	"\frenamed_from\x18\v \x01(\tR\vrenamedFrom\x12&\n" +
-	"\x0frenamed_at_edit\x18\f \x01(\rR\rrenamedAtEdit\"\xe0\b\n" +
+	"\x0frenamed_at_edit\x18\f \x01(\rR\rrenamedAtEdit\"\x88\t\n" +
 	"\x05State\x12\x1e\n" +
 	"\n" +
 	"generation\x18\x01 \x01(\x06R\n" +
@@ -1007,7 +1016,8 @@ const file_peercq_cq_v1_record_proto_rawDesc = "" +
 	"\areading\x18# \x01(\v2\x15.peercq.cq.v1.ReadingR\areading\x12\x16\n" +
 	"\x06origin\x18( \x01(\tR\x06origin\x12\x14\n" +
 	"\x05doubt\x18) \x01(\tR\x05doubt\x12\x18\n" +
-	"\aproduct\x18* \x01(\tR\aproductB\b\n" +
+	"\aproduct\x18* \x01(\tR\aproduct\x12&\n" +
+	"\x0fwatches_sign_in\x18+ \x01(\bR\rwatchesSignInB\b\n" +
 	"\x06_valueB\a\n" +
 	"\x05_base\"\xc5\x01\n" +
 	"\aReading\x12\x14\n" +
