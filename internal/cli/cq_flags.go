@@ -98,6 +98,7 @@ type queryFlags struct {
 	stop   peercqv1.StopSpec
 	notify *notifyflags.Flags
 	labels []string
+	from   []string
 }
 
 // addQueryFlags gives cmd the flags that cq add and cq edit share.
@@ -109,6 +110,7 @@ func addQueryFlags(cmd *cobra.Command) *queryFlags {
 	flags.StringVar(&q.Cron, "cron", "", "check on this five-field `schedule` instead")
 	flags.StringVar(&q.Timezone, "timezone", "", "the `zone` of --cron, --stop-at and --url-template (default UTC)")
 	flags.Int32Var(&q.Confirm, "confirm", 0, "fire only after this `number` of checks in a row agree (default 1)")
+	flags.StringArrayVar(&f.from, "from", nil, "fetch only on peers with the tag `KEY=VALUE` (repeatable)")
 	flags.StringVar(&f.report.Url, "report-url", "", "on firing, also deliver this `URL`, as a diff from its last run")
 	flags.StringVar(&f.report.Css, "report-css", "", "the report's CSS `selector`")
 	flags.StringVar(&f.report.Xpath, "report-xpath", "", "the report's XPath `expression`")
@@ -141,6 +143,10 @@ func (f *queryFlags) spec(url string) (*peercqv1.QuerySpec, error) {
 	}
 	if proto.Size(&f.stop) > 0 {
 		q.Stop = &f.stop
+	}
+	q.From, err = cqPairs("from", f.from, "=", "region=eu")
+	if err != nil {
+		return nil, err
 	}
 	q.Labels, err = cqPairs("label", f.labels, "=", "team=purchasing")
 	return q, err

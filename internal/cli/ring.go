@@ -2,9 +2,11 @@ package cli
 
 import (
 	"fmt"
+	"strings"
 
 	"github.com/spf13/cobra"
 
+	"github.com/peercq/peercq/internal/cq/spec"
 	peercqv1 "github.com/peercq/peercq/proto/peercq/v1"
 )
 
@@ -49,6 +51,8 @@ func (a *app) showStatus(cmd *cobra.Command, _ []string) error {
 		"Ready", yesOrNo(peer.GetReady()),
 		"Ring", fmt.Sprintf("%s, size %d", status.Ring, status.RingSize),
 		"Refused by", status.Refusal,
+		"Tags", strings.Join(spec.TagList(peer.GetTags()), " "),
+		"Sources", strings.Join(peer.GetKinds(), " "),
 		"Donation", fmt.Sprint(peer.GetDonation()),
 		"Share", percent(peer.GetShare()),
 		"Queries owned", fmt.Sprint(peer.GetOwned()),
@@ -60,12 +64,12 @@ func (a *app) showStatus(cmd *cobra.Command, _ []string) error {
 }
 
 func (a *app) listRing(cmd *cobra.Command, _ []string) error {
-	table := a.newTable("ADDRESS", "ID", "READY", "DONATION", "SHARE", "OWNED", "EXECUTING", "UNDER-REPLICATED")
+	table := a.newTable("ADDRESS", "ID", "READY", "DONATION", "SHARE", "OWNED", "EXECUTING", "UNDER-REPLICATED", "TAGS")
 	err := eachItem(a, func(client peercqv1.PeerCQServiceClient, token string) (*peercqv1.ListPeersResponse, error) {
 		return client.ListPeers(cmd.Context(), &peercqv1.ListPeersRequest{PageSize: pageSize, PageToken: token})
 	}, (*peercqv1.ListPeersResponse).GetPeers, func(p *peercqv1.PeerStatus) error {
 		return table.add(p, p.Address, fmt.Sprintf("%.8s", p.Id), yesOrNo(p.Ready), fmt.Sprint(p.Donation), percent(p.Share),
-			fmt.Sprint(p.Owned), fmt.Sprint(p.Executing), fmt.Sprint(p.UnderReplicated))
+			fmt.Sprint(p.Owned), fmt.Sprint(p.Executing), fmt.Sprint(p.UnderReplicated), strings.Join(spec.TagList(p.Tags), ","))
 	})
 	return table.finishAfter(err, "No peer answered.")
 }

@@ -3,6 +3,7 @@ package cq
 import (
 	"github.com/peercq/peercq/internal/cq/client"
 	"github.com/peercq/peercq/internal/cq/delegate"
+	"github.com/peercq/peercq/internal/cq/directory"
 	"github.com/peercq/peercq/internal/cq/executor"
 	"github.com/peercq/peercq/internal/cq/hosts"
 	"github.com/peercq/peercq/internal/cq/outgoing"
@@ -28,6 +29,8 @@ type Config struct {
 	Matcher placement.Matcher
 	// Reach is the paper's r: how many neighbours on each side may execute.
 	Reach int
+	// Tags are what a query's from chooses this peer by.
+	Tags map[string]string
 }
 
 // DefaultConfig is what the daemon runs with.
@@ -45,6 +48,7 @@ type Links struct {
 	Checker   *source.Checker
 	Publisher outgoing.Publisher
 	Values    ValueCache
+	Listings  directory.Listings
 }
 
 // ValueCache caches, near their readers, what Service.ServeValue answers.
@@ -72,8 +76,9 @@ func New(links Links, cfg Config) *Service {
 	e := links.Endpoint.Env()
 	alarms := env.NewAlarms(e)
 	known := hosts.New(e, links.Checker)
+	fitting := directory.New(directory.Config{Endpoint: links.Endpoint, Ring: links.Ring, Local: links.Checker, Listings: links.Listings})
 	s := &Service{}
-	s.checker = delegate.New(delegate.Config{Endpoint: links.Endpoint, Ring: links.Ring, Local: links.Checker, Hosts: known})
+	s.checker = delegate.New(delegate.Config{Endpoint: links.Endpoint, Ring: links.Ring, Local: links.Checker, Hosts: known, Directory: fitting})
 	s.Client = client.New(client.Config{
 		Endpoint:       links.Endpoint,
 		Catalog:        links.Catalog,
@@ -97,6 +102,7 @@ func New(links Links, cfg Config) *Service {
 		Alarms:       alarms,
 		Local:        links.Checker,
 		Checker:      s.checker,
+		Directory:    fitting,
 		Outgoing:     s.outgoing,
 		ValueChanged: links.Values.Changed,
 		Matcher:      cfg.Matcher,

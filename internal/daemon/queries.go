@@ -19,6 +19,8 @@ type QueryOptions struct {
 	GroupingFactor int
 	HostRate       float64
 	MaxQueries     int
+	// Tags are written KEY=VALUE.
+	Tags []string
 	// DonatedShare is used when no donation is given.
 	DonatedShare float64
 }
@@ -27,6 +29,7 @@ func (o *QueryOptions) addFlags(flags *pflag.FlagSet) {
 	flags.Float64Var(&o.DonatedShare, "donated-share", defaultDonatedShare, "the `part` of this machine, up to 1, from which --donation is worked out")
 	flags.IntVar(&o.GroupingFactor, "grouping-factor", ring.DefaultConfig().GroupingFactor, "how many `bits` of a query's identifier come from its request; the same on all peers")
 	flags.Float64Var(&o.HostRate, "host-rate", 5, "`requests` a second to one host from this peer; 0 is no limit")
+	flags.StringSliceVar(&o.Tags, "tag", nil, "`KEY=VALUE` by which a query's from can choose this peer; repeatable")
 	flags.IntVar(&o.MaxQueries, "max-queries", cq.DefaultConfig().MaxQueries, "about how many continual `queries` one user may post through this peer; 0 is no limit")
 }
 
@@ -40,6 +43,11 @@ func setUpQueries(s *setup) error {
 	case !(o.DonatedShare > 0 && o.DonatedShare <= 1):
 		return fmt.Errorf("--donated-share: %v is not above 0 and at most 1; half is 0.5", o.DonatedShare)
 	}
+	tags, err := parseTags(o.Tags)
+	if err != nil {
+		return fmt.Errorf("--tag: %w", err)
+	}
+	s.node.Queries.Tags = tags
 	guard := s.security.guard
 	client := fetch.New(fetch.Config{Guard: guard.Transport, GuardVia: guard.TransportVia, Probe: guard.Probe, HostRate: o.HostRate})
 	ctx, cancel := context.WithCancel(context.Background())

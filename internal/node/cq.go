@@ -35,9 +35,12 @@ const (
 )
 
 func (n *Node) newQueries(cfg cq.Config, sources Sources) *cq.Service {
+	checker := sources(queryLocator{n.env, n.Content})
+	checker.Tags = cfg.Tags
 	s := cq.New(cq.Links{
 		Endpoint: n.Endpoint, Ring: n.Ring, Records: n.Records, Catalog: n.Catalog, Inbox: n.Inbox,
-		Checker: sources(queryLocator{n.env, n.Content}), Publisher: queryPublisher{n.Searches, n.Filters}, Values: queryValues{n.Index},
+		Checker: checker, Publisher: queryPublisher{n.Searches, n.Filters}, Values: queryValues{n.Index},
+		Listings: peerListings{n.Endpoint.Self(), n.Content},
 	}, cfg)
 	n.Index.Serve(queryValueSpace, func(key cup.Key, done func([]cup.Entry, error)) {
 		s.ServeValue(key.Position, key.Name, func(value []byte, err error) {
@@ -50,6 +53,10 @@ func (n *Node) newQueries(cfg cq.Config, sources Sources) *cq.Service {
 	})
 	n.reporters = append(n.reporters, s.Report)
 	n.describe = append(n.describe, func(status *Status) { status.Owned, status.Executing = s.Owned(), s.Executing() })
+	n.describe = append(n.describe, func(status *Status) {
+		status.Tags = checker.Tags
+		status.Kinds = checker.Kinds()
+	})
 	return s
 }
 

@@ -25,6 +25,9 @@ type Status struct {
 	Release uint32
 	// SendsMail says that it has a mail relay. A released peer does not say.
 	SendsMail bool
+	// Tags and Kinds are what it offers to queries.
+	Tags  map[string]string
+	Kinds []string
 }
 
 // Status describes this peer.
@@ -42,7 +45,7 @@ func (n *Node) serveDescribe(_ rpc.Caller, _ *nodepb.Describe, reply func(*nodep
 	reply(&nodepb.Description{
 		Peer: s.Proto(), Ready: s.Ready, Owned: uint64(s.Owned), Executing: uint64(s.Executing),
 		UnderReplicated: uint64(s.UnderReplicated), Share: s.Share, Release: s.Release, Known: rpc.EncodePeers(n.Ring.Peers()),
-		SendsMail: s.SendsMail,
+		SendsMail: s.SendsMail, Tags: s.Tags, Kinds: s.Kinds,
 	}, nil)
 }
 
@@ -69,7 +72,7 @@ func (n *Node) walkPeers(enough func([]Status) bool, done func(peers []Status, c
 		env.Each(len(wave), 64, func(i int, done func(error)) {
 			rpc.Call(n.Endpoint, rpc.To(wave[i]).Within(4*n.env.Beat()), &nodepb.Describe{}, func(d *nodepb.Description, _ error) {
 				if peer, ok := rpc.PeerFrom(d.GetPeer()); ok {
-					list = append(list, Status{peer, d.Ready, int(d.Owned), int(d.Executing), int(d.UnderReplicated), d.Share, d.Release, d.SendsMail})
+					list = append(list, Status{peer, d.Ready, int(d.Owned), int(d.Executing), int(d.UnderReplicated), d.Share, d.Release, d.SendsMail, d.Tags, d.Kinds})
 				}
 				for _, p := range rpc.DecodePeers(d.GetKnown()) {
 					if !seen[p.ID] && len(seen) < MaxListedPeers {

@@ -21,6 +21,8 @@ type Checker struct {
 	// Sources are asked in order. The last gets the queries that no other claims.
 	Sources []Source
 	Reader  Reader
+	// Tags are this peer's. It fetches only for requests whose from they satisfy.
+	Tags map[string]string
 	// Rules is NewestRules, unless a simulated peer stands for an older release.
 	Rules uint32
 	// Work runs an extraction off the loop, and then done on it. One may block
@@ -44,16 +46,19 @@ func (c *Checker) claimant(request *peercqv1.QuerySpec) Source {
 // Group is equal for the requests that can share a fetch.
 func (c *Checker) Group(request Request) keyspace.ID {
 	keys := request.Spec()
-	return c.claimant(keys).Group(keys)
+	group := c.claimant(keys).Group(keys)
+	if len(keys.From) == 0 {
+		return group
+	}
+	return keyspace.Hash("cq.from", group.String(), tagsOf(keys))
 }
 
 // FetchID is equal for the requests that do share a fetch. It is their Group,
 // unless that has to hold different requests because it may never change.
 func (c *Checker) FetchID(request Request) keyspace.ID {
 	keys := request.Spec()
-	from := c.claimant(keys)
-	group := from.Group(keys)
-	splitter, splits := from.(Splitter)
+	group := c.Group(request)
+	splitter, splits := c.claimant(keys).(Splitter)
 	if !splits {
 		return group
 	}
@@ -100,6 +105,9 @@ func unavailable(s Source) *Failure {
 // Validate finds the first mistake in a query's source, item and report. Its
 // error is a *field.Error.
 func (c *Checker) Validate(q *peercqv1.QuerySpec) error {
+	if err := spec.CheckTags(q.From); err != nil {
+		return field.Errorf("from", "{region: eu}", "%v", err)
+	}
 	if err := c.SourceOf(RequestOf(q)).Validate(q); err != nil {
 		return err
 	}
@@ -245,6 +253,12 @@ func (c *Checker) Run(check Check, done func(Result)) {
 	from := c.claimant(request)
 	if !from.Available() {
 		c.later(func() { done(Result{Failure: unavailable(from)}) })
+		return
+	}
+	if needs := c.NeedsOf(check.Request); !needs.TagsAmong(c.Tags) {
+		c.later(func() {
+			done(Result{Failure: &Failure{Err: fmt.Errorf("this peer lacks a tag of %s", needs.Tags), Cause: Refused}})
+		})
 		return
 	}
 	fetch := Fetch{Request: request, Time: check.Time, Timeout: check.Timeout, Validators: check.Validators, User: check.User, Queued: check.Queued}

@@ -3,6 +3,7 @@ package client
 import (
 	"cmp"
 	"fmt"
+	"maps"
 	"strings"
 
 	"google.golang.org/protobuf/proto"
@@ -54,7 +55,8 @@ func (c *Client) sameWatch(a, b *peercqv1.QuerySpec) bool {
 	resource := func(q *peercqv1.QuerySpec) keyspace.ID {
 		return c.cfg.Local.Group(source.RequestOf(&peercqv1.QuerySpec{Url: spec.WithoutSecrets(q.Url), Method: q.Method}))
 	}
-	return resource(a) == resource(b) && spec.SameItem(a, b)
+	// Another country may see another page.
+	return resource(a) == resource(b) && maps.Equal(a.From, b.From) && spec.SameItem(a, b)
 }
 
 // summarizeEdit names the keys that differ, with the values that are short and no secret.

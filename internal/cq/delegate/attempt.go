@@ -1,9 +1,11 @@
 package delegate
 
 import (
+	"fmt"
 	"math"
 	"slices"
 
+	"github.com/peercq/peercq/internal/cq/directory"
 	"github.com/peercq/peercq/internal/env"
 	"github.com/peercq/peercq/internal/env/keyspace"
 	"github.com/peercq/peercq/internal/env/rpc"
@@ -17,6 +19,7 @@ const maxTurns = 8
 type attempt struct {
 	*Checker
 	check     source.Check
+	needs     source.Needs
 	firstTurn int
 	done      func(Result)
 
@@ -29,11 +32,17 @@ type attempt struct {
 	// failure is the most telling so far, and failedAt the peer that met it.
 	failure  *source.Failure
 	failedAt keyspace.ID
+	// doubt is why more peers may fit than have been found.
+	doubt error
 }
 
 func (a *attempt) self() rpc.Peer { return a.cfg.Endpoint.Self() }
 
 func (a *attempt) nextTurn() {
+	if a.peers == nil && a.needs.Rare() {
+		a.cfg.Directory.Find(a.needs, a.takeFitting)
+		return
+	}
 	if a.peers == nil {
 		a.peers = a.listPeers()
 	}
@@ -53,6 +62,9 @@ func (a *attempt) nextTurn() {
 	switch {
 	case peer.ID == a.self().ID:
 		a.tryHere()
+	case !inView && a.needs.Rare():
+		// It has just answered the directory, from beyond the view.
+		a.tryAt(peer)
 	case !inView || a.cfg.Ring.Suspected(peer.ID):
 		a.nextTurn()
 	default:
@@ -70,6 +82,33 @@ func (a *attempt) listPeers() []rpc.Peer {
 		}
 	}
 	return peers[:min(len(peers), math.MaxUint8)]
+}
+
+// takeFitting puts this peer first if it fits, and then the others that do.
+func (a *attempt) takeFitting(fitting []rpc.Peer, doubt error) {
+	a.peers = []rpc.Peer{}
+	if a.turns > 0 || a.cfg.Local.Fits(a.needs) {
+		a.peers = append(a.peers, a.self())
+	} else {
+		a.refusedHere = true
+	}
+	for _, peer := range directory.Ranked(fitting, a.cfg.Local.Group(a.check.Request)) {
+		if peer.ID != a.self().ID {
+			a.peers = append(a.peers, peer)
+		}
+	}
+	a.doubt = doubt
+	a.nextTurn()
+}
+
+// nobodyFits is the failure of a check that no peer has made.
+func (a *attempt) nobodyFits() *source.Failure {
+	err := a.cfg.Local.Lacking(a.needs)
+	if a.doubt != nil {
+		has, _ := a.cfg.Local.Describe(a.needs)
+		err = fmt.Errorf("cannot tell whether a peer has %s, as a part of the ring is out of reach", has)
+	}
+	return &source.Failure{Err: err, Cause: source.Refused}
 }
 
 func (a *attempt) tryHere() {
@@ -99,7 +138,7 @@ func (a *attempt) tried(by keyspace.ID, result source.Result) {
 	failure := result.Failure
 	if failure == nil || failure.Cause == source.Broken {
 		// The source has answered, if only with an error that any peer would get.
-		a.done(Result{Result: result, Better: a.unlessSelf(by)})
+		a.done(Result{Result: result, Better: a.unlessSelf(by), By: a.unlessSelf(by)})
 		return
 	}
 	if a.failure == nil || weight(failure) > weight(a.failure) {
@@ -127,7 +166,10 @@ func weight(failure *source.Failure) int {
 }
 
 func (a *attempt) giveUp(nextTurn int) {
-	env.Assert(a.failure != nil, "a check that reached no source has a failure")
+	if a.failure == nil {
+		env.Assert(a.needs.Rare(), "a check that any peer could make has been tried here")
+		a.failure = a.nobodyFits()
+	}
 	result := Result{Result: source.Result{Failure: a.failure}, NextTurn: nextTurn % max(len(a.peers), 2)}
 	if a.refusedHere && a.failure.Cause != source.Refused {
 		result.Better = a.unlessSelf(a.failedAt)

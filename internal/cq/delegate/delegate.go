@@ -2,7 +2,8 @@
 //
 // A source may be closed to one peer alone: by that peer's address guard, by the
 // network between them, or by the site, with a 403 or a 429. Such a failure says
-// little of the source, so it counts only if other peers meet the same.
+// little of the source, so it counts only if other peers meet the same. A request
+// with rare needs goes only to the peers that fit it.
 package delegate
 
 import (
@@ -11,6 +12,7 @@ import (
 	"google.golang.org/grpc/codes"
 	"google.golang.org/grpc/status"
 
+	"github.com/peercq/peercq/internal/cq/directory"
 	"github.com/peercq/peercq/internal/cq/hosts"
 	"github.com/peercq/peercq/internal/cq/spec"
 	"github.com/peercq/peercq/internal/env/keyspace"
@@ -28,10 +30,11 @@ const MaxFetches = 4
 
 // Config holds a Checker's links.
 type Config struct {
-	Endpoint *rpc.Endpoint
-	Ring     *ring.Ring
-	Local    *source.Checker
-	Hosts    *hosts.Table
+	Endpoint  *rpc.Endpoint
+	Ring      *ring.Ring
+	Local     *source.Checker
+	Hosts     *hosts.Table
+	Directory *directory.Directory
 }
 
 // Checker is source.Checker with the help of other peers.
@@ -58,6 +61,8 @@ type Result struct {
 	source.Result
 	// Better is the peer that got further than this one, or zero.
 	Better keyspace.ID
+	// By is the peer that got the source's answer, unless that is this one.
+	By keyspace.ID
 	// NextTurn is the turn at which the next check should start.
 	NextTurn int
 }
@@ -76,10 +81,11 @@ func (c *Checker) Here(check source.Check, done func(Result)) {
 
 // Anywhere has peers take turns until one reaches the source. This peer's is turn
 // zero, the neighbours of the request's group follow, and then the other peers
-// that it knows. Turn is zero unless the last check gave another as its NextTurn.
+// that it knows. For rare needs it is the peers that fit instead.
+// Turn is zero unless the last check gave another as its NextTurn.
 func (c *Checker) Anywhere(check source.Check, turn int, done func(Result)) {
-	a := &attempt{Checker: c, check: check, firstTurn: turn, done: done}
-	if turn == 0 {
+	a := &attempt{Checker: c, check: check, needs: c.cfg.Local.NeedsOf(check.Request), firstTurn: turn, done: done}
+	if turn == 0 && c.cfg.Local.Fits(a.needs) {
 		// Nearly every check ends here, without looking for neighbours.
 		a.turns = 1
 		a.tryHere()

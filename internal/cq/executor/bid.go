@@ -58,6 +58,7 @@ func (e *Executor) bid(req *cqpb.BidRequest) *cqpb.BidResponse {
 		Release:       env.Release,
 		Rules:         e.cfg.Local.Rules,
 		Kinds:         e.cfg.Local.Kinds(),
+		Tags:          e.cfg.Local.Tags,
 	}
 	for i, encoded := range req.Groups {
 		id, _ := keyspace.FromBytes(encoded)

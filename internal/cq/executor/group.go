@@ -21,6 +21,8 @@ type group struct {
 	latest lastResponse
 	// failures counts the failed fetches in a row.
 	failures uint32
+	// fetchCost is that of its kind of source.
+	fetchCost float32
 	// turn is where the next check starts among the peers; zero is this one.
 	turn uint8
 	wait wait
@@ -47,7 +49,7 @@ const (
 	forPause
 )
 
-func (g *group) cost() float64 { return placement.Cost(g.fastest, g.rates) }
+func (g *group) cost() float64 { return placement.Cost(float64(g.fetchCost), g.fastest, g.rates) }
 
 // phase spreads groups over their interval.
 func (g *group) phase() uint64 { return g.id.Lo }
@@ -75,6 +77,7 @@ func (e *Executor) groupFor(request source.Request) *group {
 	g := e.groups[id]
 	if g == nil {
 		g = &group{id: id, request: request}
+		g.fetchCost = float32(e.cfg.Local.FetchCost(e.cfg.Local.SourceOf(request).Kind()))
 		g.alarm.Ring = func() { e.startRound(g) }
 		e.groups[id] = g
 	}

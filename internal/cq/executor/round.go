@@ -86,6 +86,11 @@ func (r *round) takeDueJobs() {
 // the group failing for ever.
 func (r *round) mayAskOthers() bool {
 	g := r.group
+	needs := r.cfg.Local.NeedsOf(g.request)
+	if needs.Rare() && !r.cfg.Local.Fits(needs) {
+		// This peer only keeps the time, until one that fits is found.
+		return true
+	}
 	untold := func(j *job) bool { return j.failures < schedule.FailingAfter(j.schedule().Interval()) }
 	return slices.ContainsFunc(r.jobs, untold) || g.wait == forPause || r.started.Sub(g.askedOthers.time()) >= askOthersInterval
 }

@@ -28,6 +28,8 @@ type bidder struct {
 	bid *cqpb.BidResponse
 	// load is the bid's, with what this auction has given and taken since.
 	load float64
+	// distant is set if it was beyond the view when it was asked.
+	distant bool
 	// outdated is set if it reads by older rules than the owner.
 	outdated bool
 }
@@ -99,6 +101,7 @@ func (o *Owner) collectBids(a *auction, done func()) {
 	}
 	answered := env.Gather(len(a.bidders), func(error) { done() })
 	for _, b := range a.bidders {
+		b.distant = !o.ring.Alive(b.peer.ID)
 		if o.ring.Suspected(b.peer.ID) {
 			answered(nil)
 			continue

@@ -92,6 +92,8 @@ func (d decision) reason() string {
 	switch {
 	case len(d.scored) == 1:
 		return "it was the only peer to choose from"
+	case !slices.ContainsFunc(d.scored[1:], func(s scored) bool { return s.hindrance != unable && s.hindrance != untagged }):
+		return "no other has what the query needs"
 	case d.scored[1].hindrance != unhindered:
 		return "no other is known to reach the source"
 	case winner.CAF > 0:

@@ -66,7 +66,7 @@ func (o *Owner) description(q *query, brief bool, progress *cqpb.ProgressRespons
 		LateSince:     progress.GetLateSince(),
 	}
 	if q.group != nil && o.waitsTooLong(q.group) {
-		d.Late = q.group.whyUnplaced()
+		d.Late = o.whyUnplaced(q.group)
 		d.LateSince = timestamppb.New(o.env.Now().Add(q.group.unplacedSince - o.uptime()))
 	}
 	if stuck, ok := o.unwritten[q]; ok {
@@ -80,10 +80,11 @@ func (o *Owner) description(q *query, brief bool, progress *cqpb.ProgressRespons
 		d.TextTruncated = len(d.Text) > summaryBytes
 		d.Text = spec.Clip(d.Text, summaryBytes)
 	}
-	if q.epoch != 0 {
+	executed := q.epoch != 0 && !q.group.inCare
+	if executed {
 		d.Executor = q.group.session.executor.Address
 	}
-	if q.epoch != 0 && !brief {
+	if executed && !brief {
 		d.Placement = q.group.decision.describe()
 	}
 	return &cqpb.CommandResponse{Query: d}, nil

@@ -5,6 +5,7 @@ import (
 	"time"
 	"unique"
 
+	"github.com/peercq/peercq/internal/cq/directory"
 	"github.com/peercq/peercq/internal/cq/placement"
 	"github.com/peercq/peercq/internal/env/keyspace"
 	"github.com/peercq/peercq/internal/ring"
@@ -21,14 +22,13 @@ const (
 	shutOut
 	// unable does not offer the kind of source, and is never chosen.
 	unable
+	// untagged lacks a tag that the group asks for, and is never chosen.
+	untagged
 	// outdated is of a release that would misread the query, and is never chosen.
 	outdated
 )
 
-var hindrances = [...]string{"", "another has reached the source", "it has failed to reach the source", "it cannot fetch this kind of source", "it has not been upgraded"}
-
-// firstKinds is what a peer of the first release offers, which does not say so.
-var firstKinds = []string{"http", "content"}
+var hindrances = [...]string{"", "another has reached the source", "it has failed to reach the source", "it cannot fetch this kind of source", "it lacks a tag of from", "it has not been upgraded"}
 
 // field is the neighbours that have bid for one group, and still live.
 type field struct {
@@ -43,7 +43,9 @@ type field struct {
 // field sorts the bids for a group. Reaches, unless zero, is a peer that has
 // reached the source when the executor could not.
 func (l lot) field(overlay *ring.Ring, reaches keyspace.ID) field {
-	silent := func(i invitation) bool { return i.bidder.bid == nil || !overlay.Alive(i.bidder.peer.ID) }
+	silent := func(i invitation) bool {
+		return i.bidder.bid == nil || !i.bidder.distant && !overlay.Alive(i.bidder.peer.ID)
+	}
 	bids := slices.DeleteFunc(slices.Clone(l.invitations), silent)
 	least := shutOut
 	for _, i := range bids {
@@ -79,14 +81,13 @@ func (l lot) isIncumbent(b *bidder) bool {
 
 func (l lot) hindrance(i invitation, reaches keyspace.ID) hindrance {
 	b := i.bidder
-	kinds := b.bid.Kinds
-	if len(kinds) == 0 {
-		kinds = firstKinds
-	}
+	needs := l.group.needs()
 	failing := i.host < len(b.bid.Failing) && b.bid.Failing[i.host]
 	switch {
-	case !slices.Contains(kinds, l.group.site.Value().kind):
+	case !directory.OffersKind(b.bid, needs.Kind):
 		return unable
+	case !needs.TagsAmong(b.bid.Tags):
+		return untagged
 	case b.outdated:
 		return outdated
 	case b.peer.ID == reaches:

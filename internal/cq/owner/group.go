@@ -25,36 +25,43 @@ type group struct {
 	queued bool
 	// unable is set if it waits because no bidder offers its kind of source.
 	unable bool
+	// inCare is set while its session is with the owner only because no peer fits.
+	inCare bool
 	// unplacedSince is the owner's uptime when it began to wait.
 	unplacedSince time.Duration
 	decision      decision
 }
 
 // site is where a group's source is. Many groups have the same, and share it.
-type site struct{ kind, origin string }
+type site struct {
+	needs  source.Needs
+	origin string
+}
+
+func (g *group) needs() source.Needs { return g.site.Value().needs }
 
 // A group that has waited this long for an executor is late.
 const unplacedBeats = 10
 
 func (o *Owner) waitsTooLong(g *group) bool {
-	return g.session == nil && o.uptime()-g.unplacedSince > o.beats(unplacedBeats)
+	return g.inCare || g.session == nil && o.uptime()-g.unplacedSince > o.beats(unplacedBeats)
 }
 
-func (g *group) whyUnplaced() string {
-	if g.unable {
-		return "no peer near its owner can fetch a source of the kind " + g.site.Value().kind
+func (o *Owner) whyUnplaced(g *group) string {
+	if g.unable || g.inCare {
+		return o.cfg.Local.Lacking(g.needs()).Error()
 	}
 	return "no peer has taken it yet"
 }
 
 // cost is the load that the group puts on its executor.
-func (g *group) cost() float64 {
+func (o *Owner) cost(g *group) float64 {
 	var fastest, sum float64
 	for _, q := range g.members {
 		fastest = max(fastest, float64(q.rate))
 		sum += float64(q.rate)
 	}
-	return placement.Cost(fastest, sum)
+	return placement.Cost(o.cfg.Local.FetchCost(g.needs().Kind), fastest, sum)
 }
 
 // startChecking gives q a new lease, as soon as its group has an executor.
@@ -80,7 +87,7 @@ func (o *Owner) startChecking(q *query, def *cqpb.Definition) {
 func (o *Owner) groupFor(id keyspace.ID, request source.Request) *group {
 	g := o.groups[id]
 	if g == nil {
-		at := site{kind: o.cfg.Local.SourceOf(request).Kind(), origin: o.cfg.Local.Origin(request)}
+		at := site{needs: o.cfg.Local.NeedsOf(request), origin: o.cfg.Local.Origin(request)}
 		g = &group{id: id, site: unique.Make(at), unplacedSince: o.uptime()}
 		o.groups[id] = g
 	}
@@ -118,6 +125,7 @@ func (o *Owner) stopChecking(q *query) {
 	if len(g.members) == 0 {
 		delete(o.groups, g.id)
 		delete(o.placing.handovers, g)
+		delete(o.placing.scouted, g)
 	}
 	o.reviewSoon()
 }

@@ -10,6 +10,7 @@ import (
 	"time"
 
 	"github.com/peercq/peercq/internal/cq/delegate"
+	"github.com/peercq/peercq/internal/cq/directory"
 	"github.com/peercq/peercq/internal/cq/outgoing"
 	"github.com/peercq/peercq/internal/cq/phase"
 	"github.com/peercq/peercq/internal/cq/placement"
@@ -35,6 +36,8 @@ type Config struct {
 	Local    *source.Checker
 	Checker  *delegate.Checker
 	Outgoing *outgoing.Forwarder
+	// Directory finds the peers that fit a group with rare needs.
+	Directory *directory.Directory
 	// ValueChanged is told when ServeValue may answer differently.
 	ValueChanged func(position keyspace.ID, name string)
 	// Matcher picks executors.
@@ -86,6 +89,8 @@ type query struct {
 	evaluating bool
 	// unrecorded is set if the last observation could not be.
 	unrecorded bool
+	// missed is set if its next lease should begin with a check, should the last have failed.
+	missed bool
 	// version counts the changes to its records, so that work which took some
 	// time can tell whether it still applies.
 	version uint32
@@ -122,6 +127,7 @@ func New(cfg Config) *Owner {
 		lastEpoch: e.Rand().Uint64() >> 8,
 	}
 	o.placing.handovers = map[*group]keyspace.ID{}
+	o.placing.scouted = map[*group][]rpc.Peer{}
 	o.loadDowntime()
 	o.stale = staleSet{has: map[record.Key]bool{}, readSoon: env.Coalesce(e, 0, o.readStale)}
 	o.records.Watch(record.Definitions, o.definitionChanged)

@@ -35,6 +35,9 @@ type placingQueue struct {
 	// handovers names, for the groups whose executor cannot reach their source, a
 	// peer that has. They are at the front of reviewing.
 	handovers map[*group]keyspace.ID
+	// scouted has the peers that fit, for the groups with rare needs that are
+	// about to be auctioned.
+	scouted map[*group][]rpc.Peer
 	// auctioning is set from when an auction is planned until it has been
 	// decided, so that one runs at a time.
 	auctioning bool
@@ -120,8 +123,16 @@ func (o *Owner) auctionAfter(wait time.Duration) {
 func (o *Owner) startAuction() {
 	a := newAuction()
 	for _, g := range o.placing.takeGroups() {
-		if len(g.members) > 0 {
+		fitting, scouted := o.placing.scouted[g]
+		delete(o.placing.scouted, g)
+		switch {
+		case len(g.members) == 0:
+		case !g.needs().Rare():
 			a.add(g, o.bidders(g))
+		case scouted:
+			a.add(g, o.rareBidders(g, fitting))
+		default:
+			o.scout(g)
 		}
 	}
 	o.collectBids(a, func() { o.finishAuction(a) })
@@ -204,6 +215,9 @@ func (o *Owner) decide(l lot) {
 	delete(o.placing.handovers, g)
 	field := l.field(o.ring, reaches)
 	g.unable = len(field.bidders) == 0 && len(field.passedOver) > 0
+	if g.unable && g.needs().Rare() {
+		o.takeCare(g, field)
+	}
 	if len(field.bidders) == 0 {
 		return
 	}
@@ -214,19 +228,20 @@ func (o *Owner) decide(l lot) {
 	}
 	d := field.choose(o.cfg.Matcher, o.env)
 	winner := field.bidders[d.chosen]
-	if winner == field.incumbent {
+	if winner == field.incumbent && !g.inCare {
 		return
 	}
-	if field.incumbent != nil && reaches.IsZero() && g.decision.cause == handedOver && o.sinceDecision(g) < handedOverStay {
+	mayStay := slices.Contains(field.bidders, field.incumbent) && reaches.IsZero()
+	if mayStay && g.decision.cause == handedOver && o.sinceDecision(g) < handedOverStay {
 		return
 	}
-	if field.incumbent != nil && reaches.IsZero() && o.movedLately(g) {
+	if mayStay && o.movedLately(g) {
 		if !o.placing.reviewNear {
 			o.reviewAfter(stayBeats)
 		}
 		return
 	}
-	if g.session != nil {
+	if g.session != nil && !g.inCare {
 		d.cause = migrated
 		if !reaches.IsZero() {
 			d.cause = handedOver
@@ -235,12 +250,13 @@ func (o *Owner) decide(l lot) {
 		o.reviewSoon()
 	}
 	// Later groups of this auction must see this one's effect.
-	cost := g.cost()
+	cost := o.cost(g)
 	winner.load += cost
 	if field.incumbent != nil {
 		field.incumbent.load -= cost
 	}
 	g.decision = d
+	o.endCare(g)
 	o.assign(g, o.sessionWith(winner.peer))
 }
 

@@ -29,6 +29,9 @@ const (
 type session struct {
 	executor rpc.Peer
 	number   uint64
+	// distant is set if the executor was beyond the view, as one with a rare ability
+	// may be. Only its silence then shows that it is gone.
+	distant bool
 	// sequence is the number of the next request.
 	sequence uint64
 	leases   map[uint64]*query // by epoch
@@ -53,6 +56,7 @@ func (o *Owner) sessionWith(executor rpc.Peer) *session {
 	s := o.sessions[executor.ID]
 	if s == nil {
 		s = &session{executor: executor, number: o.nextEpoch(), leases: map[uint64]*query{}}
+		s.distant = !o.ring.Alive(executor.ID)
 		s.sendSoon = env.Coalesce(o.env, 0, func() { o.send(s) })
 		o.sessions[executor.ID] = s
 	}
@@ -145,6 +149,8 @@ func (o *Owner) describeGrant(s *session, epoch uint64) *cqpb.Grant {
 		Failures:   check.Failures(now.state),
 		Product:    now.state.Product,
 	}
+	grant.Pending = grant.Pending || q.missed && grant.Failures > 0
+	q.missed = false
 	o.nameRules(grant, now.state)
 	if grant.Failures > 0 {
 		grant.FailedSecondsAgo = uint32(max(o.env.Now().Sub(now.state.LastCheck.AsTime()), 0) / time.Second)
@@ -200,7 +206,7 @@ func (o *Owner) ringChanged() {
 	for _, id := range slices.SortedFunc(maps.Keys(o.sessions), keyspace.ID.Compare) {
 		s := o.sessions[id]
 		now, inView := o.ring.View().Peer(id)
-		gone := !inView || now.Incarnation > s.executor.Incarnation
+		gone := !inView && !s.distant || now.Incarnation > s.executor.Incarnation
 		if gone && o.ring.Ready() {
 			o.endSession(s)
 		}

@@ -40,8 +40,10 @@ func Identifier(group keyspace.ID, user, name string, groupingFactor int) keyspa
 func Rate(interval time.Duration) float64 { return float64(5*time.Minute) / float64(interval) }
 
 // Cost is the paper's cost of a group: one fetch at its fastest member's rate,
-// and a little for each member.
-func Cost(fastestRate, sumOfRates float64) float64 { return fastestRate + MemberCost*sumOfRates }
+// and a little for each member. A plain fetch has a fetchCost of 1.
+func Cost(fetchCost, fastestRate, sumOfRates float64) float64 {
+	return fetchCost*fastestRate + MemberCost*sumOfRates
+}
 
 // Candidate is a peer of the owner's neighbour list, as regards one group.
 type Candidate struct {

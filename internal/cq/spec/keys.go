@@ -43,6 +43,8 @@ var parts = map[protoreflect.Name]Part{
 	"proxy":         Request,
 	"accept_status": Request,
 	"url_template":  Request,
+	"from":          Request,
+	"login":         Request,
 
 	"render": Request,
 
@@ -65,6 +67,8 @@ var parts = map[protoreflect.Name]Part{
 	"unique":  Item,
 	"decimal": Item,
 
+	"document": Item,
+
 	"timeout":  Timing,
 	"every":    Timing,
 	"cron":     Timing,
@@ -75,6 +79,7 @@ var parts = map[protoreflect.Name]Part{
 	"name":           Owner,
 	"when":           Owner,
 	"confirm":        Owner,
+	"witnesses":      Owner,
 	"stop":           Owner,
 	"notify":         Owner,
 	"webhook_secret": Owner,
@@ -178,6 +183,9 @@ func ReportQuery(q *peercqv1.QuerySpec) *peercqv1.QuerySpec {
 		report.Tls = q.Tls
 	}
 	report.Proxy = q.Proxy
+	if !strings.HasPrefix(q.Report.Url, RingScheme) {
+		report.From = q.From
+	}
 	if q.UrlTemplate {
 		report.UrlTemplate = true
 		report.Timezone = q.Timezone

@@ -29,6 +29,7 @@ func peerStatus(p node.Status) *peercqv1.PeerStatus {
 	return &peercqv1.PeerStatus{
 		Id: p.ID.String(), Address: p.Address, Ready: p.Ready, Donation: uint32(p.Donation), Share: min(p.Share, 1),
 		Owned: uint32(p.Owned), Executing: uint32(p.Executing), UnderReplicated: uint32(p.UnderReplicated),
+		Tags: p.Tags, Kinds: p.Kinds,
 	}
 }
 

@@ -65,7 +65,7 @@ func (p cqPeer) executed() (queries int) {
 }
 
 func (p cqPeer) load() float64 {
-	return placement.Cost(float64(len(p.groups)), float64(p.executed())) / float64(p.donation)
+	return placement.Cost(1, float64(len(p.groups)), float64(p.executed())) / float64(p.donation)
 }
 
 func cqURL(request int) string {
@@ -136,7 +136,7 @@ func (w *cqWorkload) place(groupingFactor int, match placement.Matcher) []cqPeer
 	executors, slots := map[holding]int{}, map[holding]int{}
 	cost := func(h holding) float64 {
 		if slot, ok := slots[h]; ok {
-			return placement.Cost(1, float64(placed[h.peer].groups[slot].size))
+			return placement.Cost(1, 1, float64(placed[h.peer].groups[slot].size))
 		}
 		return 0
 	}

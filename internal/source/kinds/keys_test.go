@@ -26,6 +26,8 @@ type recordedItem struct{}
 
 func (recordedItem) CompiledItem() {}
 
+func (r *recorder) Kind() string { return "recorded" }
+
 func (r *recorder) Available() bool { return true }
 
 func (r *recorder) Get(f source.Fetch, _ func(*source.Response, *source.Failure)) {
@@ -43,7 +45,7 @@ func (r *recorder) Open(*source.Response) source.Document { return nil }
 func handedOver(t *testing.T, q *peercqv1.QuerySpec) string {
 	t.Helper()
 	r := &recorder{}
-	checker := &source.Checker{Sources: []source.Source{r}, Reader: r}
+	checker := &source.Checker{Sources: []source.Source{r}, Reader: r, Tags: q.From}
 	check, err := checker.CheckOf(q, source.Newest)
 	if err != nil {
 		t.Fatal(err)

@@ -84,6 +84,7 @@ func (Action) EnumDescriptor() ([]byte, []int) {
 }
 
 // BidRequest asks a neighbour how well it could execute some groups of queries.
+// With none, it asks only what the peer offers.
 type BidRequest struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
 	// The hash of each group's request.
@@ -177,7 +178,9 @@ type BidResponse struct {
 	// How far back the peer may have missed a check; see lease.Doubt.
 	BehindSeconds uint32 `protobuf:"varint,7,opt,name=behind_seconds,json=behindSeconds,proto3" json:"behind_seconds,omitempty"`
 	// The newest rules of reading that the peer has; zero for the first release.
-	Rules         uint32 `protobuf:"varint,12,opt,name=rules,proto3" json:"rules,omitempty"`
+	Rules uint32 `protobuf:"varint,12,opt,name=rules,proto3" json:"rules,omitempty"`
+	// What a query's from chooses by.
+	Tags          map[string]string `protobuf:"bytes,20,rep,name=tags,proto3" json:"tags,omitempty" protobuf_key:"bytes,1,opt,name=key" protobuf_val:"bytes,2,opt,name=value"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -266,6 +269,13 @@ func (x *BidResponse) GetRules() uint32 {
 		return x.Rules
 	}
 	return 0
+}
+
+func (x *BidResponse) GetTags() map[string]string {
+	if x != nil {
+		return x.Tags
+	}
+	return nil
 }
 
 // LeaseRequest changes the set of queries that an executor runs for an owner,
@@ -845,8 +855,10 @@ type ObserveRequest struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
 	Epoch uint64                 `protobuf:"varint,1,opt,name=epoch,proto3" json:"epoch,omitempty"`
 	// Rises with each request under the lease, so that none counts twice.
-	Sequence      uint64       `protobuf:"varint,2,opt,name=sequence,proto3" json:"sequence,omitempty"`
-	Observation   *Observation `protobuf:"bytes,3,opt,name=observation,proto3" json:"observation,omitempty"`
+	Sequence    uint64       `protobuf:"varint,2,opt,name=sequence,proto3" json:"sequence,omitempty"`
+	Observation *Observation `protobuf:"bytes,3,opt,name=observation,proto3" json:"observation,omitempty"`
+	// The peer that made the check, if the executor did not.
+	SeenBy        []byte `protobuf:"bytes,20,opt,name=seen_by,json=seenBy,proto3" json:"seen_by,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -898,6 +910,13 @@ func (x *ObserveRequest) GetSequence() uint64 {
 func (x *ObserveRequest) GetObservation() *Observation {
 	if x != nil {
 		return x.Observation
+	}
+	return nil
+}
+
+func (x *ObserveRequest) GetSeenBy() []byte {
+	if x != nil {
+		return x.SeenBy
 	}
 	return nil
 }
@@ -1715,7 +1734,7 @@ const file_peercq_cq_v1_peer_proto_rawDesc = "" +
 	"\x06groups\x18\x01 \x03(\fR\x06groups\x12\x14\n" +
 	"\x05hosts\x18\x02 \x03(\tR\x05hosts\x12\x18\n" +
 	"\aorigins\x18\x03 \x03(\tR\aorigins\x12\x12\n" +
-	"\x04wait\x18\x04 \x01(\bR\x04wait\"\xf0\x01\n" +
+	"\x04wait\x18\x04 \x01(\bR\x04wait\"\xe2\x02\n" +
 	"\vBidResponse\x12\x12\n" +
 	"\x04load\x18\x01 \x01(\x01R\x04load\x12\x1f\n" +
 	"\vgroup_loads\x18\x02 \x03(\x01R\n" +
@@ -1725,7 +1744,11 @@ const file_peercq_cq_v1_peer_proto_rawDesc = "" +
 	"\x05kinds\x18\x05 \x03(\tR\x05kinds\x12\x18\n" +
 	"\arelease\x18\x06 \x01(\rR\arelease\x12%\n" +
 	"\x0ebehind_seconds\x18\a \x01(\rR\rbehindSeconds\x12\x14\n" +
-	"\x05rules\x18\f \x01(\rR\x05rules\"\x8b\x01\n" +
+	"\x05rules\x18\f \x01(\rR\x05rules\x127\n" +
+	"\x04tags\x18\x14 \x03(\v2#.peercq.cq.v1.BidResponse.TagsEntryR\x04tags\x1a7\n" +
+	"\tTagsEntry\x12\x10\n" +
+	"\x03key\x18\x01 \x01(\tR\x03key\x12\x14\n" +
+	"\x05value\x18\x02 \x01(\tR\x05value:\x028\x01\"\x8b\x01\n" +
 	"\fLeaseRequest\x12\x18\n" +
 	"\asession\x18\x01 \x01(\x04R\asession\x12\x1a\n" +
 	"\bsequence\x18\x02 \x01(\x04R\bsequence\x12+\n" +
@@ -1778,11 +1801,12 @@ const file_peercq_cq_v1_peer_proto_rawDesc = "" +
 	"\x05alias\x18\x05 \x01(\tR\x05alias\x12\x14\n" +
 	"\x05marks\x18\x06 \x03(\x06R\x05marks\x12\x14\n" +
 	"\x05hints\x18\a \x03(\x06R\x05hints\x12\x12\n" +
-	"\x04rest\x18\b \x01(\tR\x04rest\"\x7f\n" +
+	"\x04rest\x18\b \x01(\tR\x04rest\"\x98\x01\n" +
 	"\x0eObserveRequest\x12\x14\n" +
 	"\x05epoch\x18\x01 \x01(\x04R\x05epoch\x12\x1a\n" +
 	"\bsequence\x18\x02 \x01(\x04R\bsequence\x12;\n" +
-	"\vobservation\x18\x03 \x01(\v2\x19.peercq.cq.v1.ObservationR\vobservation\"a\n" +
+	"\vobservation\x18\x03 \x01(\v2\x19.peercq.cq.v1.ObservationR\vobservation\x12\x17\n" +
+	"\aseen_by\x18\x14 \x01(\fR\x06seenBy\"a\n" +
 	"\x0fObserveResponse\x12\x18\n" +
 	"\asettled\x18\x01 \x01(\x06R\asettled\x12\x1a\n" +
 	"\bfailures\x18\x02 \x01(\rR\bfailures\x12\x18\n" +
@@ -1867,7 +1891,7 @@ func file_peercq_cq_v1_peer_proto_rawDescGZIP() []byte {
 }
 
 var file_peercq_cq_v1_peer_proto_enumTypes = make([]protoimpl.EnumInfo, 1)
-var file_peercq_cq_v1_peer_proto_msgTypes = make([]protoimpl.MessageInfo, 21)
+var file_peercq_cq_v1_peer_proto_msgTypes = make([]protoimpl.MessageInfo, 22)
 var file_peercq_cq_v1_peer_proto_goTypes = []any{
 	(Action)(0),                   // 0: peercq.cq.v1.Action
 	(*BidRequest)(nil),            // 1: peercq.cq.v1.BidRequest
@@ -1891,35 +1915,37 @@ var file_peercq_cq_v1_peer_proto_goTypes = []any{
 	(*HistoryResponse)(nil),       // 19: peercq.cq.v1.HistoryResponse
 	(*VersionRequest)(nil),        // 20: peercq.cq.v1.VersionRequest
 	(*VersionResponse)(nil),       // 21: peercq.cq.v1.VersionResponse
-	(*v1.QuerySpec)(nil),          // 22: peercq.v1.QuerySpec
-	(*timestamppb.Timestamp)(nil), // 23: google.protobuf.Timestamp
-	(*v1.Query)(nil),              // 24: peercq.v1.Query
-	(*v1.QueryHistoryEntry)(nil),  // 25: peercq.v1.QueryHistoryEntry
-	(*v1.QueryVersion)(nil),       // 26: peercq.v1.QueryVersion
+	nil,                           // 22: peercq.cq.v1.BidResponse.TagsEntry
+	(*v1.QuerySpec)(nil),          // 23: peercq.v1.QuerySpec
+	(*timestamppb.Timestamp)(nil), // 24: google.protobuf.Timestamp
+	(*v1.Query)(nil),              // 25: peercq.v1.Query
+	(*v1.QueryHistoryEntry)(nil),  // 26: peercq.v1.QueryHistoryEntry
+	(*v1.QueryVersion)(nil),       // 27: peercq.v1.QueryVersion
 }
 var file_peercq_cq_v1_peer_proto_depIdxs = []int32{
-	6,  // 0: peercq.cq.v1.LeaseRequest.grants:type_name -> peercq.cq.v1.Grant
-	5,  // 1: peercq.cq.v1.LeaseResponse.handovers:type_name -> peercq.cq.v1.Handover
-	22, // 2: peercq.cq.v1.Grant.spec:type_name -> peercq.v1.QuerySpec
-	8,  // 3: peercq.cq.v1.Observation.entries:type_name -> peercq.cq.v1.FeedEntry
-	7,  // 4: peercq.cq.v1.Observation.report:type_name -> peercq.cq.v1.Observation
-	7,  // 5: peercq.cq.v1.Observation.released:type_name -> peercq.cq.v1.Observation
-	7,  // 6: peercq.cq.v1.ObserveRequest.observation:type_name -> peercq.cq.v1.Observation
-	23, // 7: peercq.cq.v1.ProgressResponse.last_check:type_name -> google.protobuf.Timestamp
-	23, // 8: peercq.cq.v1.ProgressResponse.next_check:type_name -> google.protobuf.Timestamp
-	23, // 9: peercq.cq.v1.ProgressResponse.late_since:type_name -> google.protobuf.Timestamp
-	22, // 10: peercq.cq.v1.CheckRequest.request:type_name -> peercq.v1.QuerySpec
-	15, // 11: peercq.cq.v1.CheckResponse.failure:type_name -> peercq.cq.v1.FetchFailure
-	7,  // 12: peercq.cq.v1.CheckResponse.observations:type_name -> peercq.cq.v1.Observation
-	0,  // 13: peercq.cq.v1.CommandRequest.action:type_name -> peercq.cq.v1.Action
-	24, // 14: peercq.cq.v1.CommandResponse.query:type_name -> peercq.v1.Query
-	25, // 15: peercq.cq.v1.HistoryResponse.entries:type_name -> peercq.v1.QueryHistoryEntry
-	26, // 16: peercq.cq.v1.VersionResponse.version:type_name -> peercq.v1.QueryVersion
-	17, // [17:17] is the sub-list for method output_type
-	17, // [17:17] is the sub-list for method input_type
-	17, // [17:17] is the sub-list for extension type_name
-	17, // [17:17] is the sub-list for extension extendee
-	0,  // [0:17] is the sub-list for field type_name
+	22, // 0: peercq.cq.v1.BidResponse.tags:type_name -> peercq.cq.v1.BidResponse.TagsEntry
+	6,  // 1: peercq.cq.v1.LeaseRequest.grants:type_name -> peercq.cq.v1.Grant
+	5,  // 2: peercq.cq.v1.LeaseResponse.handovers:type_name -> peercq.cq.v1.Handover
+	23, // 3: peercq.cq.v1.Grant.spec:type_name -> peercq.v1.QuerySpec
+	8,  // 4: peercq.cq.v1.Observation.entries:type_name -> peercq.cq.v1.FeedEntry
+	7,  // 5: peercq.cq.v1.Observation.report:type_name -> peercq.cq.v1.Observation
+	7,  // 6: peercq.cq.v1.Observation.released:type_name -> peercq.cq.v1.Observation
+	7,  // 7: peercq.cq.v1.ObserveRequest.observation:type_name -> peercq.cq.v1.Observation
+	24, // 8: peercq.cq.v1.ProgressResponse.last_check:type_name -> google.protobuf.Timestamp
+	24, // 9: peercq.cq.v1.ProgressResponse.next_check:type_name -> google.protobuf.Timestamp
+	24, // 10: peercq.cq.v1.ProgressResponse.late_since:type_name -> google.protobuf.Timestamp
+	23, // 11: peercq.cq.v1.CheckRequest.request:type_name -> peercq.v1.QuerySpec
+	15, // 12: peercq.cq.v1.CheckResponse.failure:type_name -> peercq.cq.v1.FetchFailure
+	7,  // 13: peercq.cq.v1.CheckResponse.observations:type_name -> peercq.cq.v1.Observation
+	0,  // 14: peercq.cq.v1.CommandRequest.action:type_name -> peercq.cq.v1.Action
+	25, // 15: peercq.cq.v1.CommandResponse.query:type_name -> peercq.v1.Query
+	26, // 16: peercq.cq.v1.HistoryResponse.entries:type_name -> peercq.v1.QueryHistoryEntry
+	27, // 17: peercq.cq.v1.VersionResponse.version:type_name -> peercq.v1.QueryVersion
+	18, // [18:18] is the sub-list for method output_type
+	18, // [18:18] is the sub-list for method input_type
+	18, // [18:18] is the sub-list for extension type_name
+	18, // [18:18] is the sub-list for extension extendee
+	0,  // [0:18] is the sub-list for field type_name
 }
 
 func init() { file_peercq_cq_v1_peer_proto_init() }
@@ -1934,7 +1960,7 @@ func file_peercq_cq_v1_peer_proto_init() {
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_peercq_cq_v1_peer_proto_rawDesc), len(file_peercq_cq_v1_peer_proto_rawDesc)),
 			NumEnums:      1,
-			NumMessages:   21,
+			NumMessages:   22,
 			NumExtensions: 0,
 			NumServices:   0,
 		},

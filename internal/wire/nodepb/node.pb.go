@@ -135,6 +135,9 @@ type Description struct {
 	Release uint32 `protobuf:"varint,8,opt,name=release,proto3" json:"release,omitempty"`
 	// The peer has a mail relay. The first release does not say.
 	SendsMail bool `protobuf:"varint,9,opt,name=sends_mail,json=sendsMail,proto3" json:"sends_mail,omitempty"`
+	// As in a bid.
+	Tags  map[string]string `protobuf:"bytes,30,rep,name=tags,proto3" json:"tags,omitempty" protobuf_key:"bytes,1,opt,name=key" protobuf_val:"bytes,2,opt,name=value"`
+	Kinds []string          `protobuf:"bytes,31,rep,name=kinds,proto3" json:"kinds,omitempty"`
 	// The first release does not say.
 	Condition     *Condition `protobuf:"bytes,20,opt,name=condition,proto3" json:"condition,omitempty"`
 	unknownFields protoimpl.UnknownFields
@@ -234,6 +237,20 @@ func (x *Description) GetSendsMail() bool {
 	return false
 }
 
+func (x *Description) GetTags() map[string]string {
+	if x != nil {
+		return x.Tags
+	}
+	return nil
+}
+
+func (x *Description) GetKinds() []string {
+	if x != nil {
+		return x.Kinds
+	}
+	return nil
+}
+
 func (x *Description) GetCondition() *Condition {
 	if x != nil {
 		return x.Condition
@@ -251,7 +268,7 @@ const file_peercq_node_v1_node_proto_rawDesc = "" +
 	"\vincarnation\x18\x02 \x01(\x04R\vincarnation\x12\x18\n" +
 	"\aretired\x18\x03 \x01(\bR\aretired\"\n" +
 	"\n" +
-	"\bDescribe\"\xe0\x02\n" +
+	"\bDescribe\"\xea\x03\n" +
 	"\vDescription\x12(\n" +
 	"\x04peer\x18\x01 \x01(\v2\x14.peercq.peer.v1.PeerR\x04peer\x12\x14\n" +
 	"\x05ready\x18\x02 \x01(\bR\x05ready\x12\x14\n" +
@@ -262,8 +279,13 @@ const file_peercq_node_v1_node_proto_rawDesc = "" +
 	"\x05known\x18\a \x03(\v2\x14.peercq.peer.v1.PeerR\x05known\x12\x18\n" +
 	"\arelease\x18\b \x01(\rR\arelease\x12\x1d\n" +
 	"\n" +
-	"sends_mail\x18\t \x01(\bR\tsendsMail\x127\n" +
-	"\tcondition\x18\x14 \x01(\v2\x19.peercq.node.v1.ConditionR\tconditionB/Z-github.com/peercq/peercq/internal/wire/nodepbb\x06proto3"
+	"sends_mail\x18\t \x01(\bR\tsendsMail\x129\n" +
+	"\x04tags\x18\x1e \x03(\v2%.peercq.node.v1.Description.TagsEntryR\x04tags\x12\x14\n" +
+	"\x05kinds\x18\x1f \x03(\tR\x05kinds\x127\n" +
+	"\tcondition\x18\x14 \x01(\v2\x19.peercq.node.v1.ConditionR\tcondition\x1a7\n" +
+	"\tTagsEntry\x12\x10\n" +
+	"\x03key\x18\x01 \x01(\tR\x03key\x12\x14\n" +
+	"\x05value\x18\x02 \x01(\tR\x05value:\x028\x01B/Z-github.com/peercq/peercq/internal/wire/nodepbb\x06proto3"
 
 var (
 	file_peercq_node_v1_node_proto_rawDescOnce sync.Once
@@ -277,23 +299,25 @@ func file_peercq_node_v1_node_proto_rawDescGZIP() []byte {
 	return file_peercq_node_v1_node_proto_rawDescData
 }
 
-var file_peercq_node_v1_node_proto_msgTypes = make([]protoimpl.MessageInfo, 3)
+var file_peercq_node_v1_node_proto_msgTypes = make([]protoimpl.MessageInfo, 4)
 var file_peercq_node_v1_node_proto_goTypes = []any{
 	(*Identity)(nil),    // 0: peercq.node.v1.Identity
 	(*Describe)(nil),    // 1: peercq.node.v1.Describe
 	(*Description)(nil), // 2: peercq.node.v1.Description
-	(*peerpb.Peer)(nil), // 3: peercq.peer.v1.Peer
-	(*Condition)(nil),   // 4: peercq.node.v1.Condition
+	nil,                 // 3: peercq.node.v1.Description.TagsEntry
+	(*peerpb.Peer)(nil), // 4: peercq.peer.v1.Peer
+	(*Condition)(nil),   // 5: peercq.node.v1.Condition
 }
 var file_peercq_node_v1_node_proto_depIdxs = []int32{
-	3, // 0: peercq.node.v1.Description.peer:type_name -> peercq.peer.v1.Peer
-	3, // 1: peercq.node.v1.Description.known:type_name -> peercq.peer.v1.Peer
-	4, // 2: peercq.node.v1.Description.condition:type_name -> peercq.node.v1.Condition
-	3, // [3:3] is the sub-list for method output_type
-	3, // [3:3] is the sub-list for method input_type
-	3, // [3:3] is the sub-list for extension type_name
-	3, // [3:3] is the sub-list for extension extendee
-	0, // [0:3] is the sub-list for field type_name
+	4, // 0: peercq.node.v1.Description.peer:type_name -> peercq.peer.v1.Peer
+	4, // 1: peercq.node.v1.Description.known:type_name -> peercq.peer.v1.Peer
+	3, // 2: peercq.node.v1.Description.tags:type_name -> peercq.node.v1.Description.TagsEntry
+	5, // 3: peercq.node.v1.Description.condition:type_name -> peercq.node.v1.Condition
+	4, // [4:4] is the sub-list for method output_type
+	4, // [4:4] is the sub-list for method input_type
+	4, // [4:4] is the sub-list for extension type_name
+	4, // [4:4] is the sub-list for extension extendee
+	0, // [0:4] is the sub-list for field type_name
 }
 
 func init() { file_peercq_node_v1_node_proto_init() }
@@ -308,7 +332,7 @@ func file_peercq_node_v1_node_proto_init() {
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_peercq_node_v1_node_proto_rawDesc), len(file_peercq_node_v1_node_proto_rawDesc)),
 			NumEnums:      0,
-			NumMessages:   3,
+			NumMessages:   4,
 			NumExtensions: 0,
 			NumServices:   0,
 		},

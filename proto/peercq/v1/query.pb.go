@@ -40,6 +40,9 @@ type QuerySpec struct {
 	// The time allowed for one fetch.
 	Timeout string   `protobuf:"bytes,6,opt,name=timeout,proto3" json:"timeout,omitempty"`
 	Tls     *TlsSpec `protobuf:"bytes,38,opt,name=tls,proto3" json:"tls,omitempty"`
+	// Only peers that have all of these tags fetch the source.
+	From  map[string]string `protobuf:"bytes,50,rep,name=from,proto3" json:"from,omitempty" protobuf_key:"bytes,1,opt,name=key" protobuf_val:"bytes,2,opt,name=value"`
+	Login *LoginSpec        `protobuf:"bytes,52,opt,name=login,proto3" json:"login,omitempty"`
 	// An http, https, socks5 or socks5h URL, in place of the peer's own proxy.
 	Proxy string `protobuf:"bytes,39,opt,name=proxy,proto3" json:"proxy,omitempty"`
 	// Statuses that are a state to watch, and no failure.
@@ -65,6 +68,8 @@ type QuerySpec struct {
 	Stock bool `protobuf:"varint,14,opt,name=stock,proto3" json:"stock,omitempty"`
 	// The source as plain text, markup included.
 	Raw bool `protobuf:"varint,36,opt,name=raw,proto3" json:"raw,omitempty"`
+	// The text of a PDF, DOCX, XLSX, PPTX or ODT file.
+	Document bool `protobuf:"varint,53,opt,name=document,proto3" json:"document,omitempty"`
 	// Overrides the encoding that the source declares.
 	Charset string `protobuf:"bytes,37,opt,name=charset,proto3" json:"charset,omitempty"`
 	// Writes JSON and XML one value a line, before the clean-up.
@@ -91,9 +96,11 @@ type QuerySpec struct {
 	// The IANA time zone of cron, stop.at and url_template; UTC by default.
 	Timezone string `protobuf:"bytes,25,opt,name=timezone,proto3" json:"timezone,omitempty"`
 	// Checks in a row on which the condition must hold, or a new text stay.
-	Confirm int32       `protobuf:"varint,26,opt,name=confirm,proto3" json:"confirm,omitempty"`
-	Report  *ReportSpec `protobuf:"bytes,27,opt,name=report,proto3" json:"report,omitempty"`
-	Stop    *StopSpec   `protobuf:"bytes,28,opt,name=stop,proto3" json:"stop,omitempty"`
+	Confirm int32 `protobuf:"varint,26,opt,name=confirm,proto3" json:"confirm,omitempty"`
+	// How many peers must see a change before it counts; 1 by default.
+	Witnesses int32       `protobuf:"varint,51,opt,name=witnesses,proto3" json:"witnesses,omitempty"`
+	Report    *ReportSpec `protobuf:"bytes,27,opt,name=report,proto3" json:"report,omitempty"`
+	Stop      *StopSpec   `protobuf:"bytes,28,opt,name=stop,proto3" json:"stop,omitempty"`
 	// Targets besides the inbox: each a name or a URL. With none, the user's defaults serve.
 	Notify []string `protobuf:"bytes,29,rep,name=notify,proto3" json:"notify,omitempty"`
 	// Signs webhooks as Standard Webhooks.
@@ -190,6 +197,20 @@ func (x *QuerySpec) GetTls() *TlsSpec {
 	return nil
 }
 
+func (x *QuerySpec) GetFrom() map[string]string {
+	if x != nil {
+		return x.From
+	}
+	return nil
+}
+
+func (x *QuerySpec) GetLogin() *LoginSpec {
+	if x != nil {
+		return x.Login
+	}
+	return nil
+}
+
 func (x *QuerySpec) GetProxy() string {
 	if x != nil {
 		return x.Proxy
@@ -277,6 +298,13 @@ func (x *QuerySpec) GetStock() bool {
 func (x *QuerySpec) GetRaw() bool {
 	if x != nil {
 		return x.Raw
+	}
+	return false
+}
+
+func (x *QuerySpec) GetDocument() bool {
+	if x != nil {
+		return x.Document
 	}
 	return false
 }
@@ -379,6 +407,13 @@ func (x *QuerySpec) GetConfirm() int32 {
 	return 0
 }
 
+func (x *QuerySpec) GetWitnesses() int32 {
+	if x != nil {
+		return x.Witnesses
+	}
+	return 0
+}
+
 func (x *QuerySpec) GetReport() *ReportSpec {
 	if x != nil {
 		return x.Report
@@ -442,6 +477,70 @@ func (x *QuerySpec) GetPaused() bool {
 	return false
 }
 
+// LoginSpec signs in through an ordinary form, with no browser.
+type LoginSpec struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// The page that has the form.
+	Url string `protobuf:"bytes,1,opt,name=url,proto3" json:"url,omitempty"`
+	// What to enter, by the names of the fields. The values are secrets.
+	Form map[string]string `protobuf:"bytes,2,rep,name=form,proto3" json:"form,omitempty" protobuf_key:"bytes,1,opt,name=key" protobuf_val:"bytes,2,opt,name=value"`
+	// A text that the watched page has only while signed in, such as "Sign out".
+	SignedIn      string `protobuf:"bytes,3,opt,name=signed_in,json=signedIn,proto3" json:"signed_in,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *LoginSpec) Reset() {
+	*x = LoginSpec{}
+	mi := &file_peercq_v1_query_proto_msgTypes[1]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *LoginSpec) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*LoginSpec) ProtoMessage() {}
+
+func (x *LoginSpec) ProtoReflect() protoreflect.Message {
+	mi := &file_peercq_v1_query_proto_msgTypes[1]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use LoginSpec.ProtoReflect.Descriptor instead.
+func (*LoginSpec) Descriptor() ([]byte, []int) {
+	return file_peercq_v1_query_proto_rawDescGZIP(), []int{1}
+}
+
+func (x *LoginSpec) GetUrl() string {
+	if x != nil {
+		return x.Url
+	}
+	return ""
+}
+
+func (x *LoginSpec) GetForm() map[string]string {
+	if x != nil {
+		return x.Form
+	}
+	return nil
+}
+
+func (x *LoginSpec) GetSignedIn() string {
+	if x != nil {
+		return x.SignedIn
+	}
+	return ""
+}
+
 // TlsSpec says whom a query trusts, and who it is, over HTTPS. Its texts are PEM.
 type TlsSpec struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
@@ -459,7 +558,7 @@ type TlsSpec struct {
 
 func (x *TlsSpec) Reset() {
 	*x = TlsSpec{}
-	mi := &file_peercq_v1_query_proto_msgTypes[1]
+	mi := &file_peercq_v1_query_proto_msgTypes[2]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -471,7 +570,7 @@ func (x *TlsSpec) String() string {
 func (*TlsSpec) ProtoMessage() {}
 
 func (x *TlsSpec) ProtoReflect() protoreflect.Message {
-	mi := &file_peercq_v1_query_proto_msgTypes[1]
+	mi := &file_peercq_v1_query_proto_msgTypes[2]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -484,7 +583,7 @@ func (x *TlsSpec) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use TlsSpec.ProtoReflect.Descriptor instead.
 func (*TlsSpec) Descriptor() ([]byte, []int) {
-	return file_peercq_v1_query_proto_rawDescGZIP(), []int{1}
+	return file_peercq_v1_query_proto_rawDescGZIP(), []int{2}
 }
 
 func (x *TlsSpec) GetCa() string {
@@ -533,7 +632,7 @@ type RenderSpec struct {
 
 func (x *RenderSpec) Reset() {
 	*x = RenderSpec{}
-	mi := &file_peercq_v1_query_proto_msgTypes[2]
+	mi := &file_peercq_v1_query_proto_msgTypes[3]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -545,7 +644,7 @@ func (x *RenderSpec) String() string {
 func (*RenderSpec) ProtoMessage() {}
 
 func (x *RenderSpec) ProtoReflect() protoreflect.Message {
-	mi := &file_peercq_v1_query_proto_msgTypes[2]
+	mi := &file_peercq_v1_query_proto_msgTypes[3]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -558,7 +657,7 @@ func (x *RenderSpec) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use RenderSpec.ProtoReflect.Descriptor instead.
 func (*RenderSpec) Descriptor() ([]byte, []int) {
-	return file_peercq_v1_query_proto_rawDescGZIP(), []int{2}
+	return file_peercq_v1_query_proto_rawDescGZIP(), []int{3}
 }
 
 func (x *RenderSpec) GetWaitFor() string {
@@ -624,7 +723,7 @@ type RenderStep struct {
 
 func (x *RenderStep) Reset() {
 	*x = RenderStep{}
-	mi := &file_peercq_v1_query_proto_msgTypes[3]
+	mi := &file_peercq_v1_query_proto_msgTypes[4]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -636,7 +735,7 @@ func (x *RenderStep) String() string {
 func (*RenderStep) ProtoMessage() {}
 
 func (x *RenderStep) ProtoReflect() protoreflect.Message {
-	mi := &file_peercq_v1_query_proto_msgTypes[3]
+	mi := &file_peercq_v1_query_proto_msgTypes[4]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -649,7 +748,7 @@ func (x *RenderStep) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use RenderStep.ProtoReflect.Descriptor instead.
 func (*RenderStep) Descriptor() ([]byte, []int) {
-	return file_peercq_v1_query_proto_rawDescGZIP(), []int{3}
+	return file_peercq_v1_query_proto_rawDescGZIP(), []int{4}
 }
 
 func (x *RenderStep) GetClick() string {
@@ -733,7 +832,7 @@ type RenderField struct {
 
 func (x *RenderField) Reset() {
 	*x = RenderField{}
-	mi := &file_peercq_v1_query_proto_msgTypes[4]
+	mi := &file_peercq_v1_query_proto_msgTypes[5]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -745,7 +844,7 @@ func (x *RenderField) String() string {
 func (*RenderField) ProtoMessage() {}
 
 func (x *RenderField) ProtoReflect() protoreflect.Message {
-	mi := &file_peercq_v1_query_proto_msgTypes[4]
+	mi := &file_peercq_v1_query_proto_msgTypes[5]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -758,7 +857,7 @@ func (x *RenderField) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use RenderField.ProtoReflect.Descriptor instead.
 func (*RenderField) Descriptor() ([]byte, []int) {
-	return file_peercq_v1_query_proto_rawDescGZIP(), []int{4}
+	return file_peercq_v1_query_proto_rawDescGZIP(), []int{5}
 }
 
 func (x *RenderField) GetCss() string {
@@ -786,7 +885,7 @@ type CsvItem struct {
 
 func (x *CsvItem) Reset() {
 	*x = CsvItem{}
-	mi := &file_peercq_v1_query_proto_msgTypes[5]
+	mi := &file_peercq_v1_query_proto_msgTypes[6]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -798,7 +897,7 @@ func (x *CsvItem) String() string {
 func (*CsvItem) ProtoMessage() {}
 
 func (x *CsvItem) ProtoReflect() protoreflect.Message {
-	mi := &file_peercq_v1_query_proto_msgTypes[5]
+	mi := &file_peercq_v1_query_proto_msgTypes[6]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -811,7 +910,7 @@ func (x *CsvItem) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use CsvItem.ProtoReflect.Descriptor instead.
 func (*CsvItem) Descriptor() ([]byte, []int) {
-	return file_peercq_v1_query_proto_rawDescGZIP(), []int{5}
+	return file_peercq_v1_query_proto_rawDescGZIP(), []int{6}
 }
 
 func (x *CsvItem) GetColumn() string {
@@ -840,7 +939,7 @@ type Replacement struct {
 
 func (x *Replacement) Reset() {
 	*x = Replacement{}
-	mi := &file_peercq_v1_query_proto_msgTypes[6]
+	mi := &file_peercq_v1_query_proto_msgTypes[7]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -852,7 +951,7 @@ func (x *Replacement) String() string {
 func (*Replacement) ProtoMessage() {}
 
 func (x *Replacement) ProtoReflect() protoreflect.Message {
-	mi := &file_peercq_v1_query_proto_msgTypes[6]
+	mi := &file_peercq_v1_query_proto_msgTypes[7]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -865,7 +964,7 @@ func (x *Replacement) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Replacement.ProtoReflect.Descriptor instead.
 func (*Replacement) Descriptor() ([]byte, []int) {
-	return file_peercq_v1_query_proto_rawDescGZIP(), []int{6}
+	return file_peercq_v1_query_proto_rawDescGZIP(), []int{7}
 }
 
 func (x *Replacement) GetPattern() string {
@@ -906,7 +1005,7 @@ type ReportSpec struct {
 
 func (x *ReportSpec) Reset() {
 	*x = ReportSpec{}
-	mi := &file_peercq_v1_query_proto_msgTypes[7]
+	mi := &file_peercq_v1_query_proto_msgTypes[8]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -918,7 +1017,7 @@ func (x *ReportSpec) String() string {
 func (*ReportSpec) ProtoMessage() {}
 
 func (x *ReportSpec) ProtoReflect() protoreflect.Message {
-	mi := &file_peercq_v1_query_proto_msgTypes[7]
+	mi := &file_peercq_v1_query_proto_msgTypes[8]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -931,7 +1030,7 @@ func (x *ReportSpec) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ReportSpec.ProtoReflect.Descriptor instead.
 func (*ReportSpec) Descriptor() ([]byte, []int) {
-	return file_peercq_v1_query_proto_rawDescGZIP(), []int{7}
+	return file_peercq_v1_query_proto_rawDescGZIP(), []int{8}
 }
 
 func (x *ReportSpec) GetUrl() string {
@@ -1042,7 +1141,7 @@ type StopSpec struct {
 
 func (x *StopSpec) Reset() {
 	*x = StopSpec{}
-	mi := &file_peercq_v1_query_proto_msgTypes[8]
+	mi := &file_peercq_v1_query_proto_msgTypes[9]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1054,7 +1153,7 @@ func (x *StopSpec) String() string {
 func (*StopSpec) ProtoMessage() {}
 
 func (x *StopSpec) ProtoReflect() protoreflect.Message {
-	mi := &file_peercq_v1_query_proto_msgTypes[8]
+	mi := &file_peercq_v1_query_proto_msgTypes[9]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1067,7 +1166,7 @@ func (x *StopSpec) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use StopSpec.ProtoReflect.Descriptor instead.
 func (*StopSpec) Descriptor() ([]byte, []int) {
-	return file_peercq_v1_query_proto_rawDescGZIP(), []int{8}
+	return file_peercq_v1_query_proto_rawDescGZIP(), []int{9}
 }
 
 func (x *StopSpec) GetAfter() string {
@@ -1162,7 +1261,7 @@ type Query struct {
 
 func (x *Query) Reset() {
 	*x = Query{}
-	mi := &file_peercq_v1_query_proto_msgTypes[9]
+	mi := &file_peercq_v1_query_proto_msgTypes[10]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1174,7 +1273,7 @@ func (x *Query) String() string {
 func (*Query) ProtoMessage() {}
 
 func (x *Query) ProtoReflect() protoreflect.Message {
-	mi := &file_peercq_v1_query_proto_msgTypes[9]
+	mi := &file_peercq_v1_query_proto_msgTypes[10]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1187,7 +1286,7 @@ func (x *Query) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Query.ProtoReflect.Descriptor instead.
 func (*Query) Descriptor() ([]byte, []int) {
-	return file_peercq_v1_query_proto_rawDescGZIP(), []int{9}
+	return file_peercq_v1_query_proto_rawDescGZIP(), []int{10}
 }
 
 func (x *Query) GetName() string {
@@ -1400,7 +1499,7 @@ type QueryPlacement struct {
 
 func (x *QueryPlacement) Reset() {
 	*x = QueryPlacement{}
-	mi := &file_peercq_v1_query_proto_msgTypes[10]
+	mi := &file_peercq_v1_query_proto_msgTypes[11]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1412,7 +1511,7 @@ func (x *QueryPlacement) String() string {
 func (*QueryPlacement) ProtoMessage() {}
 
 func (x *QueryPlacement) ProtoReflect() protoreflect.Message {
-	mi := &file_peercq_v1_query_proto_msgTypes[10]
+	mi := &file_peercq_v1_query_proto_msgTypes[11]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1425,7 +1524,7 @@ func (x *QueryPlacement) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use QueryPlacement.ProtoReflect.Descriptor instead.
 func (*QueryPlacement) Descriptor() ([]byte, []int) {
-	return file_peercq_v1_query_proto_rawDescGZIP(), []int{10}
+	return file_peercq_v1_query_proto_rawDescGZIP(), []int{11}
 }
 
 func (x *QueryPlacement) GetReason() string {
@@ -1469,7 +1568,7 @@ type PlacementCandidate struct {
 
 func (x *PlacementCandidate) Reset() {
 	*x = PlacementCandidate{}
-	mi := &file_peercq_v1_query_proto_msgTypes[11]
+	mi := &file_peercq_v1_query_proto_msgTypes[12]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1481,7 +1580,7 @@ func (x *PlacementCandidate) String() string {
 func (*PlacementCandidate) ProtoMessage() {}
 
 func (x *PlacementCandidate) ProtoReflect() protoreflect.Message {
-	mi := &file_peercq_v1_query_proto_msgTypes[11]
+	mi := &file_peercq_v1_query_proto_msgTypes[12]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1494,7 +1593,7 @@ func (x *PlacementCandidate) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use PlacementCandidate.ProtoReflect.Descriptor instead.
 func (*PlacementCandidate) Descriptor() ([]byte, []int) {
-	return file_peercq_v1_query_proto_rawDescGZIP(), []int{11}
+	return file_peercq_v1_query_proto_rawDescGZIP(), []int{12}
 }
 
 func (x *PlacementCandidate) GetAddress() string {
@@ -1577,7 +1676,7 @@ type QueryHistoryEntry struct {
 
 func (x *QueryHistoryEntry) Reset() {
 	*x = QueryHistoryEntry{}
-	mi := &file_peercq_v1_query_proto_msgTypes[12]
+	mi := &file_peercq_v1_query_proto_msgTypes[13]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1589,7 +1688,7 @@ func (x *QueryHistoryEntry) String() string {
 func (*QueryHistoryEntry) ProtoMessage() {}
 
 func (x *QueryHistoryEntry) ProtoReflect() protoreflect.Message {
-	mi := &file_peercq_v1_query_proto_msgTypes[12]
+	mi := &file_peercq_v1_query_proto_msgTypes[13]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1602,7 +1701,7 @@ func (x *QueryHistoryEntry) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use QueryHistoryEntry.ProtoReflect.Descriptor instead.
 func (*QueryHistoryEntry) Descriptor() ([]byte, []int) {
-	return file_peercq_v1_query_proto_rawDescGZIP(), []int{12}
+	return file_peercq_v1_query_proto_rawDescGZIP(), []int{13}
 }
 
 func (x *QueryHistoryEntry) GetTime() *timestamppb.Timestamp {
@@ -1708,7 +1807,7 @@ type QueryVersion struct {
 
 func (x *QueryVersion) Reset() {
 	*x = QueryVersion{}
-	mi := &file_peercq_v1_query_proto_msgTypes[13]
+	mi := &file_peercq_v1_query_proto_msgTypes[14]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1720,7 +1819,7 @@ func (x *QueryVersion) String() string {
 func (*QueryVersion) ProtoMessage() {}
 
 func (x *QueryVersion) ProtoReflect() protoreflect.Message {
-	mi := &file_peercq_v1_query_proto_msgTypes[13]
+	mi := &file_peercq_v1_query_proto_msgTypes[14]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1733,7 +1832,7 @@ func (x *QueryVersion) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use QueryVersion.ProtoReflect.Descriptor instead.
 func (*QueryVersion) Descriptor() ([]byte, []int) {
-	return file_peercq_v1_query_proto_rawDescGZIP(), []int{13}
+	return file_peercq_v1_query_proto_rawDescGZIP(), []int{14}
 }
 
 func (x *QueryVersion) GetVersion() uint64 {
@@ -1800,7 +1899,7 @@ type DiffRow struct {
 
 func (x *DiffRow) Reset() {
 	*x = DiffRow{}
-	mi := &file_peercq_v1_query_proto_msgTypes[14]
+	mi := &file_peercq_v1_query_proto_msgTypes[15]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1812,7 +1911,7 @@ func (x *DiffRow) String() string {
 func (*DiffRow) ProtoMessage() {}
 
 func (x *DiffRow) ProtoReflect() protoreflect.Message {
-	mi := &file_peercq_v1_query_proto_msgTypes[14]
+	mi := &file_peercq_v1_query_proto_msgTypes[15]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1825,7 +1924,7 @@ func (x *DiffRow) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use DiffRow.ProtoReflect.Descriptor instead.
 func (*DiffRow) Descriptor() ([]byte, []int) {
-	return file_peercq_v1_query_proto_rawDescGZIP(), []int{14}
+	return file_peercq_v1_query_proto_rawDescGZIP(), []int{15}
 }
 
 func (x *DiffRow) GetFrom() *DiffLine {
@@ -1869,7 +1968,7 @@ type DiffLine struct {
 
 func (x *DiffLine) Reset() {
 	*x = DiffLine{}
-	mi := &file_peercq_v1_query_proto_msgTypes[15]
+	mi := &file_peercq_v1_query_proto_msgTypes[16]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1881,7 +1980,7 @@ func (x *DiffLine) String() string {
 func (*DiffLine) ProtoMessage() {}
 
 func (x *DiffLine) ProtoReflect() protoreflect.Message {
-	mi := &file_peercq_v1_query_proto_msgTypes[15]
+	mi := &file_peercq_v1_query_proto_msgTypes[16]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1894,7 +1993,7 @@ func (x *DiffLine) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use DiffLine.ProtoReflect.Descriptor instead.
 func (*DiffLine) Descriptor() ([]byte, []int) {
-	return file_peercq_v1_query_proto_rawDescGZIP(), []int{15}
+	return file_peercq_v1_query_proto_rawDescGZIP(), []int{16}
 }
 
 func (x *DiffLine) GetNumber() uint32 {
@@ -1923,7 +2022,7 @@ type QueryOutcome struct {
 
 func (x *QueryOutcome) Reset() {
 	*x = QueryOutcome{}
-	mi := &file_peercq_v1_query_proto_msgTypes[16]
+	mi := &file_peercq_v1_query_proto_msgTypes[17]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1935,7 +2034,7 @@ func (x *QueryOutcome) String() string {
 func (*QueryOutcome) ProtoMessage() {}
 
 func (x *QueryOutcome) ProtoReflect() protoreflect.Message {
-	mi := &file_peercq_v1_query_proto_msgTypes[16]
+	mi := &file_peercq_v1_query_proto_msgTypes[17]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1948,7 +2047,7 @@ func (x *QueryOutcome) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use QueryOutcome.ProtoReflect.Descriptor instead.
 func (*QueryOutcome) Descriptor() ([]byte, []int) {
-	return file_peercq_v1_query_proto_rawDescGZIP(), []int{16}
+	return file_peercq_v1_query_proto_rawDescGZIP(), []int{17}
 }
 
 func (x *QueryOutcome) GetName() string {
@@ -1980,7 +2079,7 @@ type ApplyQueriesRequest struct {
 
 func (x *ApplyQueriesRequest) Reset() {
 	*x = ApplyQueriesRequest{}
-	mi := &file_peercq_v1_query_proto_msgTypes[17]
+	mi := &file_peercq_v1_query_proto_msgTypes[18]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1992,7 +2091,7 @@ func (x *ApplyQueriesRequest) String() string {
 func (*ApplyQueriesRequest) ProtoMessage() {}
 
 func (x *ApplyQueriesRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_peercq_v1_query_proto_msgTypes[17]
+	mi := &file_peercq_v1_query_proto_msgTypes[18]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2005,7 +2104,7 @@ func (x *ApplyQueriesRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ApplyQueriesRequest.ProtoReflect.Descriptor instead.
 func (*ApplyQueriesRequest) Descriptor() ([]byte, []int) {
-	return file_peercq_v1_query_proto_rawDescGZIP(), []int{17}
+	return file_peercq_v1_query_proto_rawDescGZIP(), []int{18}
 }
 
 func (x *ApplyQueriesRequest) GetQueries() []*QuerySpec {
@@ -2040,7 +2139,7 @@ type ApplyQueriesResponse struct {
 
 func (x *ApplyQueriesResponse) Reset() {
 	*x = ApplyQueriesResponse{}
-	mi := &file_peercq_v1_query_proto_msgTypes[18]
+	mi := &file_peercq_v1_query_proto_msgTypes[19]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2052,7 +2151,7 @@ func (x *ApplyQueriesResponse) String() string {
 func (*ApplyQueriesResponse) ProtoMessage() {}
 
 func (x *ApplyQueriesResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_peercq_v1_query_proto_msgTypes[18]
+	mi := &file_peercq_v1_query_proto_msgTypes[19]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2065,7 +2164,7 @@ func (x *ApplyQueriesResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ApplyQueriesResponse.ProtoReflect.Descriptor instead.
 func (*ApplyQueriesResponse) Descriptor() ([]byte, []int) {
-	return file_peercq_v1_query_proto_rawDescGZIP(), []int{18}
+	return file_peercq_v1_query_proto_rawDescGZIP(), []int{19}
 }
 
 func (x *ApplyQueriesResponse) GetOutcomes() []*QueryOutcome {
@@ -2086,7 +2185,7 @@ type TryQueryRequest struct {
 
 func (x *TryQueryRequest) Reset() {
 	*x = TryQueryRequest{}
-	mi := &file_peercq_v1_query_proto_msgTypes[19]
+	mi := &file_peercq_v1_query_proto_msgTypes[20]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2098,7 +2197,7 @@ func (x *TryQueryRequest) String() string {
 func (*TryQueryRequest) ProtoMessage() {}
 
 func (x *TryQueryRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_peercq_v1_query_proto_msgTypes[19]
+	mi := &file_peercq_v1_query_proto_msgTypes[20]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2111,7 +2210,7 @@ func (x *TryQueryRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use TryQueryRequest.ProtoReflect.Descriptor instead.
 func (*TryQueryRequest) Descriptor() ([]byte, []int) {
-	return file_peercq_v1_query_proto_rawDescGZIP(), []int{19}
+	return file_peercq_v1_query_proto_rawDescGZIP(), []int{20}
 }
 
 func (x *TryQueryRequest) GetQuery() *QuerySpec {
@@ -2142,7 +2241,7 @@ type TryQueryResponse struct {
 
 func (x *TryQueryResponse) Reset() {
 	*x = TryQueryResponse{}
-	mi := &file_peercq_v1_query_proto_msgTypes[20]
+	mi := &file_peercq_v1_query_proto_msgTypes[21]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2154,7 +2253,7 @@ func (x *TryQueryResponse) String() string {
 func (*TryQueryResponse) ProtoMessage() {}
 
 func (x *TryQueryResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_peercq_v1_query_proto_msgTypes[20]
+	mi := &file_peercq_v1_query_proto_msgTypes[21]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2167,7 +2266,7 @@ func (x *TryQueryResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use TryQueryResponse.ProtoReflect.Descriptor instead.
 func (*TryQueryResponse) Descriptor() ([]byte, []int) {
-	return file_peercq_v1_query_proto_rawDescGZIP(), []int{20}
+	return file_peercq_v1_query_proto_rawDescGZIP(), []int{21}
 }
 
 func (x *TryQueryResponse) GetText() string {
@@ -2242,7 +2341,7 @@ type ListQueriesRequest struct {
 
 func (x *ListQueriesRequest) Reset() {
 	*x = ListQueriesRequest{}
-	mi := &file_peercq_v1_query_proto_msgTypes[21]
+	mi := &file_peercq_v1_query_proto_msgTypes[22]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2254,7 +2353,7 @@ func (x *ListQueriesRequest) String() string {
 func (*ListQueriesRequest) ProtoMessage() {}
 
 func (x *ListQueriesRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_peercq_v1_query_proto_msgTypes[21]
+	mi := &file_peercq_v1_query_proto_msgTypes[22]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2267,7 +2366,7 @@ func (x *ListQueriesRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ListQueriesRequest.ProtoReflect.Descriptor instead.
 func (*ListQueriesRequest) Descriptor() ([]byte, []int) {
-	return file_peercq_v1_query_proto_rawDescGZIP(), []int{21}
+	return file_peercq_v1_query_proto_rawDescGZIP(), []int{22}
 }
 
 func (x *ListQueriesRequest) GetPageSize() int32 {
@@ -2331,7 +2430,7 @@ type ListQueriesResponse struct {
 
 func (x *ListQueriesResponse) Reset() {
 	*x = ListQueriesResponse{}
-	mi := &file_peercq_v1_query_proto_msgTypes[22]
+	mi := &file_peercq_v1_query_proto_msgTypes[23]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2343,7 +2442,7 @@ func (x *ListQueriesResponse) String() string {
 func (*ListQueriesResponse) ProtoMessage() {}
 
 func (x *ListQueriesResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_peercq_v1_query_proto_msgTypes[22]
+	mi := &file_peercq_v1_query_proto_msgTypes[23]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2356,7 +2455,7 @@ func (x *ListQueriesResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ListQueriesResponse.ProtoReflect.Descriptor instead.
 func (*ListQueriesResponse) Descriptor() ([]byte, []int) {
-	return file_peercq_v1_query_proto_rawDescGZIP(), []int{22}
+	return file_peercq_v1_query_proto_rawDescGZIP(), []int{23}
 }
 
 func (x *ListQueriesResponse) GetQueries() []*Query {
@@ -2383,7 +2482,7 @@ type GetQueryRequest struct {
 
 func (x *GetQueryRequest) Reset() {
 	*x = GetQueryRequest{}
-	mi := &file_peercq_v1_query_proto_msgTypes[23]
+	mi := &file_peercq_v1_query_proto_msgTypes[24]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2395,7 +2494,7 @@ func (x *GetQueryRequest) String() string {
 func (*GetQueryRequest) ProtoMessage() {}
 
 func (x *GetQueryRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_peercq_v1_query_proto_msgTypes[23]
+	mi := &file_peercq_v1_query_proto_msgTypes[24]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2408,7 +2507,7 @@ func (x *GetQueryRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use GetQueryRequest.ProtoReflect.Descriptor instead.
 func (*GetQueryRequest) Descriptor() ([]byte, []int) {
-	return file_peercq_v1_query_proto_rawDescGZIP(), []int{23}
+	return file_peercq_v1_query_proto_rawDescGZIP(), []int{24}
 }
 
 func (x *GetQueryRequest) GetName() string {
@@ -2428,7 +2527,7 @@ type GetQueryResponse struct {
 
 func (x *GetQueryResponse) Reset() {
 	*x = GetQueryResponse{}
-	mi := &file_peercq_v1_query_proto_msgTypes[24]
+	mi := &file_peercq_v1_query_proto_msgTypes[25]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2440,7 +2539,7 @@ func (x *GetQueryResponse) String() string {
 func (*GetQueryResponse) ProtoMessage() {}
 
 func (x *GetQueryResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_peercq_v1_query_proto_msgTypes[24]
+	mi := &file_peercq_v1_query_proto_msgTypes[25]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2453,7 +2552,7 @@ func (x *GetQueryResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use GetQueryResponse.ProtoReflect.Descriptor instead.
 func (*GetQueryResponse) Descriptor() ([]byte, []int) {
-	return file_peercq_v1_query_proto_rawDescGZIP(), []int{24}
+	return file_peercq_v1_query_proto_rawDescGZIP(), []int{25}
 }
 
 func (x *GetQueryResponse) GetQuery() *Query {
@@ -2473,7 +2572,7 @@ type GetQueryValueRequest struct {
 
 func (x *GetQueryValueRequest) Reset() {
 	*x = GetQueryValueRequest{}
-	mi := &file_peercq_v1_query_proto_msgTypes[25]
+	mi := &file_peercq_v1_query_proto_msgTypes[26]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2485,7 +2584,7 @@ func (x *GetQueryValueRequest) String() string {
 func (*GetQueryValueRequest) ProtoMessage() {}
 
 func (x *GetQueryValueRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_peercq_v1_query_proto_msgTypes[25]
+	mi := &file_peercq_v1_query_proto_msgTypes[26]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2498,7 +2597,7 @@ func (x *GetQueryValueRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use GetQueryValueRequest.ProtoReflect.Descriptor instead.
 func (*GetQueryValueRequest) Descriptor() ([]byte, []int) {
-	return file_peercq_v1_query_proto_rawDescGZIP(), []int{25}
+	return file_peercq_v1_query_proto_rawDescGZIP(), []int{26}
 }
 
 func (x *GetQueryValueRequest) GetName() string {
@@ -2523,7 +2622,7 @@ type GetQueryValueResponse struct {
 
 func (x *GetQueryValueResponse) Reset() {
 	*x = GetQueryValueResponse{}
-	mi := &file_peercq_v1_query_proto_msgTypes[26]
+	mi := &file_peercq_v1_query_proto_msgTypes[27]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2535,7 +2634,7 @@ func (x *GetQueryValueResponse) String() string {
 func (*GetQueryValueResponse) ProtoMessage() {}
 
 func (x *GetQueryValueResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_peercq_v1_query_proto_msgTypes[26]
+	mi := &file_peercq_v1_query_proto_msgTypes[27]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2548,7 +2647,7 @@ func (x *GetQueryValueResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use GetQueryValueResponse.ProtoReflect.Descriptor instead.
 func (*GetQueryValueResponse) Descriptor() ([]byte, []int) {
-	return file_peercq_v1_query_proto_rawDescGZIP(), []int{26}
+	return file_peercq_v1_query_proto_rawDescGZIP(), []int{27}
 }
 
 func (x *GetQueryValueResponse) GetText() string {
@@ -2594,7 +2693,7 @@ type ListQueryHistoryRequest struct {
 
 func (x *ListQueryHistoryRequest) Reset() {
 	*x = ListQueryHistoryRequest{}
-	mi := &file_peercq_v1_query_proto_msgTypes[27]
+	mi := &file_peercq_v1_query_proto_msgTypes[28]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2606,7 +2705,7 @@ func (x *ListQueryHistoryRequest) String() string {
 func (*ListQueryHistoryRequest) ProtoMessage() {}
 
 func (x *ListQueryHistoryRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_peercq_v1_query_proto_msgTypes[27]
+	mi := &file_peercq_v1_query_proto_msgTypes[28]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2619,7 +2718,7 @@ func (x *ListQueryHistoryRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ListQueryHistoryRequest.ProtoReflect.Descriptor instead.
 func (*ListQueryHistoryRequest) Descriptor() ([]byte, []int) {
-	return file_peercq_v1_query_proto_rawDescGZIP(), []int{27}
+	return file_peercq_v1_query_proto_rawDescGZIP(), []int{28}
 }
 
 func (x *ListQueryHistoryRequest) GetName() string {
@@ -2663,7 +2762,7 @@ type ListQueryHistoryResponse struct {
 
 func (x *ListQueryHistoryResponse) Reset() {
 	*x = ListQueryHistoryResponse{}
-	mi := &file_peercq_v1_query_proto_msgTypes[28]
+	mi := &file_peercq_v1_query_proto_msgTypes[29]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2675,7 +2774,7 @@ func (x *ListQueryHistoryResponse) String() string {
 func (*ListQueryHistoryResponse) ProtoMessage() {}
 
 func (x *ListQueryHistoryResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_peercq_v1_query_proto_msgTypes[28]
+	mi := &file_peercq_v1_query_proto_msgTypes[29]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2688,7 +2787,7 @@ func (x *ListQueryHistoryResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ListQueryHistoryResponse.ProtoReflect.Descriptor instead.
 func (*ListQueryHistoryResponse) Descriptor() ([]byte, []int) {
-	return file_peercq_v1_query_proto_rawDescGZIP(), []int{28}
+	return file_peercq_v1_query_proto_rawDescGZIP(), []int{29}
 }
 
 func (x *ListQueryHistoryResponse) GetEntries() []*QueryHistoryEntry {
@@ -2719,7 +2818,7 @@ type GetQueryVersionRequest struct {
 
 func (x *GetQueryVersionRequest) Reset() {
 	*x = GetQueryVersionRequest{}
-	mi := &file_peercq_v1_query_proto_msgTypes[29]
+	mi := &file_peercq_v1_query_proto_msgTypes[30]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2731,7 +2830,7 @@ func (x *GetQueryVersionRequest) String() string {
 func (*GetQueryVersionRequest) ProtoMessage() {}
 
 func (x *GetQueryVersionRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_peercq_v1_query_proto_msgTypes[29]
+	mi := &file_peercq_v1_query_proto_msgTypes[30]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2744,7 +2843,7 @@ func (x *GetQueryVersionRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use GetQueryVersionRequest.ProtoReflect.Descriptor instead.
 func (*GetQueryVersionRequest) Descriptor() ([]byte, []int) {
-	return file_peercq_v1_query_proto_rawDescGZIP(), []int{29}
+	return file_peercq_v1_query_proto_rawDescGZIP(), []int{30}
 }
 
 func (x *GetQueryVersionRequest) GetName() string {
@@ -2778,7 +2877,7 @@ type GetQueryVersionResponse struct {
 
 func (x *GetQueryVersionResponse) Reset() {
 	*x = GetQueryVersionResponse{}
-	mi := &file_peercq_v1_query_proto_msgTypes[30]
+	mi := &file_peercq_v1_query_proto_msgTypes[31]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2790,7 +2889,7 @@ func (x *GetQueryVersionResponse) String() string {
 func (*GetQueryVersionResponse) ProtoMessage() {}
 
 func (x *GetQueryVersionResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_peercq_v1_query_proto_msgTypes[30]
+	mi := &file_peercq_v1_query_proto_msgTypes[31]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2803,7 +2902,7 @@ func (x *GetQueryVersionResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use GetQueryVersionResponse.ProtoReflect.Descriptor instead.
 func (*GetQueryVersionResponse) Descriptor() ([]byte, []int) {
-	return file_peercq_v1_query_proto_rawDescGZIP(), []int{30}
+	return file_peercq_v1_query_proto_rawDescGZIP(), []int{31}
 }
 
 func (x *GetQueryVersionResponse) GetVersion() *QueryVersion {
@@ -2829,7 +2928,7 @@ type DiffQueryRequest struct {
 
 func (x *DiffQueryRequest) Reset() {
 	*x = DiffQueryRequest{}
-	mi := &file_peercq_v1_query_proto_msgTypes[31]
+	mi := &file_peercq_v1_query_proto_msgTypes[32]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2841,7 +2940,7 @@ func (x *DiffQueryRequest) String() string {
 func (*DiffQueryRequest) ProtoMessage() {}
 
 func (x *DiffQueryRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_peercq_v1_query_proto_msgTypes[31]
+	mi := &file_peercq_v1_query_proto_msgTypes[32]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2854,7 +2953,7 @@ func (x *DiffQueryRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use DiffQueryRequest.ProtoReflect.Descriptor instead.
 func (*DiffQueryRequest) Descriptor() ([]byte, []int) {
-	return file_peercq_v1_query_proto_rawDescGZIP(), []int{31}
+	return file_peercq_v1_query_proto_rawDescGZIP(), []int{32}
 }
 
 func (x *DiffQueryRequest) GetName() string {
@@ -2903,7 +3002,7 @@ type DiffQueryResponse struct {
 
 func (x *DiffQueryResponse) Reset() {
 	*x = DiffQueryResponse{}
-	mi := &file_peercq_v1_query_proto_msgTypes[32]
+	mi := &file_peercq_v1_query_proto_msgTypes[33]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2915,7 +3014,7 @@ func (x *DiffQueryResponse) String() string {
 func (*DiffQueryResponse) ProtoMessage() {}
 
 func (x *DiffQueryResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_peercq_v1_query_proto_msgTypes[32]
+	mi := &file_peercq_v1_query_proto_msgTypes[33]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2928,7 +3027,7 @@ func (x *DiffQueryResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use DiffQueryResponse.ProtoReflect.Descriptor instead.
 func (*DiffQueryResponse) Descriptor() ([]byte, []int) {
-	return file_peercq_v1_query_proto_rawDescGZIP(), []int{32}
+	return file_peercq_v1_query_proto_rawDescGZIP(), []int{33}
 }
 
 func (x *DiffQueryResponse) GetFrom() *QueryVersion {
@@ -2977,7 +3076,7 @@ type RenameQueryRequest struct {
 
 func (x *RenameQueryRequest) Reset() {
 	*x = RenameQueryRequest{}
-	mi := &file_peercq_v1_query_proto_msgTypes[33]
+	mi := &file_peercq_v1_query_proto_msgTypes[34]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2989,7 +3088,7 @@ func (x *RenameQueryRequest) String() string {
 func (*RenameQueryRequest) ProtoMessage() {}
 
 func (x *RenameQueryRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_peercq_v1_query_proto_msgTypes[33]
+	mi := &file_peercq_v1_query_proto_msgTypes[34]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -3002,7 +3101,7 @@ func (x *RenameQueryRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use RenameQueryRequest.ProtoReflect.Descriptor instead.
 func (*RenameQueryRequest) Descriptor() ([]byte, []int) {
-	return file_peercq_v1_query_proto_rawDescGZIP(), []int{33}
+	return file_peercq_v1_query_proto_rawDescGZIP(), []int{34}
 }
 
 func (x *RenameQueryRequest) GetName() string {
@@ -3029,7 +3128,7 @@ type RenameQueryResponse struct {
 
 func (x *RenameQueryResponse) Reset() {
 	*x = RenameQueryResponse{}
-	mi := &file_peercq_v1_query_proto_msgTypes[34]
+	mi := &file_peercq_v1_query_proto_msgTypes[35]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -3041,7 +3140,7 @@ func (x *RenameQueryResponse) String() string {
 func (*RenameQueryResponse) ProtoMessage() {}
 
 func (x *RenameQueryResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_peercq_v1_query_proto_msgTypes[34]
+	mi := &file_peercq_v1_query_proto_msgTypes[35]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -3054,7 +3153,7 @@ func (x *RenameQueryResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use RenameQueryResponse.ProtoReflect.Descriptor instead.
 func (*RenameQueryResponse) Descriptor() ([]byte, []int) {
-	return file_peercq_v1_query_proto_rawDescGZIP(), []int{34}
+	return file_peercq_v1_query_proto_rawDescGZIP(), []int{35}
 }
 
 func (x *RenameQueryResponse) GetQuery() *Query {
@@ -3074,7 +3173,7 @@ type MuteQueryRequest struct {
 
 func (x *MuteQueryRequest) Reset() {
 	*x = MuteQueryRequest{}
-	mi := &file_peercq_v1_query_proto_msgTypes[35]
+	mi := &file_peercq_v1_query_proto_msgTypes[36]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -3086,7 +3185,7 @@ func (x *MuteQueryRequest) String() string {
 func (*MuteQueryRequest) ProtoMessage() {}
 
 func (x *MuteQueryRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_peercq_v1_query_proto_msgTypes[35]
+	mi := &file_peercq_v1_query_proto_msgTypes[36]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -3099,7 +3198,7 @@ func (x *MuteQueryRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use MuteQueryRequest.ProtoReflect.Descriptor instead.
 func (*MuteQueryRequest) Descriptor() ([]byte, []int) {
-	return file_peercq_v1_query_proto_rawDescGZIP(), []int{35}
+	return file_peercq_v1_query_proto_rawDescGZIP(), []int{36}
 }
 
 func (x *MuteQueryRequest) GetName() string {
@@ -3119,7 +3218,7 @@ type MuteQueryResponse struct {
 
 func (x *MuteQueryResponse) Reset() {
 	*x = MuteQueryResponse{}
-	mi := &file_peercq_v1_query_proto_msgTypes[36]
+	mi := &file_peercq_v1_query_proto_msgTypes[37]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -3131,7 +3230,7 @@ func (x *MuteQueryResponse) String() string {
 func (*MuteQueryResponse) ProtoMessage() {}
 
 func (x *MuteQueryResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_peercq_v1_query_proto_msgTypes[36]
+	mi := &file_peercq_v1_query_proto_msgTypes[37]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -3144,7 +3243,7 @@ func (x *MuteQueryResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use MuteQueryResponse.ProtoReflect.Descriptor instead.
 func (*MuteQueryResponse) Descriptor() ([]byte, []int) {
-	return file_peercq_v1_query_proto_rawDescGZIP(), []int{36}
+	return file_peercq_v1_query_proto_rawDescGZIP(), []int{37}
 }
 
 func (x *MuteQueryResponse) GetQuery() *Query {
@@ -3164,7 +3263,7 @@ type UnmuteQueryRequest struct {
 
 func (x *UnmuteQueryRequest) Reset() {
 	*x = UnmuteQueryRequest{}
-	mi := &file_peercq_v1_query_proto_msgTypes[37]
+	mi := &file_peercq_v1_query_proto_msgTypes[38]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -3176,7 +3275,7 @@ func (x *UnmuteQueryRequest) String() string {
 func (*UnmuteQueryRequest) ProtoMessage() {}
 
 func (x *UnmuteQueryRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_peercq_v1_query_proto_msgTypes[37]
+	mi := &file_peercq_v1_query_proto_msgTypes[38]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -3189,7 +3288,7 @@ func (x *UnmuteQueryRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use UnmuteQueryRequest.ProtoReflect.Descriptor instead.
 func (*UnmuteQueryRequest) Descriptor() ([]byte, []int) {
-	return file_peercq_v1_query_proto_rawDescGZIP(), []int{37}
+	return file_peercq_v1_query_proto_rawDescGZIP(), []int{38}
 }
 
 func (x *UnmuteQueryRequest) GetName() string {
@@ -3209,7 +3308,7 @@ type UnmuteQueryResponse struct {
 
 func (x *UnmuteQueryResponse) Reset() {
 	*x = UnmuteQueryResponse{}
-	mi := &file_peercq_v1_query_proto_msgTypes[38]
+	mi := &file_peercq_v1_query_proto_msgTypes[39]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -3221,7 +3320,7 @@ func (x *UnmuteQueryResponse) String() string {
 func (*UnmuteQueryResponse) ProtoMessage() {}
 
 func (x *UnmuteQueryResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_peercq_v1_query_proto_msgTypes[38]
+	mi := &file_peercq_v1_query_proto_msgTypes[39]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -3234,7 +3333,7 @@ func (x *UnmuteQueryResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use UnmuteQueryResponse.ProtoReflect.Descriptor instead.
 func (*UnmuteQueryResponse) Descriptor() ([]byte, []int) {
-	return file_peercq_v1_query_proto_rawDescGZIP(), []int{38}
+	return file_peercq_v1_query_proto_rawDescGZIP(), []int{39}
 }
 
 func (x *UnmuteQueryResponse) GetQuery() *Query {
@@ -3259,7 +3358,7 @@ type EditQueryRequest struct {
 
 func (x *EditQueryRequest) Reset() {
 	*x = EditQueryRequest{}
-	mi := &file_peercq_v1_query_proto_msgTypes[39]
+	mi := &file_peercq_v1_query_proto_msgTypes[40]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -3271,7 +3370,7 @@ func (x *EditQueryRequest) String() string {
 func (*EditQueryRequest) ProtoMessage() {}
 
 func (x *EditQueryRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_peercq_v1_query_proto_msgTypes[39]
+	mi := &file_peercq_v1_query_proto_msgTypes[40]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -3284,7 +3383,7 @@ func (x *EditQueryRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use EditQueryRequest.ProtoReflect.Descriptor instead.
 func (*EditQueryRequest) Descriptor() ([]byte, []int) {
-	return file_peercq_v1_query_proto_rawDescGZIP(), []int{39}
+	return file_peercq_v1_query_proto_rawDescGZIP(), []int{40}
 }
 
 func (x *EditQueryRequest) GetName() string {
@@ -3319,7 +3418,7 @@ type EditQueryResponse struct {
 
 func (x *EditQueryResponse) Reset() {
 	*x = EditQueryResponse{}
-	mi := &file_peercq_v1_query_proto_msgTypes[40]
+	mi := &file_peercq_v1_query_proto_msgTypes[41]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -3331,7 +3430,7 @@ func (x *EditQueryResponse) String() string {
 func (*EditQueryResponse) ProtoMessage() {}
 
 func (x *EditQueryResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_peercq_v1_query_proto_msgTypes[40]
+	mi := &file_peercq_v1_query_proto_msgTypes[41]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -3344,7 +3443,7 @@ func (x *EditQueryResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use EditQueryResponse.ProtoReflect.Descriptor instead.
 func (*EditQueryResponse) Descriptor() ([]byte, []int) {
-	return file_peercq_v1_query_proto_rawDescGZIP(), []int{40}
+	return file_peercq_v1_query_proto_rawDescGZIP(), []int{41}
 }
 
 func (x *EditQueryResponse) GetOutcome() *QueryOutcome {
@@ -3364,7 +3463,7 @@ type PauseQueryRequest struct {
 
 func (x *PauseQueryRequest) Reset() {
 	*x = PauseQueryRequest{}
-	mi := &file_peercq_v1_query_proto_msgTypes[41]
+	mi := &file_peercq_v1_query_proto_msgTypes[42]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -3376,7 +3475,7 @@ func (x *PauseQueryRequest) String() string {
 func (*PauseQueryRequest) ProtoMessage() {}
 
 func (x *PauseQueryRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_peercq_v1_query_proto_msgTypes[41]
+	mi := &file_peercq_v1_query_proto_msgTypes[42]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -3389,7 +3488,7 @@ func (x *PauseQueryRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use PauseQueryRequest.ProtoReflect.Descriptor instead.
 func (*PauseQueryRequest) Descriptor() ([]byte, []int) {
-	return file_peercq_v1_query_proto_rawDescGZIP(), []int{41}
+	return file_peercq_v1_query_proto_rawDescGZIP(), []int{42}
 }
 
 func (x *PauseQueryRequest) GetName() string {
@@ -3409,7 +3508,7 @@ type PauseQueryResponse struct {
 
 func (x *PauseQueryResponse) Reset() {
 	*x = PauseQueryResponse{}
-	mi := &file_peercq_v1_query_proto_msgTypes[42]
+	mi := &file_peercq_v1_query_proto_msgTypes[43]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -3421,7 +3520,7 @@ func (x *PauseQueryResponse) String() string {
 func (*PauseQueryResponse) ProtoMessage() {}
 
 func (x *PauseQueryResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_peercq_v1_query_proto_msgTypes[42]
+	mi := &file_peercq_v1_query_proto_msgTypes[43]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -3434,7 +3533,7 @@ func (x *PauseQueryResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use PauseQueryResponse.ProtoReflect.Descriptor instead.
 func (*PauseQueryResponse) Descriptor() ([]byte, []int) {
-	return file_peercq_v1_query_proto_rawDescGZIP(), []int{42}
+	return file_peercq_v1_query_proto_rawDescGZIP(), []int{43}
 }
 
 func (x *PauseQueryResponse) GetQuery() *Query {
@@ -3454,7 +3553,7 @@ type ResumeQueryRequest struct {
 
 func (x *ResumeQueryRequest) Reset() {
 	*x = ResumeQueryRequest{}
-	mi := &file_peercq_v1_query_proto_msgTypes[43]
+	mi := &file_peercq_v1_query_proto_msgTypes[44]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -3466,7 +3565,7 @@ func (x *ResumeQueryRequest) String() string {
 func (*ResumeQueryRequest) ProtoMessage() {}
 
 func (x *ResumeQueryRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_peercq_v1_query_proto_msgTypes[43]
+	mi := &file_peercq_v1_query_proto_msgTypes[44]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -3479,7 +3578,7 @@ func (x *ResumeQueryRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ResumeQueryRequest.ProtoReflect.Descriptor instead.
 func (*ResumeQueryRequest) Descriptor() ([]byte, []int) {
-	return file_peercq_v1_query_proto_rawDescGZIP(), []int{43}
+	return file_peercq_v1_query_proto_rawDescGZIP(), []int{44}
 }
 
 func (x *ResumeQueryRequest) GetName() string {
@@ -3499,7 +3598,7 @@ type ResumeQueryResponse struct {
 
 func (x *ResumeQueryResponse) Reset() {
 	*x = ResumeQueryResponse{}
-	mi := &file_peercq_v1_query_proto_msgTypes[44]
+	mi := &file_peercq_v1_query_proto_msgTypes[45]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -3511,7 +3610,7 @@ func (x *ResumeQueryResponse) String() string {
 func (*ResumeQueryResponse) ProtoMessage() {}
 
 func (x *ResumeQueryResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_peercq_v1_query_proto_msgTypes[44]
+	mi := &file_peercq_v1_query_proto_msgTypes[45]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -3524,7 +3623,7 @@ func (x *ResumeQueryResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ResumeQueryResponse.ProtoReflect.Descriptor instead.
 func (*ResumeQueryResponse) Descriptor() ([]byte, []int) {
-	return file_peercq_v1_query_proto_rawDescGZIP(), []int{44}
+	return file_peercq_v1_query_proto_rawDescGZIP(), []int{45}
 }
 
 func (x *ResumeQueryResponse) GetQuery() *Query {
@@ -3544,7 +3643,7 @@ type CheckQueryRequest struct {
 
 func (x *CheckQueryRequest) Reset() {
 	*x = CheckQueryRequest{}
-	mi := &file_peercq_v1_query_proto_msgTypes[45]
+	mi := &file_peercq_v1_query_proto_msgTypes[46]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -3556,7 +3655,7 @@ func (x *CheckQueryRequest) String() string {
 func (*CheckQueryRequest) ProtoMessage() {}
 
 func (x *CheckQueryRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_peercq_v1_query_proto_msgTypes[45]
+	mi := &file_peercq_v1_query_proto_msgTypes[46]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -3569,7 +3668,7 @@ func (x *CheckQueryRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use CheckQueryRequest.ProtoReflect.Descriptor instead.
 func (*CheckQueryRequest) Descriptor() ([]byte, []int) {
-	return file_peercq_v1_query_proto_rawDescGZIP(), []int{45}
+	return file_peercq_v1_query_proto_rawDescGZIP(), []int{46}
 }
 
 func (x *CheckQueryRequest) GetName() string {
@@ -3590,7 +3689,7 @@ type CheckQueryResponse struct {
 
 func (x *CheckQueryResponse) Reset() {
 	*x = CheckQueryResponse{}
-	mi := &file_peercq_v1_query_proto_msgTypes[46]
+	mi := &file_peercq_v1_query_proto_msgTypes[47]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -3602,7 +3701,7 @@ func (x *CheckQueryResponse) String() string {
 func (*CheckQueryResponse) ProtoMessage() {}
 
 func (x *CheckQueryResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_peercq_v1_query_proto_msgTypes[46]
+	mi := &file_peercq_v1_query_proto_msgTypes[47]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -3615,7 +3714,7 @@ func (x *CheckQueryResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use CheckQueryResponse.ProtoReflect.Descriptor instead.
 func (*CheckQueryResponse) Descriptor() ([]byte, []int) {
-	return file_peercq_v1_query_proto_rawDescGZIP(), []int{46}
+	return file_peercq_v1_query_proto_rawDescGZIP(), []int{47}
 }
 
 func (x *CheckQueryResponse) GetQuery() *Query {
@@ -3635,7 +3734,7 @@ type DeleteQueryRequest struct {
 
 func (x *DeleteQueryRequest) Reset() {
 	*x = DeleteQueryRequest{}
-	mi := &file_peercq_v1_query_proto_msgTypes[47]
+	mi := &file_peercq_v1_query_proto_msgTypes[48]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -3647,7 +3746,7 @@ func (x *DeleteQueryRequest) String() string {
 func (*DeleteQueryRequest) ProtoMessage() {}
 
 func (x *DeleteQueryRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_peercq_v1_query_proto_msgTypes[47]
+	mi := &file_peercq_v1_query_proto_msgTypes[48]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -3660,7 +3759,7 @@ func (x *DeleteQueryRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use DeleteQueryRequest.ProtoReflect.Descriptor instead.
 func (*DeleteQueryRequest) Descriptor() ([]byte, []int) {
-	return file_peercq_v1_query_proto_rawDescGZIP(), []int{47}
+	return file_peercq_v1_query_proto_rawDescGZIP(), []int{48}
 }
 
 func (x *DeleteQueryRequest) GetName() string {
@@ -3679,7 +3778,7 @@ type DeleteQueryResponse struct {
 
 func (x *DeleteQueryResponse) Reset() {
 	*x = DeleteQueryResponse{}
-	mi := &file_peercq_v1_query_proto_msgTypes[48]
+	mi := &file_peercq_v1_query_proto_msgTypes[49]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -3691,7 +3790,7 @@ func (x *DeleteQueryResponse) String() string {
 func (*DeleteQueryResponse) ProtoMessage() {}
 
 func (x *DeleteQueryResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_peercq_v1_query_proto_msgTypes[48]
+	mi := &file_peercq_v1_query_proto_msgTypes[49]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -3704,15 +3803,14 @@ func (x *DeleteQueryResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use DeleteQueryResponse.ProtoReflect.Descriptor instead.
 func (*DeleteQueryResponse) Descriptor() ([]byte, []int) {
-	return file_peercq_v1_query_proto_rawDescGZIP(), []int{48}
+	return file_peercq_v1_query_proto_rawDescGZIP(), []int{49}
 }
 
 var File_peercq_v1_query_proto protoreflect.FileDescriptor
 
 const file_peercq_v1_query_proto_rawDesc = "" +
 	"\n" +
-	"\x15peercq/v1/query.proto\x12\tpeercq.v1\x1a\x1fgoogle/protobuf/timestamp.proto\"\xb1\n" +
-	"\n" +
+	"\x15peercq/v1/query.proto\x12\tpeercq.v1\x1a\x1fgoogle/protobuf/timestamp.proto\"\x84\f\n" +
 	"\tQuerySpec\x12\x12\n" +
 	"\x04name\x18\x01 \x01(\tR\x04name\x12\x10\n" +
 	"\x03url\x18\x02 \x01(\tR\x03url\x12\x16\n" +
@@ -3720,7 +3818,9 @@ const file_peercq_v1_query_proto_rawDesc = "" +
 	"\aheaders\x18\x04 \x03(\v2!.peercq.v1.QuerySpec.HeadersEntryR\aheaders\x12\x12\n" +
 	"\x04body\x18\x05 \x01(\tR\x04body\x12\x18\n" +
 	"\atimeout\x18\x06 \x01(\tR\atimeout\x12$\n" +
-	"\x03tls\x18& \x01(\v2\x12.peercq.v1.TlsSpecR\x03tls\x12\x14\n" +
+	"\x03tls\x18& \x01(\v2\x12.peercq.v1.TlsSpecR\x03tls\x122\n" +
+	"\x04from\x182 \x03(\v2\x1e.peercq.v1.QuerySpec.FromEntryR\x04from\x12*\n" +
+	"\x05login\x184 \x01(\v2\x14.peercq.v1.LoginSpecR\x05login\x12\x14\n" +
 	"\x05proxy\x18' \x01(\tR\x05proxy\x12#\n" +
 	"\raccept_status\x18( \x03(\x05R\facceptStatus\x12!\n" +
 	"\furl_template\x18) \x01(\bR\vurlTemplate\x12-\n" +
@@ -3734,7 +3834,8 @@ const file_peercq_v1_query_proto_rawDesc = "" +
 	"\x04feed\x18\f \x01(\bR\x04feed\x12\x14\n" +
 	"\x05price\x18\r \x01(\bR\x05price\x12\x14\n" +
 	"\x05stock\x18\x0e \x01(\bR\x05stock\x12\x10\n" +
-	"\x03raw\x18$ \x01(\bR\x03raw\x12\x18\n" +
+	"\x03raw\x18$ \x01(\bR\x03raw\x12\x1a\n" +
+	"\bdocument\x185 \x01(\bR\bdocument\x12\x18\n" +
 	"\acharset\x18% \x01(\tR\acharset\x12\x16\n" +
 	"\x06pretty\x18* \x01(\bR\x06pretty\x12\x16\n" +
 	"\x06remove\x18\x0f \x03(\tR\x06remove\x12\x12\n" +
@@ -3748,7 +3849,8 @@ const file_peercq_v1_query_proto_rawDesc = "" +
 	"\x05every\x18\x17 \x01(\tR\x05every\x12\x12\n" +
 	"\x04cron\x18\x18 \x01(\tR\x04cron\x12\x1a\n" +
 	"\btimezone\x18\x19 \x01(\tR\btimezone\x12\x18\n" +
-	"\aconfirm\x18\x1a \x01(\x05R\aconfirm\x12-\n" +
+	"\aconfirm\x18\x1a \x01(\x05R\aconfirm\x12\x1c\n" +
+	"\twitnesses\x183 \x01(\x05R\twitnesses\x12-\n" +
 	"\x06report\x18\x1b \x01(\v2\x15.peercq.v1.ReportSpecR\x06report\x12'\n" +
 	"\x04stop\x18\x1c \x01(\v2\x13.peercq.v1.StopSpecR\x04stop\x12\x16\n" +
 	"\x06notify\x18\x1d \x03(\tR\x06notify\x12%\n" +
@@ -3760,8 +3862,18 @@ const file_peercq_v1_query_proto_rawDesc = "" +
 	"\x06paused\x18# \x01(\bR\x06paused\x1a:\n" +
 	"\fHeadersEntry\x12\x10\n" +
 	"\x03key\x18\x01 \x01(\tR\x03key\x12\x14\n" +
+	"\x05value\x18\x02 \x01(\tR\x05value:\x028\x01\x1a7\n" +
+	"\tFromEntry\x12\x10\n" +
+	"\x03key\x18\x01 \x01(\tR\x03key\x12\x14\n" +
 	"\x05value\x18\x02 \x01(\tR\x05value:\x028\x01\x1a9\n" +
 	"\vLabelsEntry\x12\x10\n" +
+	"\x03key\x18\x01 \x01(\tR\x03key\x12\x14\n" +
+	"\x05value\x18\x02 \x01(\tR\x05value:\x028\x01\"\xa7\x01\n" +
+	"\tLoginSpec\x12\x10\n" +
+	"\x03url\x18\x01 \x01(\tR\x03url\x122\n" +
+	"\x04form\x18\x02 \x03(\v2\x1e.peercq.v1.LoginSpec.FormEntryR\x04form\x12\x1b\n" +
+	"\tsigned_in\x18\x03 \x01(\tR\bsignedIn\x1a7\n" +
+	"\tFormEntry\x12\x10\n" +
 	"\x03key\x18\x01 \x01(\tR\x03key\x12\x14\n" +
 	"\x05value\x18\x02 \x01(\tR\x05value:\x028\x01\"[\n" +
 	"\aTlsSpec\x12\x0e\n" +
@@ -4039,117 +4151,123 @@ func file_peercq_v1_query_proto_rawDescGZIP() []byte {
 	return file_peercq_v1_query_proto_rawDescData
 }
 
-var file_peercq_v1_query_proto_msgTypes = make([]protoimpl.MessageInfo, 53)
+var file_peercq_v1_query_proto_msgTypes = make([]protoimpl.MessageInfo, 56)
 var file_peercq_v1_query_proto_goTypes = []any{
 	(*QuerySpec)(nil),                // 0: peercq.v1.QuerySpec
-	(*TlsSpec)(nil),                  // 1: peercq.v1.TlsSpec
-	(*RenderSpec)(nil),               // 2: peercq.v1.RenderSpec
-	(*RenderStep)(nil),               // 3: peercq.v1.RenderStep
-	(*RenderField)(nil),              // 4: peercq.v1.RenderField
-	(*CsvItem)(nil),                  // 5: peercq.v1.CsvItem
-	(*Replacement)(nil),              // 6: peercq.v1.Replacement
-	(*ReportSpec)(nil),               // 7: peercq.v1.ReportSpec
-	(*StopSpec)(nil),                 // 8: peercq.v1.StopSpec
-	(*Query)(nil),                    // 9: peercq.v1.Query
-	(*QueryPlacement)(nil),           // 10: peercq.v1.QueryPlacement
-	(*PlacementCandidate)(nil),       // 11: peercq.v1.PlacementCandidate
-	(*QueryHistoryEntry)(nil),        // 12: peercq.v1.QueryHistoryEntry
-	(*QueryVersion)(nil),             // 13: peercq.v1.QueryVersion
-	(*DiffRow)(nil),                  // 14: peercq.v1.DiffRow
-	(*DiffLine)(nil),                 // 15: peercq.v1.DiffLine
-	(*QueryOutcome)(nil),             // 16: peercq.v1.QueryOutcome
-	(*ApplyQueriesRequest)(nil),      // 17: peercq.v1.ApplyQueriesRequest
-	(*ApplyQueriesResponse)(nil),     // 18: peercq.v1.ApplyQueriesResponse
-	(*TryQueryRequest)(nil),          // 19: peercq.v1.TryQueryRequest
-	(*TryQueryResponse)(nil),         // 20: peercq.v1.TryQueryResponse
-	(*ListQueriesRequest)(nil),       // 21: peercq.v1.ListQueriesRequest
-	(*ListQueriesResponse)(nil),      // 22: peercq.v1.ListQueriesResponse
-	(*GetQueryRequest)(nil),          // 23: peercq.v1.GetQueryRequest
-	(*GetQueryResponse)(nil),         // 24: peercq.v1.GetQueryResponse
-	(*GetQueryValueRequest)(nil),     // 25: peercq.v1.GetQueryValueRequest
-	(*GetQueryValueResponse)(nil),    // 26: peercq.v1.GetQueryValueResponse
-	(*ListQueryHistoryRequest)(nil),  // 27: peercq.v1.ListQueryHistoryRequest
-	(*ListQueryHistoryResponse)(nil), // 28: peercq.v1.ListQueryHistoryResponse
-	(*GetQueryVersionRequest)(nil),   // 29: peercq.v1.GetQueryVersionRequest
-	(*GetQueryVersionResponse)(nil),  // 30: peercq.v1.GetQueryVersionResponse
-	(*DiffQueryRequest)(nil),         // 31: peercq.v1.DiffQueryRequest
-	(*DiffQueryResponse)(nil),        // 32: peercq.v1.DiffQueryResponse
-	(*RenameQueryRequest)(nil),       // 33: peercq.v1.RenameQueryRequest
-	(*RenameQueryResponse)(nil),      // 34: peercq.v1.RenameQueryResponse
-	(*MuteQueryRequest)(nil),         // 35: peercq.v1.MuteQueryRequest
-	(*MuteQueryResponse)(nil),        // 36: peercq.v1.MuteQueryResponse
-	(*UnmuteQueryRequest)(nil),       // 37: peercq.v1.UnmuteQueryRequest
-	(*UnmuteQueryResponse)(nil),      // 38: peercq.v1.UnmuteQueryResponse
-	(*EditQueryRequest)(nil),         // 39: peercq.v1.EditQueryRequest
-	(*EditQueryResponse)(nil),        // 40: peercq.v1.EditQueryResponse
-	(*PauseQueryRequest)(nil),        // 41: peercq.v1.PauseQueryRequest
-	(*PauseQueryResponse)(nil),       // 42: peercq.v1.PauseQueryResponse
-	(*ResumeQueryRequest)(nil),       // 43: peercq.v1.ResumeQueryRequest
-	(*ResumeQueryResponse)(nil),      // 44: peercq.v1.ResumeQueryResponse
-	(*CheckQueryRequest)(nil),        // 45: peercq.v1.CheckQueryRequest
-	(*CheckQueryResponse)(nil),       // 46: peercq.v1.CheckQueryResponse
-	(*DeleteQueryRequest)(nil),       // 47: peercq.v1.DeleteQueryRequest
-	(*DeleteQueryResponse)(nil),      // 48: peercq.v1.DeleteQueryResponse
-	nil,                              // 49: peercq.v1.QuerySpec.HeadersEntry
-	nil,                              // 50: peercq.v1.QuerySpec.LabelsEntry
-	nil,                              // 51: peercq.v1.CsvItem.WhereEntry
-	nil,                              // 52: peercq.v1.ListQueriesRequest.LabelsEntry
-	(*timestamppb.Timestamp)(nil),    // 53: google.protobuf.Timestamp
+	(*LoginSpec)(nil),                // 1: peercq.v1.LoginSpec
+	(*TlsSpec)(nil),                  // 2: peercq.v1.TlsSpec
+	(*RenderSpec)(nil),               // 3: peercq.v1.RenderSpec
+	(*RenderStep)(nil),               // 4: peercq.v1.RenderStep
+	(*RenderField)(nil),              // 5: peercq.v1.RenderField
+	(*CsvItem)(nil),                  // 6: peercq.v1.CsvItem
+	(*Replacement)(nil),              // 7: peercq.v1.Replacement
+	(*ReportSpec)(nil),               // 8: peercq.v1.ReportSpec
+	(*StopSpec)(nil),                 // 9: peercq.v1.StopSpec
+	(*Query)(nil),                    // 10: peercq.v1.Query
+	(*QueryPlacement)(nil),           // 11: peercq.v1.QueryPlacement
+	(*PlacementCandidate)(nil),       // 12: peercq.v1.PlacementCandidate
+	(*QueryHistoryEntry)(nil),        // 13: peercq.v1.QueryHistoryEntry
+	(*QueryVersion)(nil),             // 14: peercq.v1.QueryVersion
+	(*DiffRow)(nil),                  // 15: peercq.v1.DiffRow
+	(*DiffLine)(nil),                 // 16: peercq.v1.DiffLine
+	(*QueryOutcome)(nil),             // 17: peercq.v1.QueryOutcome
+	(*ApplyQueriesRequest)(nil),      // 18: peercq.v1.ApplyQueriesRequest
+	(*ApplyQueriesResponse)(nil),     // 19: peercq.v1.ApplyQueriesResponse
+	(*TryQueryRequest)(nil),          // 20: peercq.v1.TryQueryRequest
+	(*TryQueryResponse)(nil),         // 21: peercq.v1.TryQueryResponse
+	(*ListQueriesRequest)(nil),       // 22: peercq.v1.ListQueriesRequest
+	(*ListQueriesResponse)(nil),      // 23: peercq.v1.ListQueriesResponse
+	(*GetQueryRequest)(nil),          // 24: peercq.v1.GetQueryRequest
+	(*GetQueryResponse)(nil),         // 25: peercq.v1.GetQueryResponse
+	(*GetQueryValueRequest)(nil),     // 26: peercq.v1.GetQueryValueRequest
+	(*GetQueryValueResponse)(nil),    // 27: peercq.v1.GetQueryValueResponse
+	(*ListQueryHistoryRequest)(nil),  // 28: peercq.v1.ListQueryHistoryRequest
+	(*ListQueryHistoryResponse)(nil), // 29: peercq.v1.ListQueryHistoryResponse
+	(*GetQueryVersionRequest)(nil),   // 30: peercq.v1.GetQueryVersionRequest
+	(*GetQueryVersionResponse)(nil),  // 31: peercq.v1.GetQueryVersionResponse
+	(*DiffQueryRequest)(nil),         // 32: peercq.v1.DiffQueryRequest
+	(*DiffQueryResponse)(nil),        // 33: peercq.v1.DiffQueryResponse
+	(*RenameQueryRequest)(nil),       // 34: peercq.v1.RenameQueryRequest
+	(*RenameQueryResponse)(nil),      // 35: peercq.v1.RenameQueryResponse
+	(*MuteQueryRequest)(nil),         // 36: peercq.v1.MuteQueryRequest
+	(*MuteQueryResponse)(nil),        // 37: peercq.v1.MuteQueryResponse
+	(*UnmuteQueryRequest)(nil),       // 38: peercq.v1.UnmuteQueryRequest
+	(*UnmuteQueryResponse)(nil),      // 39: peercq.v1.UnmuteQueryResponse
+	(*EditQueryRequest)(nil),         // 40: peercq.v1.EditQueryRequest
+	(*EditQueryResponse)(nil),        // 41: peercq.v1.EditQueryResponse
+	(*PauseQueryRequest)(nil),        // 42: peercq.v1.PauseQueryRequest
+	(*PauseQueryResponse)(nil),       // 43: peercq.v1.PauseQueryResponse
+	(*ResumeQueryRequest)(nil),       // 44: peercq.v1.ResumeQueryRequest
+	(*ResumeQueryResponse)(nil),      // 45: peercq.v1.ResumeQueryResponse
+	(*CheckQueryRequest)(nil),        // 46: peercq.v1.CheckQueryRequest
+	(*CheckQueryResponse)(nil),       // 47: peercq.v1.CheckQueryResponse
+	(*DeleteQueryRequest)(nil),       // 48: peercq.v1.DeleteQueryRequest
+	(*DeleteQueryResponse)(nil),      // 49: peercq.v1.DeleteQueryResponse
+	nil,                              // 50: peercq.v1.QuerySpec.HeadersEntry
+	nil,                              // 51: peercq.v1.QuerySpec.FromEntry
+	nil,                              // 52: peercq.v1.QuerySpec.LabelsEntry
+	nil,                              // 53: peercq.v1.LoginSpec.FormEntry
+	nil,                              // 54: peercq.v1.CsvItem.WhereEntry
+	nil,                              // 55: peercq.v1.ListQueriesRequest.LabelsEntry
+	(*timestamppb.Timestamp)(nil),    // 56: google.protobuf.Timestamp
 }
 var file_peercq_v1_query_proto_depIdxs = []int32{
-	49, // 0: peercq.v1.QuerySpec.headers:type_name -> peercq.v1.QuerySpec.HeadersEntry
-	1,  // 1: peercq.v1.QuerySpec.tls:type_name -> peercq.v1.TlsSpec
-	2,  // 2: peercq.v1.QuerySpec.render:type_name -> peercq.v1.RenderSpec
-	5,  // 3: peercq.v1.QuerySpec.csv:type_name -> peercq.v1.CsvItem
-	6,  // 4: peercq.v1.QuerySpec.replace:type_name -> peercq.v1.Replacement
-	7,  // 5: peercq.v1.QuerySpec.report:type_name -> peercq.v1.ReportSpec
-	8,  // 6: peercq.v1.QuerySpec.stop:type_name -> peercq.v1.StopSpec
-	50, // 7: peercq.v1.QuerySpec.labels:type_name -> peercq.v1.QuerySpec.LabelsEntry
-	3,  // 8: peercq.v1.RenderSpec.steps:type_name -> peercq.v1.RenderStep
-	4,  // 9: peercq.v1.RenderStep.fill:type_name -> peercq.v1.RenderField
-	4,  // 10: peercq.v1.RenderStep.select:type_name -> peercq.v1.RenderField
-	51, // 11: peercq.v1.CsvItem.where:type_name -> peercq.v1.CsvItem.WhereEntry
-	5,  // 12: peercq.v1.ReportSpec.csv:type_name -> peercq.v1.CsvItem
-	6,  // 13: peercq.v1.ReportSpec.replace:type_name -> peercq.v1.Replacement
-	53, // 14: peercq.v1.Query.last_check:type_name -> google.protobuf.Timestamp
-	53, // 15: peercq.v1.Query.next_check:type_name -> google.protobuf.Timestamp
-	53, // 16: peercq.v1.Query.last_change:type_name -> google.protobuf.Timestamp
-	53, // 17: peercq.v1.Query.created:type_name -> google.protobuf.Timestamp
-	0,  // 18: peercq.v1.Query.spec:type_name -> peercq.v1.QuerySpec
-	10, // 19: peercq.v1.Query.placement:type_name -> peercq.v1.QueryPlacement
-	53, // 20: peercq.v1.Query.late_since:type_name -> google.protobuf.Timestamp
-	53, // 21: peercq.v1.Query.delivery_error_time:type_name -> google.protobuf.Timestamp
-	11, // 22: peercq.v1.QueryPlacement.candidates:type_name -> peercq.v1.PlacementCandidate
-	53, // 23: peercq.v1.QueryPlacement.decided:type_name -> google.protobuf.Timestamp
-	53, // 24: peercq.v1.QueryHistoryEntry.time:type_name -> google.protobuf.Timestamp
-	53, // 25: peercq.v1.QueryVersion.time:type_name -> google.protobuf.Timestamp
-	15, // 26: peercq.v1.DiffRow.from:type_name -> peercq.v1.DiffLine
-	15, // 27: peercq.v1.DiffRow.to:type_name -> peercq.v1.DiffLine
-	0,  // 28: peercq.v1.ApplyQueriesRequest.queries:type_name -> peercq.v1.QuerySpec
-	16, // 29: peercq.v1.ApplyQueriesResponse.outcomes:type_name -> peercq.v1.QueryOutcome
-	0,  // 30: peercq.v1.TryQueryRequest.query:type_name -> peercq.v1.QuerySpec
-	52, // 31: peercq.v1.ListQueriesRequest.labels:type_name -> peercq.v1.ListQueriesRequest.LabelsEntry
-	9,  // 32: peercq.v1.ListQueriesResponse.queries:type_name -> peercq.v1.Query
-	9,  // 33: peercq.v1.GetQueryResponse.query:type_name -> peercq.v1.Query
-	53, // 34: peercq.v1.GetQueryValueResponse.last_change:type_name -> google.protobuf.Timestamp
-	12, // 35: peercq.v1.ListQueryHistoryResponse.entries:type_name -> peercq.v1.QueryHistoryEntry
-	13, // 36: peercq.v1.GetQueryVersionResponse.version:type_name -> peercq.v1.QueryVersion
-	13, // 37: peercq.v1.DiffQueryResponse.from:type_name -> peercq.v1.QueryVersion
-	13, // 38: peercq.v1.DiffQueryResponse.to:type_name -> peercq.v1.QueryVersion
-	14, // 39: peercq.v1.DiffQueryResponse.rows:type_name -> peercq.v1.DiffRow
-	9,  // 40: peercq.v1.RenameQueryResponse.query:type_name -> peercq.v1.Query
-	9,  // 41: peercq.v1.MuteQueryResponse.query:type_name -> peercq.v1.Query
-	9,  // 42: peercq.v1.UnmuteQueryResponse.query:type_name -> peercq.v1.Query
-	0,  // 43: peercq.v1.EditQueryRequest.query:type_name -> peercq.v1.QuerySpec
-	16, // 44: peercq.v1.EditQueryResponse.outcome:type_name -> peercq.v1.QueryOutcome
-	9,  // 45: peercq.v1.PauseQueryResponse.query:type_name -> peercq.v1.Query
-	9,  // 46: peercq.v1.ResumeQueryResponse.query:type_name -> peercq.v1.Query
-	9,  // 47: peercq.v1.CheckQueryResponse.query:type_name -> peercq.v1.Query
-	48, // [48:48] is the sub-list for method output_type
-	48, // [48:48] is the sub-list for method input_type
-	48, // [48:48] is the sub-list for extension type_name
-	48, // [48:48] is the sub-list for extension extendee
-	0,  // [0:48] is the sub-list for field type_name
+	50, // 0: peercq.v1.QuerySpec.headers:type_name -> peercq.v1.QuerySpec.HeadersEntry
+	2,  // 1: peercq.v1.QuerySpec.tls:type_name -> peercq.v1.TlsSpec
+	51, // 2: peercq.v1.QuerySpec.from:type_name -> peercq.v1.QuerySpec.FromEntry
+	1,  // 3: peercq.v1.QuerySpec.login:type_name -> peercq.v1.LoginSpec
+	3,  // 4: peercq.v1.QuerySpec.render:type_name -> peercq.v1.RenderSpec
+	6,  // 5: peercq.v1.QuerySpec.csv:type_name -> peercq.v1.CsvItem
+	7,  // 6: peercq.v1.QuerySpec.replace:type_name -> peercq.v1.Replacement
+	8,  // 7: peercq.v1.QuerySpec.report:type_name -> peercq.v1.ReportSpec
+	9,  // 8: peercq.v1.QuerySpec.stop:type_name -> peercq.v1.StopSpec
+	52, // 9: peercq.v1.QuerySpec.labels:type_name -> peercq.v1.QuerySpec.LabelsEntry
+	53, // 10: peercq.v1.LoginSpec.form:type_name -> peercq.v1.LoginSpec.FormEntry
+	4,  // 11: peercq.v1.RenderSpec.steps:type_name -> peercq.v1.RenderStep
+	5,  // 12: peercq.v1.RenderStep.fill:type_name -> peercq.v1.RenderField
+	5,  // 13: peercq.v1.RenderStep.select:type_name -> peercq.v1.RenderField
+	54, // 14: peercq.v1.CsvItem.where:type_name -> peercq.v1.CsvItem.WhereEntry
+	6,  // 15: peercq.v1.ReportSpec.csv:type_name -> peercq.v1.CsvItem
+	7,  // 16: peercq.v1.ReportSpec.replace:type_name -> peercq.v1.Replacement
+	56, // 17: peercq.v1.Query.last_check:type_name -> google.protobuf.Timestamp
+	56, // 18: peercq.v1.Query.next_check:type_name -> google.protobuf.Timestamp
+	56, // 19: peercq.v1.Query.last_change:type_name -> google.protobuf.Timestamp
+	56, // 20: peercq.v1.Query.created:type_name -> google.protobuf.Timestamp
+	0,  // 21: peercq.v1.Query.spec:type_name -> peercq.v1.QuerySpec
+	11, // 22: peercq.v1.Query.placement:type_name -> peercq.v1.QueryPlacement
+	56, // 23: peercq.v1.Query.late_since:type_name -> google.protobuf.Timestamp
+	56, // 24: peercq.v1.Query.delivery_error_time:type_name -> google.protobuf.Timestamp
+	12, // 25: peercq.v1.QueryPlacement.candidates:type_name -> peercq.v1.PlacementCandidate
+	56, // 26: peercq.v1.QueryPlacement.decided:type_name -> google.protobuf.Timestamp
+	56, // 27: peercq.v1.QueryHistoryEntry.time:type_name -> google.protobuf.Timestamp
+	56, // 28: peercq.v1.QueryVersion.time:type_name -> google.protobuf.Timestamp
+	16, // 29: peercq.v1.DiffRow.from:type_name -> peercq.v1.DiffLine
+	16, // 30: peercq.v1.DiffRow.to:type_name -> peercq.v1.DiffLine
+	0,  // 31: peercq.v1.ApplyQueriesRequest.queries:type_name -> peercq.v1.QuerySpec
+	17, // 32: peercq.v1.ApplyQueriesResponse.outcomes:type_name -> peercq.v1.QueryOutcome
+	0,  // 33: peercq.v1.TryQueryRequest.query:type_name -> peercq.v1.QuerySpec
+	55, // 34: peercq.v1.ListQueriesRequest.labels:type_name -> peercq.v1.ListQueriesRequest.LabelsEntry
+	10, // 35: peercq.v1.ListQueriesResponse.queries:type_name -> peercq.v1.Query
+	10, // 36: peercq.v1.GetQueryResponse.query:type_name -> peercq.v1.Query
+	56, // 37: peercq.v1.GetQueryValueResponse.last_change:type_name -> google.protobuf.Timestamp
+	13, // 38: peercq.v1.ListQueryHistoryResponse.entries:type_name -> peercq.v1.QueryHistoryEntry
+	14, // 39: peercq.v1.GetQueryVersionResponse.version:type_name -> peercq.v1.QueryVersion
+	14, // 40: peercq.v1.DiffQueryResponse.from:type_name -> peercq.v1.QueryVersion
+	14, // 41: peercq.v1.DiffQueryResponse.to:type_name -> peercq.v1.QueryVersion
+	15, // 42: peercq.v1.DiffQueryResponse.rows:type_name -> peercq.v1.DiffRow
+	10, // 43: peercq.v1.RenameQueryResponse.query:type_name -> peercq.v1.Query
+	10, // 44: peercq.v1.MuteQueryResponse.query:type_name -> peercq.v1.Query
+	10, // 45: peercq.v1.UnmuteQueryResponse.query:type_name -> peercq.v1.Query
+	0,  // 46: peercq.v1.EditQueryRequest.query:type_name -> peercq.v1.QuerySpec
+	17, // 47: peercq.v1.EditQueryResponse.outcome:type_name -> peercq.v1.QueryOutcome
+	10, // 48: peercq.v1.PauseQueryResponse.query:type_name -> peercq.v1.Query
+	10, // 49: peercq.v1.ResumeQueryResponse.query:type_name -> peercq.v1.Query
+	10, // 50: peercq.v1.CheckQueryResponse.query:type_name -> peercq.v1.Query
+	51, // [51:51] is the sub-list for method output_type
+	51, // [51:51] is the sub-list for method input_type
+	51, // [51:51] is the sub-list for extension type_name
+	51, // [51:51] is the sub-list for extension extendee
+	0,  // [0:51] is the sub-list for field type_name
 }
 
 func init() { file_peercq_v1_query_proto_init() }
@@ -4157,18 +4275,18 @@ func file_peercq_v1_query_proto_init() {
 	if File_peercq_v1_query_proto != nil {
 		return
 	}
-	file_peercq_v1_query_proto_msgTypes[9].OneofWrappers = []any{}
-	file_peercq_v1_query_proto_msgTypes[12].OneofWrappers = []any{}
+	file_peercq_v1_query_proto_msgTypes[10].OneofWrappers = []any{}
 	file_peercq_v1_query_proto_msgTypes[13].OneofWrappers = []any{}
-	file_peercq_v1_query_proto_msgTypes[20].OneofWrappers = []any{}
-	file_peercq_v1_query_proto_msgTypes[26].OneofWrappers = []any{}
+	file_peercq_v1_query_proto_msgTypes[14].OneofWrappers = []any{}
+	file_peercq_v1_query_proto_msgTypes[21].OneofWrappers = []any{}
+	file_peercq_v1_query_proto_msgTypes[27].OneofWrappers = []any{}
 	type x struct{}
 	out := protoimpl.TypeBuilder{
 		File: protoimpl.DescBuilder{
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_peercq_v1_query_proto_rawDesc), len(file_peercq_v1_query_proto_rawDesc)),
 			NumEnums:      0,
-			NumMessages:   53,
+			NumMessages:   56,
 			NumExtensions: 0,
 			NumServices:   0,
 		},

@@ -42,8 +42,12 @@ type PeerStatus struct {
 	Executing uint32 `protobuf:"varint,7,opt,name=executing,proto3" json:"executing,omitempty"`
 	// Records that it owns and that may have fewer copies than they should.
 	UnderReplicated uint32 `protobuf:"varint,8,opt,name=under_replicated,json=underReplicated,proto3" json:"under_replicated,omitempty"`
-	unknownFields   protoimpl.UnknownFields
-	sizeCache       protoimpl.SizeCache
+	// What a query's from chooses by.
+	Tags map[string]string `protobuf:"bytes,30,rep,name=tags,proto3" json:"tags,omitempty" protobuf_key:"bytes,1,opt,name=key" protobuf_val:"bytes,2,opt,name=value"`
+	// The kinds of source that it can fetch. The first release does not say.
+	Kinds         []string `protobuf:"bytes,31,rep,name=kinds,proto3" json:"kinds,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
 }
 
 func (x *PeerStatus) Reset() {
@@ -130,6 +134,20 @@ func (x *PeerStatus) GetUnderReplicated() uint32 {
 		return x.UnderReplicated
 	}
 	return 0
+}
+
+func (x *PeerStatus) GetTags() map[string]string {
+	if x != nil {
+		return x.Tags
+	}
+	return nil
+}
+
+func (x *PeerStatus) GetKinds() []string {
+	if x != nil {
+		return x.Kinds
+	}
+	return nil
 }
 
 // The request of GetStatus.
@@ -583,7 +601,7 @@ var File_peercq_v1_ring_proto protoreflect.FileDescriptor
 
 const file_peercq_v1_ring_proto_rawDesc = "" +
 	"\n" +
-	"\x14peercq/v1/ring.proto\x12\tpeercq.v1\x1a\x1fgoogle/protobuf/timestamp.proto\"\xdd\x01\n" +
+	"\x14peercq/v1/ring.proto\x12\tpeercq.v1\x1a\x1fgoogle/protobuf/timestamp.proto\"\xe1\x02\n" +
 	"\n" +
 	"PeerStatus\x12\x0e\n" +
 	"\x02id\x18\x01 \x01(\tR\x02id\x12\x18\n" +
@@ -593,7 +611,12 @@ const file_peercq_v1_ring_proto_rawDesc = "" +
 	"\x05share\x18\x05 \x01(\x01R\x05share\x12\x14\n" +
 	"\x05owned\x18\x06 \x01(\rR\x05owned\x12\x1c\n" +
 	"\texecuting\x18\a \x01(\rR\texecuting\x12)\n" +
-	"\x10under_replicated\x18\b \x01(\rR\x0funderReplicated\"\x12\n" +
+	"\x10under_replicated\x18\b \x01(\rR\x0funderReplicated\x123\n" +
+	"\x04tags\x18\x1e \x03(\v2\x1f.peercq.v1.PeerStatus.TagsEntryR\x04tags\x12\x14\n" +
+	"\x05kinds\x18\x1f \x03(\tR\x05kinds\x1a7\n" +
+	"\tTagsEntry\x12\x10\n" +
+	"\x03key\x18\x01 \x01(\tR\x03key\x12\x14\n" +
+	"\x05value\x18\x02 \x01(\tR\x05value:\x028\x01\"\x12\n" +
 	"\x10GetStatusRequest\"\xfa\x01\n" +
 	"\x11GetStatusResponse\x12)\n" +
 	"\x04peer\x18\x01 \x01(\v2\x15.peercq.v1.PeerStatusR\x04peer\x12\x12\n" +
@@ -634,7 +657,7 @@ func file_peercq_v1_ring_proto_rawDescGZIP() []byte {
 	return file_peercq_v1_ring_proto_rawDescData
 }
 
-var file_peercq_v1_ring_proto_msgTypes = make([]protoimpl.MessageInfo, 9)
+var file_peercq_v1_ring_proto_msgTypes = make([]protoimpl.MessageInfo, 10)
 var file_peercq_v1_ring_proto_goTypes = []any{
 	(*PeerStatus)(nil),            // 0: peercq.v1.PeerStatus
 	(*GetStatusRequest)(nil),      // 1: peercq.v1.GetStatusRequest
@@ -645,17 +668,19 @@ var file_peercq_v1_ring_proto_goTypes = []any{
 	(*LookupResponse)(nil),        // 6: peercq.v1.LookupResponse
 	(*LeaveRequest)(nil),          // 7: peercq.v1.LeaveRequest
 	(*LeaveResponse)(nil),         // 8: peercq.v1.LeaveResponse
-	(*timestamppb.Timestamp)(nil), // 9: google.protobuf.Timestamp
+	nil,                           // 9: peercq.v1.PeerStatus.TagsEntry
+	(*timestamppb.Timestamp)(nil), // 10: google.protobuf.Timestamp
 }
 var file_peercq_v1_ring_proto_depIdxs = []int32{
-	0, // 0: peercq.v1.GetStatusResponse.peer:type_name -> peercq.v1.PeerStatus
-	9, // 1: peercq.v1.GetStatusResponse.start_time:type_name -> google.protobuf.Timestamp
-	0, // 2: peercq.v1.ListPeersResponse.peers:type_name -> peercq.v1.PeerStatus
-	3, // [3:3] is the sub-list for method output_type
-	3, // [3:3] is the sub-list for method input_type
-	3, // [3:3] is the sub-list for extension type_name
-	3, // [3:3] is the sub-list for extension extendee
-	0, // [0:3] is the sub-list for field type_name
+	9,  // 0: peercq.v1.PeerStatus.tags:type_name -> peercq.v1.PeerStatus.TagsEntry
+	0,  // 1: peercq.v1.GetStatusResponse.peer:type_name -> peercq.v1.PeerStatus
+	10, // 2: peercq.v1.GetStatusResponse.start_time:type_name -> google.protobuf.Timestamp
+	0,  // 3: peercq.v1.ListPeersResponse.peers:type_name -> peercq.v1.PeerStatus
+	4,  // [4:4] is the sub-list for method output_type
+	4,  // [4:4] is the sub-list for method input_type
+	4,  // [4:4] is the sub-list for extension type_name
+	4,  // [4:4] is the sub-list for extension extendee
+	0,  // [0:4] is the sub-list for field type_name
 }
 
 func init() { file_peercq_v1_ring_proto_init() }
@@ -669,7 +694,7 @@ func file_peercq_v1_ring_proto_init() {
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_peercq_v1_ring_proto_rawDesc), len(file_peercq_v1_ring_proto_rawDesc)),
 			NumEnums:      0,
-			NumMessages:   9,
+			NumMessages:   10,
 			NumExtensions: 0,
 			NumServices:   0,
 		},
