@@ -5,6 +5,7 @@ import (
 	"encoding/csv"
 	"fmt"
 	"maps"
+	"regexp"
 	"slices"
 	"strings"
 
@@ -86,7 +87,33 @@ rows:
 	case len(lines) == 0:
 		return selection{}, fmt.Errorf("csv %w: the selected cells are empty", ErrNoMatch)
 	}
-	return selection{text: markup.Normalize(strings.Join(lines, "\n"))}, nil
+	found := selection{text: markup.Normalize(strings.Join(lines, "\n"))}
+	if s.column != "" && ambiguousCell.MatchString(lines[0]) {
+		found.decimalMark = markOfColumn(rows[top+1:], wanted, j)
+	}
+	return found, nil
+}
+
+var (
+	// ambiguousCell is 1.200 or 1,200, and fractionCell a number whose mark can only be a decimal one.
+	ambiguousCell = regexp.MustCompile(`^-?[1-9]\d{0,2}[.,]\d{3}$`)
+	fractionCell  = regexp.MustCompile(`^-?\d+([.,])(?:\d\d?|\d{4,})$`)
+)
+
+// markOfColumn is the decimal mark that a column's cells show, or zero for none or both.
+func markOfColumn(rows [][]string, column int, j job) (mark rune) {
+	for _, row := range rows {
+		j.allowance.Spend(200)
+		match := fractionCell.FindStringSubmatch(cellAt(row, column))
+		switch {
+		case match == nil:
+		case mark == 0:
+			mark = rune(match[1][0])
+		case mark != rune(match[1][0]):
+			return 0
+		}
+	}
+	return mark
 }
 
 // findHeader looks, with each separator, for the widest row that names every

@@ -47,7 +47,9 @@ type selection struct {
 	// text is in the normal form of markup.Lines.
 	text    string
 	numbers notation
-	entries []Entry
+	// decimalMark is the one that the source shows elsewhere, or zero.
+	decimalMark rune
+	entries     []Entry
 	// warning is for Result.Warning.
 	warning string
 	// nodes are what the text was rendered from, if that was markup.

@@ -20,6 +20,7 @@ func (e *Extractor) readNumber(result *Result, found selection, j job) {
 	}
 	switch found.numbers {
 	case asPeopleWrite:
+		j.locale.Decimal = cmp.Or(j.locale.Decimal, found.decimalMark)
 		choice, ok := e.chooseNumber(result.Text, found, j)
 		result.Number = choice.Value
 		result.HasNumber = ok

@@ -41,6 +41,7 @@ func TestElementBoundariesAreEvidence(t *testing.T) {
 		`47<sup>€90</sup>`:                                                47.9,
 		`<b>$19<i>.</i></b><b>99</b>`:                                     19.99,
 		`<div>$</div><div>19</div><div>99</div>`:                          19.99,
+		`<div>129</div><div>90</div><div>zł</div>`:                        129.9,
 		`<div>49</div><div class=priceCents>95</div>`:                     49.95,
 		`1<!-- -->299`:                                                    1299,
 		`1<span>&nbsp;</span>299 kr`:                                      1299,
@@ -123,6 +124,7 @@ func TestANumberSaysWhyAndWhetherItIsInDoubt(t *testing.T) {
 		{`$318<span>45</span>`, "", ""},
 		{`20<span>26</span>`, "", "read as the cents of 20"},
 		{`<b>1</b> <b>299</b>`, "", "read as two numbers"},
+		{`<b>1</b>&nbsp;<b>299</b>&nbsp;<b>₽</b>`, "only amount of money", "read as two numbers"},
 		{`$3.499`, "", `set decimal to ","`},
 		{`-20% $79.99`, "only amount of money", ""},
 		{`<s>$48</s> $36`, "not struck through", ""},
@@ -130,6 +132,28 @@ func TestANumberSaysWhyAndWhetherItIsInDoubt(t *testing.T) {
 		got := valueOf(t, Item{CSS: "p"}, "<p>"+x.markup)
 		if !says(got.Origin, x.origin) || !says(got.Doubt, x.doubt) {
 			t.Errorf("%s: got origin %q and doubt %q", x.markup, got.Origin, got.Doubt)
+		}
+	}
+}
+
+func TestAColumnSettlesItsCellsSeparator(t *testing.T) {
+	for _, x := range []struct {
+		cell, others, decimal string
+		want                  float64
+		doubt                 bool
+	}{
+		{"1.200", "3,5", "", 1200, false},
+		{"1,250", "3,5", "", 1.25, false},
+		{"1,250", "3.55", "", 1250, false},
+		{"1.200", "3,5", ".", 1.2, false},
+		{"1.200", "7", "", 1.2, true},
+		{"1.200", "3,5\nc;2.5", "", 1.2, true},
+	} {
+		item := Item{CSV: &CSV{Column: "depth", Where: map[string]string{"station": "a"}}, Decimal: x.decimal}
+		body := "station;depth\na;" + x.cell + "\nb;" + x.others
+		got, err := mustCompile(t, item).Extract(NewDocument(Source{Body: []byte(body), ContentType: "text/csv"}))
+		if err != nil || got.Number != x.want || (got.Doubt != "") != x.doubt {
+			t.Errorf("%q: got %+v, %v", body, got, err)
 		}
 	}
 }

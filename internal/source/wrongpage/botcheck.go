@@ -34,6 +34,20 @@ var challengeWords = []string{
 	"pardon our interruption", "attention required! | cloudflare", "client challenge", "vercel security checkpoint",
 }
 
+// refusals are pages that offer no way through. Each is known by its title and by words of its text.
+var refusals = []struct{ vendor, title, words string }{
+	{"Akamai", "access denied", "reference #"},
+	{"F5", "request rejected", "support id"},
+	{"Radware", "radware", "captcha"},
+}
+
+// A page of little text is a check if it has one of captchas, and its title or heading
+// starts with one of these. Neither is enough alone.
+var (
+	checkWords = []string{"security check", "security verification", "verification", "captcha", "access denied", "sicherheitsüberprüfung", "vérification", "проверка"}
+	captchas   = []string{"cf-turnstile", "g-recaptcha", "h-captcha", "smart-captcha"}
+)
+
 // BotCheck is the error for a vendor's challenge. The vendor may be empty.
 func BotCheck(vendor string) error {
 	if vendor != "" {
@@ -55,6 +69,15 @@ func botCheck(body []byte) (vendor string, found bool) {
 	}
 	announces := func(words string) bool {
 		return strings.HasPrefix(o.title, words) || strings.HasPrefix(o.heading, words)
+	}
+	for _, r := range refusals {
+		if announces(r.title) && strings.Contains(o.text, r.words) {
+			return r.vendor, true
+		}
+	}
+	hasCaptcha := slices.ContainsFunc(captchas, func(marker string) bool { return bytes.Contains(body, []byte(marker)) })
+	if hasCaptcha && slices.ContainsFunc(checkWords, announces) {
+		return "", true
 	}
 	canBePassed := o.hasScript || o.hasForm || o.refresh != ""
 	return "", canBePassed && slices.ContainsFunc(challengeWords, announces)

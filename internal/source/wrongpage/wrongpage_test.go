@@ -86,18 +86,23 @@ func TestSignInForms(t *testing.T) {
 
 func TestBotChecks(t *testing.T) {
 	for body, want := range map[string]bool{
-		`<h1>Wait</h1><script id="anubis_challenge" type="application/json">{}</script>`:           true,
-		`<!doctype html><title>Un instant…</title><script>window._cf_chl_opt={}</script>`:          true,
-		`<title>Just a moment...</title><script src=c.js></script>`:                                true,
-		`<html><h1>Are you a <b>robot</b>?</h1><form><input name=answer></form>`:                   true,
-		`<html><iframe src=x>Request unsuccessful. Incapsula incident ID: 1</iframe>`:              true,
-		`<title>Robot check</title><style>` + article + `</style><script>` + article + `</script>`: true,
-		`<title>Are you a robot? A quiz</title><script></script>` + article:                        false,
-		`<h1>Just a moment of calm</h1><p>A poem`:                                                  false,
-		`<h1>Status</h1><script src="/cdn-cgi/challenge-platform/scripts/jsd/main.js"></script>`:   false,
-		`<h1>Contact</h1><form><div class=g-recaptcha></div></form><script src=r.js></script>`:     false,
-		`<p>Look for <code>_cf_chl_opt</code>`:                                                     false,
-		`<rss><title>Just a moment</title><script>_cf_chl_opt</script></rss>`:                      false,
+		`<h1>Wait</h1><script id="anubis_challenge" type="application/json">{}</script>`:                true,
+		`<!doctype html><title>Un instant…</title><script>window._cf_chl_opt={}</script>`:               true,
+		`<title>Just a moment...</title><script src=c.js></script>`:                                     true,
+		`<html><h1>Are you a <b>robot</b>?</h1><form><input name=answer></form>`:                        true,
+		`<html><iframe src=x>Request unsuccessful. Incapsula incident ID: 1</iframe>`:                   true,
+		`<title>Robot check</title><style>` + article + `</style><script>` + article + `</script>`:      true,
+		`<title>Request Rejected</title>Please consult with your administrator. Your support ID is: 12`: true,
+		`<H1>Access Denied</H1><P>Reference&#32;&#35;18&#46;2d`:                                         true,
+		`<title>Security check</title><div class=cf-turnstile></div>`:                                   true,
+		`<title>Security check times</title><p>Gate B: 12 min<script></script>`:                         false,
+		`<h1>Access denied</h1><p>The north gate is closed today`:                                       false,
+		`<title>Are you a robot? A quiz</title><script></script>` + article:                             false,
+		`<h1>Just a moment of calm</h1><p>A poem`:                                                       false,
+		`<h1>Status</h1><script src="/cdn-cgi/challenge-platform/scripts/jsd/main.js"></script>`:        false,
+		`<h1>Contact</h1><form><div class=g-recaptcha></div></form><script src=r.js></script>`:          false,
+		`<p>Look for <code>_cf_chl_opt</code>`:                                                          false,
+		`<rss><title>Just a moment</title><script>_cf_chl_opt</script></rss>`:                           false,
 	} {
 		err := Check(Visit{Asked: at(t, "/"), Reached: at(t, "/"), Body: []byte(body)})
 		wrong, found := errors.AsType[*Error](err)

@@ -66,10 +66,11 @@ func (r *Rendering) ElementAt(at int) *html.Node {
 	return r.runs[max(after-1, 0)].node.Parent
 }
 
-// DoubtBetween gives the doubt about the number at a place in the text, or "".
+// DoubtBetween gives the doubt about the number at a place in the text, or "". One
+// about two numbers that were kept apart holds for both.
 func (r *Rendering) DoubtBetween(start, end int) string {
 	for _, guess := range r.guesses {
-		if start <= guess.at && guess.at <= end {
+		if start-len(apart) <= guess.at && guess.at <= end {
 			return guess.doubt
 		}
 	}

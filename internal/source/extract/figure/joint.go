@@ -155,7 +155,7 @@ func (b boundary) areCents(marked bool, rest string) (isCents, sure bool) {
 	case b.gap == noGap:
 		return !amount.IsMoney || rest == "", amount.IsMoney || rest != ""
 	}
-	return amount.IsMoney && rest == "" && b.standAlone(), false
+	return rest == "" && b.standAlone() && (amount.IsMoney || hasMoney(b.textAround())), false
 }
 
 // looksLikeCents reports whether the right side is raised, small or named so.
@@ -168,23 +168,28 @@ func (b boundary) looksLikeCents() bool {
 	return false
 }
 
-// standAlone reports whether the element around both sides has no other words.
-func (b boundary) standAlone() bool {
+// textAround is that of the element around both sides.
+func (b boundary) textAround() string {
 	around := b.right.Parent
 	for around != nil && around != b.top && !contains(around, b.left) {
 		around = around.Parent
 	}
 	if around == nil {
-		return false
+		return ""
 	}
-	text := shortText(around)
+	return shortText(around)
+}
+
+// standAlone reports whether the element around both sides has no other words.
+func (b boundary) standAlone() bool {
+	text := b.textAround()
 	for word := range strings.FieldsSeq(text) {
 		letters := strings.Trim(word, "0123456789.,'*")
 		if letters != "" && !number.IsSign(letters) {
 			return false
 		}
 	}
-	return len(text) < maxShortBytes
+	return text != "" && len(text) < maxShortBytes
 }
 
 // Names gives the words of an element's class and id, as Words spells them.

@@ -64,8 +64,10 @@ type sign struct {
 }
 
 func lookUp(written string) (found sign, ok bool) {
-	if _, isCode := codes[written]; isCode {
-		return sign{text: written, code: written}, true
+	// A code may say whose dollar sign follows it: CLP$.
+	named := strings.TrimRight(written, "$ ")
+	if _, isCode := codes[named]; isCode && !strings.HasSuffix(written, " ") {
+		return sign{text: named, code: named}, true
 	}
 	lower := strings.ToLower(written)
 	code, ok := signs[lower]
@@ -110,12 +112,18 @@ func signAfter(text string) sign {
 		if end < len(rest) && !utf8.RuneStart(rest[end]) || splitsWord(rest, end) {
 			continue
 		}
-		if found, ok := lookUp(rest[:end]); ok && !onlyBefore[found.text] {
+		if found, ok := lookUp(rest[:end]); ok && !onlyBefore[found.text] && !takesNextSign(rest, end) {
 			found.length = len(text) - len(rest) + end
 			return found
 		}
 	}
 	return sign{}
+}
+
+// takesNextSign reports whether a sign would end in the dollar of the next amount, as in "5 USD $7".
+func takesNextSign(text string, end int) bool {
+	next, _ := utf8.DecodeRuneInString(text[end:])
+	return strings.HasSuffix(text[:end], " $") && unicode.IsDigit(next)
 }
 
 // splitsWord reports whether a position lies inside a word of a script that has spaces.

@@ -71,7 +71,12 @@ func settle(a ambiguity, locale Locale) (decimalMark rune, doubt string) {
 // divides reports whether the mark comes before a fraction.
 func (a ambiguity) divides(tag string) (divides, sure bool) {
 	byLanguage := a.mark == MarkOf(tag)
-	if !a.isMoney {
+	switch {
+	case a.isMoney:
+	case strings.EqualFold(tag, "en-ZA"):
+		// The standard there is the comma, but most write English as it is written elsewhere.
+		return a.mark == '.', false
+	default:
 		return byLanguage, tag != ""
 	}
 	home, known := codes[a.currency]

@@ -23,6 +23,7 @@ func TestCurrencyAndRegionSettleASeparator(t *testing.T) {
 		{"1.299 kr", "", 1299, true}, {"1.299 €", "de", 1299, false}, {"1.299 €", "en", 1299, true}, {"€1,299", "en", 1299, false},
 		{"KWD 1.250", "en", 1.25, false}, {"12,500 TND", "fr", 12.5, false}, {"BHD 1,250", "en", 1250, true},
 		{"1,799 €/l", "de", 1.799, false}, {"$3.499/gal", "en", 3.499, false}, {"€1.799 per litre", "en", 1.799, false},
+		{"CLP$ 8.995", "en", 8995, false}, {"ARS $3.499", "en", 3499, false}, {"8.995 CLP$", "en", 8995, false}, {"R 1,299", "en-ZA", 1299, true},
 		{"$3.499", "en", 3.499, true}, {"$12.990", "en", 12990, true},
 		{"1.299 m", "", 1.299, true}, {"1.299 m", "en", 1.299, false}, {"1.299 ft", "en", 1.299, false}, {"1.299 m", "de", 1299, false},
 	} {

@@ -142,12 +142,15 @@ func currencyIn(listings []listing) string {
 // cheapest takes the lowest price in the first currency, among the offers that can
 // be bought if any can. Their order on the page therefore changes nothing. Shops
 // write 0 for a variant that they do not sell, so it counts only when there is no other.
+// So does an offer that is not open to everyone.
 func cheapest(offers []offer) Reading {
 	currency := currencyIn([]listing{{offers: offers}})
 	offers = slices.DeleteFunc(offers, func(o offer) bool { return o.currency != "" && o.currency != currency })
 	rank := func(o offer) int {
 		switch {
 		case o.price == 0:
+			return 3
+		case o.isRestricted:
 			return 2
 		case o.stock == OutOfStock:
 			return 1

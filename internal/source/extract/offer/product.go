@@ -44,6 +44,8 @@ type offer struct {
 	doubt  string
 	stock  Stock
 	isUsed bool
+	// isRestricted is set for one that is only for some customers, or for a larger quantity.
+	isRestricted bool
 	// url and ids tell which variant it is.
 	url string
 	ids []string
@@ -169,10 +171,11 @@ func (c *collector) addOffers(to *product, t *thing, inherited offer, depth int)
 	own := offer{
 		currency: cmp.Or(t.text("pricecurrency"), inherited.currency),
 		stock:    cmp.Or(statedStock(t.text("availability")), inherited.stock),
-		isUsed:   isUsed(t.text("itemcondition")) || inherited.isUsed && !t.has("itemcondition"),
+		isUsed:   isUsed(conditionOf(t)) || inherited.isUsed && !t.has("itemcondition"),
 		url:      cmp.Or(t.text("url"), inherited.url),
 		ids:      slices.Clip(inherited.ids),
 	}
+	own.isRestricted = inherited.isRestricted || isRestricted(t)
 	for _, key := range []string{"sku", "productid", "@id"} {
 		if id := t.text(key); id != "" {
 			own.ids = append(own.ids, id)
@@ -252,11 +255,8 @@ func isSideOffer(t *thing) bool {
 	if slices.ContainsFunc(sideProperties, t.has) || slices.Contains(sideComponents, term(t.text("pricecomponenttype"))) {
 		return true
 	}
-	for _, quantity := range t.things("eligiblequantity") {
-		least, _ := number.First(quantity.text("minvalue"), machineMark)
-		if least > 1 && t.is("specification") {
-			return true
-		}
+	if t.is("specification") && needsQuantity(t) {
+		return true
 	}
 	for _, quantity := range t.things("referencequantity") {
 		if !isOnePiece(quantity) {
@@ -264,6 +264,27 @@ func isSideOffer(t *thing) bool {
 		}
 	}
 	return t.is("specification") && !isOnePiece(t)
+}
+
+func needsQuantity(t *thing) bool {
+	return slices.ContainsFunc(t.things("eligiblequantity"), func(quantity *thing) bool {
+		least, _ := number.First(quantity.text("minvalue"), machineMark)
+		return least > 1
+	})
+}
+
+func isRestricted(t *thing) bool {
+	isAnyone := func(customer value) bool { return slices.Contains(anyCustomers, term(customer.text)) }
+	customers := t.values("eligiblecustomertype")
+	return needsQuantity(t) || len(customers) > 0 && !slices.ContainsFunc(customers, isAnyone)
+}
+
+// conditionOf also reads a condition that is written as an object with a name.
+func conditionOf(t *thing) string {
+	for _, condition := range t.things("itemcondition") {
+		return condition.text("@id", "name", "url")
+	}
+	return t.text("itemcondition")
 }
 
 func isOnePiece(quantity *thing) bool {

@@ -114,6 +114,10 @@ func (s *shown) numbers(locale number.Locale) []number.Amount {
 		s.allowance.Spend(2000)
 		amount.Start += from
 		amount.End += from
+		if dashedEnd := wholeMark.FindString(s.Text[amount.End:]); dashedEnd != "" {
+			amount.IsMoney = true
+			amount.End += len(dashedEnd)
+		}
 		if amount.Value > 0 {
 			found = append(found, amount)
 		}

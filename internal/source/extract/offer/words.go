@@ -15,6 +15,7 @@ var (
 		"oos": OutOfStock, "unavailable": OutOfStock,
 	}
 	usedConditions = []string{"used", "refurbished", "damaged"}
+	anyCustomers   = []string{"enduser", "consumer", "public", "individual"}
 	// A price with one of these is for members, or is paid more than once.
 	sideProperties = []string{"validformembertier", "billingduration", "billingincrement", "leaselength"}
 	sideComponents = []string{"installment", "subscription", "downpayment", "activationfee", "cleaningfee", "distancefee"}
@@ -142,15 +143,18 @@ var (
 		excl btw, ex btw, exkl moms, ekskl moms, ex moms, eks mva, ekskl mva, alv 0, bez dph, bez vat, brez ddv, bez pdv*, fără tva, nettó, kdv hariç, χωρίς φπα
 		без ндс, без налога, без пдв, без ддс, 税抜, 税別`)
 	sideBefore = newPhrases(`worth, lowest price, save, saving*, you save, discount, coupon, voucher, cashback, gift card, shipping, delivery, postage, orders over, orders above, over, above, spend, deposit,
-		member*, club, loyalty, with card, subscribe, subscription, payments of, installments of, instalments of, monthly, used, refurbished, estimate, approx*, subtotal, total, warranty
+		member*, club*, loyalty, with card, subscribe, subscription, payments of, installments of, instalments of, monthly, used, refurbished, estimate, approx*, subtotal, total, warranty
 		niedrigster, sparen, spare, ersparnis, rabatt, versand*, lieferung, grundpreis, gebraucht, monatlich, mitglied*, pfand
 		économis*, remise, livraison, frais de port, dont, d'occasion, adhérent*
 		ahorr*, descuento, envío, cuotas de, cuotas, socio*, risparmi*, sconto, spedizione, rate da
-		economize, poupe, desconto, frete, portes, bespaar, korting, verzend*, spara, frakt, fragt, dostawa, oszczędzasz, doprava, ušetříte, kargo
-		экономия, скидка, выгода, доставка, кредит, рассрочка, знижка, 送料, 运费, 배송비`)
+		economize, poupe, desconto, frete, portes, bespaar, korting, verzend*, leden*, spara, frakt, fragt
+		medlem*, klubb*, delbetal*, jämförpris, jäsen*, rata, dostawa, oszczędzasz, doprava, ušetříte, kargo
+		экономия, скидка, выгода, доставка, кредит, рассрочка, знижка, 送料, 会員, 运费, 会员, 배송비, 회원`)
 	sideAfter = newPhrases(`off, discount, cashback, saving*, shipping, delivery, postage, deposit, gift card, voucher, coupon, for members, member*, with membership, with card, used
 		rabatt, gespart, günstiger, versand*, gutschein, pfand, für mitglieder, de remise, de réduction, offerts, de livraison, d'éco*
 		de descuento, de envío, di sconto, di spedizione, de desconto, korting, verzendkosten, скидка, кешбэк`)
+	// wholeMark makes a price of 399:- or 399,- without any currency.
+	wholeMark   = regexp.MustCompile(`^[:,.][-–]`)
 	instalments = regexp.MustCompile(`(?i)\b\d{1,2} ?[x×](?: de| of| sans frais)?$`)
 	rate        = regexp.MustCompile(`(?i)^[\s*(]*(?:(?:/|per\b|pro\b|je\b|par\b|por\b|al\b|a\b|le\b|im\b|за|в)\s*(?:\d+[.,]?\d*\s*)?` +
 		`(?:k?g|gr|grams?|kilo\pL*|[mc]?l|lit\pL+|m[²³23]|oz|fl|lb|100|mo|mth|month|monat|mois|mes|mês|mese|maand|mnd|mån|md|mies|week|wk|woche|yr|year|jahr|` +
