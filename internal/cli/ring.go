@@ -49,6 +49,8 @@ func (a *app) showStatus(cmd *cobra.Command, _ []string) error {
 		"Address", peer.GetAddress(),
 		"ID", peer.GetId(),
 		"Ready", yesOrNo(peer.GetReady()),
+		"Waiting", status.Waiting,
+		"Zone", peer.GetZone(),
 		"Ring", fmt.Sprintf("%s, size %d", status.Ring, status.RingSize),
 		"Refused by", status.Refusal,
 		"Tags", strings.Join(spec.TagList(peer.GetTags()), " "),
@@ -64,12 +66,12 @@ func (a *app) showStatus(cmd *cobra.Command, _ []string) error {
 }
 
 func (a *app) listRing(cmd *cobra.Command, _ []string) error {
-	table := a.newTable("ADDRESS", "ID", "READY", "DONATION", "SHARE", "OWNED", "EXECUTING", "UNDER-REPLICATED", "TAGS")
+	table := a.newTable("ADDRESS", "ID", "READY", "DONATION", "SHARE", "OWNED", "EXECUTING", "UNDER-REPLICATED", "ZONE", "TAGS")
 	err := eachItem(a, func(client peercqv1.PeerCQServiceClient, token string) (*peercqv1.ListPeersResponse, error) {
 		return client.ListPeers(cmd.Context(), &peercqv1.ListPeersRequest{PageSize: pageSize, PageToken: token})
 	}, (*peercqv1.ListPeersResponse).GetPeers, func(p *peercqv1.PeerStatus) error {
 		return table.add(p, p.Address, fmt.Sprintf("%.8s", p.Id), yesOrNo(p.Ready), fmt.Sprint(p.Donation), percent(p.Share),
-			fmt.Sprint(p.Owned), fmt.Sprint(p.Executing), fmt.Sprint(p.UnderReplicated), strings.Join(spec.TagList(p.Tags), ","))
+			fmt.Sprint(p.Owned), fmt.Sprint(p.Executing), fmt.Sprint(p.UnderReplicated), p.Zone, strings.Join(spec.TagList(p.Tags), ","))
 	})
 	return table.finishAfter(err, "No peer answered.")
 }

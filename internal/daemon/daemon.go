@@ -10,6 +10,7 @@ import (
 
 	"google.golang.org/grpc/health"
 	healthpb "google.golang.org/grpc/health/grpc_health_v1"
+	"google.golang.org/grpc/status"
 
 	"github.com/peercq/peercq/internal/env"
 	"github.com/peercq/peercq/internal/node"
@@ -17,9 +18,6 @@ import (
 )
 
 const (
-	// With the lan profile a drain ends within the ten seconds that container
-	// runtimes allow.
-	drainBeats = 14
 	// What is queued or being answered gets this long to go out.
 	flushGrace = 500 * time.Millisecond
 	// A failed store may never let go, so the peer stops waiting for it.
@@ -54,7 +52,7 @@ func (d *Daemon) HTTPAddress() string { return d.httpAddress }
 // DNSAddress is the address of the DNS server, or empty when that is off.
 func (d *Daemon) DNSAddress() string { return d.dnsAddress }
 
-// WaitReady returns once the peer has joined a ring, or begun one.
+// WaitReady returns once the peer has joined a ring, or begun one, and has its copies.
 func (d *Daemon) WaitReady(ctx context.Context) error {
 	select {
 	case <-d.joined:
@@ -76,16 +74,31 @@ func (d *Daemon) Wait() error {
 func (d *Daemon) Shutdown() error {
 	d.draining.Do(func() {
 		d.health.Shutdown()
-		d.loop.Post(func() {
-			d.log.Info("handing over and shutting down")
-			d.loop.After(drainBeats*d.env.beat, func() {
-				d.log.Warn("the hand-over is not finished; the neighbours will take over by themselves")
-				d.end(nil)
-			})
-			d.peer.Drain(func() { d.end(nil) })
-		})
+		if d.options.LeaveOnTerm {
+			d.loop.Post(d.leaveOrStop)
+		} else {
+			d.loop.Post(d.stop)
+		}
 	})
 	return d.Wait()
+}
+
+func (d *Daemon) stop() {
+	d.log.Info("handing over and shutting down")
+	d.peer.Stop(func() { d.end(nil) })
+}
+
+// leaveOrStop keeps the data folder usable if the records cannot be given away.
+func (d *Daemon) leaveOrStop() {
+	d.log.Info("giving all records away and leaving the ring")
+	d.peer.Leave(func(err error) {
+		if err != nil {
+			d.log.Warn("cannot leave; keep the data folder", "reason", status.Convert(err).Message())
+			d.stop()
+			return
+		}
+		d.api.Retired()
+	})
 }
 
 // Kill stops the peer without a word to the others, as a crash would.
@@ -147,7 +160,7 @@ func (d *Daemon) followReadiness() {
 	})
 	check := env.Coalesce(d.env, 0, func() {
 		state := healthpb.HealthCheckResponse_NOT_SERVING
-		if d.peer.Ready() {
+		if d.peer.Waiting() == "" {
 			state = healthpb.HealthCheckResponse_SERVING
 			defer announce()
 		}
@@ -155,5 +168,6 @@ func (d *Daemon) followReadiness() {
 		d.health.SetServingStatus(peercqv1.PeerCQService_ServiceDesc.ServiceName, state)
 	})
 	d.peer.Ring.OnChange(check)
+	d.peer.Records.OnFilled(check)
 	check()
 }

@@ -1,6 +1,7 @@
 package daemon
 
 import (
+	"cmp"
 	"context"
 	"fmt"
 	"net"
@@ -16,6 +17,8 @@ import (
 
 // A loop that does not get to a health check or a scrape in this time is stuck.
 const loopTimeout = 5 * time.Second
+
+const loopStuck = "the peer's loop is stuck or has stopped"
 
 func (d *Daemon) serveHTTP(listener net.Listener, rpcServer *grpc.Server) error {
 	listener, handler, err := d.security.serveWeb(listener, rpcServer, d.operations())
@@ -51,13 +54,26 @@ func (d *Daemon) operations() http.Handler {
 		MaxRequestsInFlight: 8,
 	}))
 	mux.HandleFunc("GET /healthz", func(w http.ResponseWriter, _ *http.Request) {
-		answerCheck(w, d.onLoop(func() {}), "the peer's loop is stuck or has stopped")
+		answerCheck(w, d.onLoop(func() {}), loopStuck)
 	})
 	mux.HandleFunc("GET /readyz", func(w http.ResponseWriter, r *http.Request) {
 		state, _ := d.health.Check(r.Context(), &healthpb.HealthCheckRequest{})
-		answerCheck(w, state.GetStatus() == healthpb.HealthCheckResponse_SERVING, "the peer is joining or leaving the ring")
+		if state.GetStatus() == healthpb.HealthCheckResponse_SERVING {
+			answerCheck(w, true, "")
+			return
+		}
+		answerCheck(w, false, d.whyNotReady())
 	})
 	return mux
+}
+
+func (d *Daemon) whyNotReady() string {
+	waiting := make(chan string, 1)
+	answered := d.onLoop(func() { waiting <- d.peer.Waiting() })
+	if !answered {
+		return loopStuck
+	}
+	return cmp.Or(<-waiting, "the peer is joining or leaving the ring")
 }
 
 func answerCheck(w http.ResponseWriter, ok bool, otherwise string) {

@@ -9,6 +9,7 @@ import (
 	"net"
 	"os"
 	"path/filepath"
+	"regexp"
 	"runtime"
 	"slices"
 	"strconv"
@@ -25,6 +26,8 @@ type Options struct {
 	Listen, Advertise, HTTP string
 	DataDir                 string
 	Join                    []string
+	Bootstrap, LeaveOnTerm  bool
+	Zone                    string
 	Resolver                string
 	DNSListen, DNSZone      string
 	Ring                    string
@@ -55,6 +58,9 @@ func (o *Options) addFlags(flags *pflag.FlagSet) {
 	flags.StringVar(&o.HTTP, "http", "127.0.0.1:7401", "`address` for the dashboard, JSON API, metrics and health checks, or off")
 	flags.StringVar(&o.DataDir, "data-dir", "", "`folder` for the peer's identity and store (default peercq in the user's state folder)")
 	flags.StringSliceVar(&o.Join, "join", nil, "`peer` to join, as host:port or a DNS name; repeatable")
+	flags.BoolVar(&o.Bootstrap, "bootstrap", false, "let an empty peer begin a ring although it has met none of its --join peers")
+	flags.StringVar(&o.Zone, "zone", "", "`name` of the rack or site that this peer fails with; copies go to different zones")
+	flags.BoolVar(&o.LeaveOnTerm, "leave-on-term", false, "on SIGTERM, give all records away and retire, as peerctl leave does")
 	flags.StringVar(&o.Resolver, "resolver", "", "DNS server for --join, as `host:port` (default the system's)")
 	flags.StringVar(&o.DNSListen, "dns-listen", "", "`address` on which to serve --dns-zone, over UDP and TCP")
 	flags.StringVar(&o.DNSZone, "dns-zone", "", "DNS `name` to serve with live entry peers")
@@ -100,6 +106,8 @@ func (o *Options) check() error {
 		return errors.New("--dns-listen and --dns-zone go together")
 	case o.Ring == "":
 		return errors.New("--ring must not be empty")
+	case !zoneName.MatchString(o.Zone) || len(o.Zone) > rpc.MaxZone:
+		return fmt.Errorf("--zone: %q must be at most %d letters, digits, dots, dashes and underscores, as in eu-west-1a", o.Zone, rpc.MaxZone)
 	case o.Donation < 0 || o.Donation > rpc.MaxDonation:
 		return fmt.Errorf("--donation must be between 1 and %d", rpc.MaxDonation)
 	case o.ReserveMiB < 0 || o.ReserveMiB > math.MaxInt32:
@@ -111,6 +119,8 @@ func (o *Options) check() error {
 	}
 	return nil
 }
+
+var zoneName = regexp.MustCompile(`^[A-Za-z0-9._-]*$`)
 
 func isListenAddress(address string) bool {
 	_, port, err := net.SplitHostPort(address)

@@ -50,6 +50,8 @@ func Start(options Options) (*Daemon, error) {
 func (d *Daemon) start() (err error) {
 	o := &d.options
 	d.node.Ring.Name, d.node.Ring.Donation = o.Ring, o.Donation
+	d.node.Ring.Zone = o.Zone
+	d.node.Bootstrap = o.Bootstrap
 	d.api.Log, d.api.Retired = d.log, func() {
 		d.log.Info("left the ring for good; the data folder may be deleted", "data_dir", o.DataDir)
 		d.end(nil)
@@ -123,6 +125,7 @@ func (d *Daemon) startNode() error {
 		Address: d.Address(), DialOptions: d.security.peerDialOptions(), DialTimeout: 4 * d.env.beat, Log: d.log, Loop: d.loop,
 		Receive: func(msg *peerpb.Envelope) { d.peer.Receive(msg) },
 		Broken:  func(address string) { d.peer.Ring.LinkBroken(address) },
+		Refused: func(address string) { d.peer.Ring.Refused(address) },
 	})
 	d.onScrape(d.env.transport.Report)
 	d.onClose(func() { d.env.transport.Close(d.grace()) })

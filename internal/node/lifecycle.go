@@ -42,7 +42,7 @@ func incarnate(e env.Env, cfg Config) (rpc.Peer, error) {
 		return rpc.Peer{}, fmt.Errorf("store the peer's identity: %w", err)
 	}
 	e.Store().Sync(func(error) {})
-	return rpc.Peer{ID: id, Address: cfg.Address, Incarnation: incarnation, Donation: cfg.Ring.Donation}, nil
+	return rpc.Peer{ID: id, Address: cfg.Address, Incarnation: incarnation, Donation: cfg.Ring.Donation, Zone: cfg.Ring.Zone}, nil
 }
 
 func saveIdentity(e env.Env, identity *nodepb.Identity) error {
@@ -51,6 +51,13 @@ func saveIdentity(e env.Env, identity *nodepb.Identity) error {
 		return err
 	}
 	return e.Store().Apply([]env.Write{{Key: []byte(identityKey), Value: data}})
+}
+
+// Stop is Drain, once others have copied what this peer alone may have. Until
+// then it stays in the ring and goes on watching, but takes no requests.
+func (n *Node) Stop(done func()) {
+	n.stopping = true
+	n.Records.ShareLastCopies(func() { n.Drain(done) })
 }
 
 // Drain tells the neighbours to take over. The records stay, for a restart.

@@ -30,6 +30,8 @@ type Config struct {
 	Address string
 	// ID is the identity that an empty store gets. Zero means a random one.
 	ID keyspace.ID
+	// Bootstrap lets an empty peer found a ring although none of its seeds answers.
+	Bootstrap bool
 
 	Ring     ring.Config
 	Records  replica.Config
@@ -91,6 +93,8 @@ func New(e env.Env, cfg Config) (*Node, error) {
 		return nil, err
 	}
 	n := &Node{env: e, Endpoint: rpc.NewEndpoint(e, self, cfg.Ring.Describe())}
+	// Records are a ring's own, whether or not its other peers are remembered.
+	cfg.Ring.MustMeet = !cfg.Bootstrap && replica.Empty(e.Store())
 	n.Ring = ring.New(n.Endpoint, cfg.Ring)
 	n.Records = replica.New(n.Endpoint, n.Ring, cfg.Records)
 	n.Catalog = catalog.New(n.Endpoint, n.Records)
@@ -113,6 +117,22 @@ func (n *Node) Receive(msg *peerpb.Envelope) { n.Endpoint.Receive(msg) }
 
 // Ready reports whether the peer is in a ring and should be given requests.
 func (n *Node) Ready() bool { return n.Ring.Ready() && !n.stopping }
+
+// Waiting says why the peer is not yet, or no longer, one that others can rely
+// on. It is empty once the peer is ready and has all of its copies.
+func (n *Node) Waiting() string {
+	switch {
+	case n.stopping:
+		return "the peer is leaving the ring"
+	case n.Ring.WaitsToMeet():
+		return "the peer is empty and has met none of its --join peers; start one of them, or give this one --bootstrap to begin a new ring"
+	case !n.Ring.Ready():
+		return "the peer is joining the ring"
+	case !n.Records.Filled():
+		return "the peer is still copying its share of the records"
+	}
+	return ""
+}
 
 // Report gives the metrics of all parts.
 func (n *Node) Report(m meter.Meter) {

@@ -11,6 +11,9 @@ const (
 	// reach is the paper's r, counted in distinct machines on each side. With
 	// three, a list survives the death of two neighbours together.
 	reach = 3
+	// Holders is how many machines at the head of a neighbour list keep the
+	// records of its keys.
+	Holders = 3
 	// SmallRing is how many machines a view keeps even if it needs fewer, so that a
 	// ring of the usual size routes in one hop.
 	SmallRing = 32
@@ -25,12 +28,17 @@ type Config struct {
 	GroupingFactor int
 	// Donation is the paper's ED, from 1 to rpc.MaxDonation.
 	Donation int
+	// Zone is as in rpc.Peer.
+	Zone string
 	// IdentifiersPerDonation evens out load as it grows, and costs neighbours
 	// in proportion.
 	IdentifiersPerDonation int
 	// Seeds finds addresses to join through and answers on the loop. It is
 	// asked again for as long as the peer lives. Nil means that there are none.
 	Seeds func(done func(addresses []string))
+	// MustMeet keeps a peer that knows of no ring from founding one, unless its
+	// seeds name it. Alone, it would answer for a ring that is only out of reach.
+	MustMeet bool
 	// Converged, for simulations, is a view of the whole ring to start from
 	// instead of joining.
 	Converged *View
@@ -50,6 +58,8 @@ func (c Config) Validate() error {
 		return fmt.Errorf("the ring needs a name")
 	case c.Donation < 1 || c.Donation > rpc.MaxDonation:
 		return fmt.Errorf("donation %d is not between 1 and %d", c.Donation, rpc.MaxDonation)
+	case len(c.Zone) > rpc.MaxZone:
+		return fmt.Errorf("the name of a zone may have at most %d bytes", rpc.MaxZone)
 	case c.GroupingFactor < 0 || c.GroupingFactor > keyspace.Bits/2:
 		return fmt.Errorf("grouping factor %d is not between 0 and %d", c.GroupingFactor, keyspace.Bits/2)
 	case c.IdentifiersPerDonation < 1:

@@ -26,6 +26,8 @@ type contacts struct {
 	resolving  bool
 	// lost lists peers that were once in the view, the latest last.
 	lost []rpc.Peer
+	// ownAddress is where this peer was in its last run, if that is known.
+	ownAddress string
 	// turn counts the calls of nextContact, so that each address has its turn.
 	turn int
 	// refusal is the last one logged, which keeps a seed of another ring from
@@ -118,6 +120,7 @@ func (r *Ring) loadContacts() []rpc.Peer {
 		// Contacts are only hints. The peer can still join through its seeds.
 		return nil
 	}
+	r.contacts.ownAddress = stored.OwnAddress
 	live := rpc.DecodePeers(stored.Live)
 	for _, p := range slices.Concat(rpc.DecodePeers(stored.Lost), live) {
 		r.contacts.addLost(p)
@@ -133,8 +136,9 @@ func (r *Ring) saveContacts() {
 	}
 	live := r.others()
 	encoded, err := proto.Marshal(&ringpb.Remembered{
-		Live: rpc.EncodePeers(live[:min(len(live), maxContacts)]),
-		Lost: rpc.EncodePeers(r.contacts.lost),
+		Live:       rpc.EncodePeers(live[:min(len(live), maxContacts)]),
+		Lost:       rpc.EncodePeers(r.contacts.lost),
+		OwnAddress: r.self.Address,
 	})
 	if err == nil {
 		err = r.env.Store().Apply([]env.Write{{Key: []byte(contactsKey), Value: encoded}})

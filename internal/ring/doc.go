@@ -19,6 +19,7 @@
 //	Ping            probes, directly and then through third peers
 //	Suspect         starts the same probes at the suspect's other neighbours
 //	Goodbye         removes the sender at once
+//	Twin            stops the later of two peers with one identity
 //
 // A peer passes through the phases in phase.go, and join.go lists the steps of
 // a join.

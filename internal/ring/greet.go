@@ -94,7 +94,9 @@ func (r *Ring) takeGreeting(from rpc.Peer, msg *ringpb.Greet) {
 		r.Admit(from)
 		r.noteAdmission(from, msg.Admission)
 	}
-	r.consider(rpc.DecodePeers(msg.Peers), from.Address)
+	named := rpc.DecodePeers(msg.Peers)
+	r.warnLaterTwin(named, from.Address)
+	r.consider(named, from.Address)
 }
 
 // greetingFor makes a greeting or its answer. It names all of a small ring, and

@@ -14,7 +14,8 @@ import (
 
 // A join has five steps:
 //
-//  1. Ask the seeds and remembered peers for entry peers (search.round).
+//  1. Ask the seeds and remembered peers for entry peers (search.round), and make
+//     sure that no other peer has this identity (twin.go).
 //  2. Through those, find the neighbours of each identifier (search.findNeighbours).
 //  3. Take the lease of the nearest of them (search.takeLease).
 //  4. Greet them, which puts this peer into their views (announce).
@@ -27,6 +28,8 @@ const (
 	// A starting peer looks this long for a running ring before it serves with
 	// whomever it has found. Less would split rings whose peers start together.
 	searchBeats = 6
+	// One that must meet another goes on after that, with this long between rounds.
+	slowRoundBeats = 3
 	// findWindow is how many identifiers are looked up at once.
 	findWindow = 64
 	// Greetings that nobody answers delay readiness by at most this.
@@ -44,6 +47,14 @@ type search struct {
 	// awaited lists the peers that were live before this one's restart and have
 	// not answered yet.
 	awaited []rpc.Peer
+	// rejoining says that this peer remembers others from an earlier run.
+	rejoining bool
+	// mayFound says that it may serve alone if nobody answers, unless it has
+	// learnt that there is a ring already.
+	mayFound   bool
+	ringExists bool
+	// overdue is set once the deadline has passed without that right.
+	overdue bool
 	// over is set at the end of step 1.
 	over bool
 	// found collects the machines of the future view.
@@ -51,15 +62,33 @@ type search struct {
 }
 
 func (r *Ring) join() {
-	s := &search{r: r, deadline: r.env.Now().Add(r.beats(searchBeats))}
+	s := &search{r: r}
+	r.search = s
 	s.awaited = r.loadContacts()
+	s.rejoining = len(r.contacts.lost) > 0
+	s.mayFound = s.rejoining || !r.cfg.MustMeet
+	lastAddress := r.contacts.ownAddress
+	if lastAddress != "" && lastAddress != r.self.Address {
+		r.ruleOutTwin(rpc.To(rpc.Peer{Address: lastAddress}), s.begin)
+		return
+	}
+	s.begin()
+}
+
+func (s *search) begin() {
+	r := s.r
 	if r.cfg.Seeds == nil && len(s.awaited) == 0 {
 		// There is nobody to ask, so this peer founds the ring.
 		r.announce(nil, "")
 		return
 	}
+	s.deadline = r.env.Now().Add(r.beats(searchBeats))
 	s.round()
 }
+
+// WaitsToMeet reports whether the peer has searched in vain for longer than
+// usual, and may not found a ring instead.
+func (r *Ring) WaitsToMeet() bool { return r.search != nil && r.search.overdue && !r.search.over }
 
 // round asks every contact, about once a beat until the search is over.
 func (s *search) round() {
@@ -67,17 +96,36 @@ func (s *search) round() {
 	if s.over {
 		return
 	}
+	pause := r.env.Beat()
 	if !r.env.Now().Before(s.deadline) {
-		s.end()
-		return
+		if s.mayFound && !s.ringExists || len(s.answered) > 0 {
+			s.end()
+			return
+		}
+		s.noteOverdue()
+		pause = r.beats(slowRoundBeats)
 	}
-	r.env.After(env.Jitter(r.env, r.env.Beat()), s.round)
+	r.env.After(env.Jitter(r.env, pause), s.round)
 	s.ask(r.contacts.lostAddresses())
+	for _, p := range r.others() {
+		// A ring that has this peer as a seed may have found it first.
+		s.ask([]string{p.Address})
+	}
 	r.resolveSeeds(func() { s.ask(r.contacts.seeds) })
+}
+
+func (s *search) noteOverdue() {
+	if !s.overdue {
+		s.overdue = true
+		s.r.env.Log().Warn("no other peer has answered, and this one is empty; it waits for them (to begin a new ring instead, start it with --bootstrap)")
+	}
 }
 
 func (s *search) ask(addresses []string) {
 	for _, address := range addresses {
+		if address == s.r.self.Address {
+			s.mayFound = true
+		}
 		s.r.enter(address, s.takeAnswer)
 	}
 }
@@ -86,6 +134,21 @@ func (s *search) takeAnswer(sender rpc.Peer, answer *ringpb.Peers) {
 	if s.over {
 		// Too late for the search, but the sender may still be news.
 		s.r.consider([]rpc.Peer{sender}, "")
+		return
+	}
+	halted := s.r.yieldTo(sender)
+	if halted {
+		return
+	}
+	if sender.ID == s.r.self.ID {
+		// A seed is this very peer under another name.
+		s.mayFound = true
+		return
+	}
+	if answer.Rejoining && !s.rejoining && s.r.cfg.MustMeet {
+		// There is a ring, and the sender does not know yet how much of it is up.
+		// An empty peer has nothing to add to that, and asks again.
+		s.ringExists = true
 		return
 	}
 	s.answered = distinct(append(s.answered, sender))
@@ -113,7 +176,11 @@ func (s *search) end() {
 	s.found = slices.Concat([]rpc.Peer{r.self}, s.answered, s.entries)
 	// The ring may remember an earlier run of this peer, which is no way in.
 	s.entries = except(s.entries, r.self.ID)
-	env.Each(len(r.ids), findWindow, s.findNeighbours, func(error) { s.takeLease() })
+	r.ruleOutTwin(rpc.Owner(r.ids[0]).From(s.answered[0]), s.findAllNeighbours)
+}
+
+func (s *search) findAllNeighbours() {
+	env.Each(len(s.r.ids), findWindow, s.findNeighbours, func(error) { s.takeLease() })
 }
 
 // findNeighbours looks up identifier number i. The entry peers take turns, which
@@ -164,6 +231,7 @@ func (s *search) takeLease() {
 // answered. Relay is as in greet.
 func (r *Ring) announce(peers []rpc.Peer, relay string) {
 	r.setPhase(greeting)
+	r.search = nil
 	// A peer that returns from departure must route to itself again.
 	r.setView(r.view)
 	for _, p := range peers {
@@ -188,20 +256,22 @@ func (r *Ring) finishJoin() {
 	r.notifyWatchers()
 }
 
-// enter asks whoever is at an address for entry peers. Found runs only if
-// another peer of this ring answers.
+// enter asks whoever is at an address for entry peers. Found runs only if a
+// peer of this ring answers, which may be this one under another name.
 func (r *Ring) enter(address string, found func(sender rpc.Peer, answer *ringpb.Peers)) {
 	if address == r.self.Address {
 		return
 	}
 	dest := rpc.To(rpc.Peer{Address: address}).Within(r.beats(enterBeats))
+	if r.phase == searching {
+		dest = dest.Incognito()
+	}
 	rpc.Call(r.endpoint, dest, &ringpb.Enter{}, func(answer *ringpb.Peers, err error) {
 		if status.Code(err) == codes.PermissionDenied {
 			r.noteRefusal(status.Convert(err).Message())
 		}
-		// A seed may be this very peer under another name.
 		sender, ok := rpc.PeerFrom(answer.GetSender())
-		if ok && sender.ID != r.self.ID {
+		if ok {
 			found(sender, answer)
 		}
 	})

@@ -58,7 +58,7 @@ type acquisition struct {
 func (r *Ring) acquire(view *View, done func()) {
 	var peers []rpc.Peer
 	for _, id := range r.ids {
-		peers = append(peers, view.around(view.successor(id), 1)...)
+		peers = append(peers, view.adjacent(view.successor(id))...)
 	}
 	a := &acquisition{
 		r:        r,

@@ -20,10 +20,14 @@ type link struct {
 	// lastHeard is when any message last came from the machine.
 	lastHeard time.Time
 
-	// probing is set while a probe round is under way.
-	probing bool
+	// round is the probe round under way, if any.
+	round *probeRound
 	// misses counts the probe rounds in a row without an answer.
 	misses int
+	// refused is set from a refused connection until the next sign of life, and
+	// refusedMisses counts the rounds missed in that time.
+	refused       bool
+	refusedMisses int
 	// accused says that this peer was the one to spread the suspicion.
 	accused bool
 }

@@ -10,8 +10,12 @@ import (
 )
 
 // This long after a removal, the other neighbours have dropped the machine too
-// and have refilled their own lists.
-const refillBeats = 4
+// and have refilled their own lists. If a second one has died beside it, they
+// may need as long again.
+const (
+	refillBeats  = 4
+	laterRefills = 2
+)
 
 // isMember reports whether exactly this incarnation of another machine is in the view.
 func (r *Ring) isMember(p rpc.Peer) bool {
@@ -32,7 +36,9 @@ func (r *Ring) Heard(from rpc.Peer) {
 		return
 	}
 	if !r.cfg.PauseUpkeep {
-		r.link(from.ID).lastHeard = r.env.Now()
+		l := r.link(from.ID)
+		l.lastHeard = r.env.Now()
+		l.refused = false
 	}
 }
 
@@ -95,7 +101,9 @@ func (r *Ring) remove(p rpc.Peer, why string, fate leaseFate) {
 	// Only now, so that the calls that are tried again find another route.
 	r.endpoint.Abandon(p)
 	r.refillLists(shortened)
-	r.env.After(r.beats(refillBeats), func() { r.refillLists(shortened) })
+	for i := 1; i <= laterRefills; i++ {
+		r.env.After(r.beats(i*refillBeats), func() { r.refillLists(shortened) })
+	}
 }
 
 // refillLists asks the neighbours of some identifiers who comes after them. In

@@ -15,8 +15,10 @@ func (v *View) window(id keyspace.ID) keyspace.Arc {
 		return whole
 	}
 	i := v.successor(id)
-	first := v.side(i, counterclockwise, reach)[reach-1].id
-	last := v.side(i, clockwise, reach)[reach-1].id
+	left := v.listSide(i, counterclockwise)
+	right := v.listSide(i, clockwise)
+	first := left[len(left)-1].id
+	last := right[len(right)-1].id
 	if id.Sub(first).Compare(last.Sub(first)) > 0 {
 		// The two sides have passed each other on the far side of the circle.
 		return whole
@@ -66,7 +68,7 @@ func (v *View) needed(self rpc.Peer) []rpc.Peer {
 		i := v.successor(id)
 		kept[v.points[i].peer] = true
 		for _, direction := range directions {
-			for _, p := range v.side(i, direction, reach) {
+			for _, p := range v.listSide(i, direction) {
 				kept[p.peer] = true
 			}
 		}

@@ -20,6 +20,9 @@ const (
 	// After this many it is dead. Fewer would fail over sooner, and evict a
 	// peer that merely pauses.
 	deadRounds = 6
+	// If its machine refuses connections, this many rounds through witnesses
+	// suffice. They tell an ended process from a firewall on one path.
+	refusedRounds = 2
 	// A slow or cut-off peer adds up to this many rounds.
 	maxSelfDistrust = 12
 	// Every round but the first also goes through this many third peers.
@@ -105,6 +108,25 @@ func (r *Ring) LinkBroken(address string) {
 	}
 }
 
+// Refused takes the news that nothing listens at an address. A slow or frozen
+// process still has its port, so this is evidence that silence is not.
+func (r *Ring) Refused(address string) {
+	for _, p := range r.others() {
+		// A peer that needs a detour has been refusing while it was alive.
+		if p.Address != address || r.cfg.PauseUpkeep || r.endpoint.Relayed(p) {
+			continue
+		}
+		l := r.link(p.ID)
+		if l.refused {
+			continue
+		}
+		l.refused = true
+		l.refusedMisses = 0
+		// The round under way may have no witnesses, so another replaces it.
+		r.startRound(p, l)
+	}
+}
+
 func (r *Ring) probeIfQuiet(p rpc.Peer) {
 	if !r.cfg.PauseUpkeep && r.silence(p) > r.beats(quietBeats) {
 		r.probe(p, 0)
@@ -119,12 +141,9 @@ func (r *Ring) probe(p rpc.Peer, missed int) {
 	}
 	l := r.link(p.ID)
 	l.misses = max(l.misses, missed)
-	if l.probing {
-		return
+	if l.round == nil {
+		r.startRound(p, l)
 	}
-	l.probing = true
-	l.accused = false
-	r.startRound(p, l)
 }
 
 // probeRound is one beat's pings to one machine, by one path or several.
@@ -145,13 +164,16 @@ type probeRound struct {
 const directPath = ""
 
 func (r *Ring) startRound(p rpc.Peer, l *link) {
-	env.Assert(l.probing, "a probe round belongs to a probe")
+	if l.round == nil {
+		l.accused = false
+	}
 	paths := []string{directPath}
-	if l.misses > 0 {
+	if l.misses > 0 || l.refused {
 		// It may be only the way from here to there that is broken.
 		paths = append(paths, r.pickWitnesses(p)...)
 	}
 	round := &probeRound{r: r, peer: p, link: l, began: r.env.Now(), witnessed: len(paths) > 1}
+	l.round = round
 	pingDone := env.Gather(len(paths), func(error) { round.finish() })
 	for _, via := range paths {
 		dest := rpc.To(p).Probe(via).Within(r.env.Beat())
@@ -198,13 +220,13 @@ func (round *probeRound) obsolete() bool { return round.r.links[round.peer.ID] !
 
 // finish runs once every ping of the round is answered or has timed out.
 func (round *probeRound) finish() {
-	if round.obsolete() {
+	if round.obsolete() || round.link.round != round {
 		return
 	}
 	l := round.link
 	switch {
 	case round.answered:
-		l.probing = false
+		l.round = nil
 	case l.misses > 0 && l.lastHeard.After(round.began):
 		// Something else came from it. It is slow or the network lossy, but it
 		// is not dead, so the round does not count.
@@ -224,7 +246,11 @@ func (round *probeRound) countMiss() {
 		l.accused = true
 		r.spreadSuspicion(round.peer)
 	}
-	if l.misses < round.patience() {
+	if l.refused {
+		l.refusedMisses++
+	}
+	ended := l.refused && l.refusedMisses >= refusedRounds
+	if !ended && l.misses < round.patience() {
 		r.startRound(round.peer, l)
 		return
 	}
@@ -233,7 +259,11 @@ func (round *probeRound) countMiss() {
 		r.spreadSuspicion(round.peer)
 	}
 	r.Stats.Evicted++
-	r.remove(round.peer, "not answering", endLease)
+	why := "not answering"
+	if ended {
+		why = "refusing connections"
+	}
+	r.remove(round.peer, why, endLease)
 }
 
 // patience is the number of missed rounds after which the machine counts as dead.

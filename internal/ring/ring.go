@@ -27,6 +27,8 @@ type Ring struct {
 	ids []keyspace.ID
 	// phase is changed by setPhase alone.
 	phase phase
+	// search is nil once the peer has shown itself.
+	search *search
 
 	// view holds the machines that this peer knows, itself included. Routing is
 	// the same view, except that a departed peer leaves itself out, so that it
@@ -77,6 +79,7 @@ func New(endpoint *rpc.Endpoint, cfg Config) *Ring {
 	rpc.Listen(endpoint, r.hearRelease)
 	rpc.Listen(endpoint, r.hearSuspect)
 	rpc.Listen(endpoint, r.hearGoodbye)
+	rpc.Listen(endpoint, r.hearTwin)
 	return r
 }
 

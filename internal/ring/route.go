@@ -50,9 +50,10 @@ func (r *Ring) serveFind(from rpc.Caller, _ *ringpb.Find, reply func(*ringpb.Pee
 // asker would only wait for in vain.
 func (r *Ring) peersAnswer(peers []rpc.Peer, hops int) *ringpb.Peers {
 	return &ringpb.Peers{
-		Sender: r.self.Proto(),
-		Peers:  rpc.EncodePeers(r.unsuspected(peers)),
-		Hops:   uint32(hops),
-		Ready:  r.Ready(),
+		Sender:    r.self.Proto(),
+		Peers:     rpc.EncodePeers(r.unsuspected(peers)),
+		Hops:      uint32(hops),
+		Ready:     r.Ready(),
+		Rejoining: r.search != nil && r.search.rejoining,
 	}
 }

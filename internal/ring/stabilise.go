@@ -57,7 +57,12 @@ func (r *Ring) rejoin() {
 }
 
 func (r *Ring) rejoinThrough(contact rpc.Peer, answer *ringpb.Peers) {
-	r.consider(rpc.DecodePeers(answer.Peers), contact.Address)
+	if contact.ID == r.self.ID {
+		return
+	}
+	named := rpc.DecodePeers(answer.Peers)
+	r.warnLaterTwin(named, contact.Address)
+	r.consider(named, contact.Address)
 	if r.small() {
 		return
 	}

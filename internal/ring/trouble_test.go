@@ -53,7 +53,9 @@ func TestPeersStartBeforeDNSAnswers(t *testing.T) {
 	var answer []string
 	c := sim.New(sim.Options{Seed: 1, Peers: 4, Configure: seededBy(func(*sim.Peer) []string { return answer })})
 	c.RunFor(time.Minute)
-	checkWrites(t, c)
+	if c.Pick() != nil {
+		t.Error("an empty peer is ready though it has met nobody")
+	}
 	answer = []string{"stale-1", "stale-2", "p2"}
 	settle(t, c)
 	if err := c.Eventually(time.Minute, c.CheckCopies); err != nil {
@@ -87,6 +89,7 @@ func TestAnAddressIsNowUsedByAnotherRing(t *testing.T) {
 		c := settled(t, sim.Options{Seed: 1, Peers: 3, Configure: func(p *sim.Peer, cfg *node.Config) {
 			if p.Index == 3 {
 				change(&cfg.Ring)
+				cfg.Bootstrap = true
 			}
 		}})
 		c.Peers[0].Crash()

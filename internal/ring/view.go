@@ -15,6 +15,8 @@ type View struct {
 	perDonation int
 	peers       []rpc.Peer // sorted by ID
 	points      []point    // sorted by id
+	// zones counts the machines' zones, up to Holders.
+	zones int
 }
 
 // point is one identifier on the circle, and the machine that has it.
@@ -74,6 +76,7 @@ func NewView(peers []rpc.Peer, perDonation int) *View {
 		}
 	}
 	slices.SortFunc(v.points, func(a, b point) int { return a.id.Compare(b.id) })
+	v.zones = countZones(v.peers)
 	return v
 }
 
@@ -101,6 +104,7 @@ func (v *View) with(p rpc.Peer) *View {
 	for _, id := range ids {
 		next.points = append(next.points, point{id: id, peer: int32(at)})
 	}
+	next.zones = countZones(next.peers)
 	return next
 }
 
@@ -121,6 +125,7 @@ func (v *View) filter(keep func(rpc.Peer) bool) *View {
 			next.points = append(next.points, point{id: p.id, peer: newIndex[p.peer]})
 		}
 	}
+	next.zones = countZones(next.peers)
 	return next
 }
 
@@ -182,27 +187,35 @@ func (v *View) side(from, direction, n int) []point {
 	return found
 }
 
-// around lists a point's machine and then up to n others on each side, taking
-// the sides in turn, each machine once.
-func (v *View) around(i, n int) []rpc.Peer {
-	list := make([]rpc.Peer, 0, 2*n+1)
+// around lists a point's machine and then those of its two sides, taking the
+// sides in turn, each machine once.
+func (v *View) around(i int, left, right []point) []rpc.Peer {
+	list := make([]rpc.Peer, 0, 1+len(left)+len(right))
 	list = append(list, v.peers[v.points[i].peer])
-	left := v.side(i, counterclockwise, n)
-	right := v.side(i, clockwise, n)
-	env.Assert(len(left) == len(right), "both ways round the circle pass the same machines")
-	for k := range left {
-		for _, p := range [...]rpc.Peer{v.peers[left[k].peer], v.peers[right[k].peer]} {
-			if !slices.Contains(list, p) {
-				list = append(list, p)
+	for k := range max(len(left), len(right)) {
+		for _, side := range [...][]point{left, right} {
+			if k < len(side) && !slices.Contains(list, v.peers[side[k].peer]) {
+				list = append(list, v.peers[side[k].peer])
 			}
 		}
 	}
 	return list
 }
 
+// adjacent lists a point's machine and the next other one on each side.
+func (v *View) adjacent(i int) []rpc.Peer {
+	return v.around(i, v.side(i, counterclockwise, 1), v.side(i, clockwise, 1))
+}
+
+func (v *View) neighbours(i int) []rpc.Peer {
+	list := v.around(i, v.listSide(i, counterclockwise), v.listSide(i, clockwise))
+	v.putHoldersFirst(list)
+	return list
+}
+
 // Neighbours is the neighbour list of the identifier that owns key: the owner,
-// then the nearest other machines on either side, nearest first.
-func (v *View) Neighbours(key keyspace.ID) []rpc.Peer { return v.around(v.closest(key), reach) }
+// the other holders, then the remaining machines on either side, nearest first.
+func (v *View) Neighbours(key keyspace.ID) []rpc.Peer { return v.neighbours(v.closest(key)) }
 
 // Stretch is the arc that one identifier owns.
 type Stretch struct {
@@ -221,7 +234,7 @@ func (v *View) stretch(i int) Stretch {
 		First: midpoint(before, id).Add(keyspace.ID{Lo: 1}),
 		Last:  midpoint(id, after),
 	}
-	return Stretch{Arc: arc, Neighbours: v.around(i, reach)}
+	return Stretch{Arc: arc, Neighbours: v.neighbours(i)}
 }
 
 // midpoint is halfway along the clockwise way from one identifier to another.

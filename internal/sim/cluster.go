@@ -128,6 +128,7 @@ func (p *Peer) start(self rpc.Peer, converged *ring.View) {
 			return nil
 		}
 		p.Node = n
+		p.Refused = n.Ring.Refused
 		return n.Receive
 	})
 }
@@ -145,7 +146,7 @@ func (c *Cluster) seedAddresses() (addresses []string) {
 }
 
 // Terminate stops a peer as SIGTERM does. It is down a little later.
-func (p *Peer) Terminate() { p.Node.Drain(p.Exit) }
+func (p *Peer) Terminate() { p.Node.Stop(p.Exit) }
 
 // Leave retires a peer as peerctl does.
 func (p *Peer) Leave(done func(error)) {

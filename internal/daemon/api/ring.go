@@ -21,6 +21,7 @@ func (s *Server) GetStatus(ctx context.Context, _ *peercqv1.GetStatusRequest) (*
 		return &peercqv1.GetStatusResponse{
 			Peer: peerStatus(s.node.Status()), Ring: s.node.Ring.Config().Name, RingSize: uint32(s.node.Ring.EstimateSize()),
 			Refusal: s.node.Ring.Refusal(), Version: version.String(), StartTime: timestamppb.New(s.started), Protocol: env.Release,
+			Waiting: s.node.Waiting(),
 		}
 	})
 }
@@ -29,7 +30,7 @@ func peerStatus(p node.Status) *peercqv1.PeerStatus {
 	return &peercqv1.PeerStatus{
 		Id: p.ID.String(), Address: p.Address, Ready: p.Ready, Donation: uint32(p.Donation), Share: min(p.Share, 1),
 		Owned: uint32(p.Owned), Executing: uint32(p.Executing), UnderReplicated: uint32(p.UnderReplicated),
-		Tags: p.Tags, Kinds: p.Kinds,
+		Zone: p.Zone, Tags: p.Tags, Kinds: p.Kinds,
 	}
 }
 

@@ -22,10 +22,7 @@ const (
 	readyPoll = 20 * time.Millisecond
 )
 
-var (
-	errNotReady = status.Error(codes.Unavailable, "the peer is not ready: it is joining or leaving the ring")
-	errStopped  = status.Error(codes.Unavailable, "the peer is shutting down")
-)
+var errStopped = status.Error(codes.Unavailable, "the peer is shutting down")
 
 // Config is what handlers need besides the node.
 type Config struct {
@@ -62,7 +59,7 @@ func await[T any](ctx context.Context, s *Server, start func(done func(T, error)
 			case s.node.Ready():
 				start(done)
 			case time.Now().After(deadline):
-				done(*new(T), errNotReady)
+				done(*new(T), status.Error(codes.Unavailable, "not ready: "+s.node.Waiting()))
 			default:
 				s.loop.After(readyPoll, try)
 			}

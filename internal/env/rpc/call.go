@@ -30,6 +30,7 @@ type Dest struct {
 	urgent  bool
 	pinned  bool
 	via     string
+	unnamed bool
 }
 
 // To addresses one peer, which may be the local one.
@@ -54,6 +55,13 @@ func (d Dest) From(entry Peer) Dest {
 // at address via, or directly when that is empty.
 func (d Dest) Probe(via string) Dest {
 	d.urgent, d.pinned, d.via = true, true, via
+	return d
+}
+
+// Incognito sends under an alias. Under its own name, any message of a peer that
+// has just started tells the receiver that the earlier run has ended.
+func (d Dest) Incognito() Dest {
+	d.unnamed = true
 	return d
 }
 

@@ -10,6 +10,7 @@ package rpc
 
 import (
 	"hash/fnv"
+	"strconv"
 	"time"
 
 	"google.golang.org/grpc/codes"
@@ -52,6 +53,7 @@ type Endpoint struct {
 	env         env.Env
 	self        Peer
 	selfProto   *peerpb.Peer
+	alias       Peer
 	ring        string
 	fingerprint uint64
 	handlers    map[uint32]handler
@@ -67,7 +69,7 @@ func NewEndpoint(e env.Env, self Peer, ring string) *Endpoint {
 	hash := fnv.New64a()
 	hash.Write([]byte(ring))
 	return &Endpoint{
-		env: e, self: self, selfProto: self.Proto(), ring: ring, fingerprint: hash.Sum64(),
+		env: e, self: self, selfProto: self.Proto(), alias: aliasOf(self), ring: ring, fingerprint: hash.Sum64(),
 		handlers: map[uint32]handler{},
 		calls:    map[uint64]*call{},
 		serving:  map[servingKey]struct{}{},
@@ -75,6 +77,13 @@ func NewEndpoint(e env.Env, self Peer, ring string) *Endpoint {
 		// A reply to an earlier incarnation must not match a call of this one.
 		lastCall: e.Rand().Uint64() >> 8,
 	}
+}
+
+// aliasOf names one run of a peer in a way that nobody connects with the peer.
+func aliasOf(self Peer) Peer {
+	alias := self
+	alias.ID = keyspace.Hash(self.ID.String(), self.Address, strconv.FormatUint(self.Incarnation, 10))
+	return alias
 }
 
 // Env is the world that the endpoint lives in.
@@ -110,7 +119,7 @@ func (e *Endpoint) Receive(msg *peerpb.Envelope) {
 
 func (e *Endpoint) isSelf(id []byte) bool {
 	to, _ := keyspace.FromBytes(id)
-	return to == e.self.ID
+	return to == e.self.ID || to == e.alias.ID
 }
 
 // refuse answers a stranger's request with the reason, and lets such an answer
@@ -163,6 +172,9 @@ func (e *Endpoint) dispatch(from Peer, msg *peerpb.Envelope) {
 // that gets it first.
 func (e *Endpoint) send(dest Dest, msg *peerpb.Envelope) Peer {
 	msg.Ring, msg.From, msg.Urgent = e.fingerprint, e.selfProto, dest.urgent
+	if dest.unnamed {
+		msg.From = e.alias.Proto()
+	}
 	to := dest.peer
 	if dest.routed {
 		msg.Key = dest.key.Bytes()

@@ -8,6 +8,8 @@ import (
 const (
 	// MaxDonation is the largest effective donation.
 	MaxDonation = 64
+	// MaxZone bounds the name of a zone, in bytes.
+	MaxZone = 63
 	// A host name of 253 bytes, with brackets and a port.
 	maxAddress = 261
 )
@@ -18,18 +20,21 @@ type Peer struct {
 	Address     string
 	Incarnation uint64
 	Donation    int
+	// Zone names the machines that may fail together. Those without count as one zone.
+	Zone string
 }
 
 // Proto encodes p.
 func (p Peer) Proto() *peerpb.Peer {
-	return &peerpb.Peer{Id: p.ID.Bytes(), Address: p.Address, Incarnation: p.Incarnation, Donation: uint32(p.Donation)}
+	return &peerpb.Peer{Id: p.ID.Bytes(), Address: p.Address, Incarnation: p.Incarnation, Donation: uint32(p.Donation), Zone: p.Zone}
 }
 
 // PeerFrom decodes a peer and reports whether it is well formed.
 func PeerFrom(pb *peerpb.Peer) (Peer, bool) {
 	id, _ := keyspace.FromBytes(pb.GetId())
-	p := Peer{ID: id, Address: pb.GetAddress(), Incarnation: pb.GetIncarnation(), Donation: int(pb.GetDonation())}
-	return p, !id.IsZero() && p.Address != "" && len(p.Address) <= maxAddress && p.Donation >= 1 && p.Donation <= MaxDonation
+	p := Peer{ID: id, Address: pb.GetAddress(), Incarnation: pb.GetIncarnation(), Donation: int(pb.GetDonation()), Zone: pb.GetZone()}
+	named := !id.IsZero() && p.Address != "" && len(p.Address) <= maxAddress
+	return p, named && p.Donation >= 1 && p.Donation <= MaxDonation && len(p.Zone) <= MaxZone
 }
 
 // EncodePeers encodes a list of peers.

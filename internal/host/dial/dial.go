@@ -9,6 +9,8 @@ import (
 	"net/netip"
 	"strconv"
 	"strings"
+	"sync/atomic"
+	"syscall"
 	"time"
 
 	"google.golang.org/grpc"
@@ -31,6 +33,12 @@ const (
 	maxHost = 254
 )
 
+// ErrRefused says that the machine is there, and nothing listens on the port.
+var ErrRefused = errors.New("connection refused")
+
+// windowsRefused is WSAECONNREFUSED, which is not ECONNREFUSED there.
+const windowsRefused = syscall.Errno(10061)
+
 // ParseAddress checks a host with an optional port, and returns it as host:port.
 func ParseAddress(text string) (string, error) {
 	text = strings.TrimSpace(text)
@@ -49,8 +57,15 @@ func ParseAddress(text string) (string, error) {
 // Connect returns a working connection to the peer at address, or the reason
 // why there is none within timeout.
 func Connect(ctx context.Context, address string, timeout time.Duration, options ...grpc.DialOption) (*grpc.ClientConn, error) {
+	// gRPC passes on only the words of a dialer's error.
+	var refused atomic.Bool
+	dialer := func(ctx context.Context, address string) (net.Conn, error) {
+		conn, err := new(net.Dialer).DialContext(ctx, "tcp", address)
+		refused.Store(errors.Is(err, syscall.ECONNREFUSED) || errors.Is(err, windowsRefused))
+		return conn, err
+	}
 	conn, err := grpc.NewClient("passthrough:///"+address, append([]grpc.DialOption{
-		grpc.WithNoProxy(),
+		grpc.WithContextDialer(dialer),
 		grpc.WithKeepaliveParams(keepalive.ClientParameters{Time: PingInterval, Timeout: PingTimeout}),
 		grpc.WithConnectParams(grpc.ConnectParams{
 			Backoff:           backoff.Config{BaseDelay: timeout, Multiplier: 1, MaxDelay: timeout},
@@ -64,7 +79,9 @@ func Connect(ctx context.Context, address string, timeout time.Duration, options
 	defer cancel()
 	for state := conn.GetState(); state != connectivity.Ready; state = conn.GetState() {
 		conn.Connect()
-		if state == connectivity.TransientFailure {
+		if state == connectivity.TransientFailure && refused.Load() {
+			err = ErrRefused
+		} else if state == connectivity.TransientFailure {
 			err = failure(ctx, conn)
 		} else if !conn.WaitForStateChange(ctx, state) {
 			err = fmt.Errorf("no answer within %s", timeout)

@@ -1,9 +1,11 @@
 package transport
 
 import (
+	"errors"
 	"slices"
 	"time"
 
+	"github.com/peercq/peercq/internal/host/dial"
 	"github.com/peercq/peercq/internal/wire/peerpb"
 )
 
@@ -133,6 +135,9 @@ func (t *Transport) dialFailed(l *link, cause error) int {
 		t.config.Log.Warn("cannot reach a peer", "address", l.address, "error", cause)
 	}
 	t.broken(l)
+	if errors.Is(cause, dial.ErrRefused) && t.config.Refused != nil {
+		t.config.Loop.Post(func() { t.config.Refused(l.address) })
+	}
 	return l.failures
 }
 

@@ -50,6 +50,8 @@ type Config struct {
 	Receive func(*peerpb.Envelope)
 	// Broken is told, on the loop, of an address whose connection has failed.
 	Broken func(address string)
+	// Refused, if set, is also told when that is because nothing listens there.
+	Refused func(address string)
 }
 
 // Transport is one peer's end of all its streams. It is safe for concurrent use.

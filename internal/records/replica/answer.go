@@ -27,6 +27,11 @@ func (r *Records) serveReconcile(from rpc.Caller, req *replicapb.Reconcile, repl
 	// Once the asker is in our view we no longer write to what it owns, so the
 	// answer misses nothing that we have acknowledged or will.
 	r.ring.Admit(from.Peer)
+	if len(req.Ranges) == 0 {
+		diff.Standing = r.standingWith(from.Peer)
+		reply(diff, nil)
+		return
+	}
 	findDifferences := compareDigests
 	if req.Itemised {
 		findDifferences = compareItems

@@ -66,7 +66,7 @@ func (c cluster) overtake(owner, heir, third *sim.Peer) {
 	c.RunFor(0)
 	delays[toHeir] = 0
 	delays[toThird] = 60 * time.Millisecond
-	owner.Terminate()
+	owner.Node.Drain(owner.Exit)
 }
 
 func commit(p *sim.Peer, k replica.Key) *outcome {

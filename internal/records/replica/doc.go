@@ -15,7 +15,8 @@
 //
 //	Write, Read  reach an owner from anywhere
 //	Push         carries an owner's writes to a holder
-//	Reconcile    compares digests, then items, of what an owner owns
+//	Reconcile    compares digests, then items, of what an owner owns; without
+//	             ranges, asks what is left to copy (standing.go)
 //	Handoff      returns what a peer no longer holds; it then drops its copy
 //
 // The path of a write is in commit.go, replicate.go and push.go; that of a

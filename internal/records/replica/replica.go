@@ -12,7 +12,7 @@ import (
 )
 
 // Copies is how many machines hold a record.
-const Copies = 3
+const Copies = ring.Holders
 
 // The upkeep runs this often.
 const upkeepBeats = 20
@@ -58,6 +58,10 @@ type Records struct {
 	partners []*partner
 	// joined is set once the peer has first caught up after its start.
 	joined bool
+	// filled and stopping are set once each, in standing.go.
+	filled   bool
+	onFilled []func()
+	stopping bool
 
 	waiting    waitList
 	watching   watching
@@ -119,6 +123,7 @@ func (r *Records) advance() {
 		// lease that is taken later belongs to a leave.
 		r.joined = true
 		r.ring.Release()
+		r.awaitFilled(1)
 	}
 	r.noteInStep()
 	if r.strays.unchecked {

@@ -69,7 +69,8 @@ func stale(a, b *replicapb.Tenure) bool {
 	}
 	// What a has forgotten itself, it has not missed. So a last survivor is not
 	// behind those who join it and learn what it forgot.
-	if b.GetForgotten() > max(a.GetInStep(), a.GetForgotten()) {
+	// A deletion in the very second in which a was last in step may have come after.
+	if b.GetForgotten() >= a.GetInStep() && b.GetForgotten() > a.GetForgotten() {
 		return true
 	}
 	// But what a cut-off peer forgets by itself does not excuse it to a ring.
@@ -159,12 +160,13 @@ func (r *Records) noteInStep() {
 		}
 		t.storeRefuses = false
 	}
-	if t.companySince.IsZero() {
-		t.companySince = now
-	}
 	// Peers back from a long absence must not vouch for each other before they
 	// have had time to meet the ring that went on without them.
 	interval := r.cfg.Keep / notesPerKeep
+	if t.companySince.IsZero() {
+		t.companySince = now
+		r.env.After(interval, r.advanceSoon)
+	}
 	if r.longAway(t.inStep) && now.Sub(t.companySince) < interval {
 		return
 	}

@@ -16,6 +16,7 @@ func (r *Run) chooseWeather() []fault {
 	r.Network.Jitter = []time.Duration{time.Millisecond, 5 * time.Millisecond, 40 * time.Millisecond}[chance.IntN(3)]
 	r.Network.Loss = []float64{0, 0, 0.01, 0.05}[chance.IntN(4)]
 	r.Network.Duplication, r.Network.DuplicateDelay = []float64{0, 0.02, 0.1}[chance.IntN(3)], 5*time.Second
+	r.Network.Refusals = chance.IntN(2) == 0
 	all := []fault{
 		(*Run).crash, (*Run).crash, (*Run).terminate, (*Run).freeze, (*Run).powerCut, (*Run).replaceDisk, (*Run).readdress,
 		(*Run).join, (*Run).leave, (*Run).partition, (*Run).cutOneWay, (*Run).terminateNextWriter,
@@ -82,9 +83,10 @@ func (r *Run) catchWriter() {
 	r.busy[writer] = true
 	jitter := r.Network.Jitter
 	r.Network.Jitter = r.Beat / 6
-	// The pushes leave at the end of the commit's turn.
+	// The pushes leave at the end of the commit's turn. The goodbyes of a stop
+	// follow its last question, whose answer may come at just that moment.
 	r.RunFor(0)
-	writer.Terminate()
+	writer.Node.Drain(writer.Exit)
 	r.Network.Jitter = jitter
 }
 

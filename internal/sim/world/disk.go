@@ -92,3 +92,10 @@ func (d *Disk) rollBack(surviving int) {
 	}
 	d.unsynced = nil
 }
+
+// Clone copies what is on the disk now, as a snapshot of the file system does.
+func (d *Disk) Clone() *Disk {
+	clone := NewDisk()
+	clone.tree = d.tree.Clone()
+	return clone
+}

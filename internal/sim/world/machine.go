@@ -18,10 +18,14 @@ type Machine struct {
 	Skew time.Duration
 	// Halted is the reason for which the program last stopped itself, if it did.
 	Halted error
+	// Refused, when set, tells the program of an address at which nothing listens.
+	Refused func(address string)
 
 	world   *World
 	address string
 	boot    *boot
+	// powerless is set from a power loss until the next boot.
+	powerless bool
 	// jumped is how far the wall clock has moved without the monotonic one.
 	jumped time.Duration
 }
@@ -49,6 +53,7 @@ func (m *Machine) Boot(program func(env.Env) (receive func(*peerpb.Envelope))) {
 	w := m.world
 	b := &boot{machine: m, rand: rand.New(rand.NewPCG(w.rand.Uint64(), w.rand.Uint64())), log: w.log.Named(m.address)}
 	m.boot, m.Halted, w.machines[m.address] = b, nil, m
+	m.powerless = false
 	b.receive = program(b)
 }
 
@@ -65,7 +70,10 @@ func (m *Machine) Frozen() bool { return m.Up() && m.boot.frozen }
 func (m *Machine) Crash() { m.stop(m.world.rand.IntN(len(m.Disk.unsynced) + 1)) }
 
 // PowerLoss kills the program and loses every unsynced write.
-func (m *Machine) PowerLoss() { m.stop(0) }
+func (m *Machine) PowerLoss() {
+	m.powerless = true
+	m.stop(0)
+}
 
 // Exit ends the program with all its writes on disk.
 func (m *Machine) Exit() { m.stop(len(m.Disk.unsynced)) }

@@ -16,6 +16,9 @@ type Network struct {
 	// up to DuplicateDelay after the original.
 	Loss, Duplication float64
 	DuplicateDelay    time.Duration
+	// Refusals makes a machine whose program has ended refuse messages, as a
+	// kernel does connections. One without power stays silent.
+	Refusals bool
 	// Observe, when set, sees every message as it is sent. It must not change it.
 	Observe func(from, to string, msg *peerpb.Envelope)
 }
@@ -46,14 +49,17 @@ func (w *World) send(from, to string, msg *peerpb.Envelope) {
 	}
 	delay := w.Between(net.Delay, net.Delay+net.Jitter)
 	if net.Duplication > 0 && w.rand.Float64() < net.Duplication {
-		w.deliver(to, proto.CloneOf(msg), delay+w.Between(0, net.DuplicateDelay))
+		w.deliver(from, to, proto.CloneOf(msg), delay+w.Between(0, net.DuplicateDelay))
 	}
-	w.deliver(to, msg, delay)
+	w.deliver(from, to, msg, delay)
 }
 
-func (w *World) deliver(to string, msg *peerpb.Envelope, delay time.Duration) {
+func (w *World) deliver(from, to string, msg *peerpb.Envelope, delay time.Duration) {
 	w.After(delay, func() {
 		m := w.machines[to]
+		if m != nil && !m.Up() && !m.powerless && w.Network.Refusals {
+			w.refuse(from, to)
+		}
 		if m == nil || !m.Up() || m.boot.asleep {
 			return
 		}
@@ -64,4 +70,14 @@ func (w *World) deliver(to string, msg *peerpb.Envelope, delay time.Duration) {
 			b.receive(msg)
 		}
 	})
+}
+
+// refuse tells the program at one address that nothing listens at another.
+func (w *World) refuse(from, to string) {
+	sender := w.machines[from]
+	if sender == nil || !sender.Up() || sender.Refused == nil || w.cut[[2]string{to, from}] {
+		return
+	}
+	refused := sender.Refused
+	w.schedule(sender.boot, w.Network.Delay, func() { refused(to) })
 }

@@ -1,6 +1,7 @@
 package e2e
 
 import (
+	"net/http"
 	"slices"
 	"strings"
 	"testing"
@@ -15,6 +16,20 @@ func TestPeersThatStartAtOnceBeforeDNSAnswersBecomeOneRing(t *testing.T) {
 	t.Parallel()
 	dns := testring.NewDNS(t)
 	ring := testring.New(t, "--join", "ring.test", "--resolver", dns.Address)
+	for range 4 {
+		ring.Prepare().Launch()
+	}
+	for _, p := range ring.Peers {
+		awaitReadyz(t, p, http.StatusServiceUnavailable, "has met none")
+	}
+	dns.Set(testring.SRV("ring.test", strings.Split(ring.Addresses(), ",")...)...)
+	ring.Settle()
+}
+
+func TestRingsThatWereBootstrappedApartBecomeOne(t *testing.T) {
+	t.Parallel()
+	dns := testring.NewDNS(t)
+	ring := testring.New(t, "--join", "ring.test", "--resolver", dns.Address, "--bootstrap")
 	for range 4 {
 		ring.Prepare().Launch()
 	}
@@ -66,7 +81,8 @@ func TestDNSWithStaleAddressesAndOneOfAnotherRing(t *testing.T) {
 	stale := []string{testring.FreeAddress(t), testring.FreeAddress(t), stranger.Address}
 	dns := testring.NewDNS(t, testring.SRV("ring.test", stale...)...)
 	p := ring.Prepare("--join", "ring.test", "--resolver", dns.Address)
-	p.Start()
+	p.Launch()
+	awaitReadyz(t, p, http.StatusServiceUnavailable, "has met none")
 	testring.Eventually(t, func() error {
 		status := p.Ctl("status")
 		return testring.Expect(strings.Contains(status, stranger.Address+" belongs to ring"), "the refusal is not shown:\n%s", status)
@@ -79,7 +95,7 @@ func TestDNSWithStaleAddressesAndOneOfAnotherRing(t *testing.T) {
 func TestAPeerWithAnotherGroupingFactorIsRefusedWithAMessage(t *testing.T) {
 	t.Parallel()
 	ring := testring.Start(t, 1)
-	odd := ring.Add("--grouping-factor", "8")
+	odd := ring.Add("--grouping-factor", "8", "--bootstrap")
 	testring.Eventually(t, func() error {
 		return testring.Expect(strings.Contains(odd.Log(), "grouping factor 16"), "the log does not say why")
 	})

@@ -28,8 +28,10 @@ type Peer struct {
 	Id      []byte `protobuf:"bytes,1,opt,name=id,proto3" json:"id,omitempty"`
 	Address string `protobuf:"bytes,2,opt,name=address,proto3" json:"address,omitempty"`
 	// Rises with every start. The higher incarnation's address is the right one.
-	Incarnation   uint64 `protobuf:"varint,3,opt,name=incarnation,proto3" json:"incarnation,omitempty"`
-	Donation      uint32 `protobuf:"varint,4,opt,name=donation,proto3" json:"donation,omitempty"`
+	Incarnation uint64 `protobuf:"varint,3,opt,name=incarnation,proto3" json:"incarnation,omitempty"`
+	Donation    uint32 `protobuf:"varint,4,opt,name=donation,proto3" json:"donation,omitempty"`
+	// What fails together with it, if its operator has said.
+	Zone          string `protobuf:"bytes,5,opt,name=zone,proto3" json:"zone,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -90,6 +92,13 @@ func (x *Peer) GetDonation() uint32 {
 		return x.Donation
 	}
 	return 0
+}
+
+func (x *Peer) GetZone() string {
+	if x != nil {
+		return x.Zone
+	}
+	return ""
 }
 
 // Envelope is the only thing that one peer sends another.
@@ -284,12 +293,13 @@ var File_peercq_peer_v1_envelope_proto protoreflect.FileDescriptor
 
 const file_peercq_peer_v1_envelope_proto_rawDesc = "" +
 	"\n" +
-	"\x1dpeercq/peer/v1/envelope.proto\x12\x0epeercq.peer.v1\"n\n" +
+	"\x1dpeercq/peer/v1/envelope.proto\x12\x0epeercq.peer.v1\"\x82\x01\n" +
 	"\x04Peer\x12\x0e\n" +
 	"\x02id\x18\x01 \x01(\fR\x02id\x12\x18\n" +
 	"\aaddress\x18\x02 \x01(\tR\aaddress\x12 \n" +
 	"\vincarnation\x18\x03 \x01(\x04R\vincarnation\x12\x1a\n" +
-	"\bdonation\x18\x04 \x01(\rR\bdonation\"\xaf\x03\n" +
+	"\bdonation\x18\x04 \x01(\rR\bdonation\x12\x12\n" +
+	"\x04zone\x18\x05 \x01(\tR\x04zone\"\xaf\x03\n" +
 	"\bEnvelope\x12\x12\n" +
 	"\x04ring\x18\x01 \x01(\x06R\x04ring\x12(\n" +
 	"\x04from\x18\x02 \x01(\v2\x14.peercq.peer.v1.PeerR\x04from\x12\x0e\n" +

@@ -335,7 +335,8 @@ func (x *Range) GetHeld() bool {
 	return false
 }
 
-// Reconcile compares an owner's records with a neighbour's.
+// Reconcile compares an owner's records with a neighbour's. Without ranges it
+// only asks for the neighbour's Standing.
 type Reconcile struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
 	Tenure        *Tenure                `protobuf:"bytes,1,opt,name=tenure,proto3" json:"tenure,omitempty"`
@@ -407,8 +408,10 @@ type Difference struct {
 	Lacking []uint64 `protobuf:"fixed64,4,rep,packed,name=lacking,proto3" json:"lacking,omitempty"`
 	// With items: how many ranges were answered in full, and the key before
 	// which the next one was.
-	Answered      uint32 `protobuf:"varint,5,opt,name=answered,proto3" json:"answered,omitempty"`
-	Resume        []byte `protobuf:"bytes,6,opt,name=resume,proto3" json:"resume,omitempty"`
+	Answered uint32 `protobuf:"varint,5,opt,name=answered,proto3" json:"answered,omitempty"`
+	Resume   []byte `protobuf:"bytes,6,opt,name=resume,proto3" json:"resume,omitempty"`
+	// Without ranges. The first release leaves it out.
+	Standing      *Standing `protobuf:"bytes,10,opt,name=standing,proto3" json:"standing,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -485,6 +488,77 @@ func (x *Difference) GetResume() []byte {
 	return nil
 }
 
+func (x *Difference) GetStanding() *Standing {
+	if x != nil {
+		return x.Standing
+	}
+	return nil
+}
+
+// Standing says what is still to be copied between the sender and the asker.
+type Standing struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// The asker is a holder of the sender's keys, and may lack some of the records.
+	Owes bool `protobuf:"varint,1,opt,name=owes,proto3" json:"owes,omitempty"`
+	// The sender owns keys that it has yet to pull from the asker.
+	Needs bool `protobuf:"varint,2,opt,name=needs,proto3" json:"needs,omitempty"`
+	// The sender is about to stop, and so is no safe place for a last copy.
+	Stopping      bool `protobuf:"varint,3,opt,name=stopping,proto3" json:"stopping,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Standing) Reset() {
+	*x = Standing{}
+	mi := &file_peercq_replica_v1_replica_proto_msgTypes[7]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Standing) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Standing) ProtoMessage() {}
+
+func (x *Standing) ProtoReflect() protoreflect.Message {
+	mi := &file_peercq_replica_v1_replica_proto_msgTypes[7]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Standing.ProtoReflect.Descriptor instead.
+func (*Standing) Descriptor() ([]byte, []int) {
+	return file_peercq_replica_v1_replica_proto_rawDescGZIP(), []int{7}
+}
+
+func (x *Standing) GetOwes() bool {
+	if x != nil {
+		return x.Owes
+	}
+	return false
+}
+
+func (x *Standing) GetNeeds() bool {
+	if x != nil {
+		return x.Needs
+	}
+	return false
+}
+
+func (x *Standing) GetStopping() bool {
+	if x != nil {
+		return x.Stopping
+	}
+	return false
+}
+
 // Handoff gives records to their owner from a peer that is no longer a holder.
 type Handoff struct {
 	state  protoimpl.MessageState `protogen:"open.v1"`
@@ -497,7 +571,7 @@ type Handoff struct {
 
 func (x *Handoff) Reset() {
 	*x = Handoff{}
-	mi := &file_peercq_replica_v1_replica_proto_msgTypes[7]
+	mi := &file_peercq_replica_v1_replica_proto_msgTypes[8]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -509,7 +583,7 @@ func (x *Handoff) String() string {
 func (*Handoff) ProtoMessage() {}
 
 func (x *Handoff) ProtoReflect() protoreflect.Message {
-	mi := &file_peercq_replica_v1_replica_proto_msgTypes[7]
+	mi := &file_peercq_replica_v1_replica_proto_msgTypes[8]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -522,7 +596,7 @@ func (x *Handoff) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Handoff.ProtoReflect.Descriptor instead.
 func (*Handoff) Descriptor() ([]byte, []int) {
-	return file_peercq_replica_v1_replica_proto_rawDescGZIP(), []int{7}
+	return file_peercq_replica_v1_replica_proto_rawDescGZIP(), []int{8}
 }
 
 func (x *Handoff) GetTenure() *Tenure {
@@ -552,7 +626,7 @@ type Taken struct {
 
 func (x *Taken) Reset() {
 	*x = Taken{}
-	mi := &file_peercq_replica_v1_replica_proto_msgTypes[8]
+	mi := &file_peercq_replica_v1_replica_proto_msgTypes[9]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -564,7 +638,7 @@ func (x *Taken) String() string {
 func (*Taken) ProtoMessage() {}
 
 func (x *Taken) ProtoReflect() protoreflect.Message {
-	mi := &file_peercq_replica_v1_replica_proto_msgTypes[8]
+	mi := &file_peercq_replica_v1_replica_proto_msgTypes[9]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -577,7 +651,7 @@ func (x *Taken) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Taken.ProtoReflect.Descriptor instead.
 func (*Taken) Descriptor() ([]byte, []int) {
-	return file_peercq_replica_v1_replica_proto_rawDescGZIP(), []int{8}
+	return file_peercq_replica_v1_replica_proto_rawDescGZIP(), []int{9}
 }
 
 func (x *Taken) GetCount() uint32 {
@@ -604,7 +678,7 @@ type Write struct {
 
 func (x *Write) Reset() {
 	*x = Write{}
-	mi := &file_peercq_replica_v1_replica_proto_msgTypes[9]
+	mi := &file_peercq_replica_v1_replica_proto_msgTypes[10]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -616,7 +690,7 @@ func (x *Write) String() string {
 func (*Write) ProtoMessage() {}
 
 func (x *Write) ProtoReflect() protoreflect.Message {
-	mi := &file_peercq_replica_v1_replica_proto_msgTypes[9]
+	mi := &file_peercq_replica_v1_replica_proto_msgTypes[10]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -629,7 +703,7 @@ func (x *Write) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Write.ProtoReflect.Descriptor instead.
 func (*Write) Descriptor() ([]byte, []int) {
-	return file_peercq_replica_v1_replica_proto_rawDescGZIP(), []int{9}
+	return file_peercq_replica_v1_replica_proto_rawDescGZIP(), []int{10}
 }
 
 func (x *Write) GetEntry() *Entry {
@@ -650,7 +724,7 @@ type Written struct {
 
 func (x *Written) Reset() {
 	*x = Written{}
-	mi := &file_peercq_replica_v1_replica_proto_msgTypes[10]
+	mi := &file_peercq_replica_v1_replica_proto_msgTypes[11]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -662,7 +736,7 @@ func (x *Written) String() string {
 func (*Written) ProtoMessage() {}
 
 func (x *Written) ProtoReflect() protoreflect.Message {
-	mi := &file_peercq_replica_v1_replica_proto_msgTypes[10]
+	mi := &file_peercq_replica_v1_replica_proto_msgTypes[11]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -675,7 +749,7 @@ func (x *Written) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Written.ProtoReflect.Descriptor instead.
 func (*Written) Descriptor() ([]byte, []int) {
-	return file_peercq_replica_v1_replica_proto_rawDescGZIP(), []int{10}
+	return file_peercq_replica_v1_replica_proto_rawDescGZIP(), []int{11}
 }
 
 func (x *Written) GetSupersededBy() uint64 {
@@ -697,7 +771,7 @@ type Read struct {
 
 func (x *Read) Reset() {
 	*x = Read{}
-	mi := &file_peercq_replica_v1_replica_proto_msgTypes[11]
+	mi := &file_peercq_replica_v1_replica_proto_msgTypes[12]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -709,7 +783,7 @@ func (x *Read) String() string {
 func (*Read) ProtoMessage() {}
 
 func (x *Read) ProtoReflect() protoreflect.Message {
-	mi := &file_peercq_replica_v1_replica_proto_msgTypes[11]
+	mi := &file_peercq_replica_v1_replica_proto_msgTypes[12]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -722,7 +796,7 @@ func (x *Read) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Read.ProtoReflect.Descriptor instead.
 func (*Read) Descriptor() ([]byte, []int) {
-	return file_peercq_replica_v1_replica_proto_rawDescGZIP(), []int{11}
+	return file_peercq_replica_v1_replica_proto_rawDescGZIP(), []int{12}
 }
 
 func (x *Read) GetLo() []byte {
@@ -757,7 +831,7 @@ type Page struct {
 
 func (x *Page) Reset() {
 	*x = Page{}
-	mi := &file_peercq_replica_v1_replica_proto_msgTypes[12]
+	mi := &file_peercq_replica_v1_replica_proto_msgTypes[13]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -769,7 +843,7 @@ func (x *Page) String() string {
 func (*Page) ProtoMessage() {}
 
 func (x *Page) ProtoReflect() protoreflect.Message {
-	mi := &file_peercq_replica_v1_replica_proto_msgTypes[12]
+	mi := &file_peercq_replica_v1_replica_proto_msgTypes[13]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -782,7 +856,7 @@ func (x *Page) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Page.ProtoReflect.Descriptor instead.
 func (*Page) Descriptor() ([]byte, []int) {
-	return file_peercq_replica_v1_replica_proto_rawDescGZIP(), []int{12}
+	return file_peercq_replica_v1_replica_proto_rawDescGZIP(), []int{13}
 }
 
 func (x *Page) GetEntries() []*Entry {
@@ -828,7 +902,7 @@ const file_peercq_replica_v1_replica_proto_rawDesc = "" +
 	"\tReconcile\x121\n" +
 	"\x06tenure\x18\x01 \x01(\v2\x19.peercq.replica.v1.TenureR\x06tenure\x120\n" +
 	"\x06ranges\x18\x02 \x03(\v2\x18.peercq.replica.v1.RangeR\x06ranges\x12\x1a\n" +
-	"\bitemised\x18\x03 \x01(\bR\bitemised\"\xdf\x01\n" +
+	"\bitemised\x18\x03 \x01(\bR\bitemised\"\x98\x02\n" +
 	"\n" +
 	"Difference\x121\n" +
 	"\x06tenure\x18\x01 \x01(\v2\x19.peercq.replica.v1.TenureR\x06tenure\x12\x1c\n" +
@@ -836,7 +910,13 @@ const file_peercq_replica_v1_replica_proto_rawDesc = "" +
 	"\aentries\x18\x03 \x03(\v2\x18.peercq.replica.v1.EntryR\aentries\x12\x18\n" +
 	"\alacking\x18\x04 \x03(\x06R\alacking\x12\x1a\n" +
 	"\banswered\x18\x05 \x01(\rR\banswered\x12\x16\n" +
-	"\x06resume\x18\x06 \x01(\fR\x06resume\"p\n" +
+	"\x06resume\x18\x06 \x01(\fR\x06resume\x127\n" +
+	"\bstanding\x18\n" +
+	" \x01(\v2\x1b.peercq.replica.v1.StandingR\bstanding\"P\n" +
+	"\bStanding\x12\x12\n" +
+	"\x04owes\x18\x01 \x01(\bR\x04owes\x12\x14\n" +
+	"\x05needs\x18\x02 \x01(\bR\x05needs\x12\x1a\n" +
+	"\bstopping\x18\x03 \x01(\bR\bstopping\"p\n" +
 	"\aHandoff\x121\n" +
 	"\x06tenure\x18\x01 \x01(\v2\x19.peercq.replica.v1.TenureR\x06tenure\x122\n" +
 	"\aentries\x18\x02 \x03(\v2\x18.peercq.replica.v1.EntryR\aentries\"1\n" +
@@ -867,7 +947,7 @@ func file_peercq_replica_v1_replica_proto_rawDescGZIP() []byte {
 	return file_peercq_replica_v1_replica_proto_rawDescData
 }
 
-var file_peercq_replica_v1_replica_proto_msgTypes = make([]protoimpl.MessageInfo, 13)
+var file_peercq_replica_v1_replica_proto_msgTypes = make([]protoimpl.MessageInfo, 14)
 var file_peercq_replica_v1_replica_proto_goTypes = []any{
 	(*Entry)(nil),      // 0: peercq.replica.v1.Entry
 	(*Tenure)(nil),     // 1: peercq.replica.v1.Tenure
@@ -876,12 +956,13 @@ var file_peercq_replica_v1_replica_proto_goTypes = []any{
 	(*Range)(nil),      // 4: peercq.replica.v1.Range
 	(*Reconcile)(nil),  // 5: peercq.replica.v1.Reconcile
 	(*Difference)(nil), // 6: peercq.replica.v1.Difference
-	(*Handoff)(nil),    // 7: peercq.replica.v1.Handoff
-	(*Taken)(nil),      // 8: peercq.replica.v1.Taken
-	(*Write)(nil),      // 9: peercq.replica.v1.Write
-	(*Written)(nil),    // 10: peercq.replica.v1.Written
-	(*Read)(nil),       // 11: peercq.replica.v1.Read
-	(*Page)(nil),       // 12: peercq.replica.v1.Page
+	(*Standing)(nil),   // 7: peercq.replica.v1.Standing
+	(*Handoff)(nil),    // 8: peercq.replica.v1.Handoff
+	(*Taken)(nil),      // 9: peercq.replica.v1.Taken
+	(*Write)(nil),      // 10: peercq.replica.v1.Write
+	(*Written)(nil),    // 11: peercq.replica.v1.Written
+	(*Read)(nil),       // 12: peercq.replica.v1.Read
+	(*Page)(nil),       // 13: peercq.replica.v1.Page
 }
 var file_peercq_replica_v1_replica_proto_depIdxs = []int32{
 	1,  // 0: peercq.replica.v1.Push.tenure:type_name -> peercq.replica.v1.Tenure
@@ -890,15 +971,16 @@ var file_peercq_replica_v1_replica_proto_depIdxs = []int32{
 	4,  // 3: peercq.replica.v1.Reconcile.ranges:type_name -> peercq.replica.v1.Range
 	1,  // 4: peercq.replica.v1.Difference.tenure:type_name -> peercq.replica.v1.Tenure
 	0,  // 5: peercq.replica.v1.Difference.entries:type_name -> peercq.replica.v1.Entry
-	1,  // 6: peercq.replica.v1.Handoff.tenure:type_name -> peercq.replica.v1.Tenure
-	0,  // 7: peercq.replica.v1.Handoff.entries:type_name -> peercq.replica.v1.Entry
-	0,  // 8: peercq.replica.v1.Write.entry:type_name -> peercq.replica.v1.Entry
-	0,  // 9: peercq.replica.v1.Page.entries:type_name -> peercq.replica.v1.Entry
-	10, // [10:10] is the sub-list for method output_type
-	10, // [10:10] is the sub-list for method input_type
-	10, // [10:10] is the sub-list for extension type_name
-	10, // [10:10] is the sub-list for extension extendee
-	0,  // [0:10] is the sub-list for field type_name
+	7,  // 6: peercq.replica.v1.Difference.standing:type_name -> peercq.replica.v1.Standing
+	1,  // 7: peercq.replica.v1.Handoff.tenure:type_name -> peercq.replica.v1.Tenure
+	0,  // 8: peercq.replica.v1.Handoff.entries:type_name -> peercq.replica.v1.Entry
+	0,  // 9: peercq.replica.v1.Write.entry:type_name -> peercq.replica.v1.Entry
+	0,  // 10: peercq.replica.v1.Page.entries:type_name -> peercq.replica.v1.Entry
+	11, // [11:11] is the sub-list for method output_type
+	11, // [11:11] is the sub-list for method input_type
+	11, // [11:11] is the sub-list for extension type_name
+	11, // [11:11] is the sub-list for extension extendee
+	0,  // [0:11] is the sub-list for field type_name
 }
 
 func init() { file_peercq_replica_v1_replica_proto_init() }
@@ -912,7 +994,7 @@ func file_peercq_replica_v1_replica_proto_init() {
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_peercq_replica_v1_replica_proto_rawDesc), len(file_peercq_replica_v1_replica_proto_rawDesc)),
 			NumEnums:      0,
-			NumMessages:   13,
+			NumMessages:   14,
 			NumExtensions: 0,
 			NumServices:   0,
 		},

@@ -233,7 +233,9 @@ type Peers struct {
 	// How many hops the Find took.
 	Hops uint32 `protobuf:"varint,3,opt,name=hops,proto3" json:"hops,omitempty"`
 	// Whether the sender has finished joining.
-	Ready         bool `protobuf:"varint,4,opt,name=ready,proto3" json:"ready,omitempty"`
+	Ready bool `protobuf:"varint,4,opt,name=ready,proto3" json:"ready,omitempty"`
+	// The sender has restarted, and is still looking for the peers that it knew.
+	Rejoining     bool `protobuf:"varint,5,opt,name=rejoining,proto3" json:"rejoining,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -292,6 +294,13 @@ func (x *Peers) GetHops() uint32 {
 func (x *Peers) GetReady() bool {
 	if x != nil {
 		return x.Ready
+	}
+	return false
+}
+
+func (x *Peers) GetRejoining() bool {
+	if x != nil {
+		return x.Rejoining
 	}
 	return false
 }
@@ -359,6 +368,53 @@ func (x *Suspect) GetHops() uint32 {
 	return 0
 }
 
+// Twin tells a peer that the sender has the same identity, and has been running
+// since before the receiver started.
+type Twin struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// The receiver's incarnation, so that a late notice stops no later run.
+	Incarnation   uint64 `protobuf:"varint,1,opt,name=incarnation,proto3" json:"incarnation,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Twin) Reset() {
+	*x = Twin{}
+	mi := &file_peercq_ring_v1_ring_proto_msgTypes[6]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Twin) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Twin) ProtoMessage() {}
+
+func (x *Twin) ProtoReflect() protoreflect.Message {
+	mi := &file_peercq_ring_v1_ring_proto_msgTypes[6]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Twin.ProtoReflect.Descriptor instead.
+func (*Twin) Descriptor() ([]byte, []int) {
+	return file_peercq_ring_v1_ring_proto_rawDescGZIP(), []int{6}
+}
+
+func (x *Twin) GetIncarnation() uint64 {
+	if x != nil {
+		return x.Incarnation
+	}
+	return 0
+}
+
 // Goodbye says that the sender is leaving the ring.
 type Goodbye struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
@@ -368,7 +424,7 @@ type Goodbye struct {
 
 func (x *Goodbye) Reset() {
 	*x = Goodbye{}
-	mi := &file_peercq_ring_v1_ring_proto_msgTypes[6]
+	mi := &file_peercq_ring_v1_ring_proto_msgTypes[7]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -380,7 +436,7 @@ func (x *Goodbye) String() string {
 func (*Goodbye) ProtoMessage() {}
 
 func (x *Goodbye) ProtoReflect() protoreflect.Message {
-	mi := &file_peercq_ring_v1_ring_proto_msgTypes[6]
+	mi := &file_peercq_ring_v1_ring_proto_msgTypes[7]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -393,7 +449,7 @@ func (x *Goodbye) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Goodbye.ProtoReflect.Descriptor instead.
 func (*Goodbye) Descriptor() ([]byte, []int) {
-	return file_peercq_ring_v1_ring_proto_rawDescGZIP(), []int{6}
+	return file_peercq_ring_v1_ring_proto_rawDescGZIP(), []int{7}
 }
 
 // Lease asks for the sole right to join or leave next to the receiver.
@@ -405,7 +461,7 @@ type Lease struct {
 
 func (x *Lease) Reset() {
 	*x = Lease{}
-	mi := &file_peercq_ring_v1_ring_proto_msgTypes[7]
+	mi := &file_peercq_ring_v1_ring_proto_msgTypes[8]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -417,7 +473,7 @@ func (x *Lease) String() string {
 func (*Lease) ProtoMessage() {}
 
 func (x *Lease) ProtoReflect() protoreflect.Message {
-	mi := &file_peercq_ring_v1_ring_proto_msgTypes[7]
+	mi := &file_peercq_ring_v1_ring_proto_msgTypes[8]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -430,7 +486,7 @@ func (x *Lease) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Lease.ProtoReflect.Descriptor instead.
 func (*Lease) Descriptor() ([]byte, []int) {
-	return file_peercq_ring_v1_ring_proto_rawDescGZIP(), []int{7}
+	return file_peercq_ring_v1_ring_proto_rawDescGZIP(), []int{8}
 }
 
 // LeaseAnswer grants or refuses a Lease.
@@ -443,7 +499,7 @@ type LeaseAnswer struct {
 
 func (x *LeaseAnswer) Reset() {
 	*x = LeaseAnswer{}
-	mi := &file_peercq_ring_v1_ring_proto_msgTypes[8]
+	mi := &file_peercq_ring_v1_ring_proto_msgTypes[9]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -455,7 +511,7 @@ func (x *LeaseAnswer) String() string {
 func (*LeaseAnswer) ProtoMessage() {}
 
 func (x *LeaseAnswer) ProtoReflect() protoreflect.Message {
-	mi := &file_peercq_ring_v1_ring_proto_msgTypes[8]
+	mi := &file_peercq_ring_v1_ring_proto_msgTypes[9]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -468,7 +524,7 @@ func (x *LeaseAnswer) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use LeaseAnswer.ProtoReflect.Descriptor instead.
 func (*LeaseAnswer) Descriptor() ([]byte, []int) {
-	return file_peercq_ring_v1_ring_proto_rawDescGZIP(), []int{8}
+	return file_peercq_ring_v1_ring_proto_rawDescGZIP(), []int{9}
 }
 
 func (x *LeaseAnswer) GetGranted() bool {
@@ -487,7 +543,7 @@ type Release struct {
 
 func (x *Release) Reset() {
 	*x = Release{}
-	mi := &file_peercq_ring_v1_ring_proto_msgTypes[9]
+	mi := &file_peercq_ring_v1_ring_proto_msgTypes[10]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -499,7 +555,7 @@ func (x *Release) String() string {
 func (*Release) ProtoMessage() {}
 
 func (x *Release) ProtoReflect() protoreflect.Message {
-	mi := &file_peercq_ring_v1_ring_proto_msgTypes[9]
+	mi := &file_peercq_ring_v1_ring_proto_msgTypes[10]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -512,21 +568,23 @@ func (x *Release) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Release.ProtoReflect.Descriptor instead.
 func (*Release) Descriptor() ([]byte, []int) {
-	return file_peercq_ring_v1_ring_proto_rawDescGZIP(), []int{9}
+	return file_peercq_ring_v1_ring_proto_rawDescGZIP(), []int{10}
 }
 
 // Remembered is the stored list of peers to try after a restart.
 type Remembered struct {
-	state         protoimpl.MessageState `protogen:"open.v1"`
-	Live          []*peerpb.Peer         `protobuf:"bytes,1,rep,name=live,proto3" json:"live,omitempty"`
-	Lost          []*peerpb.Peer         `protobuf:"bytes,2,rep,name=lost,proto3" json:"lost,omitempty"`
+	state protoimpl.MessageState `protogen:"open.v1"`
+	Live  []*peerpb.Peer         `protobuf:"bytes,1,rep,name=live,proto3" json:"live,omitempty"`
+	Lost  []*peerpb.Peer         `protobuf:"bytes,2,rep,name=lost,proto3" json:"lost,omitempty"`
+	// The address at which this peer itself last ran.
+	OwnAddress    string `protobuf:"bytes,10,opt,name=own_address,json=ownAddress,proto3" json:"own_address,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
 
 func (x *Remembered) Reset() {
 	*x = Remembered{}
-	mi := &file_peercq_ring_v1_ring_proto_msgTypes[10]
+	mi := &file_peercq_ring_v1_ring_proto_msgTypes[11]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -538,7 +596,7 @@ func (x *Remembered) String() string {
 func (*Remembered) ProtoMessage() {}
 
 func (x *Remembered) ProtoReflect() protoreflect.Message {
-	mi := &file_peercq_ring_v1_ring_proto_msgTypes[10]
+	mi := &file_peercq_ring_v1_ring_proto_msgTypes[11]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -551,7 +609,7 @@ func (x *Remembered) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Remembered.ProtoReflect.Descriptor instead.
 func (*Remembered) Descriptor() ([]byte, []int) {
-	return file_peercq_ring_v1_ring_proto_rawDescGZIP(), []int{10}
+	return file_peercq_ring_v1_ring_proto_rawDescGZIP(), []int{11}
 }
 
 func (x *Remembered) GetLive() []*peerpb.Peer {
@@ -568,6 +626,13 @@ func (x *Remembered) GetLost() []*peerpb.Peer {
 	return nil
 }
 
+func (x *Remembered) GetOwnAddress() string {
+	if x != nil {
+		return x.OwnAddress
+	}
+	return ""
+}
+
 var File_peercq_ring_v1_ring_proto protoreflect.FileDescriptor
 
 const file_peercq_ring_v1_ring_proto_rawDesc = "" +
@@ -582,25 +647,31 @@ const file_peercq_ring_v1_ring_proto_rawDesc = "" +
 	"\tdeparting\x18\x04 \x01(\bR\tdeparting\x12,\n" +
 	"\x06sender\x18\x05 \x01(\v2\x14.peercq.peer.v1.PeerR\x06sender\"\x06\n" +
 	"\x04Find\"\a\n" +
-	"\x05Enter\"\x8b\x01\n" +
+	"\x05Enter\"\xa9\x01\n" +
 	"\x05Peers\x12,\n" +
 	"\x06sender\x18\x01 \x01(\v2\x14.peercq.peer.v1.PeerR\x06sender\x12*\n" +
 	"\x05peers\x18\x02 \x03(\v2\x14.peercq.peer.v1.PeerR\x05peers\x12\x12\n" +
 	"\x04hops\x18\x03 \x01(\rR\x04hops\x12\x14\n" +
-	"\x05ready\x18\x04 \x01(\bR\x05ready\"a\n" +
+	"\x05ready\x18\x04 \x01(\bR\x05ready\x12\x1c\n" +
+	"\trejoining\x18\x05 \x01(\bR\trejoining\"a\n" +
 	"\aSuspect\x12(\n" +
 	"\x04peer\x18\x01 \x01(\v2\x14.peercq.peer.v1.PeerR\x04peer\x12\x18\n" +
 	"\atowards\x18\x02 \x01(\fR\atowards\x12\x12\n" +
-	"\x04hops\x18\x03 \x01(\rR\x04hops\"\t\n" +
+	"\x04hops\x18\x03 \x01(\rR\x04hops\"(\n" +
+	"\x04Twin\x12 \n" +
+	"\vincarnation\x18\x01 \x01(\x04R\vincarnation\"\t\n" +
 	"\aGoodbye\"\a\n" +
 	"\x05Lease\"'\n" +
 	"\vLeaseAnswer\x12\x18\n" +
 	"\agranted\x18\x01 \x01(\bR\agranted\"\t\n" +
-	"\aRelease\"`\n" +
+	"\aRelease\"\x81\x01\n" +
 	"\n" +
 	"Remembered\x12(\n" +
 	"\x04live\x18\x01 \x03(\v2\x14.peercq.peer.v1.PeerR\x04live\x12(\n" +
-	"\x04lost\x18\x02 \x03(\v2\x14.peercq.peer.v1.PeerR\x04lostB/Z-github.com/peercq/peercq/internal/wire/ringpbb\x06proto3"
+	"\x04lost\x18\x02 \x03(\v2\x14.peercq.peer.v1.PeerR\x04lost\x12\x1f\n" +
+	"\vown_address\x18\n" +
+	" \x01(\tR\n" +
+	"ownAddressB/Z-github.com/peercq/peercq/internal/wire/ringpbb\x06proto3"
 
 var (
 	file_peercq_ring_v1_ring_proto_rawDescOnce sync.Once
@@ -614,7 +685,7 @@ func file_peercq_ring_v1_ring_proto_rawDescGZIP() []byte {
 	return file_peercq_ring_v1_ring_proto_rawDescData
 }
 
-var file_peercq_ring_v1_ring_proto_msgTypes = make([]protoimpl.MessageInfo, 11)
+var file_peercq_ring_v1_ring_proto_msgTypes = make([]protoimpl.MessageInfo, 12)
 var file_peercq_ring_v1_ring_proto_goTypes = []any{
 	(*Ping)(nil),        // 0: peercq.ring.v1.Ping
 	(*Greet)(nil),       // 1: peercq.ring.v1.Greet
@@ -622,21 +693,22 @@ var file_peercq_ring_v1_ring_proto_goTypes = []any{
 	(*Enter)(nil),       // 3: peercq.ring.v1.Enter
 	(*Peers)(nil),       // 4: peercq.ring.v1.Peers
 	(*Suspect)(nil),     // 5: peercq.ring.v1.Suspect
-	(*Goodbye)(nil),     // 6: peercq.ring.v1.Goodbye
-	(*Lease)(nil),       // 7: peercq.ring.v1.Lease
-	(*LeaseAnswer)(nil), // 8: peercq.ring.v1.LeaseAnswer
-	(*Release)(nil),     // 9: peercq.ring.v1.Release
-	(*Remembered)(nil),  // 10: peercq.ring.v1.Remembered
-	(*peerpb.Peer)(nil), // 11: peercq.peer.v1.Peer
+	(*Twin)(nil),        // 6: peercq.ring.v1.Twin
+	(*Goodbye)(nil),     // 7: peercq.ring.v1.Goodbye
+	(*Lease)(nil),       // 8: peercq.ring.v1.Lease
+	(*LeaseAnswer)(nil), // 9: peercq.ring.v1.LeaseAnswer
+	(*Release)(nil),     // 10: peercq.ring.v1.Release
+	(*Remembered)(nil),  // 11: peercq.ring.v1.Remembered
+	(*peerpb.Peer)(nil), // 12: peercq.peer.v1.Peer
 }
 var file_peercq_ring_v1_ring_proto_depIdxs = []int32{
-	11, // 0: peercq.ring.v1.Greet.peers:type_name -> peercq.peer.v1.Peer
-	11, // 1: peercq.ring.v1.Greet.sender:type_name -> peercq.peer.v1.Peer
-	11, // 2: peercq.ring.v1.Peers.sender:type_name -> peercq.peer.v1.Peer
-	11, // 3: peercq.ring.v1.Peers.peers:type_name -> peercq.peer.v1.Peer
-	11, // 4: peercq.ring.v1.Suspect.peer:type_name -> peercq.peer.v1.Peer
-	11, // 5: peercq.ring.v1.Remembered.live:type_name -> peercq.peer.v1.Peer
-	11, // 6: peercq.ring.v1.Remembered.lost:type_name -> peercq.peer.v1.Peer
+	12, // 0: peercq.ring.v1.Greet.peers:type_name -> peercq.peer.v1.Peer
+	12, // 1: peercq.ring.v1.Greet.sender:type_name -> peercq.peer.v1.Peer
+	12, // 2: peercq.ring.v1.Peers.sender:type_name -> peercq.peer.v1.Peer
+	12, // 3: peercq.ring.v1.Peers.peers:type_name -> peercq.peer.v1.Peer
+	12, // 4: peercq.ring.v1.Suspect.peer:type_name -> peercq.peer.v1.Peer
+	12, // 5: peercq.ring.v1.Remembered.live:type_name -> peercq.peer.v1.Peer
+	12, // 6: peercq.ring.v1.Remembered.lost:type_name -> peercq.peer.v1.Peer
 	7,  // [7:7] is the sub-list for method output_type
 	7,  // [7:7] is the sub-list for method input_type
 	7,  // [7:7] is the sub-list for extension type_name
@@ -655,7 +727,7 @@ func file_peercq_ring_v1_ring_proto_init() {
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_peercq_ring_v1_ring_proto_rawDesc), len(file_peercq_ring_v1_ring_proto_rawDesc)),
 			NumEnums:      0,
-			NumMessages:   11,
+			NumMessages:   12,
 			NumExtensions: 0,
 			NumServices:   0,
 		},

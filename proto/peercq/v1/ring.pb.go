@@ -42,6 +42,8 @@ type PeerStatus struct {
 	Executing uint32 `protobuf:"varint,7,opt,name=executing,proto3" json:"executing,omitempty"`
 	// Records that it owns and that may have fewer copies than they should.
 	UnderReplicated uint32 `protobuf:"varint,8,opt,name=under_replicated,json=underReplicated,proto3" json:"under_replicated,omitempty"`
+	// Its --zone, if it has one.
+	Zone string `protobuf:"bytes,20,opt,name=zone,proto3" json:"zone,omitempty"`
 	// What a query's from chooses by.
 	Tags map[string]string `protobuf:"bytes,30,rep,name=tags,proto3" json:"tags,omitempty" protobuf_key:"bytes,1,opt,name=key" protobuf_val:"bytes,2,opt,name=value"`
 	// The kinds of source that it can fetch. The first release does not say.
@@ -136,6 +138,13 @@ func (x *PeerStatus) GetUnderReplicated() uint32 {
 	return 0
 }
 
+func (x *PeerStatus) GetZone() string {
+	if x != nil {
+		return x.Zone
+	}
+	return ""
+}
+
 func (x *PeerStatus) GetTags() map[string]string {
 	if x != nil {
 		return x.Tags
@@ -202,7 +211,9 @@ type GetStatusResponse struct {
 	Refusal string `protobuf:"bytes,6,opt,name=refusal,proto3" json:"refusal,omitempty"`
 	// Rises with what the peer understands. The first release leaves it out, and
 	// ignores keys of a query that it does not know; later ones refuse them.
-	Protocol      uint32 `protobuf:"varint,7,opt,name=protocol,proto3" json:"protocol,omitempty"`
+	Protocol uint32 `protobuf:"varint,7,opt,name=protocol,proto3" json:"protocol,omitempty"`
+	// Why /readyz fails, if it does.
+	Waiting       string `protobuf:"bytes,20,opt,name=waiting,proto3" json:"waiting,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -284,6 +295,13 @@ func (x *GetStatusResponse) GetProtocol() uint32 {
 		return x.Protocol
 	}
 	return 0
+}
+
+func (x *GetStatusResponse) GetWaiting() string {
+	if x != nil {
+		return x.Waiting
+	}
+	return ""
 }
 
 // The request of ListPeers.
@@ -601,7 +619,7 @@ var File_peercq_v1_ring_proto protoreflect.FileDescriptor
 
 const file_peercq_v1_ring_proto_rawDesc = "" +
 	"\n" +
-	"\x14peercq/v1/ring.proto\x12\tpeercq.v1\x1a\x1fgoogle/protobuf/timestamp.proto\"\xe1\x02\n" +
+	"\x14peercq/v1/ring.proto\x12\tpeercq.v1\x1a\x1fgoogle/protobuf/timestamp.proto\"\xf5\x02\n" +
 	"\n" +
 	"PeerStatus\x12\x0e\n" +
 	"\x02id\x18\x01 \x01(\tR\x02id\x12\x18\n" +
@@ -611,13 +629,14 @@ const file_peercq_v1_ring_proto_rawDesc = "" +
 	"\x05share\x18\x05 \x01(\x01R\x05share\x12\x14\n" +
 	"\x05owned\x18\x06 \x01(\rR\x05owned\x12\x1c\n" +
 	"\texecuting\x18\a \x01(\rR\texecuting\x12)\n" +
-	"\x10under_replicated\x18\b \x01(\rR\x0funderReplicated\x123\n" +
+	"\x10under_replicated\x18\b \x01(\rR\x0funderReplicated\x12\x12\n" +
+	"\x04zone\x18\x14 \x01(\tR\x04zone\x123\n" +
 	"\x04tags\x18\x1e \x03(\v2\x1f.peercq.v1.PeerStatus.TagsEntryR\x04tags\x12\x14\n" +
 	"\x05kinds\x18\x1f \x03(\tR\x05kinds\x1a7\n" +
 	"\tTagsEntry\x12\x10\n" +
 	"\x03key\x18\x01 \x01(\tR\x03key\x12\x14\n" +
 	"\x05value\x18\x02 \x01(\tR\x05value:\x028\x01\"\x12\n" +
-	"\x10GetStatusRequest\"\xfa\x01\n" +
+	"\x10GetStatusRequest\"\x94\x02\n" +
 	"\x11GetStatusResponse\x12)\n" +
 	"\x04peer\x18\x01 \x01(\v2\x15.peercq.v1.PeerStatusR\x04peer\x12\x12\n" +
 	"\x04ring\x18\x02 \x01(\tR\x04ring\x12\x18\n" +
@@ -626,7 +645,8 @@ const file_peercq_v1_ring_proto_rawDesc = "" +
 	"start_time\x18\x04 \x01(\v2\x1a.google.protobuf.TimestampR\tstartTime\x12\x1b\n" +
 	"\tring_size\x18\x05 \x01(\rR\bringSize\x12\x18\n" +
 	"\arefusal\x18\x06 \x01(\tR\arefusal\x12\x1a\n" +
-	"\bprotocol\x18\a \x01(\rR\bprotocol\"N\n" +
+	"\bprotocol\x18\a \x01(\rR\bprotocol\x12\x18\n" +
+	"\awaiting\x18\x14 \x01(\tR\awaiting\"N\n" +
 	"\x10ListPeersRequest\x12\x1b\n" +
 	"\tpage_size\x18\x01 \x01(\x05R\bpageSize\x12\x1d\n" +
 	"\n" +
