@@ -71,6 +71,9 @@ func keysOfFlags(flags *pflag.FlagSet, changes *peercqv1.QuerySpec) []string {
 
 // keyOfFlag gives stop.after for stop-after, and webhook_secret for webhook-secret.
 func keyOfFlag(flag string) string {
+	if flag == "render-step" {
+		return "render.steps"
+	}
 	key := strings.ReplaceAll(flag, "-", "_")
 	if spec.PartOf(protoreflect.Name(key)) != 0 {
 		return key

@@ -1,6 +1,7 @@
 package cli
 
 import (
+	"cmp"
 	"strings"
 
 	"github.com/spf13/cobra"
@@ -19,6 +20,7 @@ type sourceFlags struct {
 	csvColumn         string
 	csvWhere, replace []string
 	tls               tlsFlags
+	render            renderFlags
 }
 
 // addSourceFlags gives cmd the flags that cq add and cq try share.
@@ -32,7 +34,7 @@ func addSourceFlags(cmd *cobra.Command) *sourceFlags {
 		if name == "headers" || name == "labels" {
 			name = strings.TrimSuffix(name, "s")
 		}
-		return pflag.NormalizedName(name)
+		return pflag.NormalizedName(cmp.Or(renderAliases[name], name))
 	})
 	flags.StringVar(&q.Css, "css", "", "watch the elements that match this CSS `selector`")
 	flags.StringVar(&q.Xpath, "xpath", "", "watch what this XPath `expression` selects")
@@ -62,6 +64,7 @@ func addSourceFlags(cmd *cobra.Command) *sourceFlags {
 	flags.BoolVar(&q.UrlTemplate, "url-template", false, "fill in {{date \"2006-01-02\"}} and {{unix}} in the URL and the body")
 	flags.StringVar(&q.Proxy, "proxy", "", "fetch through the http, https or socks5 proxy at this `URL`")
 	f.tls.add(flags)
+	f.render.add(flags)
 	return f
 }
 
@@ -74,6 +77,10 @@ func (f *sourceFlags) spec(url string) (*peercqv1.QuerySpec, error) {
 		return nil, err
 	}
 	q.Tls, err = f.tls.spec()
+	if err != nil {
+		return nil, err
+	}
+	q.Render, err = f.render.spec()
 	if err != nil {
 		return nil, err
 	}

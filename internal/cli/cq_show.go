@@ -2,6 +2,7 @@ package cli
 
 import (
 	"context"
+	"fmt"
 	"strconv"
 
 	"google.golang.org/grpc/codes"
@@ -18,17 +19,32 @@ func (a *app) cqShowCommand() *cobra.Command {
 		Short: "Print a text that a query has seen, whole",
 		Long:  "Print a text that a query has seen, whole: the newest, or one that 'peerctl cq history' numbers.",
 		Example: `  peerctl cq show terms
-  peerctl cq show terms 3`,
+  peerctl cq show terms 3
+  peerctl cq show camera 3 --save-screenshot before.jpg`,
 		Args: cobra.RangeArgs(1, 2),
 	}
+	pictureFile := cmd.Flags().String("save-screenshot", "", "also write the version's screenshot, a JPEG, to this `file`")
 	return a.cqOnVersions(cmd, func(ctx context.Context, client peercqv1.PeerCQServiceClient, name string, versions [2]uint64) error {
-		resp, err := client.GetQueryVersion(ctx, &peercqv1.GetQueryVersionRequest{Name: name, Version: versions[0]})
+		resp, err := client.GetQueryVersion(ctx, &peercqv1.GetQueryVersionRequest{Name: name, Version: versions[0], WithScreenshot: *pictureFile != ""})
+		if err == nil && *pictureFile != "" {
+			err = takeScreenshot(resp.Version, *pictureFile)
+		}
 		if err != nil {
 			return err
 		}
 		defer a.cqNoteCut(resp.Version)
 		return a.printText(withNulls{resp.Version}, resp.Version.Text)
 	})
+}
+
+// takeScreenshot moves a version's picture into a file.
+func takeScreenshot(version *peercqv1.QueryVersion, path string) error {
+	picture := version.Screenshot
+	version.Screenshot = nil
+	if picture == nil {
+		return withHint(fmt.Errorf("version %d has no screenshot", version.Version), "A query keeps them with --render-screenshot, and the oldest make room for new ones.")
+	}
+	return saveScreenshot(path, picture)
 }
 
 // cqOnVersions completes a command whose arguments are a name and up to two

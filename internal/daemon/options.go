@@ -41,6 +41,7 @@ type Options struct {
 
 	Security SecurityOptions
 	Queries  QueryOptions
+	Browser  BrowserOptions
 	Inbox    InboxOptions
 	Content  ContentOptions
 }
@@ -72,6 +73,7 @@ func (o *Options) addFlags(flags *pflag.FlagSet) {
 	flags.BoolVar(&o.LogJSON, "log-json", false, "log one JSON object a line")
 	o.Security.addFlags(flags)
 	o.Queries.addFlags(flags)
+	o.Browser.addFlags(flags)
 	o.Inbox.addFlags(flags)
 	o.Content.addFlags(flags)
 }

@@ -69,6 +69,12 @@ func setUpQueries(s *setup) error {
 		}()
 	}
 	fetcher := kinds.ClientFetcher{Context: ctx, Client: client, Work: work}
-	s.node.Sources = kinds.Tools{Fetcher: fetcher, Work: work}.WithLocator
+	renderer, err := setUpBrowser(ctx, s, client, work)
+	if err != nil {
+		return err
+	}
+	// This runs before the browser is stopped, which must not pass for a failed check.
+	s.onClose(cancel)
+	s.node.Sources = kinds.Tools{Fetcher: fetcher, Renderer: renderer, Work: work}.WithLocator
 	return nil
 }

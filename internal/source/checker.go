@@ -157,6 +157,11 @@ func (c *Checker) ItemsOf(q *peercqv1.QuerySpec, reading Reading) (items Items, 
 	if err != nil {
 		return Items{}, err
 	}
+	if q.Render.GetScreenshot() {
+		// Queries with and without it share a rendering, so it goes with the items.
+		items.Screenshot = true
+		keys.Render = &peercqv1.RenderSpec{Screenshot: true}
+	}
 	encoded, err := proto.MarshalOptions{Deterministic: true}.MarshalAppend([]byte{byte(reading)}, keys)
 	items.Keys = string(encoded)
 	return items, err
@@ -262,6 +267,7 @@ func (c *Checker) Run(check Check, done func(Result)) {
 		return
 	}
 	fetch := Fetch{Request: request, Time: check.Time, Timeout: check.Timeout, Validators: check.Validators, User: check.User, Queued: check.Queued}
+	fetch.Glance = func(response *Response) Glance { return c.glance(response, check.Wishes) }
 	from.Get(fetch, func(response *Response, failure *Failure) {
 		if failure != nil {
 			done(Result{Failure: failure})
@@ -296,6 +302,7 @@ func (r *Response) release() {
 	}
 	r.Body = nil
 	r.Records = nil
+	r.Screenshot = nil
 }
 
 // findAll extracts each distinct item once, and a report only where there is news.
@@ -314,6 +321,9 @@ func (c *Checker) findAll(response *Response, wishes []Wish) []Finding {
 		if isNews && wish.Items.Report != nil {
 			report := document.compare(AsReport(document.find(wish.Items.Report).Seen), wish.Items.ReportAsReleased)
 			finding.Seen = withReport(finding.Seen, report)
+		}
+		if isNews && wish.Items.Screenshot && response.Screenshot != nil {
+			finding.Seen = withScreenshot(finding.Seen, response.Screenshot)
 		}
 		findings[i] = finding
 	}

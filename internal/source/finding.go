@@ -53,6 +53,8 @@ type Items struct {
 	Report Item
 	// WatchedAsReleased and ReportAsReleased are nil unless the reading is Compared.
 	WatchedAsReleased, ReportAsReleased Item
+	// Screenshot asks for a picture of the page along with any news.
+	Screenshot bool
 	// Keys encodes what they were compiled from, for another peer to do the same.
 	Keys string
 }

@@ -64,6 +64,9 @@ type Fetch struct {
 	User string
 	// Queued, unless nil, is kept set while the fetch waits for the host's turn.
 	Queued *atomic.Bool
+	// Glance reads the wanted items from a page that may not be drawn yet, for a
+	// source that can wait for them. It is slow, so it must be called off the loop.
+	Glance func(*Response) Glance
 }
 
 // Validators name the version of a source that the caller has already seen.
@@ -92,6 +95,11 @@ type Response struct {
 	// Stub is the page that led here by a refresh, or nil. ReleasedRules follow none,
 	// and read it in place of Body.
 	Stub *Stub
+	// Rendered says that Body is what a browser has made of the page. Doubt is then
+	// why it may lack something, and Screenshot a JPEG of it. Either may be empty.
+	Rendered   bool
+	Doubt      string
+	Screenshot []byte
 
 	Validators Validators
 	// Digest is never zero for a body. While it stays the same, so does all that

@@ -53,6 +53,8 @@ func withoutBaseline(old *cqpb.State) *cqpb.State {
 		RetiredText:      history.Newest(old),
 		UndoBytes:        old.UndoBytes,
 		OldestUndo:       old.OldestUndo,
+		ScreenshotBytes:  old.ScreenshotBytes,
+		OldestScreenshot: old.OldestScreenshot,
 	}
 }
 
@@ -73,7 +75,7 @@ func (s *step) noteEdit() {
 
 // keepVersions turns the step's whole texts into entries and undos. Before is the
 // state that the step began with.
-func (s *step) keepVersions(before *cqpb.State) {
+func (s *step) keepVersions(before *cqpb.State, screenshot []byte) {
 	state := s.State
 	previous := history.Newest(before)
 	if state.LastChange != nil {
@@ -83,6 +85,7 @@ func (s *step) keepVersions(before *cqpb.State) {
 		// Older texts follow from the newest, so none may change without an entry.
 		s.record(&peercqv1.QueryHistoryEntry{Kind: history.KindReread, Text: state.Text, Value: state.Value})
 	}
+	s.Screenshot = history.Illustrate(s.History, state.HistoryLength, screenshot)
 	s.Undos = history.Keep(s.History, state.HistoryLength, previous)
 	for _, entry := range s.History {
 		if entry.Version == 0 || !entry.Notified {

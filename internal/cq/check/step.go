@@ -26,6 +26,8 @@ type Outcome struct {
 	History []*peercqv1.QueryHistoryEntry
 	// Undos belong to those entries. See package history.
 	Undos []*cqpb.Undo
+	// Screenshot belongs to one of them, or is nil.
+	Screenshot *cqpb.Screenshot
 	// NeedsReport voids the rest: the query fires, so run its report and step
 	// again with the result in the observation.
 	NeedsReport bool
@@ -69,7 +71,7 @@ func Step(def *cqpb.Definition, state *cqpb.State, seen *cqpb.Observation, now t
 		s.noteOrigin(seen)
 	}
 	s.State.Recheck = false
-	s.keepVersions(state)
+	s.keepVersions(state, seen.Screenshot)
 	s.State.Settled = s.settledBy(seen)
 	if !proto.Equal(s.State, state) {
 		s.State.LastCheck = timestamppb.New(now)

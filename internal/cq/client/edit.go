@@ -56,7 +56,7 @@ func (c *Client) sameWatch(a, b *peercqv1.QuerySpec) bool {
 		return c.cfg.Local.Group(source.RequestOf(&peercqv1.QuerySpec{Url: spec.WithoutSecrets(q.Url), Method: q.Method}))
 	}
 	// Another country may see another page.
-	return resource(a) == resource(b) && maps.Equal(a.From, b.From) && spec.SameItem(a, b)
+	return resource(a) == resource(b) && maps.Equal(a.From, b.From) && spec.SameRendering(a, b) && spec.SameItem(a, b)
 }
 
 // summarizeEdit names the keys that differ, with the values that are short and no secret.

@@ -20,7 +20,7 @@ import (
 )
 
 const (
-	// MaxBytes bounds the undos of one query. Beyond it the oldest are dropped.
+	// MaxBytes bounds the undos and screenshots of one query. Beyond it the oldest are dropped.
 	MaxBytes = 8 << 20
 	// A text of up to this many bytes stands whole in its entry.
 	inlineBytes = 256
@@ -69,6 +69,18 @@ func Keep(entries []*peercqv1.QueryHistoryEntry, length uint64, previous string)
 		previous = text
 	}
 	return undos
+}
+
+// Illustrate gives a picture to the last of one step's entries that has a text, if
+// any has. The entries are as Keep takes them.
+func Illustrate(entries []*peercqv1.QueryHistoryEntry, length uint64, jpeg []byte) *cqpb.Screenshot {
+	for i, entry := range slices.Backward(entries) {
+		if hasText(entry) && len(jpeg) > 0 {
+			entry.HasScreenshot = true
+			return &cqpb.Screenshot{Version: length - uint64(len(entries)-1-i), Base: keyspace.Sum(entry.Text), Jpeg: jpeg}
+		}
+	}
+	return nil
 }
 
 // Last is the text that a query's history ends with, once these entries are in it.

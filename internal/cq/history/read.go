@@ -171,7 +171,7 @@ func (s *Stored) Version(number uint64, preceding bool) *peercqv1.QueryVersion {
 			number = 0
 			continue
 		}
-		return &peercqv1.QueryVersion{Version: v.number, Time: v.entry.Time, Text: v.text, Value: v.entry.Value, Truncated: !v.whole}
+		return &peercqv1.QueryVersion{Version: v.number, Time: v.entry.Time, Text: v.text, Value: v.entry.Value, Truncated: !v.whole, HasScreenshot: v.entry.HasScreenshot}
 	}
 	return nil
 }

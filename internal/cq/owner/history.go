@@ -31,8 +31,8 @@ func (o *Owner) stageHistory(batch *replica.Batch, key record.Key, outcome check
 	for _, undo := range outcome.Undos {
 		added += uint64(proto.Size(undo))
 	}
-	if added > largeUndoBytes {
-		// They go just ahead. An undo names the text that it fits, so one without
+	if added+uint64(proto.Size(outcome.Screenshot)) > largeUndoBytes {
+		// They go just ahead. An undo or a picture names the text that it fits, so one without
 		// its state does no harm.
 		batch = o.records.Begin()
 		defer batch.Commit(func(error) {})
@@ -41,6 +41,7 @@ func (o *Owner) stageHistory(batch *replica.Batch, key record.Key, outcome check
 	for _, undo := range outcome.Undos {
 		o.stageUndo(batch, key, state, undo)
 	}
+	o.stageScreenshot(batch, key, outcome)
 }
 
 // dropUndos makes room for some more bytes, and drops those whose entries are gone.
@@ -98,9 +99,15 @@ func (o *Owner) serveHistory(from rpc.Caller, req *cqpb.HistoryRequest, reply fu
 // serveVersion reads one whole text.
 func (o *Owner) serveVersion(from rpc.Caller, req *cqpb.VersionRequest, reply func(*cqpb.VersionResponse, error)) {
 	resp := new(cqpb.VersionResponse)
-	o.readHistory(record.Key{Position: from.Key, Name: record.Qualified(req.User, req.Name)},
+	key := record.Key{Position: from.Key, Name: record.Qualified(req.User, req.Name)}
+	o.readHistory(key,
 		func(stored *history.Stored) { resp.Version = stored.Version(req.Version, req.Preceding) },
-		func(err error) { reply(resp, err) })
+		func(err error) {
+			if req.WithScreenshot && resp.Version.GetHasScreenshot() {
+				o.addScreenshot(key, resp.Version)
+			}
+			reply(resp, err)
+		})
 }
 
 // readHistory runs read off the loop, and then done on it.
@@ -135,6 +142,8 @@ func (o *Owner) loadHistory(key record.Key, state *cqpb.State) *history.Stored {
 		entry := new(peercqv1.QueryHistoryEntry)
 		err := proto.Unmarshal(slot.Value, entry)
 		if exists && err == nil {
+			// Its picture may have made room for others since.
+			entry.HasScreenshot = entry.HasScreenshot && state.ScreenshotBytes > 0 && number >= state.OldestScreenshot
 			stored.Entries[number] = entry
 		}
 	}

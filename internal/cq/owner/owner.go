@@ -135,6 +135,7 @@ func New(cfg Config) *Owner {
 	o.records.Watch(record.Commands, o.recordChanged)
 	o.records.Watch(record.History, o.historyChanged)
 	o.records.Watch(record.Undos, o.historyChanged)
+	o.records.Watch(record.Screenshots, o.historyChanged)
 	o.ring.OnChange(env.Coalesce(e, 0, o.ringChanged))
 	rpc.Handle(cfg.Endpoint, o.serveObserve)
 	replica.Serve(o.records, o.serveCommand)

@@ -30,10 +30,12 @@ const (
 	Commands
 	// Undos holds the long texts of its history. See package history.
 	Undos
+	// Screenshots holds the pictures that go with its history's texts.
+	Screenshots
 )
 
 // HistorySpaces have many records of each query.
-var HistorySpaces = []replica.Space{History, Undos}
+var HistorySpaces = []replica.Space{History, Undos, Screenshots}
 
 // MaxHistory is how many entries a query's history keeps. Each overwrites the
 // slot of the one this far before it, so the number may only grow with care.
@@ -91,6 +93,20 @@ func (k Key) UndoSlot(version uint64) replica.Range {
 // own, so that the two sides of a partition overwrite nothing of each other's.
 func (k Key) Undo(version uint64, writer keyspace.ID) replica.Key {
 	return replica.Key{Position: k.Position, Space: Undos, Name: k.UndoSlot(version).Prefix + strconv.FormatUint(writer.Lo, 36)}
+}
+
+// ScreenshotSlot is UndoSlot for pictures.
+func (k Key) ScreenshotSlot(version uint64) replica.Range {
+	slot := k.UndoSlot(version)
+	slot.Space = Screenshots
+	return slot
+}
+
+// Screenshot is Undo for a picture.
+func (k Key) Screenshot(version uint64, writer keyspace.ID) replica.Key {
+	at := k.Undo(version, writer)
+	at.Space = Screenshots
+	return at
 }
 
 // DecodeDefinition never gives nil, so that an absent definition reads as empty.

@@ -33,6 +33,9 @@ func copyKey(to, from protoreflect.Message, path string) (known bool) {
 	switch {
 	case key == nil:
 		return false
+	case path == "render" && from.Has(key) && proto.Size(from.Get(key).Message().Interface()) == 0:
+		// This only turns the browser on, and leaves any steps.
+		to.Mutable(key)
 	case !isNested && from.Has(key):
 		to.Set(key, from.Get(key))
 	case !isNested:
@@ -40,9 +43,11 @@ func copyKey(to, from protoreflect.Message, path string) (known bool) {
 	case key.IsMap():
 		copyPair(to.Mutable(key).Map(), from.Get(key).Map(), within, name == "headers")
 	case key.Message() != nil && !key.IsList():
+		// An empty render says something: that there is to be a browser.
+		staysIfEmpty := name == "render" && to.Has(key)
 		nested := to.Mutable(key).Message()
 		known = copyKey(nested, from.Get(key).Message(), within)
-		if proto.Size(nested.Interface()) == 0 {
+		if proto.Size(nested.Interface()) == 0 && !staysIfEmpty {
 			to.Clear(key)
 		}
 		return known

@@ -56,6 +56,9 @@ func Redact(q *peercqv1.QuerySpec) *peercqv1.QuerySpec {
 	if safe.Tls != nil {
 		safe.Tls.Key = hide(safe.Tls.Key)
 	}
+	for _, field := range fills(safe) {
+		field.Value = hide(field.Value)
+	}
 	safe.WebhookSecret = hide(safe.WebhookSecret)
 	safe.Notify = target.RedactAll(safe.Notify)
 	return safe
@@ -90,6 +93,10 @@ func Restore(q, stored *peercqv1.QuerySpec) error {
 	restore("proxy", &q.Proxy, hiddenIn(q.Proxy), stored.GetProxy(), RedactURL)
 	if q.Tls != nil {
 		restore("tls.key", &q.Tls.Key, q.Tls.Key == Hidden, stored.GetTls().GetKey(), hide)
+	}
+	hasFills := restoreFills(q, stored)
+	if !hasFills {
+		missing = "render.steps"
 	}
 	restore("webhook_secret", &q.WebhookSecret, q.WebhookSecret == Hidden, stored.GetWebhookSecret(), hide)
 	for _, name := range slices.Sorted(maps.Keys(q.Headers)) {

@@ -25,14 +25,17 @@ const (
 )
 
 // version reads one text of the caller's query, or fails with NotFound.
-func (s *Server) version(ctx context.Context, name string, number uint64, preceding bool) (*peercqv1.QueryVersion, error) {
+func (s *Server) version(ctx context.Context, name string, wanted *cqpb.VersionRequest) (*peercqv1.QueryVersion, error) {
+	number := wanted.Version
 	found, err := onQuery(ctx, s, name, func(user, name string, done func(*peercqv1.QueryVersion, error)) {
-		s.node.Queries.Version(&cqpb.VersionRequest{User: user, Name: name, Version: number, Preceding: preceding}, done)
+		wanted.User = user
+		wanted.Name = name
+		s.node.Queries.Version(wanted, done)
 	})
 	switch {
 	case err != nil || found != nil:
 		return found, err
-	case preceding:
+	case wanted.Preceding:
 		return nil, status.Errorf(codes.FailedPrecondition, "query %q has no version before %d to compare it with", name, number)
 	case number == 0:
 		return nil, status.Errorf(codes.FailedPrecondition, "query %q has no text yet; 'peerctl cq get' shows its state", name)
@@ -42,17 +45,17 @@ func (s *Server) version(ctx context.Context, name string, number uint64, preced
 
 // GetQueryVersion implements the client service.
 func (s *Server) GetQueryVersion(ctx context.Context, req *peercqv1.GetQueryVersionRequest) (*peercqv1.GetQueryVersionResponse, error) {
-	found, err := s.version(ctx, req.Name, req.Version, false)
+	found, err := s.version(ctx, req.Name, &cqpb.VersionRequest{Version: req.Version, WithScreenshot: req.WithScreenshot})
 	return &peercqv1.GetQueryVersionResponse{Version: found}, err
 }
 
 // DiffQuery implements the client service.
 func (s *Server) DiffQuery(ctx context.Context, req *peercqv1.DiffQueryRequest) (*peercqv1.DiffQueryResponse, error) {
-	to, err := s.version(ctx, req.Name, req.To, false)
+	to, err := s.version(ctx, req.Name, &cqpb.VersionRequest{Version: req.To})
 	if err != nil {
 		return nil, err
 	}
-	from, err := s.version(ctx, req.Name, cmp.Or(req.From, to.Version), req.From == 0)
+	from, err := s.version(ctx, req.Name, &cqpb.VersionRequest{Version: cmp.Or(req.From, to.Version), Preceding: req.From == 0})
 	if err != nil {
 		return nil, err
 	}

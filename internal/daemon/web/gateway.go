@@ -61,7 +61,7 @@ func newGateway(client peercqv1.PeerCQServiceClient) (http.Handler, error) {
 			return
 		}
 		r = r.Clone(r.Context())
-		r.Body = io.NopCloser(bytes.NewReader(bytes.TrimPrefix(body, []byte("\ufeff"))))
+		r.Body = io.NopCloser(bytes.NewReader(expandRender(bytes.TrimPrefix(body, []byte("\ufeff")))))
 		// The gateway unescapes RawPath, which Go leaves empty when Path
 		// implies it, and would then unescape a name's "%" twice.
 		r.URL.RawPath = r.URL.EscapedPath()

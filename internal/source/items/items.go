@@ -119,7 +119,9 @@ func (d *document) Find(item source.Item) source.Finding {
 		from = d.stub
 	}
 	result, err := wanted.extractor.ExtractHeld(from, wanted.product)
-	if wanted.rules != source.ReleasedRules {
+	if d.response.Rendered {
+		err = noticeUndrawn(d.response, &result, err)
+	} else if wanted.rules != source.ReleasedRules {
 		err = wanted.noticeShell(d.response.Body, &result, err)
 		err = d.noticeSignIn(&result, err)
 	}

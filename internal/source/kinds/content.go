@@ -59,6 +59,9 @@ func (content) Validate(q *peercqv1.QuerySpec) error {
 	if len(q.From) > 0 || q.Witnesses > 1 || q.Login != nil || q.Document {
 		return field.Errorf("url", example, "a ring source takes no from, witnesses, login or document")
 	}
+	if q.Render != nil {
+		return field.Errorf("render", "", "does not apply to a ring source, which is no page")
+	}
 	if q.Css != "" || q.Xpath != "" || q.Csv != nil || q.Feed || q.Price || q.Stock {
 		return field.Errorf("url", example, "a ring source is a list of names; only jq, regex and the clean-up steps apply to it")
 	}

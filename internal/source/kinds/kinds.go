@@ -11,8 +11,9 @@ import (
 // Tools are a program's ways to the world. A kind whose tool is nil can be
 // validated and placed, but not fetched.
 type Tools struct {
-	Fetcher Fetcher
-	Locator source.Locator
+	Fetcher  Fetcher
+	Locator  source.Locator
+	Renderer Renderer
 	// Work is source.Checker's.
 	Work func(work, done func())
 }
@@ -28,6 +29,7 @@ func New(tools Tools) *source.Checker {
 	return &source.Checker{
 		Sources: []source.Source{
 			content{tools.Locator},
+			rendered{web{tools.Fetcher, tools.Work}, tools.Renderer},
 			web{tools.Fetcher, tools.Work},
 		},
 		Reader: items.Reader{},

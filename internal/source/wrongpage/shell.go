@@ -6,8 +6,8 @@ import (
 )
 
 // ShellWarning is for a page whose content comes from scripts.
-const ShellWarning = "the page seems to be a shell that scripts would fill, and PeerCQ runs none, so changes will be missed; " +
-	"watch the API behind the page, which the network tab of a browser's developer tools shows"
+const ShellWarning = "the page seems to be a shell that scripts would fill, so changes will be missed; " +
+	"set render to run them in a browser, or watch the API behind the page, which the network tab of a browser's developer tools shows"
 
 const loadingWords = `(?:loading|please wait|wird geladen|lädt|laden|chargement(?: en cours)?|cargando|caricamento|carregando|laddar|ładowanie|загрузка|読み込み中|加载中|로딩 ?중)`
 

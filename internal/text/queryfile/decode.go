@@ -90,6 +90,15 @@ func (d *decoder) message(node *yaml.Node, m protoreflect.Message, path string) 
 
 func (d *decoder) field(node *yaml.Node, m protoreflect.Message, f protoreflect.FieldDescriptor, path string) error {
 	switch {
+	case path == "render" && node.Kind == yaml.ScalarNode:
+		on, known := booleans[strings.ToLower(strings.TrimSpace(node.Value))]
+		if !known {
+			return errorAt(node, "render: must be true, false, or keys such as wait_for and steps")
+		}
+		if on {
+			m.Mutable(f)
+		}
+		return nil
 	case f.IsMap():
 		pairs, err := d.pairs(node, path)
 		for _, p := range pairs {
@@ -150,7 +159,7 @@ func scalar(node *yaml.Node, kind protoreflect.Kind, path string) (protoreflect.
 
 // Selectors and patterns often hold a #, and are still valid when cut off there.
 var (
-	keysWithHashes = []string{"css", "remove", "regex", "keep", "drop", "pattern", "with"}
+	keysWithHashes = []string{"css", "remove", "regex", "keep", "drop", "pattern", "with", "wait_for", "click", "scroll", "goto", "value"}
 	unspacedHash   = regexp.MustCompile(`^#[^\s#]`)
 )
 

@@ -7,6 +7,7 @@ import (
 	"unicode"
 
 	"go.yaml.in/yaml/v3"
+	"google.golang.org/protobuf/proto"
 	"google.golang.org/protobuf/reflect/protoreflect"
 
 	peercqv1 "github.com/peercq/peercq/proto/peercq/v1"
@@ -62,6 +63,9 @@ func fieldNode(f protoreflect.FieldDescriptor, v protoreflect.Value) *yaml.Node 
 func valueNode(f protoreflect.FieldDescriptor, v protoreflect.Value) *yaml.Node {
 	switch f.Kind() {
 	case protoreflect.MessageKind:
+		if f.Name() == "render" && proto.Size(v.Message().Interface()) == 0 {
+			return &yaml.Node{Kind: yaml.ScalarNode, Value: "true"}
+		}
 		return messageNode(v.Message())
 	case protoreflect.StringKind:
 		return textNode(v.String())

@@ -232,8 +232,11 @@ type State struct {
 	Product string `protobuf:"bytes,42,opt,name=product,proto3" json:"product,omitempty"`
 	// A form for signing in has been taken for the page, as at a first check, so one is no wrong page.
 	WatchesSignIn bool `protobuf:"varint,43,opt,name=watches_sign_in,json=watchesSignIn,proto3" json:"watches_sign_in,omitempty"`
-	unknownFields protoimpl.UnknownFields
-	sizeCache     protoimpl.SizeCache
+	// The size of the query's Screenshot records, and the first version that may have one.
+	ScreenshotBytes  uint64 `protobuf:"varint,60,opt,name=screenshot_bytes,json=screenshotBytes,proto3" json:"screenshot_bytes,omitempty"`
+	OldestScreenshot uint64 `protobuf:"varint,61,opt,name=oldest_screenshot,json=oldestScreenshot,proto3" json:"oldest_screenshot,omitempty"`
+	unknownFields    protoimpl.UnknownFields
+	sizeCache        protoimpl.SizeCache
 }
 
 func (x *State) Reset() {
@@ -523,6 +526,20 @@ func (x *State) GetWatchesSignIn() bool {
 		return x.WatchesSignIn
 	}
 	return false
+}
+
+func (x *State) GetScreenshotBytes() uint64 {
+	if x != nil {
+		return x.ScreenshotBytes
+	}
+	return 0
+}
+
+func (x *State) GetOldestScreenshot() uint64 {
+	if x != nil {
+		return x.OldestScreenshot
+	}
+	return 0
 }
 
 // Reading says by which rules a State was read. A peer of the first release carries
@@ -968,7 +985,7 @@ const file_peercq_cq_v1_record_proto_rawDesc = "" +
 	"\x05muted\x18\n" +
 	" \x01(\bR\x05muted\x12!\n" +
 	"\frenamed_from\x18\v \x01(\tR\vrenamedFrom\x12&\n" +
-	"\x0frenamed_at_edit\x18\f \x01(\rR\rrenamedAtEdit\"\x88\t\n" +
+	"\x0frenamed_at_edit\x18\f \x01(\rR\rrenamedAtEdit\"\xe0\t\n" +
 	"\x05State\x12\x1e\n" +
 	"\n" +
 	"generation\x18\x01 \x01(\x06R\n" +
@@ -1017,7 +1034,9 @@ const file_peercq_cq_v1_record_proto_rawDesc = "" +
 	"\x06origin\x18( \x01(\tR\x06origin\x12\x14\n" +
 	"\x05doubt\x18) \x01(\tR\x05doubt\x12\x18\n" +
 	"\aproduct\x18* \x01(\tR\aproduct\x12&\n" +
-	"\x0fwatches_sign_in\x18+ \x01(\bR\rwatchesSignInB\b\n" +
+	"\x0fwatches_sign_in\x18+ \x01(\bR\rwatchesSignIn\x12)\n" +
+	"\x10screenshot_bytes\x18< \x01(\x04R\x0fscreenshotBytes\x12+\n" +
+	"\x11oldest_screenshot\x18= \x01(\x04R\x10oldestScreenshotB\b\n" +
 	"\x06_valueB\a\n" +
 	"\x05_base\"\xc5\x01\n" +
 	"\aReading\x12\x14\n" +

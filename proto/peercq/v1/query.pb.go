@@ -49,7 +49,7 @@ type QuerySpec struct {
 	AcceptStatus []int32 `protobuf:"varint,40,rep,packed,name=accept_status,json=acceptStatus,proto3" json:"accept_status,omitempty"`
 	// Fills in {{date "2006-01-02"}} and {{unix}} in url and body at each check.
 	UrlTemplate bool `protobuf:"varint,41,opt,name=url_template,json=urlTemplate,proto3" json:"url_template,omitempty"`
-	// Loads the page in a browser. In a query file, "render: true" stands for an empty one.
+	// Loads the page in a browser. In a query file and in JSON, "render: true" stands for an empty one.
 	Render *RenderSpec `protobuf:"bytes,60,opt,name=render,proto3" json:"render,omitempty"`
 	// At most one of css, xpath, jq, csv, feed, price, stock and raw selects the
 	// item, but jq may follow css or xpath. With none, the item is the page's
@@ -3350,7 +3350,8 @@ type EditQueryRequest struct {
 	// The new values. Secrets may be hidden, as in ApplyQueries.
 	Query *QuerySpec `protobuf:"bytes,2,opt,name=query,proto3" json:"query,omitempty"`
 	// The keys to change, such as "every" or "stop.count". One that query lacks is
-	// cleared. "headers.NAME" and "labels.NAME" change one pair.
+	// cleared. "headers.NAME" and "labels.NAME" change one pair. An empty render turns
+	// the browser on, and leaves any steps.
 	Keys          []string `protobuf:"bytes,3,rep,name=keys,proto3" json:"keys,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
