@@ -13,8 +13,10 @@ const (
 	DefaultIdleTime = 2 * time.Minute
 
 	startTimeout = time.Minute
-	// A browser that has failed to start is not tried again for this long.
-	startPause = 30 * time.Second
+	// A browser that has failed to start is not tried again for this long. A remote
+	// one may only be restarting.
+	startPause  = 5 * time.Minute
+	remotePause = 15 * time.Second
 	// A browser that takes longer than this to end a context is replaced.
 	closeTimeout = 15 * time.Second
 	// One is also replaced after this many renderings, since its memory cannot be

@@ -79,7 +79,11 @@ func (p *Pool) Close() {
 func (p *Pool) Problem() error {
 	p.mu.Lock()
 	defer p.mu.Unlock()
-	if time.Since(p.failedAt) > startPause {
+	pause := startPause
+	if p.config.Program.IsRemote() {
+		pause = remotePause
+	}
+	if time.Since(p.failedAt) > pause {
 		return nil
 	}
 	return p.failure

@@ -52,7 +52,8 @@ func (rendered) Kind() string { return "browser" }
 // Tool implements source.Rare.
 func (rendered) Tool() (name, advice string) {
 	return "a browser", "install Chromium at one peer, as with 'apt install chromium-headless-shell', and restart that peer" +
-		" (as root, with --browser-no-sandbox; under systemd, as peerd-browser.service; with Compose, start the profile browser)"
+		" (as root, with --browser-no-sandbox; under systemd, as peerd-browser.service; with Compose, start the profile browser)" +
+		"; a peer whose browser does not start logs why"
 }
 
 // Cost implements source.Rare. It is the ratio of CPU times that docs/performance.md gives.
@@ -67,6 +68,10 @@ func (r rendered) Validate(q *peercqv1.QuerySpec) error {
 	switch {
 	case q.Body != "" || q.Method != "" && !strings.EqualFold(q.Method, "GET"):
 		return field.Errorf("render", `{steps: [{fill: {css: "#zip", value: "0150"}}, {press: Enter}]}`, "takes no method or body, since a browser opens a page with GET; steps can send its form")
+	case q.Login != nil:
+		return field.Errorf("login", "", "is for sources without a browser; with render, sign in by steps: goto, fill and click")
+	case q.Document:
+		return field.Errorf("document", "", "does not go with render, since a browser downloads no file")
 	case q.Charset != "":
 		return field.Errorf("charset", "", "does not go with render, since the browser decodes the page")
 	}
