@@ -157,8 +157,10 @@ func (d *decider) release() (Row, error) {
 func (d *decider) numeralOf(f Field, found shape) (string, error) {
 	c := d.columns[f.Name]
 	switch {
-	case found.kind == notNumber, found.kind == whole:
+	case found.kind == notNumber:
 		return f.Text, nil
+	case found.kind == whole:
+		return narrow(f.Text), nil
 	case found.kind == groupedFraction, found.kind == fraction && found.mark == usualMark(f.delimiter):
 		return spell(f.Text, found.mark), nil
 	case c.hasText && found.kind != eitherWay, found.kind == likeAnAddress && !c.hasAmounts:

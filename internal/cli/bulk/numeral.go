@@ -3,6 +3,9 @@ package bulk
 import (
 	"regexp"
 	"strings"
+	"unicode/utf8"
+
+	"golang.org/x/text/width"
 )
 
 // shape is what a cell shows of itself, without its column.
@@ -55,6 +58,7 @@ var shapes = []struct {
 func wholly(pattern string) *regexp.Regexp { return regexp.MustCompile(`^(?:` + pattern + `)$`) }
 
 func shapeOf(cell string) shape {
+	cell = narrow(cell)
 	// Most cells are words or plain digits, which need no pattern.
 	if cell == "" || cell[0] > '9' {
 		return shape{}
@@ -80,7 +84,17 @@ func spell(cell string, mark byte) string {
 			return r
 		}
 		return -1
-	}, cell)
+	}, narrow(cell))
+}
+
+// narrow turns a cell that starts with a full-width digit or sign, as East Asian
+// keyboards type them, into ASCII.
+func narrow(cell string) string {
+	first, _ := utf8.DecodeRuneInString(cell)
+	if first < '＋' || first > '９' {
+		return cell
+	}
+	return width.Narrow.String(cell)
 }
 
 func otherMark(mark byte) byte {
