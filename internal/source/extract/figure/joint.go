@@ -155,7 +155,7 @@ func (b boundary) areCents(marked bool, rest string) (isCents, sure bool) {
 	case b.gap == noGap:
 		return !amount.IsMoney || rest == "", amount.IsMoney || rest != ""
 	}
-	return rest == "" && b.standAlone() && (amount.IsMoney || hasMoney(b.textAround())), false
+	return rest == "" && b.standAlone() && (amount.IsMoney || number.HasMoney(b.textAround())), false
 }
 
 // looksLikeCents reports whether the right side is raised, small or named so.

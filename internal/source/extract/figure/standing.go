@@ -60,7 +60,7 @@ func StandingOf(node *html.Node) Standing {
 	}
 	for name := range strings.FieldsSeq(class) {
 		words := Words(name)
-		isSecondary := oldPrice.MatchString(words) || forScreenReaders.MatchString(words) && hasMoney(text)
+		isSecondary := oldPrice.MatchString(words) || forScreenReaders.MatchString(words) && number.HasMoney(text)
 		if isSecondary && !aboutAnother.MatchString(name) {
 			return Secondary
 		}
@@ -79,15 +79,6 @@ func standingAmongAncestors(node *html.Node) Standing {
 		standing = min(standing, StandingOf(&bare))
 	}
 	return standing
-}
-
-func hasMoney(text string) bool {
-	for amount := range number.All(text, number.Locale{Decimal: '.'}) {
-		if amount.IsMoney {
-			return true
-		}
-	}
-	return false
 }
 
 // Words spells names such as "prd_price__oldAmount" as " prd price old amount ".

@@ -63,7 +63,7 @@ func hidesItself(node *html.Node) bool {
 	if display := declared(style, "display"); display != "" {
 		return display == "none"
 	}
-	return hasAttribute(node, "hidden")
+	return HasAttribute(node, "hidden")
 }
 
 // declared is the value that an inline style gives a property, or "".
@@ -102,7 +102,8 @@ func hasFoldedName(node *html.Node) bool {
 	return foldedNames.MatchString(Attribute(node, "class") + " " + Attribute(node, "id"))
 }
 
-func hasAttribute(node *html.Node, name string) bool {
+// HasAttribute reports whether an element has an attribute, which may be empty.
+func HasAttribute(node *html.Node, name string) bool {
 	return slices.ContainsFunc(node.Attr, func(a html.Attribute) bool { return a.Key == name })
 }
 

@@ -8,7 +8,7 @@ import (
 // isShadowRoot reports whether a node is a declarative shadow root, which a browser
 // shows in place of its parent's children without running a script.
 func isShadowRoot(node *html.Node) bool {
-	return node.DataAtom == atom.Template && (hasAttribute(node, "shadowrootmode") || hasAttribute(node, "shadowroot"))
+	return node.DataAtom == atom.Template && (HasAttribute(node, "shadowrootmode") || HasAttribute(node, "shadowroot"))
 }
 
 func shadowRootOf(host *html.Node) *html.Node {

@@ -45,6 +45,16 @@ func All(text string, locale Locale) iter.Seq[Amount] {
 	}
 }
 
+// HasMoney reports whether any of a text's numbers has a currency.
+func HasMoney(text string) bool {
+	for amount := range All(text, Locale{Decimal: '.'}) {
+		if amount.IsMoney {
+			return true
+		}
+	}
+	return false
+}
+
 func startsWithDash(text string) bool {
 	r, _ := utf8.DecodeRuneInString(text)
 	return unicode.Is(unicode.Pd, r)

@@ -94,12 +94,17 @@ func (s *shown) readButton(element figure.Element) button {
 			label = markup.Attribute(node, name)
 		}
 	}
+	if label == "" {
+		label = s.labelBeside(node)
+	}
 	found := button{at: element.Start, label: oneLine(label), isDisabled: s.isDisabled(node)}
 	found.isWaiting = waitingNames.in(figure.Names(node))
 	words := fold(found.label)
 	isNegative := soldOut.in(words) || unavailable.in(words)
 	isNamed := buyNames.in(figure.Names(node) + figure.Words(markup.Attribute(node, "name")))
 	switch {
+	case listLabels.in(words) && !remindLabels.in(words):
+		// It puts the product on a wish list.
 	case buyLabels.in(words) && isNegative:
 		// It holds both, and a style sheet shows one.
 		found.says = InStock
@@ -121,14 +126,34 @@ func (s *shown) readButton(element figure.Element) button {
 	return found
 }
 
+// labelBeside gives the text of the sibling that a control's aria-labelledby names, or "".
+func (s *shown) labelBeside(node *html.Node) string {
+	id := markup.Attribute(node, "aria-labelledby")
+	if id == "" {
+		return ""
+	}
+	for sibling := range node.Parent.ChildNodes() {
+		s.allowance.Spend(20)
+		if markup.Attribute(sibling, "id") == id {
+			return s.textOf(s.places[sibling])
+		}
+	}
+	return ""
+}
+
 // isOption reports whether a control is one of a row, such as a size.
 func isOption(node *html.Node) bool {
-	return markup.Attribute(node, "role") == "radio" || node.Parent.DataAtom == atom.Li && hasTwin(node.Parent)
+	return markup.Attribute(node, "role") == "radio" || node.Parent.DataAtom == atom.Li && len(twinsOf(node.Parent)) > 0
 }
 
 func (s *shown) isDisabled(node *html.Node) bool {
-	if hasAttribute(node, "disabled") || markup.Attribute(node, "aria-disabled") == "true" {
+	if markup.HasAttribute(node, "disabled") || markup.Attribute(node, "aria-disabled") == "true" {
 		return true
+	}
+	for ancestor := range node.Ancestors() {
+		if ancestor.DataAtom == atom.Fieldset && markup.HasAttribute(ancestor, "disabled") {
+			return true
+		}
 	}
 	for class := range strings.FieldsSeq(strings.ToLower(markup.Attribute(node, "class"))) {
 		// "disabled:opacity-50" only says how it would look.
@@ -208,6 +233,6 @@ func (s *shown) awaitsChoice(b button) bool {
 			return false
 		}
 		node := element.Node
-		return node.DataAtom == atom.Option && hasAttribute(node, "value") && markup.Attribute(node, "value") == ""
+		return node.DataAtom == atom.Option && markup.HasAttribute(node, "value") && markup.Attribute(node, "value") == ""
 	})
 }

@@ -43,7 +43,7 @@ func (m *microdata) visit(parent *html.Node, scope *thing) {
 			names = strings.Fields(property)
 		}
 		kinds := cmp.Or(markup.Attribute(node, "itemtype"), markup.Attribute(node, "typeof"))
-		if kinds == "" && !hasAttribute(node, "itemscope") {
+		if kinds == "" && !markup.HasAttribute(node, "itemscope") {
 			for _, name := range names {
 				m.addValue(scope, term(name), node)
 			}
@@ -122,8 +122,4 @@ func (m *microdata) wordsAfter(node *html.Node) string {
 		return ""
 	}
 	return strings.TrimLeft(next.Data, " \t\r\n€$£")
-}
-
-func hasAttribute(node *html.Node, name string) bool {
-	return slices.ContainsFunc(node.Attr, func(a html.Attribute) bool { return a.Key == name })
 }

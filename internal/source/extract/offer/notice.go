@@ -52,7 +52,8 @@ func (s *shown) readLine(start, end int) sight {
 		return sight{}
 	}
 	element := s.ElementAt(start)
-	stock := cmp.Or(stockInWords(line), stockInClass(element), stockInClass(element.Parent))
+	firstSentence, _, _ := strings.Cut(line, ". ")
+	stock := cmp.Or(stockInWords(line), stockInWords(firstSentence), stockInClass(element), stockInClass(element.Parent))
 	// A title may hold any words.
 	inTitle := start < s.title.End && end > s.title.Start
 	if stock == Unknown || inTitle && stock != OutOfStock || s.isAside(element) || s.isHiddenByClass(element) || s.controlAround(element) != nil {

@@ -179,9 +179,9 @@ func (p *Page) compareWithShown(stated Reading, s *subject) Reading {
 	if !found || isOtherCurrency || amount.Value == stated.Price {
 		return stated
 	}
-	if amount.Doubt == "" && p.shown.disowns(stated.Price, p.locale) {
+	if p.shown.disowns(stated.Price, p.locale) {
 		origin := fmt.Sprintf("%s, where the price in %s is struck through or shown as a former one", fromTitle, stated.Origin)
-		return Reading{Price: amount.Value, Currency: stated.Currency, Origin: origin}
+		return Reading{Price: amount.Value, Currency: stated.Currency, Origin: origin, Doubt: amount.Doubt}
 	}
 	if !s.own.asks(amount.Value) {
 		stated.Doubt = cmp.Or(stated.Doubt, fmt.Sprintf("the page shows %.30s with its title; if that is the price, select it with css", amount.written))

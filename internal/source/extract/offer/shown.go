@@ -200,10 +200,9 @@ func (s *shown) isFrame(node *html.Node) bool {
 const maxCardBytes = 400
 
 // isCard reports whether an element is the tile of another product: it is short,
-// and has an amount and a link that is a heading or a picture with a name.
+// and has an amount and a link that is a heading, or that its neighbours have too.
 func (s *shown) isCard(node *html.Node) bool {
-	place, isShown := s.places[node]
-	if !isShown || place.End-place.Start > maxCardBytes || !hasMoney(s.textOf(place)) {
+	if !s.isShortWithMoney(node) {
 		return false
 	}
 	var hasLinkedPicture, hasLinkedName bool
@@ -220,7 +219,25 @@ func (s *shown) isCard(node *html.Node) bool {
 		hasLinkedPicture = hasLinkedPicture || inner.DataAtom == atom.Img
 		hasLinkedName = hasLinkedName || isNamed && (isHeading(inner) || isHeading(link.Parent))
 	}
-	return hasLinkedName && !s.holdsOwnForm(node) || (hasLinkedPicture || linkAround(node) == node) && hasTwin(node)
+	twins := twinsOf(node)
+	isInRow := (hasLinkedPicture || linkAround(node) == node) && slices.ContainsFunc(twins, s.isShortWithMoney)
+	isInList := s.isListed(node) && slices.ContainsFunc(twins, s.isListed)
+	return isInRow || isInList || hasLinkedName && !s.holdsOwnForm(node)
+}
+
+func (s *shown) isShortWithMoney(node *html.Node) bool {
+	text := s.textOf(s.places[node])
+	return len(text) <= maxCardBytes && number.HasMoney(text)
+}
+
+// isListed reports whether an element begins with the words of a link, and goes on to an amount.
+func (s *shown) isListed(node *html.Node) bool {
+	place := s.places[node]
+	if !s.isShortWithMoney(node) {
+		return false
+	}
+	link := linkAround(s.ElementAt(place.Start + strings.Index(s.Text[place.Start:], s.textOf(place))))
+	return link != nil && number.HasMoney(s.Text[min(s.places[link].End, place.End):place.End])
 }
 
 // holdsOwnForm reports whether an element has a field for the quantity, which tiles lack.
@@ -247,8 +264,8 @@ func linkAround(node *html.Node) *html.Node {
 	return nil
 }
 
-// hasTwin reports whether the next or the previous element is of the same kind.
-func hasTwin(node *html.Node) bool {
+// twinsOf gives the next and the previous element, as far as they are of the same kind.
+func twinsOf(node *html.Node) []*html.Node {
 	kind := func(n *html.Node) string {
 		first, _, _ := strings.Cut(strings.TrimSpace(markup.Attribute(n, "class")), " ")
 		return n.Data + "." + first
@@ -260,12 +277,7 @@ func hasTwin(node *html.Node) bool {
 	for previous != nil && previous.Type != html.ElementNode {
 		previous = previous.PrevSibling
 	}
-	return next != nil && kind(next) == kind(node) || previous != nil && kind(previous) == kind(node)
-}
-
-func hasMoney(text string) bool {
-	choice, _ := number.Value(text, number.Locale{Decimal: '.'})
-	return choice.IsMoney
+	return slices.DeleteFunc([]*html.Node{next, previous}, func(n *html.Node) bool { return n == nil || kind(n) != kind(node) })
 }
 
 // isHiddenByClass reports whether a node lies in an element with a class that every style sheet hides.

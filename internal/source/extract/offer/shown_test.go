@@ -5,6 +5,7 @@ import "testing"
 const (
 	buy   = `<button>Add to cart</button>`
 	frame = `<header><a href=/cart>Basket $12.00</a><p>Free delivery over $50</p></header>`
+	links = `<div><a href=/a>Bulb</a> <b class=price>$3.00</b>` + buy + `</div><div><a href=/b>Shade</a> <b class=price>$8.00</b>` + buy + `</div>`
 	tiles = `<ul><li class=tile><a href=/a><img src=a.png>Bulb</a><b class=price>$3.00</b>` + buy +
 		`<li class=tile><a href=/b><img src=b.png>Shade</a><b class=price>$8.00</b>` + buy + `</ul>`
 )
@@ -32,11 +33,19 @@ func TestThePriceStandsWithTheTitle(t *testing.T) {
 		{name: "an old price without tax", page: shop(`<p class=old-price>£18.00<p>£15.00 ex VAT</p>` + buy), price: "15 GBP"},
 		{name: "without tax first", page: shop(`<p>£15.00 ex VAT £18.00 inc VAT</p>` + buy), price: "15 GBP", doubt: "before tax; for the £18.00"},
 		{name: "markup has another price", page: ld(item("Desk lamp", sells("30", "InStock"))) + shop(`<p>36 €</p>`+buy), price: "30 EUR", doubt: "shows 36 €"},
+		{name: "after unknown words", page: shop(`<p>Your bonus today $4.45<p>$89.00</p>` + buy), price: "89"},
+		{name: "before an old price", page: shop(`<p>From €70.50<p>€78.50</p>` + buy), price: "70.5 EUR", doubt: "€78.50"},
+		{name: "beside a linked logo", page: shop(`<div><p>Grey</p></div><div><p>€70.50</p><a href=/plus><img src=plus.png></a></div>` + buy), price: "70.5 EUR"},
+		{name: "a sale price", page: shop(`<p>Regular price $120.00<p>Sale price $89.00</p>` + buy), price: "89", doubt: "$120.00"},
+		{name: "from and for", page: shop(`<p>de R$ 399,90<p>por R$ 299,90</p>` + buy), price: "299.9 BRL"},
+		{name: "on the button", page: shop(`<button>Add to cart – $89.00</button>`), price: "89"},
+		{name: "only a list of others", page: shop(`<p>Sold out</p>` + links), price: "!shows none", stock: "out of stock"},
 		{name: "only other products", page: shop(`<p>Sold out</p>` + tiles), price: "!shows none"},
 		{name: "only after a heading", page: shop(`<h2>You may also like</h2><p class=price>$3.00</p>` + buy), price: "!shows none", stock: "!no buy button"},
 		{name: "an article", page: shop(`<p>The council has spent $400 on a lamp for the reading room, it said on Monday.</p>`), price: "!shows none"},
 		beside("<del>49,90 €</del>"), beside("UVP 49,90 €"), beside("Sie sparen 10,00 €"), beside("10 € de remise"), beside("4,99 € / 100 g"),
 		beside("3,50 € pro Monat"), beside("3x 13,30 €"), beside("Members: 35 €"), beside("+ 4,90 €"), beside("Envío 4,90 €"), beside("Used from 20 €"),
+		beside("ou 4 fois 9,98 €"), beside("Trade in for up to 300 €"), beside("35 € Clubcard price"),
 		beside("Medlemspris 35 €"), beside("Delbetala från 4 €"), beside("会員価格 35 €"),
 		{name: "a dash for the currency", page: shop(`<p>3 990:-</p>` + buy), price: "3990"},
 		beside("<span hidden>9 €</span>"), beside("<span class=d-none>9 €</span>"),
@@ -62,13 +71,17 @@ func TestTheButtonAndTheWordsGiveTheStock(t *testing.T) {
 		{name: "something else is unavailable", page: shop(`<p>List unavailable.<p>Delivery currently not available<p>Vorschau nicht verfügbar</p>`), stock: "!no buy button"},
 		{name: "hidden by a class with a prefix", page: shop(`<p class=ui-hidden>Sold out</p>` + buy), stock: "in stock"},
 		{name: "hidden on small screens", page: shop(`<p class=sm-hidden>Sold out</p>`), stock: "out of stock"},
+		{name: "a wish list", page: shop(`<p>Sold out</p><button>Add to my wishlist</button>`), stock: "out of stock"},
+		{name: "a disabled group", page: shop(`<fieldset disabled>` + buy + `</fieldset>`), stock: "out of stock", doubt: "a script may enable"},
+		{name: "labelled by a neighbour", page: shop(`<p><input type=submit id=buy-now aria-labelledby=l><span id=l>Sold out</span>`), stock: "out of stock", origin: "the button"},
+		{name: "a first sentence", page: shop(`<p>This item is sold out. Sign up below, and we will write when it is back.`), stock: "out of stock"},
 		{name: "a warning", page: shop(`<p>Almost sold out</p>`), stock: "!no buy button"},
 		{name: "nothing", page: shop(`<p>$30</p>`), stock: "!no buy button"},
 
 		{name: "the button before markup", page: stated + shop(`<button disabled>Sold out</button>`+tiles), stock: "out of stock", origin: "although JSON-LD says in stock"},
 		{name: "a disabled one too", page: stated + shop(`<button aria-disabled=true>Add to bag</button>`), stock: "out of stock", doubt: "a script may enable"},
 		{name: "but not one that awaits a size", page: stated + shop(`<select><option value="">Size<option>M</select><button disabled>Add to bag</button>`), stock: "in stock"},
-		{name: "nor one variant's", page: ld(item("Desk lamp", sells("30", "OutOfStock")+","+sells("30", "InStock"))) + shop(`<button disabled>Sold out</button>`), stock: "in stock"},
+		{name: "nor one variant's", page: ld(item("Desk lamp", sells("30", "OutOfStock")+","+sells("30", "InStock"))) + shop(`<button disabled>Sold out</button>`), stock: "in stock", doubt: "only one variant"},
 		{name: "a live button does not beat sold out", page: ld(item("Desk lamp", sells("30", "OutOfStock"))) + shop(buy), stock: "out of stock", doubt: "would be in stock"},
 		{name: "nor do words", page: ld(item("Desk lamp", sells("30", "OutOfStock"))) + shop(`<p>In stock`), stock: "out of stock", doubt: "would be in stock"},
 		{name: "but both do", page: ld(item("Desk lamp", sells("30", "OutOfStock"))) + shop(`<p>In stock</p>`+buy), stock: "in stock", doubt: "JSON-LD says out of stock"},

@@ -23,6 +23,7 @@ const (
 	pointsForButton   = 1.0
 	pointsForClass    = 1.5
 	pointsForCurrent  = 1.0
+	pointsForReduced  = 1.5
 	pointsForFirst    = 1.0
 	pointsForAlone    = 1.0
 	pointsForSentence = -2.5
@@ -38,6 +39,8 @@ type priced struct {
 	number.Amount
 	written string
 	points  float64
+	// isPlain says that no words stand with it, other than a label such as "Price".
+	isPlain bool
 	// isNet says that it is labelled as being before tax.
 	isNet bool
 }
@@ -57,9 +60,7 @@ func (p *Page) shownPrice(others family) (priced, bool) {
 	if len(candidates) == 0 {
 		return priced{}, false
 	}
-	if first := slices.IndexFunc(candidates, func(c priced) bool { return c.Start >= s.title.Start && c.points >= pointsNeeded }); first >= 0 {
-		candidates[first].points += pointsForFirst
-	}
+	s.favourFirst(candidates)
 	slices.SortStableFunc(candidates, func(a, b priced) int { return cmp.Compare(b.points, a.points) })
 	best := candidates[0]
 	if best.points < pointsNeeded {
@@ -84,6 +85,22 @@ func (p *Page) shownPrice(others family) (priced, bool) {
 	return best, true
 }
 
+// favourFirst adds points to the first likely amount after the title. Words that no
+// table knows more often make one a reward or a rate, so a plain one goes before it,
+// unless that is as much higher as an old price would be.
+func (s *shown) favourFirst(candidates []priced) {
+	isLikely := func(c priced) bool { return c.Start >= s.title.Start && c.points >= pointsNeeded }
+	first := slices.IndexFunc(candidates, isLikely)
+	if first < 0 {
+		return
+	}
+	plain := slices.IndexFunc(candidates, func(c priced) bool {
+		mayBeOld := c.Value > candidates[first].Value && c.Value <= 4*candidates[first].Value
+		return isLikely(c) && c.isPlain && c.Start-candidates[first].End <= maxLabelBytes && !mayBeOld
+	})
+	candidates[max(first, plain)].points += pointsForFirst
+}
+
 // standTogether reports whether two amounts are as close, in place and size, as an old and a new price.
 func (s *shown) standTogether(a, b number.Amount) bool {
 	between := s.Text[min(a.End, b.End):max(a.Start, b.Start)]
@@ -94,9 +111,9 @@ func (s *shown) standTogether(a, b number.Amount) bool {
 func (s *shown) amounts(locale number.Locale) []priced {
 	var found []priced
 	for _, amount := range s.numbers(locale) {
-		points, ok := s.judge(amount)
-		if ok {
-			found = append(found, priced{Amount: amount, written: s.Text[amount.Start:amount.End], points: points, isNet: s.isNet(amount)})
+		candidate, possible := s.judge(amount)
+		if possible {
+			found = append(found, candidate)
 		}
 	}
 	return found
@@ -129,7 +146,7 @@ func (s *shown) elementOf(amount number.Amount) *html.Node {
 	return s.ElementAt(amount.Start + strings.IndexFunc(s.Text[amount.Start:], unicode.IsDigit))
 }
 
-func (s *shown) judge(amount number.Amount) (points float64, possible bool) {
+func (s *shown) judge(amount number.Amount) (candidate priced, possible bool) {
 	element := s.elementOf(amount)
 	names := s.namesAround(element)
 	before, after := s.lineAround(amount.Start, amount.End)
@@ -137,39 +154,47 @@ func (s *shown) judge(amount number.Amount) (points float64, possible bool) {
 	hasClass := priceNames.in(names)
 	// A style sheet may draw the currency.
 	if !amount.IsMoney && (!hasClass || !isAlone) {
-		return 0, false
+		return priced{}, false
 	}
 	if sideNames.in(names) || s.isSideAmount(amount, before, after) || s.isAside(element) || s.isHiddenByClass(element) {
-		return 0, false
+		return priced{}, false
 	}
 	// Above the title, a link with an amount leads to the basket or to an offer.
 	if amount.End <= s.title.Start && linkAround(element) != nil {
-		return 0, false
+		return priced{}, false
 	}
 	inTitle := amount.Start >= s.title.Start && amount.End <= s.title.End
 	isButtonNear := slices.ContainsFunc(s.buttons, func(b button) bool { return b.at >= amount.Start-150 && b.at <= amount.End+600 })
 	// An amount in an article is no price: something must say that this is a shop.
 	if !hasClass && len(s.buttons) == 0 && s.notice().stock == Unknown && (!isAlone || s.distance(amount.Start) > maxLabelBytes) {
-		return 0, false
+		return priced{}, false
 	}
-	points = pointsForNearness * halfDistance / (halfDistance + float64(s.distance(amount.Start)))
+	fillsElement := s.places[element].End-s.places[element].Start <= amount.End-amount.Start+2
+	hasLabel := priceLabels.ends(fold(before))
+	control := s.controlAround(element)
+	isOnButton := control != nil && buyLabels.in(fold(before+" "+after))
+	points := pointsForNearness * halfDistance / (halfDistance + float64(s.distance(amount.Start)))
 	for _, rule := range []struct {
 		holds  bool
 		points float64
 	}{
 		{hasClass, pointsForClass},
-		{hasClass && currentNames.in(names) || priceLabels.ends(fold(before)), pointsForCurrent},
+		{hasClass && currentNames.in(names) || hasLabel, pointsForCurrent},
+		{currentLabels.ends(fold(before)), pointsForReduced},
 		{isButtonNear, pointsForButton},
-		{isAlone || s.places[element].End-s.places[element].Start <= amount.End-amount.Start+2, pointsForAlone},
+		{isAlone || fillsElement, pointsForAlone},
 		{!inTitle && len(strings.Fields(before+" "+after)) > 8, pointsForSentence},
 		{!amount.IsMoney, pointsForNoSign},
-		{s.controlAround(element) != nil, pointsForControl},
+		{control != nil && !isOnButton, pointsForControl},
 	} {
 		if rule.holds {
 			points += rule.points
 		}
 	}
-	return points, true
+	candidate = priced{Amount: amount, written: s.Text[amount.Start:amount.End], points: points}
+	candidate.isPlain = isAlone || fillsElement || hasLabel || inTitle
+	candidate.isNet = s.isNet(amount)
+	return candidate, true
 }
 
 // namesAround gives the classes and ids of an element, and of the ancestors that hold little else.
@@ -218,7 +243,7 @@ func (s *shown) isSideAmount(amount number.Amount, before, after string) bool {
 	}
 	words := strings.Fields(fold(lead))
 	near := " " + strings.Join(words[max(len(words)-4, 0):], " ") + " "
-	return (sideBefore.in(near) || formerLabels.in(near)) && !currentLabels.ends(near) || sideAfter.starts(fold(after)) && !strings.HasPrefix(strings.TrimSpace(after), "+") && !hasMoney(after)
+	return (sideBefore.in(near) || formerLabels.in(near)) && !currentLabels.ends(near) || sideAfter.starts(fold(after)) && !strings.HasPrefix(strings.TrimSpace(after), "+") && !number.HasMoney(after)
 }
 
 // disowns reports whether the page shows an amount near its title only as struck

@@ -70,7 +70,10 @@ func reconcile(offers []offer, from listing, seen sight) Reading {
 	// Markup that tells variants apart is kept up, and the button is that of only one.
 	variesByVariant := slices.ContainsFunc(offers, func(o offer) bool { return o.stock != stated.Stock })
 	switch {
-	case seen.stock == Unknown || seen.stock == stated.Stock || variesByVariant:
+	case seen.stock == Unknown || seen.stock == stated.Stock:
+	case variesByVariant && seen.stock == OutOfStock:
+		stated.Doubt = fmt.Sprintf("by %s it would be out of stock, which may hold for only one variant", seen.origin)
+	case variesByVariant:
 	case stated.Stock == InStock && seen.overrules:
 		return Reading{Stock: seen.stock, Origin: fmt.Sprintf("%s, although %s says in stock", seen.origin, origin), Doubt: seen.doubt}
 	case stated.Stock == OutOfStock && seen.stock == InStock && seen.overrules && from.match != ownVariant:

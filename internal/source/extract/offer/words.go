@@ -71,13 +71,14 @@ var (
 		в корзину, купить сейчас, в кошик, до кошика, в количката, הוסף לסל, הוספה לסל, أضف إلى السلة, أضف إلى العربة, أضف إلى حقيبة, أضف للسلة, اشتر الآن, افزودن به سبد
 		カートに入れる, カートに追加, かごに追加, 今すぐ購入, 加入购物车, 加入購物車, 立即购买, 立即購買, 장바구니 담기, 구매하기, 바로구매
 		thêm vào giỏ, mua ngay, tambah ke keranjang, masukkan keranjang, beli sekarang, ใส่ตะกร้า, หยิบใส่รถเข็น`)
+	listLabels = newPhrases(`wish*, list, lists, favorite*, favourite*, registry, compar*, saved`)
 	// These count only as a button's whole label.
 	bareBuyLabels = newPhrases(`buy, purchase, buy online, kaufen, bestellen, acheter, commander, comprar, añadir, agregar, adicionar, acquista, compra, kopen,
 		köp, køb, kjøp, osta, kup, koupit, kúpiť, cumpără, satın al, αγορά, купить, купити, купи, 購入する, beli`)
 	// A classified advertisement has these in place of a buy button.
 	askLabels = newPhrases(`reply, reply to ad, contact seller, contact the seller, email seller, message seller, contact supplier, chat with seller, make offer, make an offer,
 		nachricht schreiben, kontaktieren, anbieter kontaktieren, verkäufer kontaktieren, contacter le vendeur, contactar al vendedor, contatta il venditore, написать продавцу, показать телефон`)
-	remindLabels = newPhrases(`notify me when, email me when, email when available, tell me when, back in stock, join the waitlist, join waitlist,
+	remindLabels = newPhrases(`notify me when, email me when, email when available, tell me when, back in stock, join the waitlist, join waitlist, coming soon,
 		benachrichtigen wenn, bei verfügbarkeit, alerte disponibilité, avísame cuando, avvisami quando, avise me quando, powiadom o dostępności,
 		сообщить о поступлении, уведомить о поступлении, gelince haber ver, 入荷お知らせ, 到货通知, 재입고 알림`)
 	choosePrompts = newPhrases(`select, choose, pick a, wählen, auswählen, wähle, choisir, choisissez, sélectionne*, selecciona*, elige, elegir, scegli, seleziona,
@@ -133,7 +134,7 @@ var (
 
 // What a page says around an amount.
 var (
-	priceLabels   = newPhrases(`price, now, only, current bid, starting bid, preis, jetzt, nur, prix, precio, ahora, prezzo, preço, por, prijs, nu, pris, hinta, cena, fiyat, цена, ціна, 価格, 价格, 판매가`)
+	priceLabels   = newPhrases(`price, now, sale, only, current bid, starting bid, preis, jetzt, nur, prix, precio, ahora, prezzo, preço, por, prijs, nu, pris, hinta, cena, fiyat, цена, ціна, 価格, 价格, 판매가`)
 	currentLabels = newPhrases(`now, now only, our price, sale price, jetzt, jetzt nur, maintenant, ahora, ora, agora, nu`)
 	formerLabels  = newPhrases(`was, rrp, msrp, srp, list price, retail price, original price, originally, old price, previous price, previously, compare at,
 		starting price, uvp, statt, vorher, bisher, startpreis, au lieu de, prix conseillé, ancien prix, antes, pvp recomendado, pvpr, listino, anziché,
@@ -142,26 +143,26 @@ var (
 		netto, nettopreis, zzgl mwst, exkl mwst, ohne mwst, zzgl ust, exkl ust, ht, hors taxe*, hors tva, sin iva, más iva, iva esclusa, iva escl, senza iva, sem iva
 		excl btw, ex btw, exkl moms, ekskl moms, ex moms, eks mva, ekskl mva, alv 0, bez dph, bez vat, brez ddv, bez pdv*, fără tva, nettó, kdv hariç, χωρίς φπα
 		без ндс, без налога, без пдв, без ддс, 税抜, 税別`)
-	sideBefore = newPhrases(`worth, lowest price, save, saving*, you save, discount, coupon, voucher, cashback, gift card, shipping, delivery, postage, orders over, orders above, over, above, spend, deposit,
+	sideBefore = newPhrases(`worth, lowest price, earn, up to, points, save, saving*, you save, discount, coupon, voucher, cashback, gift card, shipping, delivery, postage, orders over, orders above, over, above, spend, deposit,
 		member*, club*, loyalty, with card, subscribe, subscription, payments of, installments of, instalments of, monthly, used, refurbished, estimate, approx*, subtotal, total, warranty
 		niedrigster, sparen, spare, ersparnis, rabatt, versand*, lieferung, grundpreis, gebraucht, monatlich, mitglied*, pfand
 		économis*, remise, livraison, frais de port, dont, d'occasion, adhérent*
 		ahorr*, descuento, envío, cuotas de, cuotas, socio*, risparmi*, sconto, spedizione, rate da
 		economize, poupe, desconto, frete, portes, bespaar, korting, verzend*, leden*, spara, frakt, fragt
-		medlem*, klubb*, delbetal*, jämförpris, jäsen*, rata, dostawa, oszczędzasz, doprava, ušetříte, kargo
-		экономия, скидка, выгода, доставка, кредит, рассрочка, знижка, 送料, 会員, 运费, 会员, 배송비, 회원`)
-	sideAfter = newPhrases(`off, discount, cashback, saving*, shipping, delivery, postage, deposit, gift card, voucher, coupon, for members, member*, with membership, with card, used
+		medlem*, klubb*, delbetal*, jämförpris, jäsen*, rata, dostawa, najniższa, oszczędzasz, doprava, ušetříte, kargo
+		экономия, скидка, выгода, доставка, кредит, рассрочка, знижка, 送料, ポイント, 会員, 运费, 会员, 배송비, 회원`)
+	sideAfter = newPhrases(`off, discount, cashback, saving*, shipping, delivery, postage, deposit, gift card, voucher, coupon, for members, member*, club*, with membership, with card, used
 		rabatt, gespart, günstiger, versand*, gutschein, pfand, für mitglieder, de remise, de réduction, offerts, de livraison, d'éco*
 		de descuento, de envío, di sconto, di spedizione, de desconto, korting, verzendkosten, скидка, кешбэк`)
 	// wholeMark makes a price of 399:- or 399,- without any currency.
 	wholeMark   = regexp.MustCompile(`^[:,.][-–]`)
-	instalments = regexp.MustCompile(`(?i)\b\d{1,2} ?[x×](?: de| of| sans frais)?$`)
+	instalments = regexp.MustCompile(`(?i)\b\d{1,2} ?(?:[x×]|fois)(?: de| of| sans frais)?$`)
 	rate        = regexp.MustCompile(`(?i)^[\s*(]*(?:(?:/|per\b|pro\b|je\b|par\b|por\b|al\b|a\b|le\b|im\b|за|в)\s*(?:\d+[.,]?\d*\s*)?` +
 		`(?:k?g|gr|grams?|kilo\pL*|[mc]?l|lit\pL+|m[²³23]|oz|fl|lb|100|mo|mth|month|monat|mois|mes|mês|mese|maand|mnd|mån|md|mies|week|wk|woche|yr|year|jahr|` +
 		`мес\pL*|кг|г|л|月)|mtl|monthly|monatlich|mensuel\pL*|mensual\pL*|p/m|pm|pcm)(?:$|\PL)`)
 
 	otherProducts = newPhrases(`also like, also bought, also viewed, also need, related, similar, recommend*, accessories, bought together, goes well, complete the look,
-		recently viewed, more from, alternatives, other customers, zubehör, ähnliche, kauften auch, auch gefallen, auch interessieren, empfehlung*, passt dazu
+		recently viewed, top sellers, best sellers, bestsellers, instead, more from, alternatives, other customers, zubehör, ähnliche, kauften auch, auch gefallen, auch interessieren, empfehlung*, passt dazu
 		aimerez aussi, similaires, accessoire*, également, relacionados, similares, también, accesorios, correlati, simili, accessori, também, semelhantes
 		gerelateerde, vergelijkbare, liknande, podobne, похожие, также, рекомендуем, аксессуары, 関連商品, おすすめ, 相关商品, 推荐`)
 	// forWords tell an accessory's name from its product's.
