@@ -49,7 +49,9 @@ spec:
     matchLabels: {app.kubernetes.io/name: peercq}
   template:
     metadata:
-      labels: {app.kubernetes.io/name: peercq}
+      # The usual job for annotated pods copies their labels to the targets, so this one
+      # gives the job that the alerts need. ../prometheus/kubernetes.yaml is the better way.
+      labels: {app.kubernetes.io/name: peercq, job: peercq}
       annotations:
         prometheus.io/scrape: "true"
         prometheus.io/port: "7401"

@@ -1,8 +1,8 @@
 package cli
 
 import (
-	"context"
 	"encoding/json"
+	"fmt"
 	"maps"
 	"slices"
 
@@ -16,11 +16,12 @@ import (
 )
 
 func (a *app) cqExportCommand() *cobra.Command {
-	req := &peercqv1.ListQueriesRequest{SpecsOnly: true}
+	req := &peercqv1.ListQueriesRequest{}
 	cmd := &cobra.Command{
 		Use:   "export",
 		Short: "Print your queries as a file for cq apply",
-		Long: `Print your queries, sorted by name, as a file for cq apply.
+		Long: `Print your queries, sorted by name, as a file for cq apply. One that is paused
+now has paused: true.
 
 Header values, request bodies, credentials in URLs, the paths of targets and
 webhook secrets are shown as ***. Applied to the same ring, such a file keeps
@@ -32,7 +33,7 @@ the stored secrets. For a backup, or to move to another ring, pass --with-secret
 			queries := map[string]*peercqv1.QuerySpec{}
 			err := a.cqEach(cmd.Context(), req, func(q *peercqv1.Query) error {
 				queries[q.Name] = q.Spec
-				return a.cqForgetLiftedPause(cmd.Context(), q.Spec)
+				return keepPause(q)
 			})
 			if err != nil {
 				return err
@@ -56,16 +57,14 @@ the stored secrets. For a backup, or to move to another ring, pass --with-secret
 	return cmd
 }
 
-// cqForgetLiftedPause keeps a query that was posted paused and has been resumed,
-// as after an import, from falling silent when it is restored.
-func (a *app) cqForgetLiftedPause(ctx context.Context, q *peercqv1.QuerySpec) error {
-	client, err := a.client()
-	if err != nil || !q.Paused {
-		return err
+// keepPause makes the key paused say whether the query is paused now, which commands
+// may have changed either way since it was posted.
+func keepPause(q *peercqv1.Query) error {
+	if q.Owner == "" {
+		return fmt.Errorf("cannot tell whether %q is paused: %s", q.Name, q.Error)
 	}
-	resp, err := client.GetQuery(ctx, &peercqv1.GetQueryRequest{Name: q.Name})
-	q.Paused = resp.GetQuery().GetState() == phase.Paused.String()
-	return err
+	q.Spec.Paused = q.State == phase.Paused.String()
+	return nil
 }
 
 // cqPrintSpec prints the keys that were given, and no others.

@@ -52,8 +52,8 @@ var savedSearches = subscriptionKind[*peercqv1.SavedSearch, *peercqv1.ListSearch
 		resp, err := client.SubscribeSearches(ctx, &peercqv1.SubscribeSearchesRequest{Searches: searches})
 		return resp.GetErrors(), err
 	},
-	list: func(ctx context.Context, client peercqv1.PeerCQServiceClient, token string) (*peercqv1.ListSearchesResponse, error) {
-		return client.ListSearches(ctx, &peercqv1.ListSearchesRequest{PageSize: pageSize, PageToken: token})
+	list: func(ctx context.Context, client peercqv1.PeerCQServiceClient, token string, withSecrets bool) (*peercqv1.ListSearchesResponse, error) {
+		return client.ListSearches(ctx, &peercqv1.ListSearchesRequest{PageSize: pageSize, PageToken: token, RevealSecrets: withSecrets})
 	},
 	remove: func(ctx context.Context, client peercqv1.PeerCQServiceClient, name string) error {
 		_, err := client.DeleteSearch(ctx, &peercqv1.DeleteSearchRequest{Name: name})

@@ -16,7 +16,7 @@ import (
 
 func (a *app) inboxCommand() *cobra.Command {
 	return group("inbox", "Read notifications",
-		a.inboxWatchCommand(), a.inboxListCommand(), a.inboxReadCommand(), a.inboxStatusCommand())
+		a.inboxWatchCommand(), a.inboxListCommand(), a.inboxReadCommand(), a.inboxStatusCommand(), a.inboxClearCommand())
 }
 
 func inboxFlag(cmd *cobra.Command, name *string) {

@@ -74,7 +74,7 @@ func (a *app) rootCommand() *cobra.Command {
 
 	section(root, "Watching:", a.cqCommand(), a.docCommand(), a.eventCommand(), a.inboxCommand(), a.targetCommand(), a.notifyCommand())
 	section(root, "Finding:", a.contentCommand(), a.indexCommand())
-	section(root, "Running a ring:", append(a.ringCommands(), a.keyCommand(), a.tokenCommand())...)
+	section(root, "Running a ring:", append(a.ringCommands(), a.healthCommand(), a.backupCommand(), a.restoreCommand(), a.keyCommand(), a.tokenCommand())...)
 	root.AddCommand(a.versionCommand())
 	nameArguments(root)
 	return root

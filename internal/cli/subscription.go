@@ -19,6 +19,8 @@ type subscription interface {
 	proto.Message
 	GetName() string
 	GetInbox() string
+	GetNotify() []string
+	GetWebhookSecret() string
 }
 
 // subscriptionKind is all that differs between the commands for saved searches
@@ -41,12 +43,12 @@ type subscriptionKind[S subscription, P page] struct {
 	items       func(P) []S
 
 	save   func(context.Context, peercqv1.PeerCQServiceClient, []S) ([]*peercqv1.ItemError, error)
-	list   func(ctx context.Context, client peercqv1.PeerCQServiceClient, token string) (P, error)
+	list   func(ctx context.Context, client peercqv1.PeerCQServiceClient, token string, withSecrets bool) (P, error)
 	remove func(ctx context.Context, client peercqv1.PeerCQServiceClient, name string) error
 }
 
 func (k subscriptionKind[S, P]) commands(a *app) []*cobra.Command {
-	return []*cobra.Command{k.subscribeCommand(a), k.listCommand(a), k.removeCommand(a)}
+	return []*cobra.Command{k.subscribeCommand(a), k.listCommand(a), k.exportCommand(a), k.removeCommand(a)}
 }
 
 func (k subscriptionKind[S, P]) subscribeCommand(a *app) *cobra.Command {
@@ -59,7 +61,7 @@ func (k subscriptionKind[S, P]) subscribeCommand(a *app) *cobra.Command {
 	file := cmd.Flags().StringP("file", "f", "",
 		fmt.Sprintf("read %s from this JSON Lines, JSON or CSV `file`, with the keys name and %s (\"-\" is standard input)", k.plural, k.textKey))
 	to := notifyflags.Add(cmd)
-	job := bulkJob[S]{done: k.plural + " saved", send: k.save}
+	job := bulkJob[S]{done: k.plural + " saved", send: k.keepingSecrets(a)}
 	cmd.RunE = func(cmd *cobra.Command, args []string) error {
 		if *file != "" && len(args) == 0 {
 			return job.sendFile(cmd.Context(), a, *file, func(row *bulk.Row) (S, error) { return k.fromRow(row, to) })
@@ -106,7 +108,7 @@ func (k subscriptionKind[S, P]) listCommand(a *app) *cobra.Command {
 			heading := strings.ToUpper(k.textKey)
 			table := a.newTable("NAME", "INBOX", heading)
 			fetch := func(client peercqv1.PeerCQServiceClient, token string) (P, error) {
-				return k.list(cmd.Context(), client, token)
+				return k.list(cmd.Context(), client, token, false)
 			}
 			err := eachItem(a, fetch, k.items, func(s S) error {
 				return table.add(s, s.GetName(), s.GetInbox(), clip(k.text(s), 100))

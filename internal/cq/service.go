@@ -14,9 +14,9 @@ import (
 	"github.com/peercq/peercq/internal/env/keyspace"
 	"github.com/peercq/peercq/internal/env/meter"
 	"github.com/peercq/peercq/internal/env/rpc"
-	"github.com/peercq/peercq/internal/inbox"
 	"github.com/peercq/peercq/internal/records/catalog"
 	"github.com/peercq/peercq/internal/records/replica"
+	"github.com/peercq/peercq/internal/records/usage"
 	"github.com/peercq/peercq/internal/ring"
 	"github.com/peercq/peercq/internal/source"
 )
@@ -44,7 +44,8 @@ type Links struct {
 	Ring      *ring.Ring
 	Records   *replica.Records
 	Catalog   *catalog.Catalog
-	Inbox     inbox.Appender
+	Inbox     outgoing.Inbox
+	Usage     *usage.Ledger
 	Checker   *source.Checker
 	Publisher outgoing.Publisher
 	Values    ValueCache
@@ -77,12 +78,16 @@ func New(links Links, cfg Config) *Service {
 	alarms := env.NewAlarms(e)
 	known := hosts.New(e, links.Checker)
 	fitting := directory.New(directory.Config{Endpoint: links.Endpoint, Ring: links.Ring, Local: links.Checker, Listings: links.Listings})
+	for _, space := range record.Spaces {
+		links.Usage.Count(space, record.UserOf)
+	}
 	s := &Service{}
 	s.checker = delegate.New(delegate.Config{Endpoint: links.Endpoint, Ring: links.Ring, Local: links.Checker, Hosts: known, Directory: fitting})
 	s.Client = client.New(client.Config{
 		Endpoint:       links.Endpoint,
 		Catalog:        links.Catalog,
 		Records:        links.Records,
+		Refusal:        links.Usage.Refusal,
 		Local:          links.Checker,
 		Checker:        s.checker,
 		Values:         links.Values,
@@ -130,6 +135,14 @@ func (s *Service) Owned() int { return s.owner.Count() }
 
 // Executing counts the queries that this peer checks.
 func (s *Service) Executing() int { return s.executor.Count() }
+
+// Lateness counts this peer's part of the queries that should be running, of those
+// that are late, and of those that the ring itself holds up.
+func (s *Service) Lateness() (running, late, stalled int) {
+	running, stuck := s.owner.Lateness()
+	late, stalled = s.executor.Lateness()
+	return running, late + stuck, stalled + stuck
+}
 
 // ExecutedGroups visits, in no fixed order, the groups that this peer fetches for.
 func (s *Service) ExecutedGroups(visit func(origin string, size int)) { s.executor.Groups(visit) }

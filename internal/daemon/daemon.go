@@ -169,5 +169,6 @@ func (d *Daemon) followReadiness() {
 	})
 	d.peer.Ring.OnChange(check)
 	d.peer.Records.OnFilled(check)
+	d.peer.OnRoomChange(check)
 	check()
 }

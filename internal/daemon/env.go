@@ -43,3 +43,8 @@ func (e *realEnv) Send(address string, msg *peerpb.Envelope) {
 		e.transport.Send(address, msg)
 	}
 }
+
+// pingTimeout is how long gRPC's test of a silent connection waits: 5 s with the lan
+// profile. It must outlast the ring's own patience, or it would cut off a peer that
+// the profile means to wait for.
+func (e *realEnv) pingTimeout() time.Duration { return 10 * e.beat }

@@ -12,14 +12,20 @@ import (
 	"github.com/peercq/peercq/internal/inbox"
 	"github.com/peercq/peercq/internal/notify"
 	"github.com/peercq/peercq/internal/notify/render"
+	"github.com/peercq/peercq/internal/text/bytesize"
 )
 
-const maxInboxCapacity = 1_000_000_000
+const (
+	maxInboxCapacity = 1_000_000_000
+	// A smaller inbox would drop one large notification as it came.
+	leastInboxBytes = 2 * inbox.MaxContent
+)
 
 // InboxOptions are the settings of inboxes and delivery.
 type InboxOptions struct {
 	Relay     notify.RelayOptions
 	Capacity  int
+	MaxBytes  bytesize.Flag
 	PublicURL string
 }
 
@@ -34,12 +40,17 @@ func (o *InboxOptions) addFlags(flags *pflag.FlagSet) {
 	flags.StringVar(&o.Relay.OAuth.Scope, "smtp-oauth-scope", notify.DefaultOAuthScope, "`scopes` of the token, with spaces between")
 	flags.StringVar(&o.PublicURL, "public-url", "", "`URL` at which people reach the dashboard, for links in notifications")
 	flags.IntVar(&o.Capacity, "inbox-capacity", inbox.DefaultConfig().Capacity, "most `notifications` that one inbox holds; beyond it the oldest are dropped, read ones first")
+	o.MaxBytes = bytesize.Flag(inbox.DefaultConfig().MaxBytes)
+	flags.Var(&o.MaxBytes, "inbox-size", "most bytes that one inbox holds, likewise, as a `size`")
 }
 
 func setUpInbox(s *setup) error {
 	o := s.options.Inbox
 	if o.Capacity < 1 || o.Capacity > maxInboxCapacity {
 		return fmt.Errorf("--inbox-capacity must be between 1 and %d, not %d", maxInboxCapacity, o.Capacity)
+	}
+	if o.MaxBytes < leastInboxBytes {
+		return fmt.Errorf("--inbox-size must be at least %s", bytesize.Format(leastInboxBytes))
 	}
 	relay, err := notify.NewRelay(o.Relay)
 	if err != nil {
@@ -52,6 +63,7 @@ func setUpInbox(s *setup) error {
 	out := notify.New(notify.Config{Guard: s.security.guard.Transport, Dial: s.security.guard.DialContext, Blocked: netguard.Blocked, Relay: relay, Dashboard: dashboard, UserAgent: "PeerCQ/" + version.String()})
 	running, stop := context.WithCancel(context.Background())
 	s.onClose(stop)
+	s.node.Inbox.MaxBytes = int64(o.MaxBytes)
 	s.node.Inbox.SendsMail = relay != nil
 	s.node.Inbox.Capacity, s.node.Inbox.Sender = o.Capacity, sinkSender{running, out, s.loop}
 	return nil

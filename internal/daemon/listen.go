@@ -8,9 +8,9 @@ import (
 	"os"
 	"strconv"
 	"strings"
-	"syscall"
 
 	"github.com/peercq/peercq/internal/host/dial"
+	"github.com/peercq/peercq/internal/host/oserror"
 )
 
 // off turns off the HTTP side.
@@ -29,7 +29,7 @@ func (d *Daemon) listen(flag, address string) (net.Listener, error) {
 }
 
 func explainListen(flag, address string, err error) error {
-	if errors.Is(err, syscall.EADDRINUSE) {
+	if oserror.AddressInUse(err) {
 		return fmt.Errorf("%s %s is already in use, perhaps by another peerd; stop that, or choose another port", flag, address)
 	}
 	if cause, ok := errors.AsType[*os.SyscallError](err); ok {

@@ -19,6 +19,7 @@ import (
 	"github.com/spf13/pflag"
 
 	"github.com/peercq/peercq/internal/env/rpc"
+	"github.com/peercq/peercq/internal/text/bytesize"
 )
 
 // Options are the settings of one peer. The flags' help says what each means.
@@ -33,7 +34,9 @@ type Options struct {
 	Ring                    string
 	Donation                int
 	ReserveMiB              int
+	UserQuota               bytesize.Flag
 	Profile                 string
+	Heartbeat               string
 	LogLevel                string
 	LogJSON                 bool
 	// LogOutput is standard error when nil.
@@ -67,8 +70,10 @@ func (o *Options) addFlags(flags *pflag.FlagSet) {
 	flags.StringVar(&o.DNSZone, "dns-zone", "", "DNS `name` to serve with live entry peers")
 	flags.StringVar(&o.Ring, "ring", "default", "the ring's `name`; peers of different rings refuse each other")
 	flags.IntVar(&o.Donation, "donation", 0, "this peer's share of the work, 1 to 64 (default from the machine)")
-	flags.IntVar(&o.ReserveMiB, "disk-reserve", 256, "`MiB` of disk to keep free; below that, writes are refused")
+	flags.IntVar(&o.ReserveMiB, "disk-reserve", 256, "`MiB` of disk to keep free; near that, the peer gives up its keys to those with room")
+	flags.Var(&o.UserQuota, "user-quota", "most bytes that one user may have stored in the ring, as a `size` such as 500MB (default no limit)")
 	flags.StringVar(&o.Profile, "profile", "lan", "timing `preset`: lan or wan")
+	flags.StringVar(&o.Heartbeat, "heartbeat", "", "`URL` to fetch every minute while the ring is whole and checks are running")
 	flags.StringVar(&o.LogLevel, "log-level", "info", "`level`: trace, debug, info, warn, error or off")
 	flags.BoolVar(&o.LogJSON, "log-json", false, "log one JSON object a line")
 	o.Security.addFlags(flags)

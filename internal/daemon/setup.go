@@ -41,10 +41,11 @@ func (s *setup) onClose(fn func()) { s.cleanUps = append(s.cleanUps, fn) }
 
 // setUpSubsystems checks their settings before anything is bound or written.
 func (s *setup) setUpSubsystems() error {
-	for _, setUp := range []func(*setup) error{setUpQueries, setUpInbox, setUpContent} {
+	for _, setUp := range []func(*setup) error{setUpQueries, setUpInbox, setUpContent, setUpHeartbeat} {
 		if err := setUp(s); err != nil {
 			return err
 		}
 	}
+	s.node.Settings = s.options.sharedSettings()
 	return s.node.Ring.Validate()
 }

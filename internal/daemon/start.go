@@ -52,6 +52,7 @@ func (d *Daemon) start() (err error) {
 	d.node.Ring.Name, d.node.Ring.Donation = o.Ring, o.Donation
 	d.node.Ring.Zone = o.Zone
 	d.node.Bootstrap = o.Bootstrap
+	d.node.Usage.Quota = int64(o.UserQuota)
 	d.api.Log, d.api.Retired = d.log, func() {
 		d.log.Info("left the ring for good; the data folder may be deleted", "data_dir", o.DataDir)
 		d.end(nil)
@@ -87,7 +88,7 @@ func (d *Daemon) start() (err error) {
 	}
 
 	d.log.Info("starting", "version", version.String(), "address", d.Address(), "http", d.httpAddress, "data_dir", o.DataDir, "ring", o.Ring, "donation", o.Donation)
-	rpcServer := grpc.NewServer(slices.Concat(transport.ServerOptions(), d.observeRequests(), d.security.serverOptions())...)
+	rpcServer := grpc.NewServer(slices.Concat(transport.ServerOptions(d.env.pingTimeout()), d.observeRequests(), d.security.serverOptions())...)
 	d.onClose(func() {
 		defer time.AfterFunc(d.grace(), rpcServer.Stop).Stop()
 		rpcServer.GracefulStop()
@@ -107,7 +108,9 @@ func (d *Daemon) start() (err error) {
 }
 
 func (d *Daemon) openStore() (err error) {
-	d.env.store, err = store.Open(store.Config{Dir: d.options.DataDir, Log: d.log.Named("store"), Post: d.loop.Post, Halt: d.halt})
+	d.env.store, err = store.Open(store.Config{
+		Dir: d.options.DataDir, Reserve: uint64(d.options.ReserveMiB) << 20, Log: d.log.Named("store"), Post: d.loop.Post, Halt: d.halt,
+	})
 	if err != nil {
 		return err
 	}
@@ -122,7 +125,7 @@ func (d *Daemon) openStore() (err error) {
 
 func (d *Daemon) startNode() error {
 	d.env.transport = transport.New(transport.Config{
-		Address: d.Address(), DialOptions: d.security.peerDialOptions(), DialTimeout: 4 * d.env.beat, Log: d.log, Loop: d.loop,
+		Address: d.Address(), DialOptions: d.security.peerDialOptions(), DialTimeout: 4 * d.env.beat, PingTimeout: d.env.pingTimeout(), Log: d.log, Loop: d.loop,
 		Receive: func(msg *peerpb.Envelope) { d.peer.Receive(msg) },
 		Broken:  func(address string) { d.peer.Ring.LinkBroken(address) },
 		Refused: func(address string) { d.peer.Ring.Refused(address) },
@@ -135,7 +138,6 @@ func (d *Daemon) startNode() error {
 			d.halt(err)
 			return
 		}
-		d.env.store.Reserve(uint64(d.options.ReserveMiB) << 20)
 		d.onScrape(d.peer.Report)
 		for _, started := range d.started {
 			started(d.peer)

@@ -66,10 +66,18 @@ type Store interface {
 	// Sync runs done on the loop once all earlier writes are on disk. Calls
 	// that overlap share one sync.
 	Sync(done func(error))
+	// Room says how much space is left. Apply itself refuses only what cannot be
+	// stored at all, so the caller decides what the rest is spent on.
+	Room() Room
 }
 
 // Write sets Key to Value, or removes Key when Value is nil.
-type Write struct{ Key, Value []byte }
+type Write struct {
+	Key, Value []byte
+	// Frees is by how many bytes it shrinks what the key holds. It is a hint, by
+	// which a store that is short of room knows where to reclaim some.
+	Frees int
+}
 
 // Jitter returns a random duration between half of d and d.
 func Jitter(e Env, d time.Duration) time.Duration {

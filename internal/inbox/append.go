@@ -4,6 +4,7 @@ import (
 	"github.com/peercq/peercq/internal/env"
 	"github.com/peercq/peercq/internal/env/keyspace"
 	"github.com/peercq/peercq/internal/env/rpc"
+	"github.com/peercq/peercq/internal/inbox/notification"
 	"github.com/peercq/peercq/internal/inbox/target"
 	"github.com/peercq/peercq/internal/wire/inboxpb"
 )
@@ -90,6 +91,7 @@ func newAppendRequest(items []Item) *inboxpb.AppendRequest {
 			req.Destinations = append(req.Destinations, item.To)
 		}
 
+		req.Matches = req.Matches || item.Content.Kind == notification.KindDocument || item.Content.Kind == notification.KindEvent
 		entry := &entries[i]
 		entry.Id = item.ID
 		entry.Name = item.Name

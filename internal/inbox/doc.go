@@ -2,7 +2,7 @@
 //
 // # Records
 //
-// All that one inbox holds lies at one position of the ring, in six kinds of
+// All that one inbox holds lies at one position of the ring, in seven kinds of
 // replicated record:
 //
 //   - A note is a stored notification. It is named by the notification's id and
@@ -15,6 +15,7 @@
 //   - A suspension holds back the deliveries to a target that is gone (suspend.go).
 //   - A failure is a subscription's last at one target, until a delivery succeeds
 //     (trouble.go).
+//   - The label says whose inbox it is, so that its size can be charged (size.go).
 //
 // # The owner
 //
@@ -40,7 +41,8 @@
 //     owner logs "notification delivered" or "delivery failed". A delivery that is
 //     still pending returns to step 3. One that has failed for good gives a
 //     notification of its own (notice.go).
-//  5. The note is removed when it is old or the inbox is full (retain.go).
+//  5. The note is removed when it is old or the inbox is full (retain.go), or when
+//     its user clears the inbox (clear.go).
 //
 // # When the owner cannot reach a target
 //

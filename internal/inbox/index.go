@@ -26,6 +26,8 @@ type index struct {
 	// recheck is where removed notes may have been resurrected.
 	recheck recheckRange
 
+	size size
+
 	// lastArrival is the latest arrival of any note, whoever added it.
 	lastArrival int64
 	// series is a random number that marks the notes added through this index.
@@ -165,6 +167,7 @@ func (s *Service) scheduleUpkeep(idx *index) {
 // upkeep does all that follows from a change of an inbox.
 func (s *Service) upkeep(idx *index) {
 	idx.upkeepScheduled = false
+	s.charge(idx)
 	s.trim(idx)
 	s.wakeWatchers(idx)
 	// A timer may hold on to an index that has been freed and replaced since.

@@ -36,6 +36,8 @@ type stats struct {
 	attempts      map[attemptLabels]uint64
 	// delegated counts the requests that another peer send a message.
 	delegated uint64
+	// givenUp counts the deliveries that have failed for good.
+	givenUp uint64
 	// delay is the time from a note's arrival to its delivery, in seconds.
 	delay meter.Histogram
 }
@@ -57,6 +59,9 @@ func (s *Service) reportRemoval(counts tally) {
 // reportAttempt counts and logs an attempt. It takes the delivery in its new state.
 func (s *Service) reportAttempt(r ref, d *inboxpb.Delivery, url string, failure *SendError) {
 	result := resultOf(d, failure)
+	if d.State == failed {
+		s.stats.givenUp++
+	}
 	if s.stats.attempts == nil {
 		s.stats.attempts = map[attemptLabels]uint64{}
 	}
@@ -145,6 +150,7 @@ func (s *Service) Report(m meter.Meter) {
 	const undone = "Deliveries not made, in the inboxes that this peer owns."
 	m.Gauge("deliveries", undone, float64(waiting), "state", "pending")
 	m.Gauge("deliveries", undone, float64(abandoned), "state", "failed")
+	m.Counter("deliveries_failed_total", "Deliveries that have failed for good.", s.stats.givenUp)
 	m.Counter("deliveries_dropped_total", "Deliveries not made when their notification was removed.", removed.droppedDeliveries)
 	for _, kind := range target.Kinds {
 		for _, result := range []string{resultDelivered, resultRetry, resultRefused, resultGaveUp} {

@@ -7,6 +7,7 @@ import (
 
 	"github.com/peercq/peercq/internal/env"
 	"github.com/peercq/peercq/internal/env/rpc"
+	"github.com/peercq/peercq/internal/inbox/named"
 	"github.com/peercq/peercq/internal/records/replica"
 	"github.com/peercq/peercq/internal/wire/inboxpb"
 )
@@ -20,6 +21,9 @@ const (
 	suspensionSpace
 	failureSpace
 )
+
+// labelSpace holds one record, which says whose inbox it is. See size.go.
+const labelSpace = replica.InboxSpaces + 14
 
 // never is the expiry of a record that has none.
 var never time.Time
@@ -70,4 +74,10 @@ func encode(message proto.Message) []byte {
 	value, err := marshal(message)
 	env.Assert(err == nil, "a record holds only valid UTF-8")
 	return value
+}
+
+// IsUsers reports whether a stored record is a notification or a named target, not the
+// protocol's own.
+func IsUsers(record *replica.Record) bool {
+	return record.Key.Space == noteSpace || record.Key.Space == named.Space
 }

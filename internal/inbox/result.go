@@ -94,7 +94,7 @@ func (s *Service) applyResult(d *inboxpb.Delivery, a *attempt, failure *SendErro
 	}
 
 	d.Error = boundedReason(failure.Reason)
-	failingFor := now.Sub(time.UnixMicro(d.FirstAttempt))
+	failingFor := s.records.Calendar().Sub(time.UnixMicro(d.FirstAttempt))
 	if failure.Permanent || failingFor >= s.config.RetryFor {
 		d.State = failed
 		d.GivenUp = d.LastAttempt

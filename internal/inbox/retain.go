@@ -60,9 +60,9 @@ func (s *Service) trim(idx *index) {
 }
 
 // excess picks the next notes to remove: the unread ones past their time, or
-// else those over the capacity, the read before the unread and the oldest first.
+// else those over its bounds, the read before the unread and the oldest first.
 func (s *Service) excess(idx *index, limit int) (notes []ref, expired bool) {
-	cutoff := s.env.Now().Add(-s.config.KeepUnread).UnixMicro()
+	cutoff := s.records.Calendar().Add(-s.config.KeepUnread).UnixMicro()
 	first := idx.unread.oldest(1)
 	if len(first) > 0 && first[0].arrival < cutoff {
 		notes = idx.unread.oldest(limit)
@@ -71,6 +71,10 @@ func (s *Service) excess(idx *index, limit int) (notes []ref, expired bool) {
 	}
 	overCapacity := max(idx.noteCount()-s.config.Capacity, 0)
 	wanted := min(overCapacity, limit)
+	if overCapacity == 0 && idx.size.surplus > 0 {
+		// How many it takes shows only as they are read.
+		wanted = limit
+	}
 	read := idx.read.oldest(wanted)
 	unread := idx.unread.oldest(wanted - len(read))
 	return append(read, unread...), false
@@ -83,32 +87,47 @@ func (s *Service) removeExcess(idx *index) {
 	if len(notes) == 0 {
 		return
 	}
-	tx := s.records.Begin()
-	var removed []gap
-	var counts tally
-	size := 0
-	for _, r := range notes {
-		if size >= trimBytes {
-			break
-		}
-		if idx.deliveryCount() > 0 {
-			counts.droppedDeliveries += s.removeDeliveries(tx, idx, r)
-		}
-		value := s.discard(tx, idx.noteKey(r))
-		note := decodeHead(value)
-		if note != nil {
-			removed = append(removed, gapOf(note))
-			counts.count(note, expired)
-			size += len(value)
-		}
+	enough := int64(trimBytes)
+	if !expired && idx.noteCount() <= s.config.Capacity {
+		enough = min(enough, idx.size.surplus)
 	}
-	s.writeGaps(tx, idx, removed)
+	bytesBefore := idx.size.bytes
+	surplus := idx.size.surplus
+	tx := s.records.Begin()
+	counts := s.removeNotes(tx, idx, notes, expired, enough)
 	s.addToTally(tx, idx, counts)
 	s.commitRemoval(idx, tx, func(err error) {
 		if err == nil {
 			s.reportRemoval(counts)
 		}
 	})
+	idx.size.surplus = max(surplus-(bytesBefore-idx.size.bytes), 0)
+}
+
+// removeNotes adds the removal of the first of some notes to tx, until they come to
+// enough bytes.
+func (s *Service) removeNotes(tx *replica.Batch, idx *index, notes []ref, expired bool, enough int64) tally {
+	var removed []gap
+	var counts tally
+	var size int64
+	for _, r := range notes {
+		if size >= enough {
+			break
+		}
+		if idx.deliveryCount() > 0 {
+			counts.droppedDeliveries += s.removeDeliveries(tx, idx, r)
+		}
+		key := idx.noteKey(r)
+		value := s.discard(tx, key)
+		note := decodeHead(value)
+		if note != nil {
+			removed = append(removed, gapOf(note))
+			counts.count(note, expired)
+			size += replica.Size(&replica.Record{Key: key, Value: value})
+		}
+	}
+	s.writeGaps(tx, idx, removed)
+	return counts
 }
 
 // removeDeliveries deletes a note's deliveries, and counts those not made.
@@ -125,7 +144,7 @@ func (s *Service) removeDeliveries(tx *replica.Batch, idx *index, note ref) (und
 // discard deletes a record and returns what it held. Its tombstone is short-lived,
 // since a gap takes over that work.
 func (s *Service) discard(tx *replica.Batch, key replica.Key) []byte {
-	return tx.Discard(key, s.env.Now().Add(s.config.KeepDropped))
+	return tx.Discard(key, s.records.Calendar().Add(s.config.KeepDropped))
 }
 
 // commitRemoval commits tx, runs done, and brings on the next turn of upkeep.

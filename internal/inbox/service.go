@@ -11,6 +11,7 @@ import (
 	"github.com/peercq/peercq/internal/env/rpc"
 	"github.com/peercq/peercq/internal/inbox/dispatch"
 	"github.com/peercq/peercq/internal/records/replica"
+	"github.com/peercq/peercq/internal/records/usage"
 	"github.com/peercq/peercq/internal/wire/inboxpb"
 )
 
@@ -26,6 +27,8 @@ type Config struct {
 	// Capacity bounds each inbox that this peer owns. A notification costs the
 	// owner about 70 bytes of memory, and three peers its size on disk.
 	Capacity int
+	// MaxBytes bounds each such inbox too, since a notification may be large.
+	MaxBytes int64
 	// KeepUnread is how long an unread note is kept after its arrival, and a
 	// failed delivery after its last attempt.
 	KeepUnread time.Duration
@@ -60,6 +63,7 @@ func DefaultConfig() Config {
 	const day = 24 * time.Hour
 	return Config{
 		Capacity:    1_000_000,
+		MaxBytes:    1 << 30,
 		KeepUnread:  30 * day,
 		KeepRead:    7 * day,
 		KeepDropped: 5 * time.Minute,
@@ -75,6 +79,9 @@ type Service struct {
 	records  *replica.Records
 	config   Config
 	peers    Peers
+	ledger   *usage.Ledger
+	// toldOfRefusal holds the ids of the latest notices of a refusal, and is nil until the first.
+	toldOfRefusal *simplelru.LRU[string, struct{}]
 
 	// indexes has an entry for each inbox that this peer owns and that holds or
 	// awaits anything. It is nil until there is one, since most peers of a large
@@ -105,15 +112,18 @@ type Service struct {
 }
 
 // New makes the service, and has it watch its records and serve its messages.
-func New(endpoint *rpc.Endpoint, records *replica.Records, peers Peers, config Config) *Service {
-	s := &Service{env: endpoint.Env(), endpoint: endpoint, records: records, peers: peers, config: config}
+func New(endpoint *rpc.Endpoint, records *replica.Records, ledger *usage.Ledger, peers Peers, config Config) *Service {
+	s := &Service{env: endpoint.Env(), endpoint: endpoint, records: records, ledger: ledger, peers: peers, config: config}
 	s.stats.delay.Bounds = meter.Seconds
 	records.Watch(noteSpace, s.noteChanged)
 	records.Watch(deliverySpace, s.deliveryChanged)
 	records.Watch(tallySpace, s.tallyChanged)
 	records.Watch(gapSpace, s.gapChanged)
 	records.Watch(suspensionSpace, s.suspensionChanged)
+	records.Watch(noteSpace, s.sizeChanged)
+	records.Watch(deliverySpace, s.sizeChanged)
 	replica.Serve(records, s.serveAppend)
+	replica.Serve(records, s.serveClear)
 	replica.Serve(records, s.serveList)
 	replica.Serve(records, s.serveAwait)
 	replica.Serve(records, s.serveCount)

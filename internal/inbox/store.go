@@ -41,6 +41,8 @@ func (s *Service) serveAppend(from rpc.Caller, req *inboxpb.AppendRequest, reply
 func (s *Service) store(position keyspace.ID, req *inboxpb.AppendRequest, otherwise defaults, reply func(*inboxpb.AppendResponse, error)) {
 	idx := s.openIndex(position)
 	tx := s.records.Begin()
+	bytesBefore := idx.size.bytes
+	idx.label(tx, req.Inbox)
 	added := s.insertNotes(tx, idx, req, otherwise)
 	s.scheduleUpkeep(idx)
 	tx.Commit(func(err error) {
@@ -49,6 +51,8 @@ func (s *Service) store(position keyspace.ID, req *inboxpb.AppendRequest, otherw
 		}
 		reply(&inboxpb.AppendResponse{Taken: added.taken}, err)
 	})
+	// Commit has reported the new records by now.
+	s.limitGrowth(idx, bytesBefore, req)
 }
 
 func (s *Service) checkAppend(req *inboxpb.AppendRequest) error {

@@ -172,3 +172,12 @@ func (s *Service) tidy() {
 		}
 	}
 }
+
+// Restored distrusts all that the peer knows, as registrations have come into the ring
+// without passing their registrars.
+func (s *Service) Restored() {
+	s.founding.finished = false
+	s.land.filled = nil
+	s.land.unfilled = nil
+	s.ringChanged()
+}

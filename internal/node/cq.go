@@ -38,7 +38,7 @@ func (n *Node) newQueries(cfg cq.Config, sources Sources) *cq.Service {
 	checker := sources(queryLocator{n.env, n.Content})
 	checker.Tags = cfg.Tags
 	s := cq.New(cq.Links{
-		Endpoint: n.Endpoint, Ring: n.Ring, Records: n.Records, Catalog: n.Catalog, Inbox: n.Inbox,
+		Endpoint: n.Endpoint, Ring: n.Ring, Records: n.Records, Catalog: n.Catalog, Inbox: n.Inbox, Usage: n.Usage,
 		Checker: checker, Publisher: queryPublisher{n.Searches, n.Filters}, Values: queryValues{n.Index},
 		Listings: peerListings{n.Endpoint.Self(), n.Content},
 	}, cfg)

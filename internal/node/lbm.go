@@ -11,6 +11,7 @@ func (n *Node) newContent(cfg lbm.Config) *lbm.Service {
 	n.Index.Serve(matrixSpace, func(key cup.Key, done func([]cup.Entry, error)) {
 		done([]cup.Entry{{Value: s.SizeAt(key.Position)}}, nil)
 	})
+	s.ChargeTo(n.Usage)
 	n.reporters = append(n.reporters, s.Report)
 	return s
 }

@@ -77,7 +77,7 @@ func (n *Node) Leave(done func(error)) {
 	case n.stopping:
 		done(status.Error(codes.FailedPrecondition, "the peer is stopping already"))
 		return
-	case len(n.Ring.Peers()) == 1:
+	case len(n.Ring.Peers()) == 1 && n.Ring.Alive(n.Ring.Self().ID):
 		done(status.Error(codes.FailedPrecondition, "this is the only live peer, so nobody can take its records; stop it with SIGTERM instead"))
 		return
 	}
@@ -91,6 +91,7 @@ func (n *Node) Leave(done func(error)) {
 			}
 			if err != nil {
 				n.stopping = false
+				n.room.place = inRing
 				n.Ring.Return()
 				done(status.Errorf(codes.FailedPrecondition, "the peer stays in the ring: %s", status.Convert(err).Message()))
 				return

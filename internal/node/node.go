@@ -17,6 +17,7 @@ import (
 	"github.com/peercq/peercq/internal/lbm"
 	"github.com/peercq/peercq/internal/records/catalog"
 	"github.com/peercq/peercq/internal/records/replica"
+	"github.com/peercq/peercq/internal/records/usage"
 	"github.com/peercq/peercq/internal/ring"
 	"github.com/peercq/peercq/internal/skipgossip"
 	"github.com/peercq/peercq/internal/source"
@@ -33,8 +34,12 @@ type Config struct {
 	// Bootstrap lets an empty peer found a ring although none of its seeds answers.
 	Bootstrap bool
 
+	// Settings holds, by their names for people, those that all peers should share.
+	Settings map[string]string
+
 	Ring     ring.Config
 	Records  replica.Config
+	Usage    usage.Config
 	Inbox    inbox.Config
 	Index    cup.Config
 	Content  lbm.Config
@@ -67,6 +72,7 @@ type Node struct {
 	Ring     *ring.Ring
 	Records  *replica.Records
 	Catalog  *catalog.Catalog
+	Usage    *usage.Ledger
 	Targets  *named.Store
 	Inbox    *inbox.Service
 	Index    *cup.Service
@@ -77,6 +83,8 @@ type Node struct {
 
 	env      env.Env
 	stopping bool
+	room     *roomKeeper
+	settings map[string]string
 
 	// What the parts register as they are made.
 	reporters []func(meter.Meter)
@@ -100,6 +108,8 @@ func New(e env.Env, cfg Config) (*Node, error) {
 	n.Catalog = catalog.New(n.Endpoint, n.Records)
 	n.reporters = append(n.reporters, n.Endpoint.Report, n.Ring.Report, n.Records.Report, n.Catalog.Report)
 	// Each may use those before it.
+	n.room = newRoomKeeper(n)
+	n.Usage = n.newUsage(cfg.Usage)
 	n.Targets = named.New(n.Endpoint, n.Records)
 	n.Inbox = n.newInbox(cfg.Inbox)
 	n.Index = n.newIndex(cfg.Index)
@@ -108,6 +118,11 @@ func New(e env.Env, cfg Config) (*Node, error) {
 	n.Filters = n.newFilters(cfg.Filters)
 	n.Queries = n.newQueries(cfg.Queries, cfg.Sources)
 	rpc.Handle(n.Endpoint, n.serveDescribe)
+	n.settings = cfg.Settings
+	rpc.Handle(n.Endpoint, n.serveExamine)
+	if err := n.loadLineage(); err != nil {
+		return nil, err
+	}
 	n.Ring.Start()
 	return n, nil
 }
@@ -126,6 +141,8 @@ func (n *Node) Waiting() string {
 		return "the peer is leaving the ring"
 	case n.Ring.WaitsToMeet():
 		return "the peer is empty and has met none of its --join peers; start one of them, or give this one --bootstrap to begin a new ring"
+	case n.room.room != env.Ample:
+		return n.room.shortage()
 	case !n.Ring.Ready():
 		return "the peer is joining the ring"
 	case !n.Records.Filled():

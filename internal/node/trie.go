@@ -19,6 +19,7 @@ func (n *Node) newSearches(cfg trie.Config) *trie.Service {
 		}
 		done(entries, nil)
 	})
+	s.ChargeTo(n.Usage)
 	n.reporters = append(n.reporters, s.Report)
 	return s
 }

@@ -33,7 +33,7 @@ type Config struct {
 	// IdentifiersPerDonation evens out load as it grows, and costs neighbours
 	// in proportion.
 	IdentifiersPerDonation int
-	// Seeds finds addresses to join through and answers on the loop. It is
+	// Seeds finds addresses to join through, the best first, and answers on the loop. It is
 	// asked again for as long as the peer lives. Nil means that there are none.
 	Seeds func(done func(addresses []string))
 	// MustMeet keeps a peer that knows of no ring from founding one, unless its

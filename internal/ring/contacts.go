@@ -7,6 +7,7 @@ import (
 	"google.golang.org/protobuf/proto"
 
 	"github.com/peercq/peercq/internal/env"
+	"github.com/peercq/peercq/internal/env/keyspace"
 	"github.com/peercq/peercq/internal/env/rpc"
 	"github.com/peercq/peercq/internal/wire/ringpb"
 )
@@ -92,6 +93,11 @@ func (r *Ring) nextContact() (string, bool) {
 	return addresses[r.contacts.turn%len(addresses)], true
 }
 
+// Remembers reports whether a machine is in the view, or is known to have been.
+func (r *Ring) Remembers(id keyspace.ID) bool {
+	return r.Alive(id) || slices.ContainsFunc(r.contacts.lost, func(p rpc.Peer) bool { return p.ID == id })
+}
+
 func (r *Ring) knowsAddress(address string) bool {
 	return slices.ContainsFunc(r.view.peers, func(p rpc.Peer) bool { return p.Address == address })
 }
@@ -100,7 +106,7 @@ func (r *Ring) knowsAddress(address string) bool {
 func (r *Ring) Refusal() string { return r.contacts.refusal }
 
 func (r *Ring) noteRefusal(reason string) {
-	reason += "; this peer belongs to " + r.cfg.Describe()
+	reason += "; this peer belongs to " + r.endpoint.Ring()
 	if reason != r.contacts.refusal {
 		r.contacts.refusal = reason
 		r.env.Log().Error("refused by another ring", "reason", reason)

@@ -111,7 +111,7 @@ func (s *search) round() {
 		// A ring that has this peer as a seed may have found it first.
 		s.ask([]string{p.Address})
 	}
-	r.resolveSeeds(func() { s.ask(r.contacts.seeds) })
+	r.resolveSeeds(func() { s.askInOrder(r.contacts.seeds) })
 }
 
 func (s *search) noteOverdue() {
@@ -127,6 +127,19 @@ func (s *search) ask(addresses []string) {
 			s.mayFound = true
 		}
 		s.r.enter(address, s.takeAnswer)
+	}
+}
+
+// askInOrder gives each seed a head start over the next. So the first that is alive
+// answers, as SRV priorities and weights mean it to, and a dead one costs little.
+func (s *search) askInOrder(seeds []string) {
+	for i := range seeds {
+		headStart := min(s.r.env.Beat()/4, s.r.beats(enterBeats)/time.Duration(len(seeds)))
+		s.r.env.After(time.Duration(i)*headStart, func() {
+			if !s.over {
+				s.ask(seeds[i : i+1])
+			}
+		})
 	}
 }
 

@@ -76,6 +76,9 @@ func (a *application) planOver(stored catalog.Entry, given *peercqv1.QuerySpec) 
 	// Never zero, which is the generation of no state at all.
 	generation := a.env.Rand().Uint64() | 1
 	switch {
+	case !exists && a.cfg.Refusal(a.user) != nil:
+		// An edit is taken all the same, as it may be what makes a query smaller.
+		return plan{}, a.cfg.Refusal(a.user)
 	case !exists:
 		def := &cqpb.Definition{User: a.user, Spec: q, Generation: generation, Created: timestamppb.New(a.env.Now())}
 		return plan{created, posted{def, a.firstPosition(def), stored.Version}}, nil

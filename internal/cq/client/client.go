@@ -27,6 +27,8 @@ type Config struct {
 	Endpoint *rpc.Endpoint
 	Catalog  *catalog.Catalog
 	Records  *replica.Records
+	// Refusal is nil for a user who may store more.
+	Refusal func(user string) error
 	// Local knows the kinds of source, and Checker checks with other peers' help.
 	Local   *source.Checker
 	Checker *delegate.Checker

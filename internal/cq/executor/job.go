@@ -51,6 +51,8 @@ type job struct {
 	reporting bool
 	// unrecorded is set while the owner has failed to take the last report.
 	unrecorded bool
+	// refused says that this was for want of room.
+	refused bool
 	// sequence numbers its reports.
 	sequence uint32
 	// failures counts its failed checks in a row.

@@ -30,9 +30,10 @@ var (
 	bySource   = delay{"source", "the source has not answered yet"}
 	byPause    = delay{"pause", "the source has asked for a pause"}
 	byOwner    = delay{"owner", "its last check is not recorded yet"}
+	byRefusal  = delay{"refused", "its last check is not recorded yet"}
 	byPeer     = delay{"peer", "its executor is behind with its work"}
 
-	delays = []delay{byHostRate, bySource, byPause, byOwner, byPeer}
+	delays = []delay{byHostRate, bySource, byPause, byOwner, byRefusal, byPeer}
 )
 
 // lateSince is when the check that a job owes was due, or zero if it is on time.
@@ -51,6 +52,8 @@ func (j *job) lateSince(now time.Time) moment {
 func (j *job) delay() delay {
 	g := j.group
 	switch {
+	case j.refused:
+		return byRefusal
 	case j.reporting || j.unrecorded:
 		return byOwner
 	case g.round != nil && g.round.queued.Load():
@@ -85,7 +88,17 @@ func (e *Executor) serveProgress(from rpc.Caller, req *cqpb.ProgressRequest, rep
 	reply(progress, nil)
 }
 
-func (e *Executor) reportLate(m meter.Meter) {
+// Lateness counts the late queries, and those of them that peers hold up rather than
+// their sources or their users' limits.
+func (e *Executor) Lateness() (late, stalled int) {
+	counts := e.countLate()
+	for _, count := range counts {
+		late += count
+	}
+	return late, counts[byOwner] + counts[byPeer]
+}
+
+func (e *Executor) countLate() map[delay]int {
 	now := e.env.Now()
 	counts := map[delay]int{}
 	for _, g := range e.groups {
@@ -95,6 +108,11 @@ func (e *Executor) reportLate(m meter.Meter) {
 			}
 		}
 	}
+	return counts
+}
+
+func (e *Executor) reportLate(m meter.Meter) {
+	counts := e.countLate()
 	for _, d := range delays {
 		m.Gauge("queries_late", phase.LateHelp, float64(counts[d]), "reason", d.label)
 	}

@@ -19,6 +19,7 @@ func (e *Executor) owe(j *job) {
 func (e *Executor) settle(j *job) {
 	j.owed = 0
 	j.unrecorded = false
+	j.refused = false
 	delete(e.owing, j)
 }
 

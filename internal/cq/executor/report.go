@@ -2,6 +2,7 @@ package executor
 
 import (
 	"cmp"
+	"time"
 
 	"google.golang.org/grpc/codes"
 	"google.golang.org/grpc/status"
@@ -12,6 +13,9 @@ import (
 	"github.com/peercq/peercq/internal/source"
 	"github.com/peercq/peercq/internal/wire/cqpb"
 )
+
+// A check that was refused for want of room is made again at least this often.
+const longestRefusedWait = 10 * time.Minute
 
 // conclude tells the owner of a finding, unless it has said that this one is no
 // news. The response's digest is kept only for a good finding that is settled,
@@ -99,13 +103,19 @@ func (r *report) unheard(err error) {
 	j := r.job
 	r.stats.unheard++
 	j.unrecorded = true
-	if status.Code(err) == codes.ResourceExhausted && j.problem == "" {
+	j.refused = status.Code(err) == codes.ResourceExhausted
+	if j.refused && j.problem == "" {
 		j.problem = "the check is not recorded yet: " + source.Failed(err).Seen.Error
 	}
 	if !j.leased() {
 		return
 	}
-	afterTakeover := momentOf(r.env.Now().Add(r.beats(lease.TakeoverBeats)))
-	j.next = min(j.next, max(j.group.notBefore, afterTakeover))
+	now := r.env.Now()
+	wait := r.beats(lease.TakeoverBeats)
+	if j.refused && j.owed != 0 {
+		// Room may be short for days, and each try is a fetch.
+		wait = max(wait, min(now.Sub(j.owed.time())/4, longestRefusedWait))
+	}
+	j.next = min(j.next, max(j.group.notBefore, momentOf(now.Add(wait))))
 	r.armEarlier(j.group, j.next)
 }

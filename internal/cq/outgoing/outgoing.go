@@ -38,11 +38,18 @@ type Publisher interface {
 	Publish(kind, user string, notifications []*peercqv1.Notification, done func(error))
 }
 
+// Inbox is what queries need of package inbox.
+type Inbox interface {
+	inbox.Appender
+	// Admit fails, and tells the user, if they may store no more.
+	Admit(to *inboxpb.Destination, name string) error
+}
+
 // Config holds a Forwarder's links.
 type Config struct {
 	Endpoint  *rpc.Endpoint
 	Records   *replica.Records
-	Inbox     inbox.Appender
+	Inbox     Inbox
 	Publisher Publisher
 }
 
@@ -103,7 +110,6 @@ func (f *Forwarder) Stage(batch *replica.Batch, query record.Key, def *cqpb.Defi
 		return
 	}
 	to := destinationOf(def)
-	to.Muted = def.Muted
 	f.put(batch, queueOf(query, toInbox), &cqpb.Outgoing{To: to, Notifications: notifications})
 	if def.Spec.Publish == "" {
 		return
@@ -121,8 +127,9 @@ func destinationOf(def *cqpb.Definition) *inboxpb.Destination {
 	to, err := target.NewDestination(def.User, q.Inbox, q.Notify, q.WebhookSecret)
 	if err != nil {
 		// A target that only a later version knows must not cost the inbox its notification.
-		return &inboxpb.Destination{User: def.User, Inbox: q.Inbox}
+		return &inboxpb.Destination{User: def.User, Inbox: q.Inbox, Muted: def.Muted}
 	}
+	to.Muted = def.Muted
 	return to
 }
 
@@ -146,6 +153,11 @@ func (f *Forwarder) freeSlot(key queueKey) replica.Key {
 			return key.record(name)
 		}
 	}
+}
+
+// Admit fails if a query's user may store no more, and has the user told.
+func (f *Forwarder) Admit(def *cqpb.Definition) error {
+	return f.cfg.Inbox.Admit(destinationOf(def), def.Spec.Name)
 }
 
 // Backlogged reports whether a query must give no more notifications for now.

@@ -36,6 +36,18 @@ func (o *Owner) dropGauge(q *query) {
 	}
 }
 
+// Lateness counts the owned queries that should be running, and those of them that
+// have long been without an executor or a state.
+func (o *Owner) Lateness() (running, stuck int) {
+	for _, g := range o.groups {
+		running += len(g.members)
+		if o.waitsTooLong(g) {
+			stuck += len(g.members)
+		}
+	}
+	return running, stuck + len(o.unwritten)
+}
+
 // Report describes the owned queries.
 func (o *Owner) Report(m meter.Meter) {
 	counts := map[phase.Phase]int{}

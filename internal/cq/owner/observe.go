@@ -133,8 +133,19 @@ func (e *evaluation) act(notCurrent error) {
 	case proto.Equal(e.outcome.State, e.before.state):
 		e.finish(nil)
 	default:
-		e.store(e.records.Begin(), q, checked, e.before, e.outcome, e.finish)
+		e.storeIfAdmitted()
 	}
+}
+
+// storeIfAdmitted leaves the baseline as it is while the user may store no more, so
+// that the change is told once there is room.
+func (e *evaluation) storeIfAdmitted() {
+	refusal := e.cfg.Outgoing.Admit(e.before.def)
+	if refusal != nil {
+		e.finish(refusal)
+		return
+	}
+	e.store(e.records.Begin(), e.query, checked, e.before, e.outcome, e.finish)
 }
 
 func (e *evaluation) takeWithReport(report *cqpb.Observation) {

@@ -34,6 +34,15 @@ const (
 	Screenshots
 )
 
+// Spaces lists them all. The name of a record in any begins with its user's.
+var Spaces = []replica.Space{Definitions, States, History, Outgoing, Commands, Undos}
+
+// UserOf is the user of a query's record.
+func UserOf(stored *replica.Record) string {
+	user, _, _ := strings.Cut(stored.Key.Name, Separator)
+	return user
+}
+
 // HistorySpaces have many records of each query.
 var HistorySpaces = []replica.Space{History, Undos, Screenshots}
 

@@ -40,6 +40,9 @@ func parseRegistration(pb *peercqv1.Registration) (name string, r lbm.Registrati
 
 // RegisterContent registers names under their attribute-value pairs.
 func (s *Server) RegisterContent(ctx context.Context, req *peercqv1.RegisterContentRequest) (*peercqv1.RegisterContentResponse, error) {
+	if err := s.admit(ctx); err != nil {
+		return nil, err
+	}
 	_, failures, err := runBatch(ctx, s, "registrations", req.Registrations, parseRegistration, func(valid []lbm.Registration, done func([]error)) {
 		s.node.Content.Register(auth.CallerFrom(ctx).User, valid, func(outcomes []error, _ lbm.Cost) { done(outcomes) })
 	})

@@ -6,7 +6,6 @@ import (
 
 	"github.com/peercq/peercq/internal/host/auth"
 	"github.com/peercq/peercq/internal/inbox/named"
-	"github.com/peercq/peercq/internal/inbox/target"
 	"github.com/peercq/peercq/internal/skipgossip"
 	"github.com/peercq/peercq/internal/skipgossip/filter"
 	"github.com/peercq/peercq/internal/wire/skipgossippb"
@@ -15,6 +14,9 @@ import (
 
 // SubscribeFilters creates or updates event filters by name.
 func (s *Server) SubscribeFilters(ctx context.Context, req *peercqv1.SubscribeFiltersRequest) (*peercqv1.SubscribeFiltersResponse, error) {
+	if err := s.admit(ctx); err != nil {
+		return nil, err
+	}
 	known, err := targetsForNames(ctx, s, req.Filters)
 	if err != nil {
 		return nil, err
@@ -77,7 +79,8 @@ func (s *Server) ListFilters(ctx context.Context, req *peercqv1.ListFiltersReque
 		s.node.Filters.List(auth.CallerFrom(ctx).User, after, pageSize(req.PageSize), func(subs []*skipgossippb.Subscription, next string, err error) {
 			filters := make([]*peercqv1.EventFilter, len(subs))
 			for i, sub := range subs {
-				filters[i] = &peercqv1.EventFilter{Name: sub.Name, Filter: sub.Filter, Inbox: sub.To.GetInbox(), Notify: target.RedactAll(sub.To.GetTargets())}
+				filters[i] = &peercqv1.EventFilter{Name: sub.Name, Filter: sub.Filter, Inbox: sub.To.GetInbox()}
+				filters[i].Notify, filters[i].WebhookSecret = listedTargets(sub.To, req.RevealSecrets)
 			}
 			done(&peercqv1.ListFiltersResponse{Filters: filters, NextPageToken: pageToken(next)}, err)
 		})
@@ -96,6 +99,9 @@ func (s *Server) DeleteFilter(ctx context.Context, req *peercqv1.DeleteFilterReq
 
 // PublishEvents matches events against every filter.
 func (s *Server) PublishEvents(ctx context.Context, req *peercqv1.PublishEventsRequest) (*peercqv1.PublishEventsResponse, error) {
+	if err := s.admit(ctx); err != nil {
+		return nil, err
+	}
 	parse := func(given *peercqv1.Event) (string, skipgossip.Event, error) {
 		event, err := parseEvent(given)
 		if err != nil {

@@ -6,6 +6,7 @@ import (
 
 	"google.golang.org/grpc"
 
+	"github.com/peercq/peercq/internal/cq/spec"
 	"github.com/peercq/peercq/internal/env/errcode"
 	"github.com/peercq/peercq/internal/env/keyspace"
 	"github.com/peercq/peercq/internal/host/auth"
@@ -29,10 +30,21 @@ func parseSubscriber(ctx context.Context, sub subscriber, known named.Set) (*inb
 	if err := checkName("name", sub.GetName()); err != nil {
 		return nil, err
 	}
+	if sub.GetWebhookSecret() == spec.Hidden {
+		return nil, invalid("webhook_secret", "was copied from an export, which hides it; export with --with-secrets")
+	}
 	if err := checkTargetNames(sub, known); err != nil {
 		return nil, err
 	}
 	return target.NewDestination(auth.CallerFrom(ctx).User, sub.GetInbox(), sub.GetNotify(), sub.GetWebhookSecret())
+}
+
+// listedTargets is what a listing shows of where a subscription's notifications go.
+func listedTargets(to *inboxpb.Destination, reveal bool) (targets []string, webhookSecret string) {
+	if reveal {
+		return to.GetTargets(), to.GetWebhookSecret()
+	}
+	return target.RedactAll(to.GetTargets()), ""
 }
 
 // onInbox runs start on the loop for one of the caller's inboxes.
@@ -150,4 +162,10 @@ func (s *Server) MarkRead(ctx context.Context, req *peercqv1.MarkReadRequest) (*
 		}
 	})
 	return &peercqv1.MarkReadResponse{Marked: uint32(marked)}, err
+}
+
+// ClearInbox implements the client service.
+func (s *Server) ClearInbox(ctx context.Context, req *peercqv1.ClearInboxRequest) (*peercqv1.ClearInboxResponse, error) {
+	total, err := onInbox(ctx, s, req.Inbox, s.node.Inbox.Clear)
+	return &peercqv1.ClearInboxResponse{Cleared: total.GetCleared(), Undelivered: total.GetUndelivered()}, err
 }

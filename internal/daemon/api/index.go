@@ -49,6 +49,9 @@ func checkIndexEntry(key, value string) error {
 
 // PutIndexEntry adds or refreshes one value of a key.
 func (s *Server) PutIndexEntry(ctx context.Context, req *peercqv1.PutIndexEntryRequest) (*peercqv1.PutIndexEntryResponse, error) {
+	if err := s.admit(ctx); err != nil {
+		return nil, err
+	}
 	if err := checkIndexEntry(req.Key, req.Value); err != nil {
 		return nil, err
 	}

@@ -7,13 +7,15 @@ import (
 
 	"github.com/peercq/peercq/internal/env"
 	"github.com/peercq/peercq/internal/host/auth"
-	"github.com/peercq/peercq/internal/inbox/target"
 	"github.com/peercq/peercq/internal/trie"
 	peercqv1 "github.com/peercq/peercq/proto/peercq/v1"
 )
 
 // SubscribeSearches creates or updates saved searches by name.
 func (s *Server) SubscribeSearches(ctx context.Context, req *peercqv1.SubscribeSearchesRequest) (*peercqv1.SubscribeSearchesResponse, error) {
+	if err := s.admit(ctx); err != nil {
+		return nil, err
+	}
 	known, err := targetsForNames(ctx, s, req.Searches)
 	if err != nil {
 		return nil, err
@@ -40,9 +42,9 @@ func (s *Server) ListSearches(ctx context.Context, req *peercqv1.ListSearchesReq
 		s.node.Searches.List(auth.CallerFrom(ctx).User, after, pageSize(req.PageSize), func(searches []trie.Search, next string, err error) {
 			page := &peercqv1.ListSearchesResponse{NextPageToken: pageToken(next)}
 			for _, search := range searches {
-				page.Searches = append(page.Searches, &peercqv1.SavedSearch{
-					Name: search.Name, Query: search.Query, Inbox: search.To.GetInbox(), Notify: target.RedactAll(search.To.GetTargets()),
-				})
+				saved := &peercqv1.SavedSearch{Name: search.Name, Query: search.Query, Inbox: search.To.GetInbox()}
+				saved.Notify, saved.WebhookSecret = listedTargets(search.To, req.RevealSecrets)
+				page.Searches = append(page.Searches, saved)
 			}
 			done(page, err)
 		})
@@ -63,6 +65,9 @@ func (s *Server) DeleteSearch(ctx context.Context, req *peercqv1.DeleteSearchReq
 
 // PublishDocuments matches documents against every saved search.
 func (s *Server) PublishDocuments(ctx context.Context, req *peercqv1.PublishDocumentsRequest) (*peercqv1.PublishDocumentsResponse, error) {
+	if err := s.admit(ctx); err != nil {
+		return nil, err
+	}
 	parse := func(doc *peercqv1.Document) (string, trie.Document, error) {
 		id := cmp.Or(doc.GetId(), rand.Text())
 		return id, trie.Document{ID: id, Fields: doc.GetFields()}, nil

@@ -11,6 +11,7 @@ import (
 	"google.golang.org/grpc/codes"
 	"google.golang.org/grpc/status"
 
+	"github.com/peercq/peercq/internal/host/auth"
 	"github.com/peercq/peercq/internal/host/loop"
 	"github.com/peercq/peercq/internal/node"
 	peercqv1 "github.com/peercq/peercq/proto/peercq/v1"
@@ -56,7 +57,7 @@ func await[T any](ctx context.Context, s *Server, start func(done func(T, error)
 		try = func() {
 			switch {
 			case ctx.Err() != nil:
-			case s.node.Ready():
+			case s.node.Ready() || s.node.StandsAside():
 				start(done)
 			case time.Now().After(deadline):
 				done(*new(T), status.Error(codes.Unavailable, "not ready: "+s.node.Waiting()))
@@ -74,6 +75,11 @@ func awaitDone(ctx context.Context, s *Server, start func(done func(error))) err
 		start(func(err error) { done(struct{}{}, err) })
 	})
 	return err
+}
+
+// admit refuses a request that would store more, if its caller may not.
+func (s *Server) admit(ctx context.Context) error {
+	return awaitDone(ctx, s, func(done func(error)) { done(s.node.Usage.Refusal(auth.CallerFrom(ctx).User)) })
 }
 
 // requireUpgraded refuses what an older peer would misread, while the ring has one.

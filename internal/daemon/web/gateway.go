@@ -51,6 +51,11 @@ func newGateway(client peercqv1.PeerCQServiceClient) (http.Handler, error) {
 		return nil, fmt.Errorf("set up the JSON API: %w", err)
 	}
 	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+		if r.URL.Path == restorePath {
+			r.Body = io.NopCloser(boundedLines(r.Body))
+			mux.ServeHTTP(w, r)
+			return
+		}
 		body, err := io.ReadAll(http.MaxBytesReader(w, r.Body, auth.MaxRequestBytes))
 		if _, large := errors.AsType[*http.MaxBytesError](err); large {
 			writeStatus(w, http.StatusRequestEntityTooLarge, status.Newf(codes.ResourceExhausted, "a request may have %d bytes", auth.MaxRequestBytes))

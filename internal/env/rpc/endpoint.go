@@ -48,7 +48,10 @@ type Endpoint struct {
 	Router Router
 	// Suspected, when set, names the peers that are probably dead.
 	Suspected func(id keyspace.ID) bool
-	Stats     Stats
+	// HeardLineage, when set, is told of a lineage other than this peer's, before the
+	// message that names it is judged. It may call SetLineage.
+	HeardLineage func(from Peer, theirs Lineage)
+	Stats        Stats
 
 	env         env.Env
 	self        Peer
@@ -56,6 +59,7 @@ type Endpoint struct {
 	alias       Peer
 	ring        string
 	fingerprint uint64
+	lineage     Lineage
 	handlers    map[uint32]handler
 	calls       map[uint64]*call
 	lastCall    uint64
@@ -97,11 +101,16 @@ func (e *Endpoint) Self() Peer { return e.self }
 func (e *Endpoint) Receive(msg *peerpb.Envelope) {
 	e.Stats.Received++
 	from, ok := PeerFrom(msg.GetFrom())
+	if ok {
+		e.noteLineage(from, msg)
+	}
 	switch {
 	case !ok:
 		e.Stats.Malformed++
 	case msg.Ring != e.fingerprint:
 		e.refuse(from, msg)
+	case msg.Foreign && msg.RelayTo == "":
+		// This peer has taken the sender's lineage since, and sends its request again.
 	case msg.RelayTo != "":
 		e.passOn(msg)
 	case len(msg.To) > 0 && !e.isSelf(msg.To):
@@ -128,7 +137,7 @@ func (e *Endpoint) refuse(from Peer, msg *peerpb.Envelope) {
 	e.Stats.Foreign++
 	switch {
 	case msg.Kind != 0:
-		e.reply(from, msg, nil, status.Errorf(codes.PermissionDenied, "the peer at %s belongs to %s", e.self.Address, e.ring))
+		e.reply(from, msg, nil, foreignError{status.Newf(codes.PermissionDenied, "the peer at %s belongs to %s", e.self.Address, e.Ring())})
 	case codes.Code(msg.Code) == codes.PermissionDenied:
 		e.answered(msg)
 	}
@@ -175,6 +184,8 @@ func (e *Endpoint) send(dest Dest, msg *peerpb.Envelope) Peer {
 	if dest.unnamed {
 		msg.From = e.alias.Proto()
 	}
+	msg.Lineage = e.lineage.ID
+	msg.Restoring = e.lineage.Restoring
 	to := dest.peer
 	if dest.routed {
 		msg.Key = dest.key.Bytes()

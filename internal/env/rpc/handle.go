@@ -1,6 +1,7 @@
 package rpc
 
 import (
+	"errors"
 	"fmt"
 	"maps"
 	"slices"
@@ -89,7 +90,8 @@ func (e *Endpoint) reply(to Peer, req *peerpb.Envelope, payload []byte, err erro
 	// A probe tests one path both ways, and what needed a relay needs it back.
 	dest := Dest{peer: to, urgent: req.Urgent, via: req.RelayedBy, pinned: req.Urgent || req.RelayedBy != ""}
 	s := status.Convert(err)
-	e.send(dest, &peerpb.Envelope{Call: req.Call, Payload: payload, Code: uint32(s.Code()), Error: s.Message()})
+	_, foreign := errors.AsType[foreignError](err)
+	e.send(dest, &peerpb.Envelope{Call: req.Call, Payload: payload, Code: uint32(s.Code()), Error: s.Message(), Foreign: foreign})
 }
 
 // kindOf is the FNV-1a hash of a message's full name, which therefore may not

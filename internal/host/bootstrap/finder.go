@@ -105,7 +105,8 @@ func NewResolver(server string) (*net.Resolver, error) {
 
 // Find asks DNS afresh and returns the addresses known a moment later: for each
 // name those of its SRV records, or else of its A and AAAA records. While DNS
-// fails, its last answer stands.
+// fails, its last answer stands. The addresses are in the order in which to try
+// them: that of --join, and within a name by SRV priority and weight, or at random.
 func (f *Finder) Find() []string {
 	ctx, cancel := context.WithTimeout(f.alive, findWait)
 	defer cancel()
@@ -127,10 +128,12 @@ func (f *Finder) Find() []string {
 			t.warned = true
 		}
 	}
-	slices.Sort(found)
-	found = slices.Compact(found)
-	shuffle(found)
-	return found
+	seen := map[string]bool{}
+	return slices.DeleteFunc(found, func(address string) bool {
+		repeated := seen[address]
+		seen[address] = true
+		return repeated
+	})
 }
 
 func (f *Finder) startLookups() (pending []chan struct{}) {
@@ -152,11 +155,10 @@ func (f *Finder) run(l *lookup) {
 	ctx, cancel := context.WithTimeout(f.alive, lookupTimeout)
 	defer cancel()
 	addresses, err := l.resolve(ctx)
-	shuffle(addresses)
 	f.mu.Lock()
 	defer f.mu.Unlock()
 	if dnsErr, ok := errors.AsType[*net.DNSError](err); len(addresses) > 0 || ok && dnsErr.IsNotFound {
-		l.addresses = addresses[:min(len(addresses), maxAddresses)]
+		l.addresses = preferred(addresses)
 	}
 	close(l.finished)
 	l.finished, l.err = nil, err
@@ -165,7 +167,8 @@ func (f *Finder) run(l *lookup) {
 func (f *Finder) services(ctx context.Context, name string) ([]string, error) {
 	// An error may come beside good records, when others are malformed.
 	_, records, err := f.resolver.LookupSRV(ctx, service, protocol, name)
-	records = records[:min(len(records), maxAddresses)]
+	// The resolver has sorted them by priority, and drawn their order by weight (RFC 2782).
+	records = preferred(records)
 	found := make([][]string, len(records))
 	var lookups errgroup.Group
 	for i, record := range records {
@@ -190,6 +193,7 @@ func (f *Finder) hosts(ctx context.Context, host, port string) ([]string, error)
 	for i, ip := range addresses {
 		addresses[i] = net.JoinHostPort(ip, port)
 	}
+	shuffle(addresses)
 	return addresses, err
 }
 
@@ -199,6 +203,16 @@ func (f *Finder) Close() {
 	f.stop()
 	f.mu.Unlock()
 	f.running.Wait()
+}
+
+// preferred keeps at most maxAddresses of a list that has the best first. A few are
+// drawn from the rest, so that the ring is found also when all of the best are down.
+func preferred[T any](list []T) []T {
+	if len(list) <= maxAddresses {
+		return list
+	}
+	shuffle(list[maxAddresses*3/4:])
+	return list[:maxAddresses]
 }
 
 func shuffle[T any](list []T) {

@@ -41,6 +41,30 @@ func TestSRVGoesBeforeAddressRecords(t *testing.T) {
 	finds(t, f, "127.0.0.2:7400", "127.0.0.3:7400", "[::1]:7400")
 }
 
+func TestSRVPriorityAndWeightGiveTheOrder(t *testing.T) {
+	t.Parallel()
+	const srv = "_peercq._tcp.ring.test. SRV "
+	server := testring.NewDNS(t, "host.test. A 127.0.0.1",
+		srv+"20 100 7003 host.test.", srv+"10 1 7002 host.test.", srv+"10 19 7001 host.test.")
+	f := newFinder(t, server.Address, "ring.test")
+	finds(t, f, "127.0.0.1:7001", "127.0.0.1:7002", "127.0.0.1:7003")
+	const draws = 100
+	heavyFirst := 0
+	for range draws {
+		found := f.Find()
+		if found[2] != "127.0.0.1:7003" {
+			t.Fatalf("the target of the worst priority is not the last of %q", found)
+		}
+		if found[0] == "127.0.0.1:7001" {
+			heavyFirst++
+		}
+	}
+	// 95 are expected, and 50 if weights count for nothing. Below 75 is one chance in 10^11.
+	if heavyFirst < 75 {
+		t.Errorf("the target with 95%% of the weight came first %d times in %d", heavyFirst, draws)
+	}
+}
+
 func TestAPortOrAnAddressNeedsNoSRV(t *testing.T) {
 	t.Parallel()
 	server := testring.NewDNS(t, append(testring.SRV("ring.test", ":7001"), hostRecords...)...)

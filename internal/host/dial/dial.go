@@ -10,7 +10,6 @@ import (
 	"strconv"
 	"strings"
 	"sync/atomic"
-	"syscall"
 	"time"
 
 	"google.golang.org/grpc"
@@ -18,6 +17,8 @@ import (
 	"google.golang.org/grpc/connectivity"
 	"google.golang.org/grpc/keepalive"
 	"google.golang.org/grpc/status"
+
+	"github.com/peercq/peercq/internal/host/oserror"
 )
 
 // DefaultPort is where a peer listens unless told otherwise.
@@ -27,7 +28,7 @@ const (
 	// PingInterval is how long a connection may be silent before it is tested.
 	// It is the shortest that gRPC allows a client.
 	PingInterval = 10 * time.Second
-	// PingTimeout is how long that test waits for an answer.
+	// PingTimeout is how long that test waits for an answer, unless Pings says otherwise.
 	PingTimeout = 5 * time.Second
 	// The longest name that DNS allows.
 	maxHost = 254
@@ -35,9 +36,6 @@ const (
 
 // ErrRefused says that the machine is there, and nothing listens on the port.
 var ErrRefused = errors.New("connection refused")
-
-// windowsRefused is WSAECONNREFUSED, which is not ECONNREFUSED there.
-const windowsRefused = syscall.Errno(10061)
 
 // ParseAddress checks a host with an optional port, and returns it as host:port.
 func ParseAddress(text string) (string, error) {
@@ -54,6 +52,11 @@ func ParseAddress(text string) (string, error) {
 	return net.JoinHostPort(host, port), nil
 }
 
+// Pings has a silent connection tested, and closed if no answer comes within timeout.
+func Pings(timeout time.Duration) grpc.DialOption {
+	return grpc.WithKeepaliveParams(keepalive.ClientParameters{Time: PingInterval, Timeout: timeout})
+}
+
 // Connect returns a working connection to the peer at address, or the reason
 // why there is none within timeout.
 func Connect(ctx context.Context, address string, timeout time.Duration, options ...grpc.DialOption) (*grpc.ClientConn, error) {
@@ -61,12 +64,12 @@ func Connect(ctx context.Context, address string, timeout time.Duration, options
 	var refused atomic.Bool
 	dialer := func(ctx context.Context, address string) (net.Conn, error) {
 		conn, err := new(net.Dialer).DialContext(ctx, "tcp", address)
-		refused.Store(errors.Is(err, syscall.ECONNREFUSED) || errors.Is(err, windowsRefused))
+		refused.Store(oserror.Refused(err))
 		return conn, err
 	}
 	conn, err := grpc.NewClient("passthrough:///"+address, append([]grpc.DialOption{
 		grpc.WithContextDialer(dialer),
-		grpc.WithKeepaliveParams(keepalive.ClientParameters{Time: PingInterval, Timeout: PingTimeout}),
+		Pings(PingTimeout),
 		grpc.WithConnectParams(grpc.ConnectParams{
 			Backoff:           backoff.Config{BaseDelay: timeout, Multiplier: 1, MaxDelay: timeout},
 			MinConnectTimeout: 2 * timeout,

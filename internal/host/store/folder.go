@@ -7,15 +7,19 @@ import (
 	"io/fs"
 	"path/filepath"
 	"strings"
+	"syscall"
 
 	"github.com/cockroachdb/pebble/v2/vfs"
+
+	"github.com/peercq/peercq/internal/host/oserror"
 )
 
-// A data folder holds these three, and may hold anything else.
+// A data folder holds these, and may hold anything else.
 const (
-	lockFile   = "LOCK"
-	formatFile = "FORMAT"
-	storeDir   = "store"
+	lockFile    = "LOCK"
+	formatFile  = "FORMAT"
+	storeDir    = "store"
+	ballastFile = "BALLAST"
 
 	// format rises with any change that an earlier release could misread.
 	format       = 1
@@ -34,10 +38,13 @@ func (f folder) lock() (io.Closer, error) {
 		return nil, fmt.Errorf("cannot create the data folder: %w; name another with --data-dir", err)
 	}
 	lock, err := f.fs.Lock(f.join(lockFile))
-	if pathErr := new(fs.PathError); errors.As(err, &pathErr) {
-		return nil, fmt.Errorf("cannot write to the data folder: %w; name another with --data-dir", err)
-	} else if err != nil {
+	// Without a number from the system, the lock's holder is this very process.
+	_, fromSystem := errors.AsType[syscall.Errno](err)
+	if oserror.Locked(err) || err != nil && !fromSystem {
 		return nil, fmt.Errorf("the data folder %s is locked by another peerd; stop that one, or give this one its own --data-dir", f.path)
+	}
+	if err != nil {
+		return nil, fmt.Errorf("cannot write to the data folder %s: %w; mend that, or name another with --data-dir", f.path, err)
 	}
 	return lock, nil
 }
@@ -99,21 +106,4 @@ func (f folder) syncDir(path string) error {
 		return err
 	}
 	return errors.Join(dir.Sync(), dir.Close())
-}
-
-// explain words a failure of the store for the operator.
-func (f folder) explain(cause error) error {
-	switch {
-	// Pebble's fatal errors arrive as text.
-	case vfs.IsNoSpaceError(cause) || strings.Contains(cause.Error(), "no space left"):
-		return fmt.Errorf("the disk under %s is full (%w); free some space and start peerd again", f.path, cause)
-	case errors.Is(cause, fs.ErrPermission) || strings.Contains(cause.Error(), "too many open files"):
-		return fmt.Errorf("cannot use the data folder %s: %w", f.path, cause)
-	}
-	return f.damaged(cause)
-}
-
-func (f folder) damaged(cause error) error {
-	summary, _, _ := strings.Cut(cause.Error(), "\n")
-	return fmt.Errorf("%w in %s (%s). To rejoin, move that folder away and start peerd again with --join: the other peers hold copies of its records and will refill it. A peer without others needs its backup", ErrDamaged, f.path, summary)
 }

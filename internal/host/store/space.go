@@ -1,22 +1,34 @@
 package store
 
 import (
+	"errors"
 	"time"
 
+	"github.com/cockroachdb/pebble/v2/vfs"
 	"github.com/hashicorp/go-hclog"
 	"golang.org/x/time/rate"
 	"google.golang.org/grpc/codes"
 	"google.golang.org/grpc/status"
+
+	"github.com/peercq/peercq/internal/env"
 )
 
-// Free space is measured again after this long, or this many bytes.
 const (
+	// Free space is measured again after this long, or this many bytes.
 	spaceInterval = 100 * time.Millisecond
 	spaceBytes    = 1 << 20
+
+	// Room is low within a quarter of the reserve above it, and exhausted within a
+	// quarter of it above zero. No such margin is wider than this.
+	widestMargin = 64 << 20
+	// Pebble cannot survive a failed write to its log, so the last bytes stay free.
+	lastBytes = 1 << 20
+	// The ballast is space that is set aside while there is plenty. It is given up
+	// when another program has filled the disk, so that removals can still be written.
+	ballastBytes = 16 << 20
 )
 
-// space refuses writes while the disk is nearly full. Pebble cannot survive a
-// failed write to its log, and needs room to compact before deletions free any.
+// space follows how much of the disk is left. It belongs to the loop.
 type space struct {
 	folder  folder
 	log     hclog.Logger
@@ -26,33 +38,113 @@ type space struct {
 	known      bool
 	measured   time.Time
 	unmeasured int
-	refusing   bool
+	room       env.Room
+	hasBallast bool
 	complaints rate.Sometimes
 }
 
-// Reserve has writes refused while the disk has fewer bytes free. Until it is
-// called none are, so that a peer can start and serve what it holds.
-func (s *Store) Reserve(bytes uint64) { s.space.reserve = bytes }
+// Room implements env.Store.
+func (s *Store) Room() env.Room {
+	s.space.refresh()
+	return s.space.room
+}
+
+func (s *space) refresh() {
+	if s.unmeasured > spaceBytes || time.Since(s.measured) > spaceInterval {
+		s.measure()
+	}
+}
 
 func (s *space) measure() {
 	usage, err := s.folder.fs.GetDiskUsage(s.folder.path)
-	s.free, s.known, s.measured, s.unmeasured = usage.AvailBytes, err == nil, time.Now(), 0
+	s.free = usage.AvailBytes
+	s.known = err == nil
+	s.measured = time.Now()
+	s.unmeasured = 0
+	if s.known {
+		s.setRoom(roomAfter(s.room, s.free, s.reserve))
+	}
 }
 
-func (s *space) admit(size int, onlyDeletes bool) error {
-	if s.unmeasured += size; s.unmeasured > spaceBytes || time.Since(s.measured) > spaceInterval {
+// roomAfter judges the free space. A disk must gain half a margin more than it lost
+// to count as better again, or the log's ups and downs would move keys to and fro.
+func roomAfter(before env.Room, free, reserve uint64) env.Room {
+	margin := min(reserve/4, widestMargin)
+	limits := [...]uint64{env.Low: reserve + margin, env.Full: reserve, env.Exhausted: margin}
+	for room := env.Exhausted; room > env.Ample; room-- {
+		if free < limits[room] || before >= room && free < limits[room]+margin/2 {
+			return room
+		}
+	}
+	return env.Ample
+}
+
+func (s *space) setRoom(room env.Room) {
+	if room == s.room {
+		return
+	}
+	s.room = room
+	facts := []any{"folder", s.folder.path, "free_mib", s.free >> 20, "reserve_mib", s.reserve >> 20}
+	switch room {
+	case env.Ample:
+		s.log.Info("the disk has room again", facts...)
+		s.layBallast()
+	case env.Low:
+		s.log.Warn("the disk is nearly full", facts...)
+	default:
+		s.log.Error("the disk is full", facts...)
+	}
+}
+
+// admit refuses only a write that could fail half-way.
+func (s *space) admit(size int) error {
+	s.unmeasured += size
+	s.refresh()
+	needed := uint64(size) + lastBytes
+	if s.known && s.free < needed && s.hasBallast {
+		s.dropBallast()
+	}
+	if s.known && s.free < needed {
+		return status.Errorf(codes.ResourceExhausted, "the disk is full (%d KiB free)", s.free>>10)
+	}
+	return nil
+}
+
+// prepare comes before the store is opened, which writes a table and a new log.
+func (s *space) prepare() {
+	_, err := s.folder.fs.Stat(s.folder.join(ballastFile))
+	s.hasBallast = err == nil
+	s.measure()
+	if s.known && s.free < ballastBytes {
+		s.dropBallast()
+	}
+	s.layBallast()
+}
+
+// layBallast does nothing where files cannot be given space without writing it, as
+// on other systems than Linux. The peer then merely has less to fall back on.
+func (s *space) layBallast() {
+	if s.hasBallast || s.room != env.Ample || s.reserve < ballastBytes {
+		return
+	}
+	file, err := s.folder.fs.Create(s.folder.join(ballastFile), vfs.WriteCategoryUnspecified)
+	if err != nil {
+		return
+	}
+	s.hasBallast = true
+	err = errors.Join(file.Preallocate(0, ballastBytes), file.Close())
+	if err != nil {
+		s.log.Debug("cannot set space aside for a full disk", "error", err)
+	}
+}
+
+func (s *space) dropBallast() {
+	s.hasBallast = false
+	err := s.folder.fs.Remove(s.folder.join(ballastFile))
+	if err == nil {
+		s.log.Warn("the disk has no space left; using what was set aside for removals")
 		s.measure()
 	}
-	full := s.known && s.free < s.reserve
-	if full && !s.refusing {
-		s.log.Error("the disk is full; refusing writes until space is freed", "folder", s.folder.path, "free_mib", s.free>>20, "needed_mib", s.reserve>>20)
-	} else if !full && s.refusing {
-		s.log.Info("the disk has room again")
-	}
-	if s.refusing = full; !full || onlyDeletes && s.free > s.reserve/2 {
-		return nil
-	}
-	return status.Errorf(codes.ResourceExhausted, "the disk is full (%d MiB free, and --disk-reserve keeps %d MiB)", s.free>>20, s.reserve>>20)
 }
 
 // backgroundError pauses and logs sparingly, as Pebble tries again at once.

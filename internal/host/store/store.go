@@ -29,6 +29,8 @@ var ErrDamaged = errors.New("the store is damaged")
 type Config struct {
 	Dir string
 	Log hclog.Logger
+	// Reserve is how many bytes of the disk should stay free. Room is judged by it.
+	Reserve uint64
 	// Post runs a function on the peer's loop.
 	Post func(func())
 	// Halt is told, once and on any goroutine, why the store cannot go on. The
@@ -40,13 +42,14 @@ type Config struct {
 
 // Store implements env.Store.
 type Store struct {
-	config Config
-	folder folder
-	lock   io.Closer
-	db     *pebble.DB
-	failed atomic.Bool
-	space  space
-	syncer *syncer
+	config    Config
+	folder    folder
+	lock      io.Closer
+	db        *pebble.DB
+	failed    atomic.Bool
+	space     space
+	syncer    *syncer
+	reclaimer *reclaimer
 
 	writes, writtenBytes, refused uint64
 }
@@ -57,7 +60,7 @@ func Open(config Config) (_ *Store, err error) {
 		config.FS = vfs.Default
 	}
 	s := &Store{config: config, folder: folder{config.FS, config.Dir}}
-	s.space = space{folder: s.folder, log: config.Log, complaints: rate.Sometimes{Interval: time.Minute}}
+	s.space = space{folder: s.folder, log: config.Log, reserve: config.Reserve, complaints: rate.Sometimes{Interval: time.Minute}}
 	if s.lock, err = s.folder.lock(); err != nil {
 		return nil, err
 	}
@@ -70,6 +73,7 @@ func Open(config Config) (_ *Store, err error) {
 	if err != nil {
 		return nil, err
 	}
+	s.space.prepare()
 	// Records hold secrets, and the folder around them may be open to all.
 	if err := config.FS.MkdirAll(s.folder.join(storeDir), 0o700); err != nil {
 		return nil, s.folder.explain(err)
@@ -83,6 +87,7 @@ func Open(config Config) (_ *Store, err error) {
 		}
 	}
 	s.syncer = startSyncer(s.syncLog, config.Post)
+	s.reclaimer = startReclaimer(s.db, config.Log)
 	return s, nil
 }
 
@@ -124,13 +129,15 @@ func (s *Store) openDB(exists bool) error {
 					report(err)
 					runtime.Goexit()
 				}
+				if !mayPass(err) {
+					// Writes would pile up in memory, and then stall the loop for good.
+					s.fail(err)
+				}
 				s.space.backgroundError(err)
 			},
 		},
 	}
-	// The default scheduler wakes ten times a second to see whether more
-	// compactions may run at once. Here that number is fixed, at one.
-	options.Experimental.CompactionScheduler = pebble.NewConcurrencyLimitSchedulerWithNoPeriodicGrantingForTest()
+	options.Experimental.CompactionScheduler = &scheduler{}
 	// Most reads ask whether a record is new, and it usually is.
 	options.Levels[0].FilterPolicy = bloom.FilterPolicy(10)
 	go func() {
@@ -177,12 +184,11 @@ func (s *Store) Scan(lo, hi []byte, visit func(key, value []byte) bool) {
 
 // Apply implements env.Store.
 func (s *Store) Apply(writes []env.Write) error {
-	size, onlyDeletes := 0, true
+	size := 0
 	for _, w := range writes {
 		size += len(w.Key) + len(w.Value)
-		onlyDeletes = onlyDeletes && w.Value == nil
 	}
-	if err := s.space.admit(size, onlyDeletes); err != nil {
+	if err := s.space.admit(size); err != nil {
 		s.refused++
 		return err
 	}
@@ -196,6 +202,9 @@ func (s *Store) Apply(writes []env.Write) error {
 	}
 	s.commit(func() error { return batch.Commit(pebble.NoSync) })
 	s.check(batch.Close())
+	if s.space.room != env.Ample {
+		s.reclaimer.note(writes)
+	}
 	s.writes, s.writtenBytes = s.writes+uint64(len(writes)), s.writtenBytes+uint64(size)
 	return nil
 }
@@ -210,7 +219,7 @@ func (s *Store) syncLog() { s.commit(func() error { return s.db.LogData(nil, peb
 func (s *Store) commit(write func() error) {
 	defer func() {
 		if cause := recover(); cause != nil {
-			s.check(fmt.Errorf("%v", cause))
+			s.check(formatted("%v", cause))
 		}
 	}()
 	s.check(write())
@@ -237,6 +246,7 @@ func (s *Store) Close() error {
 		return nil
 	}
 	s.syncer.stop()
+	s.reclaimer.stop()
 	return errors.Join(s.db.Close(), s.lock.Close())
 }
 
@@ -244,13 +254,14 @@ func (s *Store) Close() error {
 func (s *Store) Report(m meter.Meter) {
 	m.Counter("store_writes_total", "Keys written or removed.", s.writes)
 	m.Counter("store_written_bytes_total", "Bytes of keys and values written.", s.writtenBytes)
-	m.Counter("store_refused_writes_total", "Batches refused because the disk is nearly full.", s.refused)
+	m.Counter("store_refused_writes_total", "Batches refused because the disk has no space left.", s.refused)
 	m.Histogram("store_sync_duration_seconds", "Time taken by a sync, which many writes may share.", &s.syncer.durations)
 	m.Gauge("store_size_bytes", "Disk space that the store takes.", float64(s.db.Metrics().DiskSpaceUsage()))
 	if s.space.measure(); s.space.known {
 		m.Gauge("store_free_bytes", "Space left on the data folder's disk.", float64(s.space.free))
 	}
-	m.Gauge("store_reserved_bytes", "Free space below which writes are refused.", float64(s.space.reserve))
+	m.Gauge("store_reserved_bytes", "Free space that is kept for removals.", float64(s.space.reserve))
+	m.Gauge("store_room_level", "How short of space the disk is: 0 ample, 1 low, 2 full, 3 exhausted.", float64(s.space.room))
 }
 
 // pebbleLog sends Pebble's lines to the peer's log.
@@ -264,6 +275,6 @@ func (l pebbleLog) Errorf(format string, args ...any) { l.log.Error(fmt.Sprintf(
 
 // Fatalf must not return.
 func (l pebbleLog) Fatalf(format string, args ...any) {
-	l.fail(fmt.Errorf(format, args...))
+	l.fail(formatted(format, args...))
 	runtime.Goexit()
 }

@@ -17,8 +17,6 @@ import (
 	"github.com/cockroachdb/pebble/v2/vfs"
 	"github.com/cockroachdb/pebble/v2/vfs/errorfs"
 	"github.com/hashicorp/go-hclog"
-	"google.golang.org/grpc/codes"
-	"google.golang.org/grpc/status"
 
 	"github.com/peercq/peercq/internal/env"
 	"github.com/peercq/peercq/internal/host/loop"
@@ -35,7 +33,7 @@ type peer struct {
 func tryOpen(t testing.TB, fs vfs.FS, dir string) (*peer, error) {
 	p := &peer{loop: loop.Start(), halted: make(chan error, 1)}
 	var err error
-	p.Store, err = Open(Config{Dir: dir, FS: fs, Log: hclog.NewNullLogger(), Post: p.loop.Post, Halt: func(err error) { p.halted <- err }})
+	p.Store, err = Open(Config{Dir: dir, FS: fs, Reserve: testReserve, Log: hclog.NewNullLogger(), Post: p.loop.Post, Halt: func(err error) { p.halted <- err }})
 	p.close = sync.OnceFunc(func() {
 		p.loop.Stop()
 		<-p.loop.Done()
@@ -149,34 +147,6 @@ func TestOverlappingSyncsAreShared(t *testing.T) {
 	if syncs := p.syncer.durations.Count; syncs != 1 {
 		t.Errorf("%d syncs, want 1", syncs)
 	}
-}
-
-type sizedFS struct {
-	vfs.FS
-	free atomic.Uint64
-}
-
-func (fs *sizedFS) GetDiskUsage(string) (vfs.DiskUsage, error) {
-	return vfs.DiskUsage{AvailBytes: fs.free.Load()}, nil
-}
-
-func TestAFullDiskRefusesWritesUntilThereIsRoom(t *testing.T) {
-	fs := &sizedFS{FS: vfs.NewMem()}
-	p := open(t, fs, "data")
-	must(t, p.commit(set("old", "v")))
-	p.Reserve(100 << 20)
-	fs.free.Store(90 << 20)
-	large := set("new", strings.Repeat("v", spaceBytes))
-	err := p.commit(large, env.Write{Key: []byte("old")})
-	if status.Code(err) != codes.ResourceExhausted || !strings.Contains(err.Error(), "disk is full (90 MiB free") {
-		t.Fatalf("got %v", err)
-	}
-	if got := p.list("a", "z"); !slices.Equal(got, []string{"old=v"}) {
-		t.Errorf("a refused batch left %.50q", got)
-	}
-	must(t, p.commit(env.Write{Key: []byte("old")}))
-	fs.free.Store(1 << 30)
-	must(t, p.commit(large))
 }
 
 func TestADiskThatFillsAtOnceHaltsAndAcknowledgesNothing(t *testing.T) {

@@ -90,7 +90,7 @@ func (t *Transport) keepDialling(l *link) {
 func (t *Transport) dial(l *link) error {
 	ctx, cancel := context.WithCancel(t.alive)
 	defer cancel()
-	options := append([]grpc.DialOption{grpc.WithStaticStreamWindowSize(window), grpc.WithStaticConnWindowSize(window)}, t.config.DialOptions...)
+	options := append([]grpc.DialOption{grpc.WithStaticStreamWindowSize(window), grpc.WithStaticConnWindowSize(window), dial.Pings(t.config.PingTimeout)}, t.config.DialOptions...)
 	conn, err := dial.Connect(ctx, l.address, t.config.DialTimeout, options...)
 	if err != nil {
 		return err

@@ -44,6 +44,8 @@ type Config struct {
 	Address     string
 	DialOptions []grpc.DialOption
 	DialTimeout time.Duration
+	// PingTimeout is how long the test of a silent connection waits for an answer.
+	PingTimeout time.Duration
 	Log         hclog.Logger
 	Loop        *loop.Loop
 	// Receive takes each envelope, on the loop.
@@ -94,9 +96,9 @@ func New(config Config) *Transport {
 }
 
 // ServerOptions are what the gRPC server needs to serve streams well.
-func ServerOptions() []grpc.ServerOption {
+func ServerOptions(pingTimeout time.Duration) []grpc.ServerOption {
 	return []grpc.ServerOption{
-		grpc.KeepaliveParams(keepalive.ServerParameters{Time: dial.PingInterval, Timeout: dial.PingTimeout}),
+		grpc.KeepaliveParams(keepalive.ServerParameters{Time: dial.PingInterval, Timeout: pingTimeout}),
 		grpc.KeepaliveEnforcementPolicy(keepalive.EnforcementPolicy{MinTime: dial.PingInterval / 2, PermitWithoutStream: true}),
 		grpc.StaticStreamWindowSize(window),
 		grpc.StaticConnWindowSize(window),

@@ -39,11 +39,11 @@ func startEnd(t *testing.T, address string) *end {
 	e := &end{address: address, received: make(chan *peerpb.Envelope, 1<<16), broken: make(chan string, 1<<10)}
 	l := loop.Start()
 	e.Transport = New(Config{
-		Address: address, DialOptions: []grpc.DialOption{plain}, DialTimeout: testring.Patience, Log: hclog.NewNullLogger(), Loop: l,
+		Address: address, DialOptions: []grpc.DialOption{plain}, DialTimeout: testring.Patience, PingTimeout: dial.PingTimeout, Log: hclog.NewNullLogger(), Loop: l,
 		Receive: func(msg *peerpb.Envelope) { e.received <- msg },
 		Broken:  func(address string) { e.broken <- address },
 	})
-	server := grpc.NewServer(ServerOptions()...)
+	server := grpc.NewServer(ServerOptions(dial.PingTimeout)...)
 	peerpb.RegisterTransportServiceServer(server, e)
 	go func() { _ = server.Serve(listener) }()
 	var once sync.Once

@@ -17,6 +17,8 @@ const (
 	// KindUndelivered tells that a target is not getting its notifications. Its
 	// reason says which target, and why.
 	KindUndelivered = "undelivered"
+	// KindRefused tells that its user may store no more. Its reason says why.
+	KindRefused = "refused"
 	// KindDigest is several notifications in one message. No inbox holds one.
 	KindDigest = "digest"
 )

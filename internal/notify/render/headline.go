@@ -30,6 +30,7 @@ var happenings = map[string]string{
 	notification.KindDocument:    "matched a document",
 	notification.KindEvent:       "matched an event",
 	notification.KindUndelivered: "was not delivered",
+	notification.KindRefused:     "has no room",
 	notification.KindTest:        "test",
 }
 

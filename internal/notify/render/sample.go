@@ -50,7 +50,7 @@ func templateSamples() []*peercqv1.Notification {
 	for _, kind := range []string{notification.KindDocument, notification.KindEvent} {
 		samples = append(samples, &peercqv1.Notification{Kind: kind, ItemId: "1", Fields: map[string]string{"title": "A sample", "size": "1"}})
 	}
-	for _, kind := range []string{notification.KindFailing, notification.KindRecovered, notification.KindStopped, notification.KindUndelivered} {
+	for _, kind := range []string{notification.KindFailing, notification.KindRecovered, notification.KindStopped, notification.KindUndelivered, notification.KindRefused} {
 		samples = append(samples, &peercqv1.Notification{Kind: kind, Reason: "a sample"})
 	}
 	return samples

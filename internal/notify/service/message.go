@@ -53,7 +53,7 @@ func (m Message) mood() mood {
 		return moodSuccess
 	case notification.KindStopped:
 		return moodWarning
-	case notification.KindFailing, notification.KindUndelivered:
+	case notification.KindFailing, notification.KindUndelivered, notification.KindRefused:
 		return moodFailure
 	}
 	return moodInfo

@@ -128,3 +128,12 @@ func encodeVersion(v replica.Version) *catalogpb.Version {
 func decodeVersion(pb *catalogpb.Version) replica.Version {
 	return replica.Version{Generation: pb.GetGeneration(), Origin: pb.GetOrigin()}
 }
+
+// Defines reports whether a stored record is a name of the catalogue that is in use.
+func Defines(record *replica.Record) bool {
+	if record.Key.Space != space {
+		return false
+	}
+	s := decodeStored(*record)
+	return s.defines()
+}

@@ -21,11 +21,11 @@ func (r *Records) apply(updates []*update, entries []*replicapb.Entry, counter *
 			continue
 		}
 		if u.after == nil {
-			writes = append(writes, env.Write{Key: u.key})
+			writes = append(writes, env.Write{Key: u.key, Frees: -u.growth()})
 			continue
 		}
 		env.Assert(bytes.Equal(entries[i].Key, u.key), "each update comes with its own entry")
-		writes = append(writes, env.Write{Key: u.key, Value: entries[i].Data})
+		writes = append(writes, env.Write{Key: u.key, Value: entries[i].Data, Frees: max(-u.growth(), 0)})
 		if u.after.brief() {
 			r.sweepSoon()
 		}
@@ -33,7 +33,10 @@ func (r *Records) apply(updates []*update, entries []*replicapb.Entry, counter *
 	if len(writes) == 0 {
 		return nil
 	}
-	err := r.store.Apply(writes)
+	err := r.admit(updates)
+	if err == nil {
+		err = r.store.Apply(writes)
+	}
 	if err != nil {
 		return r.storeError(err)
 	}
@@ -105,7 +108,7 @@ func (r *Records) merge(from rpc.Peer, entries []*replicapb.Entry) (news []*repl
 func (r *Records) isNews(theirs, ours *Record) bool {
 	if ours == nil {
 		// Holders purge at different times, and would hand a tombstone back and forth.
-		return !theirs.forgettable(r.env.Now(), r.cfg.Keep)
+		return !theirs.forgettable(r.Calendar(), r.cfg.Keep)
 	}
 	return theirs.supersedes(ours)
 }

@@ -84,7 +84,7 @@ func (b *Batch) Insert(key Key, value []byte, expires time.Time) bool {
 // Put or Delete beats them all.
 func (b *Batch) Amend(key Key, value []byte, expires time.Time) bool {
 	u := b.updateFor(key)
-	if u.after == nil || !u.after.Visible(b.r.env.Now()) {
+	if u.after == nil || !b.r.visible(u.after) {
 		return false
 	}
 	b.write(u, Record{Key: key, Value: value, Expires: expires, Version: u.after.Version, Revision: u.after.Revision + 1})
@@ -98,7 +98,7 @@ func (b *Batch) Delete(key Key) bool {
 	if u.after == nil || u.after.Deleted {
 		return false
 	}
-	visible := u.after.Visible(b.r.env.Now())
+	visible := b.r.visible(u.after)
 	b.write(u, Record{Key: key, Deleted: true, Version: b.r.Stamp()})
 	return visible
 }

@@ -37,6 +37,9 @@ func (b *Batch) Commit(done func(error)) {
 // applyLocally checks the batch and writes it to this peer's store. It returns
 // the entries for the holders, those that it merely confirms included.
 func (b *Batch) applyLocally() ([]*replicapb.Entry, error) {
+	if b.r.held {
+		return nil, ErrRestoring
+	}
 	updates := make([]*update, 0, len(b.updates))
 	entries := make([]*replicapb.Entry, 0, len(b.updates))
 	size := 0
@@ -61,6 +64,9 @@ func (b *Batch) applyLocally() ([]*replicapb.Entry, error) {
 		entries = append(entries, entry)
 	}
 	err := b.r.apply(updates, entries, &b.r.Stats.Written)
+	if err == nil {
+		b.r.shareRemovals(updates, entries)
+	}
 	return entries, err
 }
 

@@ -18,6 +18,8 @@
 //	Reconcile    compares digests, then items, of what an owner owns; without
 //	             ranges, asks what is left to copy (standing.go)
 //	Handoff      returns what a peer no longer holds; it then drops its copy
+//	Prune        passes removals to a peer that stands aside (room.go)
+//	Export       reads a page for a backup; a restore sends it as a Handoff
 //
 // The path of a write is in commit.go, replicate.go and push.go; that of a
 // takeover in ownership.go, compare.go and watch.go.

@@ -12,7 +12,7 @@ import (
 // while the peer is current for the position.
 func (r *Records) Get(key Key) (Record, bool) {
 	record, ok := r.load(key.Encode())
-	if !ok || !record.Visible(r.env.Now()) {
+	if !ok || !r.visible(&record) {
 		return Record{}, false
 	}
 	return record, true
@@ -70,13 +70,12 @@ func (r *Records) scan(lo, hi []byte, hidden bool, visit func(Record) bool) {
 	if bytes.Compare(lo, hi) >= 0 {
 		return
 	}
-	now := r.env.Now()
 	r.store.Scan(lo, hi, func(key, data []byte) bool {
 		record, ok := r.decodeStored(key, data)
 		if !ok {
 			return false
 		}
-		if !hidden && !record.Visible(now) {
+		if !hidden && !r.visible(&record) {
 			return true
 		}
 		// The store's bytes are valid during this visit only.

@@ -130,7 +130,7 @@ func (r *Records) Owns(position keyspace.ID) bool { return r.ring.Owns(position)
 func (r *Records) Current(position keyspace.ID) bool {
 	r.ring.NoticeStall()
 	keys := positionSpan(position)
-	if !r.owned.covers(keys) || !r.watching.announced.covers(keys) {
+	if !r.served().covers(keys) || !r.watching.announced.covers(keys) {
 		return false
 	}
 	for _, p := range r.partners {

@@ -36,6 +36,8 @@ type partner struct {
 	mustPullAgain, mustRepairAgain spans
 	// failures counts the comparisons in a row that have failed.
 	failures int
+	// wall is zero until it has told the time. See calendar.go.
+	wall wallReading
 }
 
 // assign gives a partner its keys in a new view. What it newly neighbours must be

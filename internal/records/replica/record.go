@@ -35,6 +35,9 @@ const (
 	AuthSpaces
 )
 
+// Family is the first of the sixteen spaces that s is among.
+func (s Space) Family() Space { return s &^ 0x0f }
+
 // Key names a record. Its Position decides where it lives; the records of one
 // position always move together.
 type Key struct {

@@ -58,7 +58,7 @@ type Records struct {
 	partners []*partner
 	// joined is set once the peer has first caught up after its start.
 	joined bool
-	// filled and stopping are set once each, in standing.go.
+	// filled and stopping belong to standing.go.
 	filled   bool
 	onFilled []func()
 	stopping bool
@@ -71,6 +71,11 @@ type Records struct {
 	strays      strays
 	tenure      tenure
 	sweeping    sweeping
+	calendar    calendar
+	// held is set while a backup is being restored. See restore.go.
+	held bool
+	// aside, unless nil, lists the peers that stand aside. See room.go.
+	aside func() []rpc.Peer
 	// advanceSoon schedules advance. Whatever leaves work to be done calls it.
 	advanceSoon func()
 }
@@ -93,12 +98,15 @@ func New(endpoint *rpc.Endpoint, overlay *ring.Ring, cfg Config) *Records {
 	r.Stats.CommitSeconds.Bounds = meter.Seconds
 	r.advanceSoon = env.Coalesce(e, 0, r.advance)
 	r.loadTenure()
+	r.loadCalendar()
 	overlay.OnChange(r.ringChanged)
 	rpc.Handle(endpoint, r.servePush)
 	rpc.Handle(endpoint, r.serveReconcile)
 	rpc.Handle(endpoint, r.serveHandoff)
+	rpc.Listen(endpoint, r.hearPrune)
 	Serve(r, r.serveWrite)
 	Serve(r, r.serveRead)
+	Serve(r, r.serveExport)
 	if !overlay.Config().PauseUpkeep {
 		env.Every(e, r.beats(upkeepBeats), r.upkeep)
 		env.Every(e, cfg.Keep/sweepsPerKeep, r.sweepAll)
@@ -134,6 +142,7 @@ func (r *Records) advance() {
 // upkeep starts the routine comparisons that are due, and hands off stray records.
 func (r *Records) upkeep() {
 	now := r.env.Now()
+	r.saveCalendarIfDue()
 	for _, p := range r.partners {
 		if len(p.routine) == 0 && now.After(p.nextRoutine) {
 			p.routine = p.held

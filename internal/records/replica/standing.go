@@ -92,6 +92,9 @@ func (r *Records) ShareLastCopies(done func()) {
 	s.ask()
 }
 
+// Stay undoes ShareLastCopies, for a peer that does not stop after all.
+func (r *Records) Stay() { r.stopping = false }
+
 // sharing is a stopping peer's wait for others to copy from it.
 type sharing struct {
 	r        *Records

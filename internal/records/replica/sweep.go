@@ -86,7 +86,7 @@ type sweep struct {
 
 // sweepOn purges the forgettable records from the cursor on, a chunk at a time.
 func (r *Records) sweepOn(pass *sweep, done func()) {
-	now := r.env.Now()
+	now := r.Calendar()
 	var forgettable []*replicapb.Entry
 	var latest int64
 	r.env.Offload(func() {

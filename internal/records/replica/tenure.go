@@ -58,6 +58,7 @@ func (r *Records) ownTenure() *replicapb.Tenure {
 		Forgotten:       r.tenure.forgotten,
 		ForgottenInStep: r.tenure.forgottenInStep,
 		Clock:           r.clock(),
+		Wall:            r.env.Now().Unix(),
 	}
 }
 
@@ -80,6 +81,7 @@ func stale(a, b *replicapb.Tenure) bool {
 // judgeTenure fails if records must not pass between this peer and another, and
 // halts this peer if it is the stale one. Otherwise it learns from their tenure.
 func (r *Records) judgeTenure(peer rpc.Peer, theirs *replicapb.Tenure) error {
+	r.hearWallClock(peer, theirs.GetWall())
 	ours := r.ownTenure()
 	latestPlausible := r.env.Now().Add(-r.cfg.Keep / 2).Unix()
 	if max(theirs.GetForgotten(), theirs.GetForgottenInStep()) > latestPlausible {

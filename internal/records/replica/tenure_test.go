@@ -57,6 +57,8 @@ func TestAPeerThatNeverFinishedJoiningMayNotPushLongAfter(t *testing.T) {
 		c.RunFor(100 * time.Microsecond)
 	}
 	late.Exit()
+	// Tenures count whole seconds.
+	c.RunFor(time.Second)
 	c.remove(c.Peers[0], key(0))
 	c.RunFor(shortKeep + time.Minute)
 	late.Start()

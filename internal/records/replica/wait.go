@@ -94,6 +94,8 @@ func Serve[Q any, Req rpc.Message[Q], Resp proto.Message](r *Records, serve func
 // fails with an Unavailable error if the position is not this peer's.
 func (r *Records) WhenCurrent(position keyspace.ID, done func(error)) {
 	switch {
+	case r.held:
+		done(ErrRestoring)
 	case r.Current(position) && r.waiting.at[position] == nil:
 		// Only with nobody waiting, or this request would overtake them.
 		done(nil)

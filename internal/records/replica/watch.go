@@ -95,8 +95,8 @@ func (w *watching) notify() {
 func (r *Records) announceMoves() {
 	w := &r.watching
 	env.Assert(len(w.queue) == 0, "watchers hear of a change in the turn in which it is made")
-	lost := w.announced.minus(r.owned)
-	gained := r.owned.minus(w.announced).minus(r.mustPull())
+	lost := w.announced.minus(r.served())
+	gained := r.served().minus(w.announced).minus(r.mustPull())
 	if len(lost) == 0 && len(gained) == 0 {
 		return
 	}

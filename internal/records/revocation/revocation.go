@@ -27,6 +27,8 @@ import (
 const (
 	// Period is how often a peer asks for news.
 	Period = 5 * time.Second
+	// Spread is how long a revocation may take to be in force at every peer.
+	Spread = Period + listMaxAge
 	// Max bounds the list, so that it fits into one message.
 	Max = 20_000
 	// A revocation outlives its token by more than any two clocks differ.
@@ -39,6 +41,7 @@ var position = keyspace.Hash("auth", "revocations")
 // Service is one peer's part. It runs on the loop.
 type Service struct {
 	endpoint  *rpc.Endpoint
+	records   *replica.Records
 	env       env.Env
 	blocklist *auth.Blocklist
 
@@ -50,7 +53,7 @@ type Service struct {
 
 // Start keeps blocklist current from now on.
 func Start(endpoint *rpc.Endpoint, records *replica.Records, blocklist *auth.Blocklist) *Service {
-	s := &Service{endpoint: endpoint, env: endpoint.Env(), blocklist: blocklist, known: set{}}
+	s := &Service{endpoint: endpoint, records: records, env: endpoint.Env(), blocklist: blocklist, known: set{}}
 	replica.Serve(records, (&owner{endpoint: endpoint, records: records}).serve)
 	var saved authpb.List
 	if data, ok := s.env.Store().Get([]byte(storeKey)); ok && proto.Unmarshal(data, &saved) == nil {
@@ -100,6 +103,10 @@ func (s *Service) sync(add []*authpb.Revocation, done func(error)) {
 		}
 		if err == nil && !bytes.Equal(list.Digest, asked) {
 			s.learn(list)
+		}
+		if s.records.Held() {
+			// Nothing is served until the restore ends, and its admin must get in to end it.
+			s.publish(true)
 		}
 		done(err)
 	})

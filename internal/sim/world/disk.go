@@ -17,6 +17,11 @@ type Disk struct {
 	SyncTime time.Duration
 	// Full makes it refuse writes.
 	Full bool
+	// Room is what it says of its free space.
+	Room env.Room
+	// Failing makes the next write or sync halt the program, as a real store does when
+	// its disk is read-only, over a quota or broken.
+	Failing bool
 	// SkipSync and Mangle plant faults, to show that a checker finds them. The
 	// first reports syncs without doing them; the second alters each write.
 	SkipSync bool
@@ -30,6 +35,9 @@ type Disk struct {
 
 // ErrFull is what a full disk answers.
 var ErrFull = errors.New("the disk is full")
+
+// ErrFailing is why a program halts on a failing disk.
+var ErrFailing = errors.New("the disk is failing")
 
 // NewDisk makes an empty disk.
 func NewDisk() *Disk {

@@ -152,7 +152,12 @@ func (b *boot) Scan(lo, hi []byte, visit func(key, value []byte) bool) {
 	b.machine.Disk.Scan(lo, hi, visit)
 }
 
+func (b *boot) Room() env.Room { return b.machine.Disk.Room }
+
 func (b *boot) Apply(writes []env.Write) error {
+	if b.machine.Disk.Failing {
+		b.Halt(ErrFailing)
+	}
 	if b.over {
 		return nil
 	}
@@ -168,6 +173,10 @@ func (b *boot) Sync(done func(error)) {
 		waiting, through := b.syncing, disk.applied
 		b.syncing = nil
 		b.After(w.Between(disk.SyncTime/2, disk.SyncTime), func() {
+			if disk.Failing && len(disk.unsynced) > 0 {
+				b.Halt(ErrFailing)
+				return
+			}
 			disk.sync(through)
 			for _, done := range waiting {
 				done(nil)

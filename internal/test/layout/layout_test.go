@@ -39,7 +39,7 @@ var languages = []string{
 var allowed = map[string][]string{
 	"env":        {},
 	"ring":       {"env/"},
-	"records":    {"env/", "ring/", "host/auth"},
+	"records":    {"env/", "ring/", "host/auth", "text/bytesize"},
 	"inbox":      {"env/", "records/", "notify/service", "text/duration", "text/field", "text/zone"},
 	"cup":        {"env/", "records/"},
 	"lbm":        {"env/", "ring/", "records/"},

@@ -30,9 +30,7 @@ type AppendRequest struct {
 	// Whose inbox it is, without targets. A released peer does not say.
 	Inbox *Destination `protobuf:"bytes,4,opt,name=inbox,proto3" json:"inbox,omitempty"`
 	// Some entries are matches of documents or events, whose senders cannot wait.
-	Matches bool `protobuf:"varint,5,opt,name=matches,proto3" json:"matches,omitempty"`
-	// The entries tell that there is no room, and are stored all the same.
-	Urgent        bool `protobuf:"varint,6,opt,name=urgent,proto3" json:"urgent,omitempty"`
+	Matches       bool `protobuf:"varint,5,opt,name=matches,proto3" json:"matches,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -98,13 +96,6 @@ func (x *AppendRequest) GetInbox() *Destination {
 func (x *AppendRequest) GetMatches() bool {
 	if x != nil {
 		return x.Matches
-	}
-	return false
-}
-
-func (x *AppendRequest) GetUrgent() bool {
-	if x != nil {
-		return x.Urgent
 	}
 	return false
 }
@@ -1138,14 +1129,13 @@ var File_peercq_inbox_v1_messages_proto protoreflect.FileDescriptor
 
 const file_peercq_inbox_v1_messages_proto_rawDesc = "" +
 	"\n" +
-	"\x1epeercq/inbox/v1/messages.proto\x12\x0fpeercq.inbox.v1\x1a!peercq/inbox/v1/destination.proto\x1a\x1dpeercq/inbox/v1/records.proto\"\xa8\x03\n" +
+	"\x1epeercq/inbox/v1/messages.proto\x12\x0fpeercq.inbox.v1\x1a!peercq/inbox/v1/destination.proto\x1a\x1dpeercq/inbox/v1/records.proto\"\x90\x03\n" +
 	"\rAppendRequest\x12>\n" +
 	"\aentries\x18\x01 \x03(\v2$.peercq.inbox.v1.AppendRequest.EntryR\aentries\x12\x1a\n" +
 	"\bcontents\x18\x02 \x03(\fR\bcontents\x12@\n" +
 	"\fdestinations\x18\x03 \x03(\v2\x1c.peercq.inbox.v1.DestinationR\fdestinations\x122\n" +
 	"\x05inbox\x18\x04 \x01(\v2\x1c.peercq.inbox.v1.DestinationR\x05inbox\x12\x18\n" +
-	"\amatches\x18\x05 \x01(\bR\amatches\x12\x16\n" +
-	"\x06urgent\x18\x06 \x01(\bR\x06urgent\x1a\x92\x01\n" +
+	"\amatches\x18\x05 \x01(\bR\amatches\x1a\x92\x01\n" +
 	"\x05Entry\x12\x0e\n" +
 	"\x02id\x18\x01 \x01(\tR\x02id\x12\x12\n" +
 	"\x04name\x18\x02 \x01(\tR\x04name\x12\x18\n" +

@@ -136,10 +136,8 @@ type Description struct {
 	// The peer has a mail relay. The first release does not say.
 	SendsMail bool `protobuf:"varint,9,opt,name=sends_mail,json=sendsMail,proto3" json:"sends_mail,omitempty"`
 	// As in a bid.
-	Tags  map[string]string `protobuf:"bytes,30,rep,name=tags,proto3" json:"tags,omitempty" protobuf_key:"bytes,1,opt,name=key" protobuf_val:"bytes,2,opt,name=value"`
-	Kinds []string          `protobuf:"bytes,31,rep,name=kinds,proto3" json:"kinds,omitempty"`
-	// The first release does not say.
-	Condition     *Condition `protobuf:"bytes,20,opt,name=condition,proto3" json:"condition,omitempty"`
+	Tags          map[string]string `protobuf:"bytes,30,rep,name=tags,proto3" json:"tags,omitempty" protobuf_key:"bytes,1,opt,name=key" protobuf_val:"bytes,2,opt,name=value"`
+	Kinds         []string          `protobuf:"bytes,31,rep,name=kinds,proto3" json:"kinds,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -251,24 +249,17 @@ func (x *Description) GetKinds() []string {
 	return nil
 }
 
-func (x *Description) GetCondition() *Condition {
-	if x != nil {
-		return x.Condition
-	}
-	return nil
-}
-
 var File_peercq_node_v1_node_proto protoreflect.FileDescriptor
 
 const file_peercq_node_v1_node_proto_rawDesc = "" +
 	"\n" +
-	"\x19peercq/node/v1/node.proto\x12\x0epeercq.node.v1\x1a\x1bpeercq/node/v1/upkeep.proto\x1a\x1dpeercq/peer/v1/envelope.proto\"V\n" +
+	"\x19peercq/node/v1/node.proto\x12\x0epeercq.node.v1\x1a\x1dpeercq/peer/v1/envelope.proto\"V\n" +
 	"\bIdentity\x12\x0e\n" +
 	"\x02id\x18\x01 \x01(\fR\x02id\x12 \n" +
 	"\vincarnation\x18\x02 \x01(\x04R\vincarnation\x12\x18\n" +
 	"\aretired\x18\x03 \x01(\bR\aretired\"\n" +
 	"\n" +
-	"\bDescribe\"\xea\x03\n" +
+	"\bDescribe\"\xb1\x03\n" +
 	"\vDescription\x12(\n" +
 	"\x04peer\x18\x01 \x01(\v2\x14.peercq.peer.v1.PeerR\x04peer\x12\x14\n" +
 	"\x05ready\x18\x02 \x01(\bR\x05ready\x12\x14\n" +
@@ -281,8 +272,7 @@ const file_peercq_node_v1_node_proto_rawDesc = "" +
 	"\n" +
 	"sends_mail\x18\t \x01(\bR\tsendsMail\x129\n" +
 	"\x04tags\x18\x1e \x03(\v2%.peercq.node.v1.Description.TagsEntryR\x04tags\x12\x14\n" +
-	"\x05kinds\x18\x1f \x03(\tR\x05kinds\x127\n" +
-	"\tcondition\x18\x14 \x01(\v2\x19.peercq.node.v1.ConditionR\tcondition\x1a7\n" +
+	"\x05kinds\x18\x1f \x03(\tR\x05kinds\x1a7\n" +
 	"\tTagsEntry\x12\x10\n" +
 	"\x03key\x18\x01 \x01(\tR\x03key\x12\x14\n" +
 	"\x05value\x18\x02 \x01(\tR\x05value:\x028\x01B/Z-github.com/peercq/peercq/internal/wire/nodepbb\x06proto3"
@@ -306,18 +296,16 @@ var file_peercq_node_v1_node_proto_goTypes = []any{
 	(*Description)(nil), // 2: peercq.node.v1.Description
 	nil,                 // 3: peercq.node.v1.Description.TagsEntry
 	(*peerpb.Peer)(nil), // 4: peercq.peer.v1.Peer
-	(*Condition)(nil),   // 5: peercq.node.v1.Condition
 }
 var file_peercq_node_v1_node_proto_depIdxs = []int32{
 	4, // 0: peercq.node.v1.Description.peer:type_name -> peercq.peer.v1.Peer
 	4, // 1: peercq.node.v1.Description.known:type_name -> peercq.peer.v1.Peer
 	3, // 2: peercq.node.v1.Description.tags:type_name -> peercq.node.v1.Description.TagsEntry
-	5, // 3: peercq.node.v1.Description.condition:type_name -> peercq.node.v1.Condition
-	4, // [4:4] is the sub-list for method output_type
-	4, // [4:4] is the sub-list for method input_type
-	4, // [4:4] is the sub-list for extension type_name
-	4, // [4:4] is the sub-list for extension extendee
-	0, // [0:4] is the sub-list for field type_name
+	3, // [3:3] is the sub-list for method output_type
+	3, // [3:3] is the sub-list for method input_type
+	3, // [3:3] is the sub-list for extension type_name
+	3, // [3:3] is the sub-list for extension extendee
+	0, // [0:3] is the sub-list for field type_name
 }
 
 func init() { file_peercq_node_v1_node_proto_init() }
@@ -325,7 +313,6 @@ func file_peercq_node_v1_node_proto_init() {
 	if File_peercq_node_v1_node_proto != nil {
 		return
 	}
-	file_peercq_node_v1_upkeep_proto_init()
 	type x struct{}
 	out := protoimpl.TypeBuilder{
 		File: protoimpl.DescBuilder{

@@ -27,9 +27,7 @@ type Room struct {
 	// An env.Room: zero is ample, and higher is less.
 	Level uint32 `protobuf:"varint,1,opt,name=level,proto3" json:"level,omitempty"`
 	// The sender has given up its keys for want of room.
-	Aside bool `protobuf:"varint,2,opt,name=aside,proto3" json:"aside,omitempty"`
-	// The sender has caught up, and all that it owns has its copies.
-	Settled       bool `protobuf:"varint,3,opt,name=settled,proto3" json:"settled,omitempty"`
+	Aside         bool `protobuf:"varint,2,opt,name=aside,proto3" json:"aside,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -74,13 +72,6 @@ func (x *Room) GetLevel() uint32 {
 func (x *Room) GetAside() bool {
 	if x != nil {
 		return x.Aside
-	}
-	return false
-}
-
-func (x *Room) GetSettled() bool {
-	if x != nil {
-		return x.Settled
 	}
 	return false
 }
@@ -185,7 +176,44 @@ func (x *Lineage) GetRestoring() bool {
 	return false
 }
 
-// Condition is the part of a peer's description that its ring's health goes by.
+// Examine asks a peer for its Condition. The first release does not know it.
+type Examine struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Examine) Reset() {
+	*x = Examine{}
+	mi := &file_peercq_node_v1_upkeep_proto_msgTypes[3]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Examine) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Examine) ProtoMessage() {}
+
+func (x *Examine) ProtoReflect() protoreflect.Message {
+	mi := &file_peercq_node_v1_upkeep_proto_msgTypes[3]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Examine.ProtoReflect.Descriptor instead.
+func (*Examine) Descriptor() ([]byte, []int) {
+	return file_peercq_node_v1_upkeep_proto_rawDescGZIP(), []int{3}
+}
+
+// Condition is what the health of a peer's ring goes by.
 type Condition struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
 	// The settings that all peers should share, by flag, without secrets.
@@ -199,20 +227,26 @@ type Condition struct {
 	// Its queries that are late for any reason, and those that the ring holds up.
 	Late    uint64 `protobuf:"varint,5,opt,name=late,proto3" json:"late,omitempty"`
 	Stalled uint64 `protobuf:"varint,6,opt,name=stalled,proto3" json:"stalled,omitempty"`
-	// Its queries that wait for an executor.
-	Unplaced uint64 `protobuf:"varint,7,opt,name=unplaced,proto3" json:"unplaced,omitempty"`
+	// The queries that it owns and that should be running.
+	Running uint64 `protobuf:"varint,7,opt,name=running,proto3" json:"running,omitempty"`
 	// The users whose writes it refuses.
 	Refused []string `protobuf:"bytes,8,rep,name=refused,proto3" json:"refused,omitempty"`
 	Lineage *Lineage `protobuf:"bytes,9,opt,name=lineage,proto3" json:"lineage,omitempty"`
 	// It holds records that users have put there.
-	HasData       bool `protobuf:"varint,10,opt,name=has_data,json=hasData,proto3" json:"has_data,omitempty"`
+	HasData bool `protobuf:"varint,10,opt,name=has_data,json=hasData,proto3" json:"has_data,omitempty"`
+	// Why it is not ready, if it is not.
+	Waiting string `protobuf:"bytes,11,opt,name=waiting,proto3" json:"waiting,omitempty"`
+	// How many live peers it knows, itself included.
+	Known uint32 `protobuf:"varint,12,opt,name=known,proto3" json:"known,omitempty"`
+	// It serves all that it owns.
+	Settled       bool `protobuf:"varint,13,opt,name=settled,proto3" json:"settled,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
 
 func (x *Condition) Reset() {
 	*x = Condition{}
-	mi := &file_peercq_node_v1_upkeep_proto_msgTypes[3]
+	mi := &file_peercq_node_v1_upkeep_proto_msgTypes[4]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -224,7 +258,7 @@ func (x *Condition) String() string {
 func (*Condition) ProtoMessage() {}
 
 func (x *Condition) ProtoReflect() protoreflect.Message {
-	mi := &file_peercq_node_v1_upkeep_proto_msgTypes[3]
+	mi := &file_peercq_node_v1_upkeep_proto_msgTypes[4]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -237,7 +271,7 @@ func (x *Condition) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Condition.ProtoReflect.Descriptor instead.
 func (*Condition) Descriptor() ([]byte, []int) {
-	return file_peercq_node_v1_upkeep_proto_rawDescGZIP(), []int{3}
+	return file_peercq_node_v1_upkeep_proto_rawDescGZIP(), []int{4}
 }
 
 func (x *Condition) GetSettings() map[string]string {
@@ -282,9 +316,9 @@ func (x *Condition) GetStalled() uint64 {
 	return 0
 }
 
-func (x *Condition) GetUnplaced() uint64 {
+func (x *Condition) GetRunning() uint64 {
 	if x != nil {
-		return x.Unplaced
+		return x.Running
 	}
 	return 0
 }
@@ -310,15 +344,35 @@ func (x *Condition) GetHasData() bool {
 	return false
 }
 
+func (x *Condition) GetWaiting() string {
+	if x != nil {
+		return x.Waiting
+	}
+	return ""
+}
+
+func (x *Condition) GetKnown() uint32 {
+	if x != nil {
+		return x.Known
+	}
+	return 0
+}
+
+func (x *Condition) GetSettled() bool {
+	if x != nil {
+		return x.Settled
+	}
+	return false
+}
+
 var File_peercq_node_v1_upkeep_proto protoreflect.FileDescriptor
 
 const file_peercq_node_v1_upkeep_proto_rawDesc = "" +
 	"\n" +
-	"\x1bpeercq/node/v1/upkeep.proto\x12\x0epeercq.node.v1\"L\n" +
+	"\x1bpeercq/node/v1/upkeep.proto\x12\x0epeercq.node.v1\"2\n" +
 	"\x04Room\x12\x14\n" +
 	"\x05level\x18\x01 \x01(\rR\x05level\x12\x14\n" +
-	"\x05aside\x18\x02 \x01(\bR\x05aside\x12\x18\n" +
-	"\asettled\x18\x03 \x01(\bR\asettled\"y\n" +
+	"\x05aside\x18\x02 \x01(\bR\x05aside\"y\n" +
 	"\x05Usage\x126\n" +
 	"\x05bytes\x18\x01 \x03(\v2 .peercq.node.v1.Usage.BytesEntryR\x05bytes\x1a8\n" +
 	"\n" +
@@ -327,19 +381,23 @@ const file_peercq_node_v1_upkeep_proto_rawDesc = "" +
 	"\x05value\x18\x02 \x01(\x03R\x05value:\x028\x01\"7\n" +
 	"\aLineage\x12\x0e\n" +
 	"\x02id\x18\x01 \x01(\x06R\x02id\x12\x1c\n" +
-	"\trestoring\x18\x02 \x01(\bR\trestoring\"\xff\x02\n" +
+	"\trestoring\x18\x02 \x01(\bR\trestoring\"\t\n" +
+	"\aExamine\"\xc7\x03\n" +
 	"\tCondition\x12C\n" +
 	"\bsettings\x18\x01 \x03(\v2'.peercq.node.v1.Condition.SettingsEntryR\bsettings\x12\x14\n" +
 	"\x05clock\x18\x02 \x01(\x03R\x05clock\x12\x12\n" +
 	"\x04room\x18\x03 \x01(\rR\x04room\x12\x14\n" +
 	"\x05aside\x18\x04 \x03(\tR\x05aside\x12\x12\n" +
 	"\x04late\x18\x05 \x01(\x04R\x04late\x12\x18\n" +
-	"\astalled\x18\x06 \x01(\x04R\astalled\x12\x1a\n" +
-	"\bunplaced\x18\a \x01(\x04R\bunplaced\x12\x18\n" +
+	"\astalled\x18\x06 \x01(\x04R\astalled\x12\x18\n" +
+	"\arunning\x18\a \x01(\x04R\arunning\x12\x18\n" +
 	"\arefused\x18\b \x03(\tR\arefused\x121\n" +
 	"\alineage\x18\t \x01(\v2\x17.peercq.node.v1.LineageR\alineage\x12\x19\n" +
 	"\bhas_data\x18\n" +
-	" \x01(\bR\ahasData\x1a;\n" +
+	" \x01(\bR\ahasData\x12\x18\n" +
+	"\awaiting\x18\v \x01(\tR\awaiting\x12\x14\n" +
+	"\x05known\x18\f \x01(\rR\x05known\x12\x18\n" +
+	"\asettled\x18\r \x01(\bR\asettled\x1a;\n" +
 	"\rSettingsEntry\x12\x10\n" +
 	"\x03key\x18\x01 \x01(\tR\x03key\x12\x14\n" +
 	"\x05value\x18\x02 \x01(\tR\x05value:\x028\x01B/Z-github.com/peercq/peercq/internal/wire/nodepbb\x06proto3"
@@ -356,18 +414,19 @@ func file_peercq_node_v1_upkeep_proto_rawDescGZIP() []byte {
 	return file_peercq_node_v1_upkeep_proto_rawDescData
 }
 
-var file_peercq_node_v1_upkeep_proto_msgTypes = make([]protoimpl.MessageInfo, 6)
+var file_peercq_node_v1_upkeep_proto_msgTypes = make([]protoimpl.MessageInfo, 7)
 var file_peercq_node_v1_upkeep_proto_goTypes = []any{
 	(*Room)(nil),      // 0: peercq.node.v1.Room
 	(*Usage)(nil),     // 1: peercq.node.v1.Usage
 	(*Lineage)(nil),   // 2: peercq.node.v1.Lineage
-	(*Condition)(nil), // 3: peercq.node.v1.Condition
-	nil,               // 4: peercq.node.v1.Usage.BytesEntry
-	nil,               // 5: peercq.node.v1.Condition.SettingsEntry
+	(*Examine)(nil),   // 3: peercq.node.v1.Examine
+	(*Condition)(nil), // 4: peercq.node.v1.Condition
+	nil,               // 5: peercq.node.v1.Usage.BytesEntry
+	nil,               // 6: peercq.node.v1.Condition.SettingsEntry
 }
 var file_peercq_node_v1_upkeep_proto_depIdxs = []int32{
-	4, // 0: peercq.node.v1.Usage.bytes:type_name -> peercq.node.v1.Usage.BytesEntry
-	5, // 1: peercq.node.v1.Condition.settings:type_name -> peercq.node.v1.Condition.SettingsEntry
+	5, // 0: peercq.node.v1.Usage.bytes:type_name -> peercq.node.v1.Usage.BytesEntry
+	6, // 1: peercq.node.v1.Condition.settings:type_name -> peercq.node.v1.Condition.SettingsEntry
 	2, // 2: peercq.node.v1.Condition.lineage:type_name -> peercq.node.v1.Lineage
 	3, // [3:3] is the sub-list for method output_type
 	3, // [3:3] is the sub-list for method input_type
@@ -387,7 +446,7 @@ func file_peercq_node_v1_upkeep_proto_init() {
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_peercq_node_v1_upkeep_proto_rawDesc), len(file_peercq_node_v1_upkeep_proto_rawDesc)),
 			NumEnums:      0,
-			NumMessages:   6,
+			NumMessages:   7,
 			NumExtensions: 0,
 			NumServices:   0,
 		},

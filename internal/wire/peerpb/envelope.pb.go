@@ -135,7 +135,9 @@ type Envelope struct {
 	// in any other ring. It is a part of the fingerprint.
 	Lineage uint64 `protobuf:"fixed64,20,opt,name=lineage,proto3" json:"lineage,omitempty"`
 	// The restore that began that lineage has not finished.
-	Restoring     bool `protobuf:"varint,21,opt,name=restoring,proto3" json:"restoring,omitempty"`
+	Restoring bool `protobuf:"varint,21,opt,name=restoring,proto3" json:"restoring,omitempty"`
+	// This reply refuses a request for its fingerprint.
+	Foreign       bool `protobuf:"varint,22,opt,name=foreign,proto3" json:"foreign,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -289,6 +291,13 @@ func (x *Envelope) GetRestoring() bool {
 	return false
 }
 
+func (x *Envelope) GetForeign() bool {
+	if x != nil {
+		return x.Foreign
+	}
+	return false
+}
+
 var File_peercq_peer_v1_envelope_proto protoreflect.FileDescriptor
 
 const file_peercq_peer_v1_envelope_proto_rawDesc = "" +
@@ -299,7 +308,7 @@ const file_peercq_peer_v1_envelope_proto_rawDesc = "" +
 	"\aaddress\x18\x02 \x01(\tR\aaddress\x12 \n" +
 	"\vincarnation\x18\x03 \x01(\x04R\vincarnation\x12\x1a\n" +
 	"\bdonation\x18\x04 \x01(\rR\bdonation\x12\x12\n" +
-	"\x04zone\x18\x05 \x01(\tR\x04zone\"\xaf\x03\n" +
+	"\x04zone\x18\x05 \x01(\tR\x04zone\"\xc9\x03\n" +
 	"\bEnvelope\x12\x12\n" +
 	"\x04ring\x18\x01 \x01(\x06R\x04ring\x12(\n" +
 	"\x04from\x18\x02 \x01(\v2\x14.peercq.peer.v1.PeerR\x04from\x12\x0e\n" +
@@ -320,7 +329,8 @@ const file_peercq_peer_v1_envelope_proto_rawDesc = "" +
 	"\vmin_release\x18\x0f \x01(\rR\n" +
 	"minRelease\x12\x18\n" +
 	"\alineage\x18\x14 \x01(\x06R\alineage\x12\x1c\n" +
-	"\trestoring\x18\x15 \x01(\bR\trestoringB/Z-github.com/peercq/peercq/internal/wire/peerpbb\x06proto3"
+	"\trestoring\x18\x15 \x01(\bR\trestoring\x12\x18\n" +
+	"\aforeign\x18\x16 \x01(\bR\aforeignB/Z-github.com/peercq/peercq/internal/wire/peerpbb\x06proto3"
 
 var (
 	file_peercq_peer_v1_envelope_proto_rawDescOnce sync.Once

@@ -668,6 +668,51 @@ func (x *Taken) GetKeep() bool {
 	return false
 }
 
+// Prune passes an owner's tombstones to a peer that stands aside with a full disk.
+type Prune struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	Entries       []*Entry               `protobuf:"bytes,1,rep,name=entries,proto3" json:"entries,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Prune) Reset() {
+	*x = Prune{}
+	mi := &file_peercq_replica_v1_replica_proto_msgTypes[10]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Prune) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Prune) ProtoMessage() {}
+
+func (x *Prune) ProtoReflect() protoreflect.Message {
+	mi := &file_peercq_replica_v1_replica_proto_msgTypes[10]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Prune.ProtoReflect.Descriptor instead.
+func (*Prune) Descriptor() ([]byte, []int) {
+	return file_peercq_replica_v1_replica_proto_rawDescGZIP(), []int{10}
+}
+
+func (x *Prune) GetEntries() []*Entry {
+	if x != nil {
+		return x.Entries
+	}
+	return nil
+}
+
 // Write asks an owner to merge one record.
 type Write struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
@@ -678,7 +723,7 @@ type Write struct {
 
 func (x *Write) Reset() {
 	*x = Write{}
-	mi := &file_peercq_replica_v1_replica_proto_msgTypes[10]
+	mi := &file_peercq_replica_v1_replica_proto_msgTypes[11]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -690,7 +735,7 @@ func (x *Write) String() string {
 func (*Write) ProtoMessage() {}
 
 func (x *Write) ProtoReflect() protoreflect.Message {
-	mi := &file_peercq_replica_v1_replica_proto_msgTypes[10]
+	mi := &file_peercq_replica_v1_replica_proto_msgTypes[11]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -703,7 +748,7 @@ func (x *Write) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Write.ProtoReflect.Descriptor instead.
 func (*Write) Descriptor() ([]byte, []int) {
-	return file_peercq_replica_v1_replica_proto_rawDescGZIP(), []int{10}
+	return file_peercq_replica_v1_replica_proto_rawDescGZIP(), []int{11}
 }
 
 func (x *Write) GetEntry() *Entry {
@@ -724,7 +769,7 @@ type Written struct {
 
 func (x *Written) Reset() {
 	*x = Written{}
-	mi := &file_peercq_replica_v1_replica_proto_msgTypes[11]
+	mi := &file_peercq_replica_v1_replica_proto_msgTypes[12]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -736,7 +781,7 @@ func (x *Written) String() string {
 func (*Written) ProtoMessage() {}
 
 func (x *Written) ProtoReflect() protoreflect.Message {
-	mi := &file_peercq_replica_v1_replica_proto_msgTypes[11]
+	mi := &file_peercq_replica_v1_replica_proto_msgTypes[12]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -749,7 +794,7 @@ func (x *Written) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Written.ProtoReflect.Descriptor instead.
 func (*Written) Descriptor() ([]byte, []int) {
-	return file_peercq_replica_v1_replica_proto_rawDescGZIP(), []int{11}
+	return file_peercq_replica_v1_replica_proto_rawDescGZIP(), []int{12}
 }
 
 func (x *Written) GetSupersededBy() uint64 {
@@ -771,7 +816,7 @@ type Read struct {
 
 func (x *Read) Reset() {
 	*x = Read{}
-	mi := &file_peercq_replica_v1_replica_proto_msgTypes[12]
+	mi := &file_peercq_replica_v1_replica_proto_msgTypes[13]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -783,7 +828,7 @@ func (x *Read) String() string {
 func (*Read) ProtoMessage() {}
 
 func (x *Read) ProtoReflect() protoreflect.Message {
-	mi := &file_peercq_replica_v1_replica_proto_msgTypes[12]
+	mi := &file_peercq_replica_v1_replica_proto_msgTypes[13]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -796,7 +841,7 @@ func (x *Read) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Read.ProtoReflect.Descriptor instead.
 func (*Read) Descriptor() ([]byte, []int) {
-	return file_peercq_replica_v1_replica_proto_rawDescGZIP(), []int{12}
+	return file_peercq_replica_v1_replica_proto_rawDescGZIP(), []int{13}
 }
 
 func (x *Read) GetLo() []byte {
@@ -831,7 +876,7 @@ type Page struct {
 
 func (x *Page) Reset() {
 	*x = Page{}
-	mi := &file_peercq_replica_v1_replica_proto_msgTypes[13]
+	mi := &file_peercq_replica_v1_replica_proto_msgTypes[14]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -843,7 +888,7 @@ func (x *Page) String() string {
 func (*Page) ProtoMessage() {}
 
 func (x *Page) ProtoReflect() protoreflect.Message {
-	mi := &file_peercq_replica_v1_replica_proto_msgTypes[13]
+	mi := &file_peercq_replica_v1_replica_proto_msgTypes[14]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -856,7 +901,7 @@ func (x *Page) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Page.ProtoReflect.Descriptor instead.
 func (*Page) Descriptor() ([]byte, []int) {
-	return file_peercq_replica_v1_replica_proto_rawDescGZIP(), []int{13}
+	return file_peercq_replica_v1_replica_proto_rawDescGZIP(), []int{14}
 }
 
 func (x *Page) GetEntries() []*Entry {
@@ -922,7 +967,9 @@ const file_peercq_replica_v1_replica_proto_rawDesc = "" +
 	"\aentries\x18\x02 \x03(\v2\x18.peercq.replica.v1.EntryR\aentries\"1\n" +
 	"\x05Taken\x12\x14\n" +
 	"\x05count\x18\x01 \x01(\rR\x05count\x12\x12\n" +
-	"\x04keep\x18\x02 \x01(\bR\x04keep\"7\n" +
+	"\x04keep\x18\x02 \x01(\bR\x04keep\";\n" +
+	"\x05Prune\x122\n" +
+	"\aentries\x18\x01 \x03(\v2\x18.peercq.replica.v1.EntryR\aentries\"7\n" +
 	"\x05Write\x12.\n" +
 	"\x05entry\x18\x01 \x01(\v2\x18.peercq.replica.v1.EntryR\x05entry\".\n" +
 	"\aWritten\x12#\n" +
@@ -947,7 +994,7 @@ func file_peercq_replica_v1_replica_proto_rawDescGZIP() []byte {
 	return file_peercq_replica_v1_replica_proto_rawDescData
 }
 
-var file_peercq_replica_v1_replica_proto_msgTypes = make([]protoimpl.MessageInfo, 14)
+var file_peercq_replica_v1_replica_proto_msgTypes = make([]protoimpl.MessageInfo, 15)
 var file_peercq_replica_v1_replica_proto_goTypes = []any{
 	(*Entry)(nil),      // 0: peercq.replica.v1.Entry
 	(*Tenure)(nil),     // 1: peercq.replica.v1.Tenure
@@ -959,10 +1006,11 @@ var file_peercq_replica_v1_replica_proto_goTypes = []any{
 	(*Standing)(nil),   // 7: peercq.replica.v1.Standing
 	(*Handoff)(nil),    // 8: peercq.replica.v1.Handoff
 	(*Taken)(nil),      // 9: peercq.replica.v1.Taken
-	(*Write)(nil),      // 10: peercq.replica.v1.Write
-	(*Written)(nil),    // 11: peercq.replica.v1.Written
-	(*Read)(nil),       // 12: peercq.replica.v1.Read
-	(*Page)(nil),       // 13: peercq.replica.v1.Page
+	(*Prune)(nil),      // 10: peercq.replica.v1.Prune
+	(*Write)(nil),      // 11: peercq.replica.v1.Write
+	(*Written)(nil),    // 12: peercq.replica.v1.Written
+	(*Read)(nil),       // 13: peercq.replica.v1.Read
+	(*Page)(nil),       // 14: peercq.replica.v1.Page
 }
 var file_peercq_replica_v1_replica_proto_depIdxs = []int32{
 	1,  // 0: peercq.replica.v1.Push.tenure:type_name -> peercq.replica.v1.Tenure
@@ -974,13 +1022,14 @@ var file_peercq_replica_v1_replica_proto_depIdxs = []int32{
 	7,  // 6: peercq.replica.v1.Difference.standing:type_name -> peercq.replica.v1.Standing
 	1,  // 7: peercq.replica.v1.Handoff.tenure:type_name -> peercq.replica.v1.Tenure
 	0,  // 8: peercq.replica.v1.Handoff.entries:type_name -> peercq.replica.v1.Entry
-	0,  // 9: peercq.replica.v1.Write.entry:type_name -> peercq.replica.v1.Entry
-	0,  // 10: peercq.replica.v1.Page.entries:type_name -> peercq.replica.v1.Entry
-	11, // [11:11] is the sub-list for method output_type
-	11, // [11:11] is the sub-list for method input_type
-	11, // [11:11] is the sub-list for extension type_name
-	11, // [11:11] is the sub-list for extension extendee
-	0,  // [0:11] is the sub-list for field type_name
+	0,  // 9: peercq.replica.v1.Prune.entries:type_name -> peercq.replica.v1.Entry
+	0,  // 10: peercq.replica.v1.Write.entry:type_name -> peercq.replica.v1.Entry
+	0,  // 11: peercq.replica.v1.Page.entries:type_name -> peercq.replica.v1.Entry
+	12, // [12:12] is the sub-list for method output_type
+	12, // [12:12] is the sub-list for method input_type
+	12, // [12:12] is the sub-list for extension type_name
+	12, // [12:12] is the sub-list for extension extendee
+	0,  // [0:12] is the sub-list for field type_name
 }
 
 func init() { file_peercq_replica_v1_replica_proto_init() }
@@ -994,7 +1043,7 @@ func file_peercq_replica_v1_replica_proto_init() {
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_peercq_replica_v1_replica_proto_rawDesc), len(file_peercq_replica_v1_replica_proto_rawDesc)),
 			NumEnums:      0,
-			NumMessages:   14,
+			NumMessages:   15,
 			NumExtensions: 0,
 			NumServices:   0,
 		},

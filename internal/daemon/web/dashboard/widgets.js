@@ -15,7 +15,7 @@ export const problem = (message, ...actions) => h("div.problem", { role: "alert"
 
 const tones = {
   good: ["active", "recovered", "delivered", "healthy"],
-  bad: ["failing", "failed", "undelivered", "unreachable"],
+  bad: ["failing", "failed", "undelivered", "refused", "unreachable"],
   warn: ["pending", "late", "unknown", "repairing", "not ready"],
   info: ["change", "document", "event"],
 };

@@ -84,7 +84,7 @@ function notification(item, deliveries, change) {
     h("div.line", {},
       badge(item.kind),
       // Only a query's notifications have a URL, and any subscription's may be undelivered.
-      item.kind === "undelivered" && !item.url ? h("span.name", {}, item.name) :
+      ["undelivered", "refused"].includes(item.kind) && !item.url ? h("span.name", {}, item.name) :
         h("a.name", { href: subscription ?? path`#/query?name=${item.name}` + version, "data-key": `open ${item.id}` }, item.name),
       h("span.muted.grow", {}, moment(item.time)),
       !item.read && button("Mark read", () => change("read", { ids: [item.id] }))),
