@@ -165,3 +165,23 @@ func TestDashboardLinks(t *testing.T) {
 		}
 	}
 }
+
+func TestADateOrATimeChangesAsAWhole(t *testing.T) {
+	old := "Opening hours\nUpdated 2026-01-01 at 09:30"
+	now := "Opening hours\nUpdated 2026-02-03 at 09:45"
+	got := Summary(&peercqv1.Notification{Kind: "change", Previous: old, Text: now, Diff: diff.Unified(old, now)})
+	if got != "2026-01-01 → 2026-02-03, 09:30 → 09:45" {
+		t.Errorf("got %q", got)
+	}
+}
+
+func TestEventsAreWordedWithoutNoise(t *testing.T) {
+	event := &peercqv1.Notification{Kind: "event", Name: "gales", ItemId: "5IO2HBRS", Fields: map[string]string{"wind": "23"}}
+	if got := Headline(event); got != "gales matched an event: wind=23" {
+		t.Errorf("the headline is %q", got)
+	}
+	digest := Dashboard("https://a.example").Linked(&peercqv1.Notification{Kind: "digest", Folded: []*peercqv1.Notification{event, event}})
+	if got := Compose(digest, Format{}).Body; strings.Count(got, "https://") != 1 {
+		t.Errorf("the digest is:\n%s", got)
+	}
+}

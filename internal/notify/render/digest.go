@@ -3,6 +3,7 @@ package render
 import (
 	"slices"
 
+	"github.com/peercq/peercq/internal/inbox/notification"
 	peercqv1 "github.com/peercq/peercq/proto/peercq/v1"
 )
 
@@ -65,7 +66,8 @@ func (f Format) member(n *peercqv1.Notification) part {
 		own := f
 		own.Limit = room
 		own.WithTitle = true
-		own.WithoutLinks = false
+		// These have only a link to the inbox, as the digest has itself.
+		own.WithoutLinks = n.Kind == notification.KindEvent || n.Kind == notification.KindDocument
 		return own.single(n)
 	}
 }

@@ -58,6 +58,10 @@ func Title(n *peercqv1.Notification) string {
 // "camera: $1,099.00 → $95.00 (−91%)". It holds watched text.
 func Headline(n *peercqv1.Notification) string {
 	summary := Summary(n)
+	if n.Kind == notification.KindEvent && n.Reason == "" && len(n.Fields) > 0 {
+		// An event's id is usually random, and the body has it.
+		summary = Summary(&peercqv1.Notification{Kind: n.Kind, Fields: n.Fields})
+	}
 	line := Title(n) + ": " + summary
 	switch {
 	case summary == "":

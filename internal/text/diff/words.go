@@ -10,8 +10,8 @@ import (
 // encoded blob can be shown without its start.
 const maxWordBytes = 48
 
-// words cuts a line into words, numbers such as 1,099.00, and single other
-// characters. Joined, they are the line.
+// words cuts a line into words, numbers such as 1,099.00, dates and times, and
+// single other characters. Joined, they are the line.
 func words(line string) []string {
 	// Prose has a word or a space in about every three bytes.
 	all := make([]string, 0, len(line)/3+1)
@@ -29,7 +29,7 @@ func wordLength(text string) int {
 	for end < len(text) && end < maxWordBytes {
 		r, size := utf8.DecodeRuneInString(text[end:])
 		next, _ := utf8.DecodeRuneInString(text[end+size:])
-		inNumber := (r == '.' || r == ',') && unicode.IsDigit(last) && unicode.IsDigit(next)
+		inNumber := strings.ContainsRune(".,-:/", r) && unicode.IsDigit(last) && unicode.IsDigit(next)
 		if !unicode.IsMark(r) && (!isWord || !inWord(r) && !inNumber) {
 			break
 		}

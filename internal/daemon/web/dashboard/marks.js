@@ -5,7 +5,7 @@
 const MAX_CELLS = 250_000;
 const MIN_LIKENESS = 0.4;
 
-const words = (line) => line.match(/[\p{sc=Han}\p{sc=Hiragana}\p{sc=Katakana}]|[\p{L}\p{M}\p{N}]{1,48}(?:[.,]\p{N}+)*|[^]/gu) ?? [];
+const words = (line) => line.match(/[\p{sc=Han}\p{sc=Hiragana}\p{sc=Katakana}]|[\p{L}\p{M}\p{N}]{1,48}(?:[.,]\p{N}+|(?<=\p{N})[-:/]\p{N}+)*|[^]/gu) ?? [];
 
 /** Sets changed[side][i] for each word outside a longest common subsequence. */
 function compare(old, now, head, changed) {
