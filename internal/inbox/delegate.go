@@ -49,6 +49,7 @@ func (s *Service) delegate(peer rpc.Peer, m Message, done func(*SendError, error
 		WebhookSecret:  m.WebhookSecret,
 		Template:       m.Template,
 		Notification:   encode(m.Notification),
+		Served:         uint32(m.Served),
 	}
 	timeout := SendTimeout
 	if target.KindOf(m.Target) == target.Mail {
@@ -134,7 +135,7 @@ func (s *Service) serveSend(from rpc.Caller, req *inboxpb.SendRequest, reply fun
 	}
 
 	s.sendingForOthers++
-	m := Message{Target: req.Target, WebhookSecret: req.WebhookSecret, Template: req.Template, Notification: notification}
+	m := Message{Target: req.Target, WebhookSecret: req.WebhookSecret, Template: req.Template, Notification: notification, Served: Recipients(req.Served)}
 	s.config.Sender.Send(m, func(err error) {
 		s.sendingForOthers--
 		answer := &inboxpb.SendResponse{Failure: encodeFailure(asSendError(err))}
@@ -153,6 +154,7 @@ func encodeFailure(failure *SendError) *inboxpb.SendResponse_Failure {
 		Gone:             failure.Gone,
 		RetryAfterMicros: failure.RetryAfter.Microseconds(),
 		Cause:            failure.Cause,
+		Served:           uint32(failure.Served),
 	}
 }
 
@@ -167,6 +169,7 @@ func decodeFailure(failure *inboxpb.SendResponse_Failure) *SendError {
 		Gone:       failure.Gone,
 		RetryAfter: time.Duration(micros) * time.Microsecond,
 		Cause:      failure.Cause,
+		Served:     Recipients(failure.Served),
 	}
 }
 

@@ -156,6 +156,11 @@ func (s *Service) compose(a *attempt, first waiting) {
 		}
 		// Every attempt has the same body, whatever was read meanwhile.
 		n.Read = false
+		if len(members) == 0 {
+			message.Served = a.plan.served(d)
+		}
+		// A recipient who lacks one member gets the whole digest.
+		message.Served &= a.plan.served(d)
 		members = append(members, n)
 		a.refs = append(a.refs, member.ref)
 		message.WebhookSecret = a.plan.signingSecret(d)

@@ -50,7 +50,7 @@
 // within step 4 the owner may have other peers send the message (failover.go), with
 // a SendRequest (delegate.go), and remembers who got through (route.go). The
 // records, the schedule and the pace stay with the owner. For mail it searches the
-// whole ring for peers with a relay (relay.go).
+// whole ring for peers with a relay, and all owners ask the same one first (relay.go).
 //
 // # Released peers
 //

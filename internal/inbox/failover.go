@@ -48,8 +48,10 @@ type failover struct {
 // sendWithFailover makes one attempt. It runs done once, never before it returns.
 func (s *Service) sendWithFailover(m Message, done func(*SendError)) {
 	f := &failover{service: s, message: m, host: target.Host(m.Target), done: done}
-	f.first = s.firstSender(f.host)
-	f.ask(f.first)
+	s.firstSender(m.Target, f.host, func(first sender) {
+		f.first = first
+		f.ask(first)
+	})
 }
 
 // ask gives a peer its turn.
@@ -158,7 +160,7 @@ func (f *failover) askNext(pause time.Duration) {
 
 // finishReached ends the attempt with the target's own answer.
 func (f *failover) finishReached(failure *SendError) {
-	f.service.noteReached(f.host, f.current)
+	f.service.noteReached(f.message.Target, f.host, f.current)
 	f.done(failure)
 }
 

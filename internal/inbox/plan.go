@@ -56,6 +56,14 @@ type plan struct {
 
 func (p *plan) letsThrough(r ref) bool { return r.arrival <= p.through }
 
+// served gives those of the URL's recipients who have a delivery already.
+func (p *plan) served(d *inboxpb.Delivery) Recipients {
+	if d.Served == 0 || d.ServedUrl != fingerprint(p.url) {
+		return 0
+	}
+	return Recipients(d.Served)
+}
+
 func (p *plan) reviewBy(t time.Time) {
 	if p.reviewAt.IsZero() || t.Before(p.reviewAt) {
 		p.reviewAt = t

@@ -5,6 +5,7 @@ import (
 	"time"
 
 	"github.com/peercq/peercq/internal/env/rpc"
+	"github.com/peercq/peercq/internal/inbox/target"
 )
 
 // relaysLifetime is how long the result of a search for mail relays stands.
@@ -39,4 +40,32 @@ func (s *Service) refreshRelays(done func()) {
 			done()
 		}
 	})
+}
+
+// mailSender picks the peer that sends the whole ring's mail to a server. A server
+// caps the connections of an account, and only one peer's pool can keep to that.
+// Peers that know the same others pick the same one, without a message.
+func (s *Service) mailSender(url, host string, done func(sender)) {
+	if !target.NeedsRelay(url) {
+		done(s.highestRanked(host, s.asSenders(s.peers.Near())))
+		return
+	}
+	s.refreshRelays(func() {
+		able := slices.Clone(s.relays.found)
+		if s.config.SendsMail {
+			able = append(able, s.self())
+		}
+		done(s.highestRanked(host, able))
+	})
+}
+
+// highestRanked picks a host's first among some peers, or this one if all have gone.
+func (s *Service) highestRanked(host string, peers []sender) sender {
+	for _, listed := range ranked(host, peers) {
+		peer, present := s.refresh(listed)
+		if present {
+			return peer
+		}
+	}
+	return s.self()
 }

@@ -1,6 +1,7 @@
 package inbox_test
 
 import (
+	"fmt"
 	"slices"
 	"strings"
 	"testing"
@@ -62,7 +63,7 @@ func TestMailFindsTheOnlyRelayOfALargeRing(t *testing.T) {
 	r.append(events(0, 20, mail))
 	r.RunFor(5 * time.Second)
 	r.wantAccepted(mail, numbers(0, 20))
-	if len(r.attempts) != 21 {
+	if len(r.attempts) != 20 {
 		t.Errorf("%d tries", len(r.attempts))
 	}
 }
@@ -71,7 +72,7 @@ func TestAFarRelayThatDiesIsNotWaitedFor(t *testing.T) {
 	r, _ := newMailRing(t, 2)
 	r.append(events(0, 1, mail))
 	r.RunFor(5 * time.Second)
-	r.attempts[1].from.PowerLoss()
+	r.attempts[0].from.PowerLoss()
 	r.append(events(1, 2, mail))
 	r.RunFor(10*r.Beat + time.Second)
 	r.wantAccepted(mail, "0 1")
@@ -119,5 +120,28 @@ func TestAPeerThatHasGoneOrRestartedSinceItWasListedIsNotWaitedFor(t *testing.T)
 		}
 		r.RunFor(slowness)
 		r.wantAccepted(hook, "0")
+	}
+}
+
+func TestOnePeerSendsTheMailOfAllInboxes(t *testing.T) {
+	for _, address := range []string{mail, "mailtos://ada:pw@example.org"} {
+		r := newRing(t, 5, func(c *inbox.Config) { c.SendsMail = true })
+		sendFromAll := func(first int) *sim.Peer {
+			r.attempts = nil
+			for n := first; n < first+20; n++ {
+				items := events(n, n+1, address)
+				items[0].To.Inbox = fmt.Sprint("inbox-", n)
+				r.append(items)
+			}
+			r.RunFor(time.Minute)
+			from := r.attempts[0].from
+			if r.triesFrom(from) != 20 || len(r.attempts) != 20 {
+				t.Fatalf("%s: one peer made %d of %d attempts", address, r.triesFrom(from), len(r.attempts))
+			}
+			return from
+		}
+		sendFromAll(0).Crash()
+		r.check(r.Settle())
+		sendFromAll(20)
 	}
 }

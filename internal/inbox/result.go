@@ -94,6 +94,10 @@ func (s *Service) applyResult(d *inboxpb.Delivery, a *attempt, failure *SendErro
 	}
 
 	d.Error = boundedReason(failure.Reason)
+	if failure.Served != 0 {
+		d.Served = uint32(a.plan.served(d) | failure.Served)
+		d.ServedUrl = fingerprint(a.plan.url)
+	}
 	failingFor := s.records.Calendar().Sub(time.UnixMicro(d.FirstAttempt))
 	if failure.Permanent || failingFor >= s.config.RetryFor {
 		d.State = failed
@@ -112,6 +116,7 @@ func (s *Service) applyResult(d *inboxpb.Delivery, a *attempt, failure *SendErro
 func forgetSecrets(d *inboxpb.Delivery) {
 	d.Target = shown(d.Target)
 	d.WebhookSecret = ""
+	d.ServedUrl = 0
 }
 
 // requeue queues some of an attempt's deliveries again, whose records it has not

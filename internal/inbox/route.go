@@ -9,6 +9,7 @@ import (
 	"github.com/peercq/peercq/internal/env"
 	"github.com/peercq/peercq/internal/env/keyspace"
 	"github.com/peercq/peercq/internal/env/rpc"
+	"github.com/peercq/peercq/internal/inbox/target"
 )
 
 const (
@@ -105,16 +106,22 @@ func newLRU[K comparable, V any](size int) *simplelru.LRU[K, V] {
 	return cache
 }
 
-// firstSender is the peer at which an attempt at a host starts.
-func (s *Service) firstSender(host string) sender {
+// firstSender finds the peer at which an attempt at a URL starts. It may run done
+// before it returns.
+func (s *Service) firstSender(url, host string, done func(sender)) {
 	r := s.routes.get(host)
 	if s.env.Now().Before(r.firstExpires) {
 		first, present := s.refresh(r.first)
 		if present {
-			return first
+			done(first)
+			return
 		}
 	}
-	return s.self()
+	if target.KindOf(url) == target.Mail {
+		s.mailSender(url, host, done)
+		return
+	}
+	done(s.self())
 }
 
 // startAt has the next attempts at a host start at a peer. The route outlasts a
@@ -132,8 +139,9 @@ func (s *Service) startAt(host string, peer sender, pause time.Duration) {
 }
 
 // noteReached remembers that a peer has got through to a host.
-func (s *Service) noteReached(host string, peer sender) {
-	if s.isSelf(peer.Peer) {
+func (s *Service) noteReached(url, host string, peer sender) {
+	// Only mail starts at another peer when there is no route.
+	if s.isSelf(peer.Peer) && target.KindOf(url) != target.Mail {
 		s.routes.forget(host)
 		return
 	}

@@ -24,7 +24,18 @@ type Message struct {
 	// Template writes the message in place of the usual one, unless it is empty.
 	Template     string
 	Notification *peercqv1.Notification
+	// Served are those who have it from an earlier attempt, and are skipped.
+	Served Recipients
 }
+
+// Recipients is a set of a target's recipients, with a bit for each place in its URL.
+type Recipients uint32
+
+// Has reports whether the recipient at a place is in the set.
+func (r Recipients) Has(place int) bool { return r&(1<<place) != 0 }
+
+// With is the set with one more.
+func (r Recipients) With(place int) Recipients { return r | 1<<place }
 
 // Sender carries messages out of the ring.
 type Sender interface {
@@ -46,6 +57,8 @@ type SendError struct {
 	RetryAfter time.Duration
 	// Cause is zero when every peer would get the same answer.
 	Cause Cause
+	// Served are the recipients who did take the message. If there are any, Cause is zero.
+	Served Recipients
 }
 
 // Cause sorts failures by whether another peer might fare better.

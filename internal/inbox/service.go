@@ -130,6 +130,7 @@ func New(endpoint *rpc.Endpoint, records *replica.Records, ledger *usage.Ledger,
 	replica.Serve(records, s.serveMark)
 	replica.Serve(records, s.serveListDeliveries)
 	replica.Serve(records, s.serveRetry)
+	replica.Serve(records, s.serveResume)
 	replica.Serve(records, s.serveTroubles)
 	rpc.Handle(endpoint, s.serveSend)
 	rpc.Handle(endpoint, servePing)

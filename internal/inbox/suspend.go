@@ -3,7 +3,11 @@ package inbox
 import (
 	"time"
 
+	"google.golang.org/grpc/codes"
+	"google.golang.org/grpc/status"
+
 	"github.com/peercq/peercq/internal/env/keyspace"
+	"github.com/peercq/peercq/internal/env/rpc"
 	"github.com/peercq/peercq/internal/records/replica"
 	"github.com/peercq/peercq/internal/wire/inboxpb"
 )
@@ -61,4 +65,35 @@ func describeSuspension(record *inboxpb.Suspension) string {
 		return text + "; it is tried again at least once an hour, or now with 'peerctl notify retry'"
 	}
 	return text + "; resume it with 'peerctl notify retry'"
+}
+
+// Resume ends the suspensions of a URL in one inbox, under whatever names it has.
+func (s *Service) Resume(position keyspace.ID, url string, done func(resumed bool, err error)) {
+	to := rpc.Owner(position).Within(troubleBeats * s.env.Beat())
+	rpc.Call(s.endpoint, to, &inboxpb.ResumeRequest{Url: fingerprint(url)}, func(resp *inboxpb.ResumeResponse, err error) {
+		if status.Code(err) == codes.Unimplemented {
+			// A released peer heeds no suspension.
+			err = nil
+		}
+		done(resp.GetResumed(), err)
+	})
+}
+
+func (s *Service) serveResume(from rpc.Caller, req *inboxpb.ResumeRequest, reply func(*inboxpb.ResumeResponse, error)) {
+	var ended []replica.Key
+	s.records.Scan(replica.Range{Position: from.Key, Space: suspensionSpace}, func(record replica.Record) bool {
+		if decode[inboxpb.Suspension](record.Value).GetUrl() == req.Url {
+			ended = append(ended, record.Key)
+		}
+		return true
+	})
+	if len(ended) == 0 {
+		reply(new(inboxpb.ResumeResponse), nil)
+		return
+	}
+	tx := s.records.Begin()
+	for _, key := range ended {
+		tx.Delete(key)
+	}
+	tx.Commit(func(err error) { reply(&inboxpb.ResumeResponse{Resumed: true}, err) })
 }

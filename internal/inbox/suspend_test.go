@@ -97,3 +97,21 @@ func TestAHundredFailuresAreToldOnce(t *testing.T) {
 		t.Errorf("%d attempts, leaving %v", len(r.attempts), c)
 	}
 }
+
+func TestThoseWhoHaveAMessageAreSkippedByTheNextOwnerAndItsHelpers(t *testing.T) {
+	r := newRing(t, 4)
+	r.respond = failWith(&inbox.SendError{Reason: "recipient 2 of 2: HTTP 503", Served: 1})
+	r.append(events(0, 1, hook))
+	r.RunFor(time.Minute)
+	r.owner().Crash()
+	r.check(r.Settle())
+	r.respond = accept
+	r.failAt = only(r.owner(), noConnection)
+	r.RunFor(10 * time.Minute)
+	r.wantAccepted(hook, "0")
+	for i, a := range r.attempts {
+		if a.Served.Has(0) != (i > 0) {
+			t.Errorf("attempt %d skipped %b", i, a.Served)
+		}
+	}
+}

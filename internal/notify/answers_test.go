@@ -31,9 +31,13 @@ func TestEachServicesRefusalsAreUnderstood(t *testing.T) {
 		{"slack://xoxb-1", 200, `{"ok":false,"error":"internal_error"}`, "internal_error", retry},
 		{"discord://1/S", 400, `{"message":"Unknown Channel","code":10003}`, "Unknown Channel", gone},
 		{"tgram://1:S/1", 403, `{"description":"Forbidden: bot was blocked by the user"}`, "blocked", gone},
-		{"workflows://a.example/w/s", 400, `{"error":{"code":"WorkflowTriggerIsNotEnabled","message":"not enabled"}}`, "not enabled", final},
+		{"workflows://a.example/w/s", 400, `{"error":{"code":"WorkflowTriggerIsNotEnabled","message":"not enabled"}}`, "not enabled", inbox.SendError{Gone: true}},
 		{"gchat://a/k/t", 429, `{"error":{"code":429,"message":"Resource has been exhausted"}}`, "exhausted", throttled(0)},
 		{"mmost://a.example/t", 400, `{"id":"web.incoming_webhook.invalid.app_error","message":"Invalid webhook."}`, "Invalid webhook.", gone},
+		{"mmost://a.example/hookid", 400, `{"id":"web.incoming_webhook.general.app_error","message":"Failed for incoming webhook hookid."}`, "webhook ***.", gone},
+		{"mmost://a.example/t", 500, `{"id":"web.incoming_webhook.general.app_error"}`, "500", retry},
+		{"tgram://1:S/-1", 403, `{"description":"Forbidden: bot is not a member of the channel chat"}`, "not a member", gone},
+		{"slack://T/B/S", 403, "invalid_token", "invalid_token", gone},
 		{"rocket://i/t@a.example", 400, `{"success":false,"error":"Invalid integration id or token provided."}`, "Invalid integration", gone},
 		{"rocket://i/t@a.example", 200, `{"success":false,"error":"script-error"}`, "script-error", final},
 		{"matrix://t@a.example/!r:a", 429, `{"errcode":"M_LIMIT_EXCEEDED","retry_after_ms":2500}`, "M_LIMIT_EXCEEDED", throttled(2500 * time.Millisecond)},
@@ -108,7 +112,10 @@ func TestARetrySkipsTheRecipientsThatHaveTheMessage(t *testing.T) {
 		t.Errorf("got %#v after %d requests", got, len(calls))
 	}
 
+	// The sink is another, as after a takeover.
 	statusOfSecond = 404
+	m = newMock(t, m.answer)
+	m.served = got.Served
 	calls, err = m.attempt(target, priceDrop())
 	got = failureOf(t, err)
 	if !slices.Equal(each(calls, "chat_id"), []string{"2"}) || !got.Permanent || got.Gone {
@@ -171,5 +178,34 @@ func TestARecoveryEndsTheAlertAboutTheFailure(t *testing.T) {
 	ends, err := time.Parse(time.RFC3339, ended.get("1/endsAt"))
 	if raised.get("0/labels") != ended.get("1/labels") || time.Until(lasts) < 24*time.Hour || err != nil || ends.After(time.Now()) {
 		t.Errorf("Alertmanager got %s and %s", raised.body, ended.body)
+	}
+}
+
+func TestASignalGroupHasTheMessageAlthoughAMemberHasLeftSignal(t *testing.T) {
+	answer := always(400, `{"error":"Failed to send (some) messages:\nid: Unregistered user \"id\""}`)
+	newMock(t, answer).deliver("signal://a.example/15550100001/@abc", priceDrop())
+}
+
+func TestATemplatesTitleReachesTheServicesThatMeasureIt(t *testing.T) {
+	m := newMock(t, nil)
+	m.template = `{{define "title"}}Look at {{.name}}{{end}}{{.text}}`
+	for target, path := range map[string]string{
+		"bark://a.example/k":        "title",
+		"hassio://a.example/t":      "title",
+		"workflows://a.example/w/s": "attachments/0/content/body/0/inlines/0/text",
+	} {
+		got := last(m.deliver(target, priceDrop())).get(path)
+		if got != "Look at "+priceDrop().Name {
+			t.Errorf("%s has the title %q", target, got)
+		}
+	}
+}
+
+func TestMattermostsOwnURLIsKnownWithoutItsPrefix(t *testing.T) {
+	for _, host := range []string{"mattermost.example", "acme.cloud.mattermost.com"} {
+		got := last(newMock(t, nil).deliver("https://"+host+"/hooks/t", saying("@channel")))
+		if strings.Contains(got.body, "@channel") || got.get("kind") != "" {
+			t.Errorf("%s got %s", host, got.body)
+		}
 	}
 }

@@ -10,7 +10,7 @@ import (
 
 const (
 	// maxMemories bounds what a sink remembers of all targets together. The longest
-	// unused is forgotten, which costs a sign-in or a repeated message.
+	// unused is forgotten, which costs a sign-in or one more request.
 	maxMemories = 8192
 	// maxMemoryBytes bounds one of them, since a server chose it.
 	maxMemoryBytes = 1024

@@ -24,6 +24,8 @@ type mock struct {
 	answer func(call) (int, string)
 	// template is that of every target.
 	template string
+	// served are the recipients that every attempt is to skip.
+	served inbox.Recipients
 
 	mu    sync.Mutex
 	calls []call
@@ -74,7 +76,7 @@ func always(status int, body string) func(call) (int, string) {
 
 // attempt makes one, and gives the requests that it caused.
 func (m *mock) attempt(target string, n *peercqv1.Notification) ([]call, error) {
-	err := m.sink.Send(m.t.Context(), inbox.Message{Target: target, Template: m.template, Notification: n})
+	err := m.sink.Send(m.t.Context(), inbox.Message{Target: target, Template: m.template, Notification: n, Served: m.served})
 	m.mu.Lock()
 	defer m.mu.Unlock()
 	calls := m.calls

@@ -60,7 +60,7 @@ func (s *Sink) post(ctx context.Context, r service.Request, secrets []string) ([
 	// The status is the answer; reading on lets the connection be used again.
 	body, _ := io.ReadAll(io.LimitReader(resp.Body, maxAnswerBytes))
 	verdict := r.Explain(resp.StatusCode, body)
-	if resp.StatusCode/100 == 2 && !verdict.Refused {
+	if resp.StatusCode/100 == 2 && !verdict.Refused || verdict.Taken {
 		return body, nil
 	}
 	return body, refusalIn(resp, verdict, secrets)

@@ -12,6 +12,9 @@ import (
 	"syscall"
 	"testing"
 	"time"
+
+	"github.com/peercq/peercq/internal/host/netguard"
+	"github.com/peercq/peercq/internal/inbox"
 )
 
 const (
@@ -230,5 +233,22 @@ func TestThirtyMailsShareThreeConnectionsToPostfix(t *testing.T) {
 	p.awaitLog(t, "quit=1")
 	if mails, connections := len(p.queued(t)), strings.Count(p.log(), " connect from "); mails != 30 || connections > 3 {
 		t.Errorf("%d mails came over %d connections", mails, connections)
+	}
+}
+
+func TestAMailboxThatPostfixRefusesKeepsTheMailFromNoOther(t *testing.T) {
+	p := startPostfix(t, map[string][]string{"plain": nil})
+	sink := newSink(netguard.Policy{}, relayAt(t, "smtp://"+p.addresses["plain"]))
+	m := inbox.Message{Target: "mailto:nobody@example.org,bob@example.org", Notification: priceDrop()}
+	for range 2 {
+		got := failureOf(t, sink.Send(t.Context(), m))
+		if !got.Permanent || !strings.Contains(got.Reason, "nobody@example.org") || !strings.Contains(got.Reason, "the other recipients have it") {
+			t.Errorf("got %+v", got)
+		}
+		m.Served |= got.Served
+	}
+	queued := p.queued(t)
+	if len(queued) != 1 || !strings.Contains(p.run(t, "postcat", queued...), "recipient: bob@example.org") {
+		t.Errorf("Postfix has %v", queued)
 	}
 }

@@ -4,48 +4,45 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"strconv"
 	"time"
 
 	"github.com/peercq/peercq/internal/inbox"
 	"github.com/peercq/peercq/internal/notify/service"
 )
 
-// sendToService sends to each recipient of a target. One that fails does not keep
-// the others waiting, and a retry from this peer skips those that have the message.
+// sendToService sends to each recipient of a target that lacks the message. One
+// that fails does not keep the others waiting.
 func (s *Sink) sendToService(ctx context.Context, to service.Target, m inbox.Message) error {
 	client := s.client(ctx, m.Target, to.Secrets)
 	message := service.Message{Notification: m.Notification, Template: m.Template, Now: time.Now()}
 	if len(to.Endpoints) == 1 {
 		return to.Endpoints[0].Send(client, message)
 	}
-	sentKey := func(recipient int) string { return "sent " + m.Notification.Id + " " + strconv.Itoa(recipient) }
+	var served inbox.Recipients
 	var failures []*inbox.SendError
 	for i, endpoint := range to.Endpoints {
-		if client.Recall(sentKey(i)) != "" {
+		if m.Served.Has(i) {
 			continue
 		}
 		failure, failed := errors.AsType[*inbox.SendError](endpoint.Send(client, message))
 		if !failed {
-			client.Remember(sentKey(i), "yes")
+			served = served.With(i)
 			continue
 		}
 		failure.Reason = fmt.Sprintf("recipient %d of %d: %s", i+1, len(to.Endpoints), failure.Reason)
 		failures = append(failures, failure)
 	}
-	if len(failures) > 0 {
-		return combine(failures, len(to.Endpoints))
-	}
-	for i := range to.Endpoints {
-		client.Remember(sentKey(i), "")
-	}
-	return nil
+	return combine(failures, m.Served, served)
 }
 
-// combine makes one failure of those among a target's recipients.
-func combine(failures []*inbox.SendError, recipients int) *inbox.SendError {
+// combine makes one failure of those among a target's recipients, or gives nil.
+// Earlier and now are those who took the message before this attempt, and in it.
+func combine(failures []*inbox.SendError, earlier, now inbox.Recipients) error {
+	if len(failures) == 0 {
+		return nil
+	}
 	all := *failures[0]
-	allFailed := len(failures) == recipients
+	all.Served = now
 	for _, failure := range failures[1:] {
 		all.Permanent = all.Permanent && failure.Permanent
 		all.Gone = all.Gone && failure.Gone
@@ -54,9 +51,12 @@ func combine(failures []*inbox.SendError, recipients int) *inbox.SendError {
 	if len(failures) > 1 {
 		all.Reason += fmt.Sprintf(" (and %d more)", len(failures)-1)
 	}
-	if !allFailed {
-		// The target still works, and another peer would repeat what got through.
+	if earlier|now != 0 {
+		all.Reason += "; the other recipients have it"
 		all.Gone = false
+	}
+	if now != 0 {
+		// This peer does reach the target, so no other need try.
 		all.Cause = 0
 	}
 	return &all

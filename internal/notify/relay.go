@@ -139,12 +139,13 @@ func (r *Relay) send(ctx context.Context, recipients []string, m inbox.Message) 
 	if err != nil {
 		return r.failure(err)
 	}
-	err = s.send(ctx, sealed)
-	r.pool.giveBack(s, err)
-	if err != nil {
-		return r.failure(err)
+	served, errs := s.send(ctx, sealed, m.Served)
+	r.pool.giveBack(s, errs)
+	var failures []*inbox.SendError
+	for _, err := range errs {
+		failures = append(failures, r.failure(err))
 	}
-	return nil
+	return combine(failures, m.Served, served)
 }
 
 func (r *Relay) envelope(recipients []string, m inbox.Message) (envelope, error) {

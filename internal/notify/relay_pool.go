@@ -100,15 +100,15 @@ func (p *sessionPool) takeIdle() *session {
 
 // giveBack ends a turn, given how its mail went. After a refusal the next mail
 // starts afresh, since the cause may be the session's age or its count of mails.
-func (p *sessionPool) giveBack(s *session, outcome error) {
+func (p *sessionPool) giveBack(s *session, errs []error) {
 	switch {
-	case outcome == nil:
+	case len(errs) == 0:
 		rest := &idleSession{s}
 		p.mu.Lock()
 		p.idle = append(p.idle, rest)
 		p.mu.Unlock()
 		time.AfterFunc(maxSessionIdle, func() { p.expire(rest) })
-	case isReply(outcome):
+	case isReply(errs[len(errs)-1]):
 		s.quit()
 	default:
 		_ = s.conn.Close()

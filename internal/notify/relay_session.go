@@ -15,6 +15,8 @@ import (
 
 	"github.com/wneessen/go-mail"
 	"github.com/wneessen/go-mail/smtp"
+
+	"github.com/peercq/peercq/internal/inbox"
 )
 
 // These, the wait for a connection and the dial stay within inbox.MailTimeout.
@@ -127,25 +129,48 @@ func addressLiteral(local net.Addr) string {
 	return "[" + address.String() + "]"
 }
 
-// send makes one transaction.
-func (s *session) send(ctx context.Context, e envelope) error {
+// send makes one transaction, for the recipients that are not to be skipped. A
+// mailbox that the relay refuses does not keep the mail from the others. The last
+// error is the one that ended the transaction, if any did.
+func (s *session) send(ctx context.Context, e envelope, skip inbox.Recipients) (served inbox.Recipients, errs []error) {
 	defer context.AfterFunc(ctx, func() { _ = s.conn.Close() })()
 	s.allow(transferTimeout)
 	// Needless SMTPUTF8 can bounce at a later relay that lacks it.
 	s.client.SkipSMTPUTF8(!strings.ContainsFunc(e.from+strings.Join(e.to, ""), func(r rune) bool { return r > unicode.MaxASCII }))
 	err := s.client.Mail(e.from)
 	if err != nil {
-		return &stepError{step: stepMail, cause: err}
+		return 0, []error{&stepError{step: stepMail, cause: err}}
 	}
-	for _, recipient := range e.to {
+	var accepted inbox.Recipients
+	for i, recipient := range e.to {
+		if skip.Has(i) {
+			continue
+		}
 		err = s.client.Rcpt(recipient)
-		if err != nil {
-			return &stepError{step: stepRecipient, cause: err, recipient: recipient}
+		if err == nil {
+			accepted = accepted.With(i)
+			continue
+		}
+		errs = append(errs, &stepError{step: stepRecipient, cause: err, recipient: recipient})
+		if !isReply(err) {
+			return 0, errs
 		}
 	}
+	if accepted == 0 {
+		return 0, errs
+	}
+	err = s.transfer(e.data)
+	if err != nil {
+		return 0, append(errs, err)
+	}
+	return accepted, errs
+}
+
+// transfer hands over the mail itself.
+func (s *session) transfer(content []byte) error {
 	data, err := s.client.Data()
 	if err == nil {
-		_, err = data.Write(e.data)
+		_, err = data.Write(content)
 	}
 	if err != nil {
 		return &stepError{step: stepData, cause: err}

@@ -40,7 +40,9 @@ var mailProviders = map[string]string{
 	"gmail.com": "smtp.gmail.com:587", "yahoo.com": "smtp.mail.yahoo.com:465", "fastmail.com": "smtp.fastmail.com:465",
 	"outlook.com": "smtp-mail.outlook.com:587", "hotmail.com": "smtp-mail.outlook.com:587", "live.com": "smtp-mail.outlook.com:587",
 	"zoho.com": "smtp.zoho.com:587", "zohomail.com": "smtp.zoho.com:587", "yandex.com": "smtp.yandex.ru:465", "yandex.ru": "smtp.yandex.ru:465",
-	"qq.com": "smtp.qq.com:587", "163.com": "smtp.163.com:465",
+	"qq.com": "smtp.qq.com:587", "foxmail.com": "smtp.qq.com:587", "163.com": "smtp.163.com:465",
+	"gmx.com": "mail.gmx.com:587", "gmx.net": "mail.gmx.com:587", "gmx.de": "mail.gmx.com:587",
+	"office365.com": "smtp.office365.com:587", "comcast.net": "smtp.comcast.net:465",
 }
 
 // ParseMail reads mailto[s]://USER[:PASSWORD]@DOMAIN[/ADDRESS…]. Its errors repeat

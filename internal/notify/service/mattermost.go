@@ -25,6 +25,12 @@ type mattermostMessage struct {
 	IconURL  string `json:"icon_url,omitempty"`
 }
 
+// isMattermostHook knows Mattermost's own cloud, and servers that are named after it.
+func isMattermostHook(host, path string) bool {
+	isNamed := strings.HasPrefix(host, "mattermost.") || strings.HasSuffix(host, ".cloud.mattermost.com")
+	return isNamed && strings.HasPrefix(path, "/hooks/")
+}
+
 func nativeMattermost(u url.URL) (Endpoint, error) { return mattermost{url: u}, nil }
 
 func parseMattermost(a *address) []Endpoint {
@@ -53,10 +59,14 @@ func (e mattermost) Send(c Client, m Message) error {
 	return send(c, postJSON(e.url, message, explainMattermost))
 }
 
-func explainMattermost(_ int, body []byte) Verdict {
+// explainMattermost allows for newer servers, which give every fault one id. The
+// message is always well formed, so a 400 can only mean the webhook.
+func explainMattermost(status int, body []byte) Verdict {
 	answer := decode[struct {
 		ID      string `json:"id"`
 		Message string `json:"message"`
 	}](body)
-	return Verdict{Cause: answer.Message, Gone: answer.ID == "web.incoming_webhook.invalid.app_error"}
+	isInvalid := answer.ID == "web.incoming_webhook.invalid.app_error"
+	isGeneral := answer.ID == "web.incoming_webhook.general.app_error"
+	return Verdict{Cause: answer.Message, Gone: isInvalid || isGeneral && status == statusBadRequest}
 }

@@ -36,6 +36,8 @@ type Verdict struct {
 	Cause string
 	// Refused means that the message was not taken, even if the status is 2xx.
 	Refused bool
+	// Taken means that it was, even if the status is not.
+	Taken bool
 	// Passing means that a later attempt may succeed, even if the status is 4xx.
 	Passing bool
 	// Gone means that the recipient no longer exists.

@@ -39,7 +39,7 @@ var Table = []*Service{
 	{"telegram", []string{"tgram"}, "tgram://123456:TOKEN/-100123", parseTelegram, nativeTelegram, nil},
 	{"teams", []string{"workflow", "workflows"}, "workflows://HOST/WORKFLOW/SIGNATURE", parseTeams, nativeTeams, nil},
 	{"gchat", []string{"gchat"}, "gchat://SPACE/KEY/TOKEN", parseGoogleChat, nativeGoogleChat, isGoogleChatHook},
-	{"mattermost", []string{"mmost", "mmosts"}, "mmosts://HOST/TOKEN", parseMattermost, nativeMattermost, nil},
+	{"mattermost", []string{"mmost", "mmosts"}, "mmosts://HOST/TOKEN", parseMattermost, nativeMattermost, isMattermostHook},
 	{"rocketchat", []string{"rocket", "rockets"}, "rockets://ID/TOKEN@HOST", parseRocketChat, nativeRocketChat, nil},
 	{"matrix", []string{"matrix", "matrixs"}, "matrixs://TOKEN@HOST/#ROOM", parseMatrix, nil, nil},
 	{"zulip", []string{"zulip"}, "zulip://BOT@ORGANIZATION/KEY/CHANNEL", parseZulip, nil, nil},

@@ -48,14 +48,19 @@ func (e signal) Route() Route { return Route{URL: e.url} }
 
 func (e signal) Send(c Client, m Message) error {
 	message := signalMessage{Message: m.text(render.Plain, signalLimit, render.Bytes), From: e.from, Recipients: [1]string{e.to}, Mode: "normal"}
-	return send(c, postJSON(e.url, message, explainSignal))
+	return send(c, postJSON(e.url, message, e.explain))
 }
 
-// explainSignal allows for a bridge that answers 400 to whatever went wrong, a
-// lost connection to Signal included.
-func explainSignal(status int, body []byte) Verdict {
+// explain allows for a bridge that answers 400 to whatever went wrong, a lost
+// connection to Signal included. It does so too when a group has the message, but
+// one of its members has left Signal.
+func (e signal) explain(status int, body []byte) Verdict {
 	verdict := explainError(status, body)
-	verdict.Gone = strings.Contains(verdict.Cause, "Unregistered user")
-	verdict.Passing = status == statusBadRequest && !verdict.Gone
+	unregistered := strings.Contains(verdict.Cause, "Unregistered user")
+	if unregistered && strings.HasPrefix(e.to, "group.") {
+		return Verdict{Taken: true}
+	}
+	verdict.Gone = unregistered
+	verdict.Passing = status == statusBadRequest && !unregistered
 	return verdict
 }

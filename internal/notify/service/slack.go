@@ -112,7 +112,7 @@ func (e slack) Send(c Client, m Message) error {
 var (
 	// An incoming webhook refuses with a bare code, such as channel_is_archived.
 	slackCode    = regexp.MustCompile(`^[a-z_]+$`)
-	slackGone    = []string{"channel_not_found", "channel_is_archived", "is_archived", "no_service", "no_team", "team_disabled", "account_inactive", "token_revoked"}
+	slackGone    = []string{"channel_not_found", "channel_is_archived", "is_archived", "no_service", "no_active_hooks", "invalid_token", "no_team", "team_disabled", "account_inactive", "token_revoked"}
 	slackPassing = []string{"ratelimited", "rate_limited", "internal_error", "fatal_error", "service_unavailable", "request_timeout"}
 )
 

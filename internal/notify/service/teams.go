@@ -1,6 +1,7 @@
 package service
 
 import (
+	"bytes"
 	"cmp"
 	"net/url"
 	"strings"
@@ -82,7 +83,9 @@ func parseTeams(a *address) []Endpoint {
 	return []Endpoint{teams{trigger}}
 }
 
-func (e teams) Route() Route { return Route{URL: e.url, Pace: Pace{Burst: 1, Every: time.Second / 4}} }
+// A workflow's bot may post 25 cards in 5 minutes. The trigger takes more, four a
+// second, but answers before the card is posted, so it would not say which are lost.
+func (e teams) Route() Route { return Route{URL: e.url, Pace: Pace{Burst: 4, Every: 15 * time.Second}} }
 
 func (e teams) Send(c Client, m Message) error {
 	card := teamsCard{Schema: "http://adaptivecards.io/schemas/adaptive-card.json", Type: "AdaptiveCard", Version: "1.4"}
@@ -99,7 +102,16 @@ func (e teams) Send(c Client, m Message) error {
 		card.addLine(teamsRun{Text: cmp.Or(strings.TrimSuffix(line, "\n"), " "), Font: "Monospace"})
 	}
 	attachment := teamsAttachment{ContentType: "application/vnd.microsoft.card.adaptive", Content: card}
-	return send(c, postJSON(e.url, teamsMessage{Type: "message", Attachments: [1]teamsAttachment{attachment}}, explainErrorObject))
+	return send(c, postJSON(e.url, teamsMessage{Type: "message", Attachments: [1]teamsAttachment{attachment}}, explainTeams))
+}
+
+// explainTeams takes a workflow that is turned off for one that may come back.
+func explainTeams(status int, body []byte) Verdict {
+	verdict := explainErrorObject(status, body)
+	isOff := bytes.Contains(body, []byte(`"WorkflowTriggerIsNotEnabled"`))
+	verdict.Gone = isOff
+	verdict.Passing = isOff
+	return verdict
 }
 
 func (card *teamsCard) addLine(run teamsRun) {

@@ -131,7 +131,7 @@ func (e telegram) request(chat string, m Message) Request {
 }
 
 // The Bot API has no codes for these, only descriptions.
-var telegramGone = regexp.MustCompile(`chat not found|thread not found|chat was deleted|bot was (kicked|blocked)|user is deactivated`)
+var telegramGone = regexp.MustCompile(`chat not found|thread not found|chat was deleted|bot was (kicked|blocked)|bot is not a member|user is deactivated`)
 
 func explainTelegram(_ int, body []byte) Verdict {
 	answer := decode[telegramAnswer](body)
