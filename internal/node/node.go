@@ -103,6 +103,7 @@ func New(e env.Env, cfg Config) (*Node, error) {
 	n := &Node{env: e, Endpoint: rpc.NewEndpoint(e, self, cfg.Ring.Describe())}
 	// Records are a ring's own, whether or not its other peers are remembered.
 	cfg.Ring.MustMeet = !cfg.Bootstrap && replica.Empty(e.Store())
+	n.rememberMinRelease()
 	n.Ring = ring.New(n.Endpoint, cfg.Ring)
 	n.Records = replica.New(n.Endpoint, n.Ring, cfg.Records)
 	n.Catalog = catalog.New(n.Endpoint, n.Records)

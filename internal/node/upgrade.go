@@ -1,6 +1,7 @@
 package node
 
 import (
+	"encoding/binary"
 	"strings"
 
 	"google.golang.org/grpc/codes"
@@ -35,4 +36,34 @@ func (n *Node) RequireUpgraded(what string, done func(error)) {
 		}
 		done(nil)
 	})
+}
+
+// RequireUpgradedForGood is RequireUpgraded, after which the ring turns older peers
+// away. It is for what such a peer would drop without a word, were it to join later.
+func (n *Node) RequireUpgradedForGood(what string, done func(error)) {
+	n.RequireUpgraded(what, func(err error) {
+		if err == nil {
+			n.Endpoint.RaiseMinRelease(env.Release)
+		}
+		done(err)
+	})
+}
+
+const minReleaseKey = "meta/node/min-release"
+
+// rememberMinRelease has the oldest release that the ring takes outlast a restart.
+func (n *Node) rememberMinRelease() {
+	store := n.env.Store()
+	stored, _ := store.Get([]byte(minReleaseKey))
+	release, _ := binary.Uvarint(stored)
+	n.Endpoint.RaiseMinRelease(uint32(release))
+	n.Endpoint.MinReleaseRaised = func(release uint32) {
+		err := store.Apply([]env.Write{{Key: []byte(minReleaseKey), Value: binary.AppendUvarint(nil, uint64(release))}})
+		if err != nil {
+			// Any other peer's first message brings it back.
+			n.env.Log().Warn("cannot remember the oldest release that the ring takes", "error", err)
+			return
+		}
+		store.Sync(func(error) {})
+	}
 }

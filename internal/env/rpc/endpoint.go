@@ -51,7 +51,9 @@ type Endpoint struct {
 	// HeardLineage, when set, is told of a lineage other than this peer's, before the
 	// message that names it is judged. It may call SetLineage.
 	HeardLineage func(from Peer, theirs Lineage)
-	Stats        Stats
+	// MinReleaseRaised, when set, is told of each rise of the oldest release taken.
+	MinReleaseRaised func(release uint32)
+	Stats            Stats
 
 	env         env.Env
 	self        Peer
@@ -60,6 +62,7 @@ type Endpoint struct {
 	ring        string
 	fingerprint uint64
 	lineage     Lineage
+	minRelease  uint32
 	handlers    map[uint32]handler
 	calls       map[uint64]*call
 	lastCall    uint64
@@ -111,11 +114,14 @@ func (e *Endpoint) Receive(msg *peerpb.Envelope) {
 		e.refuse(from, msg)
 	case msg.Foreign && msg.RelayTo == "":
 		// This peer has taken the sender's lineage since, and sends its request again.
+	case msg.Release < e.minRelease:
+		e.refuseOlder(from, msg)
 	case msg.RelayTo != "":
 		e.passOn(msg)
 	case len(msg.To) > 0 && !e.isSelf(msg.To):
 		e.Stats.Misaddressed++
 	default:
+		e.RaiseMinRelease(msg.MinRelease)
 		if from.ID != e.self.ID && msg.Hops <= 1 {
 			e.Router.Heard(from)
 			if msg.Urgent && msg.RelayedBy != "" {
@@ -148,7 +154,7 @@ func (e *Endpoint) dispatch(from Peer, msg *peerpb.Envelope) {
 		e.answered(msg)
 		return
 	}
-	caller := Caller{Peer: from, Hops: int(msg.Hops)}
+	caller := Caller{Peer: from, Hops: int(msg.Hops), Release: msg.Release}
 	if len(msg.Key) > 0 {
 		var ok bool
 		if caller.Key, ok = keyspace.FromBytes(msg.Key); !ok || msg.Hops >= MaxHops {
@@ -186,6 +192,8 @@ func (e *Endpoint) send(dest Dest, msg *peerpb.Envelope) Peer {
 	}
 	msg.Lineage = e.lineage.ID
 	msg.Restoring = e.lineage.Restoring
+	msg.Release = env.Release
+	msg.MinRelease = e.minRelease
 	to := dest.peer
 	if dest.routed {
 		msg.Key = dest.key.Bytes()

@@ -21,6 +21,8 @@ type Caller struct {
 	Key keyspace.ID
 	// Hops is the length of that route: zero when the sender owns the key.
 	Hops int
+	// Release is the sender's env.Release.
+	Release uint32
 }
 
 type handler func(Caller, *peerpb.Envelope)
