@@ -110,6 +110,7 @@ func New(links Links, cfg Config) *Service {
 		Directory:    fitting,
 		Outgoing:     s.outgoing,
 		ValueChanged: links.Values.Changed,
+		Position:     s.Position,
 		Matcher:      cfg.Matcher,
 		Reach:        cfg.Reach,
 	})

@@ -28,7 +28,12 @@ const (
 )
 
 // ApplyOptions are those of ApplyQueriesRequest.
-type ApplyOptions struct{ DryRun, CreateOnly bool }
+type ApplyOptions struct {
+	DryRun, CreateOnly bool
+	// EditOf, unless nil, is the stored spec that the one query was made from. If
+	// another is stored by now, or none, Apply fails with Aborted.
+	EditOf *peercqv1.QuerySpec
+}
 
 // application is one call of Apply.
 type application struct {
@@ -75,7 +80,10 @@ func (a *application) planOver(stored catalog.Entry, given *peercqv1.QuerySpec) 
 	}
 	// Never zero, which is the generation of no state at all.
 	generation := a.env.Rand().Uint64() | 1
+	isStale := a.options.EditOf != nil && !proto.Equal(a.options.EditOf, old.Spec)
 	switch {
+	case isStale:
+		return plan{}, status.Errorf(codes.Aborted, "query %q was changed meanwhile; try again", q.Name)
 	case !exists && a.cfg.Refusal(a.user) != nil:
 		// An edit is taken all the same, as it may be what makes a query smaller.
 		return plan{}, a.cfg.Refusal(a.user)

@@ -92,6 +92,11 @@ func (c *Client) lookUp(user, name string, done func(posted, error)) {
 	})
 }
 
+// Position finds a query's identifier, or fails with NotFound.
+func (c *Client) Position(user, name string, done func(keyspace.ID, error)) {
+	c.lookUp(user, name, func(q posted, err error) { done(q.position, err) })
+}
+
 // Spec reads a query's spec with its secrets, or fails with NotFound.
 func (c *Client) Spec(user, name string, done func(*peercqv1.QuerySpec, error)) {
 	c.lookUp(user, name, func(q posted, err error) { done(q.Spec, err) })

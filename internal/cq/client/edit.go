@@ -7,7 +7,6 @@ import (
 	"strings"
 
 	"google.golang.org/protobuf/proto"
-
 	"google.golang.org/protobuf/reflect/protoreflect"
 
 	"github.com/peercq/peercq/internal/cq/check"
@@ -64,18 +63,15 @@ func summarizeEdit(before, after *peercqv1.QuerySpec) string {
 	shownBefore := spec.Redact(before).ProtoReflect()
 	shownAfter := spec.Redact(after).ProtoReflect()
 	var changes []string
-	keys := shownBefore.Descriptor().Fields()
-	for i := range keys.Len() {
-		key := keys.Get(i)
-		if before.ProtoReflect().Get(key).Equal(after.ProtoReflect().Get(key)) {
-			continue
-		}
-		isPlain := key.Message() == nil && !key.IsList()
+	for _, name := range spec.ChangedKeys(before, after) {
+		// A header or a label has no descriptor of its own.
+		key := shownBefore.Descriptor().Fields().ByName(protoreflect.Name(name))
+		isPlain := key != nil && key.Message() == nil && !key.IsList()
 		if !isPlain || shownBefore.Get(key).Equal(shownAfter.Get(key)) {
-			changes = append(changes, string(key.Name())+" changed")
+			changes = append(changes, spec.Clip(name, summaryValueBytes)+" changed")
 			continue
 		}
-		changes = append(changes, fmt.Sprintf("%s: %s → %s", key.Name(), shownValue(shownBefore.Get(key)), shownValue(shownAfter.Get(key))))
+		changes = append(changes, fmt.Sprintf("%s: %s → %s", name, shownValue(shownBefore.Get(key)), shownValue(shownAfter.Get(key))))
 	}
 	return strings.Join(changes, "; ")
 }

@@ -17,6 +17,8 @@ func Compress(text, base string) []byte {
 	// The window must reach from the end of the text to the beginning of the base.
 	window := max(1<<bits.Len(uint(len(text)+len(base))), zstd.MinWindowSize)
 	options := []zstd.EOption{zstd.WithEncoderConcurrency(1), zstd.WithWindowSize(window), zstd.WithZeroFrames(true)}
+	// Without this, a text that repeats nothing, such as base64, is stored as it is.
+	options = append(options, zstd.WithAllLitEntropyCompression(true))
 	if base != "" {
 		options = append(options, zstd.WithEncoderDictRaw(0, []byte(base)))
 	}

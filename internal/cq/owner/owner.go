@@ -40,6 +40,8 @@ type Config struct {
 	Directory *directory.Directory
 	// ValueChanged is told when ServeValue may answer differently.
 	ValueChanged func(position keyspace.ID, name string)
+	// Position looks a query's identifier up in the catalogue.
+	Position func(user, name string, done func(keyspace.ID, error))
 	// Matcher picks executors.
 	Matcher placement.Matcher
 	// Reach is the paper's r: how many neighbours on each side may execute.
@@ -138,8 +140,8 @@ func New(cfg Config) *Owner {
 	o.records.Watch(record.Screenshots, o.historyChanged)
 	o.ring.OnChange(env.Coalesce(e, 0, o.ringChanged))
 	rpc.Handle(cfg.Endpoint, o.serveObserve)
-	replica.Serve(o.records, o.serveCommand)
-	replica.Serve(o.records, o.serveHistory)
+	replica.Serve(o.records, forwarding(o, o.serveCommand))
+	replica.Serve(o.records, forwarding(o, o.serveHistory))
 	replica.Serve(o.records, o.serveVersion)
 	return o
 }

@@ -55,6 +55,7 @@ func (o *Owner) load(key record.Key) (snapshot, bool) {
 	}
 	s := snapshot{def: def, posted: stored.Version, stored: o.loadState(key)}
 	s.state = check.Adopt(def, s.stored, o.env.Now())
+	s.state.AwaitsMove = s.awaitsMove()
 	command, version := o.loadCommand(key)
 	if command != nil {
 		s.command = command

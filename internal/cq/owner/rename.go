@@ -26,14 +26,25 @@ var errBeingRenamed = status.Error(codes.Unavailable, "the query is being rename
 // names, and its owner moves its records from one to the other. The client then
 // removes the old name. Any owner that finds the move unfinished begins it again.
 
+// awaitsMove reports whether a renamed query has yet to get its former name's records.
+// An owner that lacks them, as on one side of a partition, runs the query meanwhile.
+func (s snapshot) awaitsMove() bool {
+	if s.def.GetRenamedFrom() == "" {
+		return false
+	}
+	return !check.OfLineage(s.def, s.stored) || s.stored.Edits < s.def.RenamedAtEdit || s.stored.AwaitsMove
+}
+
 // formerName gives the key under which a query's records still lie, if they do.
 func (o *Owner) formerName(key record.Key, now snapshot) (former record.Key, ok bool) {
-	def := now.def
-	if def.GetRenamedFrom() == "" || check.OfLineage(def, now.stored) && now.stored.Edits >= def.RenamedAtEdit {
+	if !now.awaitsMove() {
 		return record.Key{}, false
 	}
+	def := now.def
 	former = record.Key{Position: key.Position, Name: record.Qualified(def.User, def.RenamedFrom)}
-	return former, o.queries[former] != nil && check.OfLineage(def, o.loadState(former))
+	old, exists := o.load(former)
+	isEarlier := exists && check.Lineage(old.def) == check.Lineage(def) && old.def.RenamedAtEdit < def.RenamedAtEdit
+	return former, isEarlier && o.queries[former] != nil
 }
 
 func (o *Owner) isBeingRenamed(key record.Key, now snapshot) bool {
@@ -123,6 +134,7 @@ func (r *renaming) moveState() {
 	if strings.HasPrefix(old.state.StopReason, renamedTo) {
 		old.state.StopReason = ""
 	}
+	old.state.AwaitsMove = false
 	now.stored = old.state
 	now.state = check.Adopt(now.def, old.state, r.env.Now())
 	outcome := check.Expire(now.def, now.state, r.env.Now())

@@ -1,10 +1,10 @@
 package spec
 
 import (
+	"slices"
 	"strings"
 
 	"google.golang.org/protobuf/proto"
-
 	"google.golang.org/protobuf/reflect/protoreflect"
 
 	"github.com/peercq/peercq/internal/text/field"
@@ -68,4 +68,42 @@ func copyPair(to, from protoreflect.Map, name string, anyCase bool) {
 	if from.Has(key) {
 		to.Set(key, from.Get(key))
 	}
+}
+
+// ChangedKeys lists the keys in which two specs differ, as Edit takes them. A header
+// or a label is a key of its own.
+func ChangedKeys(before, after *peercqv1.QuerySpec) []string {
+	var changed []string
+	keys := before.ProtoReflect().Descriptor().Fields()
+	for i := range keys.Len() {
+		key := keys.Get(i)
+		old := before.ProtoReflect().Get(key)
+		now := after.ProtoReflect().Get(key)
+		switch {
+		case old.Equal(now):
+		case key.IsMap():
+			changed = append(changed, changedPairs(string(key.Name())+".", old.Map(), now.Map())...)
+		default:
+			changed = append(changed, string(key.Name()))
+		}
+	}
+	return changed
+}
+
+// changedPairs lists the removed ones first, since a header may only be respelled.
+func changedPairs(prefix string, old, now protoreflect.Map) []string {
+	var removed, set []string
+	for name := range old.Range {
+		if !now.Has(name) {
+			removed = append(removed, prefix+name.String())
+		}
+	}
+	for name, value := range now.Range {
+		if !value.Equal(old.Get(name)) {
+			set = append(set, prefix+name.String())
+		}
+	}
+	slices.Sort(removed)
+	slices.Sort(set)
+	return append(removed, set...)
 }

@@ -118,6 +118,12 @@ func (c *Catalog) Delete(scope Scope, name, author string, done func(error)) {
 	c.change(scope, change, done)
 }
 
+// DeleteVersion is Delete, but fails with Aborted if the name has another version by now.
+func (c *Catalog) DeleteVersion(scope Scope, name, author string, version replica.Version, done func(error)) {
+	change := &catalogpb.Change{Name: name, Entry: &catalogpb.Entry{Author: author, Removed: true}, Over: encodeVersion(version)}
+	c.change(scope, change, done)
+}
+
 func (c *Catalog) change(scope Scope, change *catalogpb.Change, done func(error)) {
 	if err := validate(change); err != nil {
 		c.env.After(0, func() { done(scope.explain(change.Name, err)) })

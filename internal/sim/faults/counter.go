@@ -28,6 +28,9 @@ const (
 	feed = "feed"
 	// edited is given other schedules and labels, which must keep its memory.
 	edited = "edited"
+	// renamed is given other names, and recut other clean-ups. Neither may erase anything.
+	renamed = "renamed"
+	recut   = "recut"
 	// paused is paused and resumed.
 	paused = "paused"
 	// counted stops after stopCount changes, and timed after stopAfter.
@@ -56,6 +59,7 @@ type counter struct {
 	// doubtfulEdits counts those that are not known to have found the query. On a
 	// side of the ring that lacks it, an edit posts it anew.
 	doubtfulEdits int
+	renaming      renaming
 }
 
 func (c *counter) spec() *peercqv1.QuerySpec {
@@ -81,9 +85,13 @@ func (c *counter) step(r *Run, p *sim.Peer) {
 	c.raise(r)
 	switch chance := r.Rand().IntN(8); {
 	case chance == 0:
-		p.Node.Queries.Do(queryUser, c.kind, cqpb.Action_ACTION_CHECK, func(*peercqv1.Query, error) {})
+		p.Node.Queries.Do(queryUser, c.name(), cqpb.Action_ACTION_CHECK, func(*peercqv1.Query, error) {})
 	case chance < 3 && c.kind == edited && r.WholeSince(r.Mark()):
 		c.edit(r, p)
+	case chance < 3 && c.kind == renamed && c.renaming.isIdle() && r.WholeSince(r.Mark()):
+		c.rename(p, func(error) {})
+	case chance < 3 && c.kind == recut:
+		c.editItem(p)
 	case chance < 3 && c.kind == paused && c.pause.Idle(r):
 		c.pauseOrResume(r, p)
 	}
@@ -152,7 +160,7 @@ func (c *counter) check(r *Run, mayFail bool) error {
 	if !c.watched || c.doubtfulEdits > 0 && !r.WholeSince(c.raised[0]) {
 		return nil
 	}
-	q, err := describeQuery(r, c.kind)
+	q, err := describeQuery(r, c.name())
 	if err != nil {
 		return err
 	}
@@ -168,8 +176,13 @@ func (c *counter) check(r *Run, mayFail bool) error {
 		return fmt.Errorf("a source that other peers reach is told as failing: %s", failing[0].Reason)
 	}
 	changes := byKind[notification.KindChange]
-	if c.kind == feed {
+	switch c.kind {
+	case feed:
 		return c.checkEntries(changes)
+	case renamed:
+		return errors.Join(c.checkNothingErased(r, changes), c.checkChanges(r, q, changes))
+	case recut:
+		return errors.Join(c.checkNothingErased(r, changes), c.checkNewBaselines(q, changes))
 	}
 	return errors.Join(
 		c.checkPause(q),

@@ -39,9 +39,11 @@ type queries struct {
 	wasSmall bool
 }
 
-func newQueries() Workload {
+func newQueries() Workload { return queriesOf(counterKinds...) }
+
+func queriesOf(kinds ...string) Workload {
 	w := &queries{}
-	for _, kind := range counterKinds {
+	for _, kind := range kinds {
 		w.counters = append(w.counters, &counter{kind: kind, page: w.web.Page(pageURL(kind))})
 	}
 	w.web.Obstacle = func(p *sim.Peer, _ string) error {
@@ -114,6 +116,10 @@ func (w *queries) Check(r *Run) error {
 	mayFail := w.wasSmall || !r.WholeSince(*w.began)
 	w.shutOut = nil
 	for _, c := range w.counters {
+		err := c.finishRename(r)
+		if err != nil {
+			return fmt.Errorf("%s: %w", c.kind, err)
+		}
 		if c.watched {
 			c.raise(r)
 		}

@@ -19,3 +19,8 @@ func TestQueriesKeepTheirPromisesInRareRuns(t *testing.T) {
 		}
 	}
 }
+
+func TestRenamesAndEditsEraseNothing(t *testing.T) {
+	t.Parallel()
+	runSeeds(t, "edits", 30)
+}

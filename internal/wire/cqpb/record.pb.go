@@ -224,6 +224,9 @@ type State struct {
 	// As stored, a text of over 256 KB is here, as one Zstandard frame. Its own field
 	// has its beginning.
 	PackedText []byte `protobuf:"bytes,32,opt,name=packed_text,json=packedText,proto3" json:"packed_text,omitempty"`
+	// The query has been renamed, and this state was begun without the records of its
+	// former name. It gives way to those if they turn up.
+	AwaitsMove bool `protobuf:"varint,33,opt,name=awaits_move,json=awaitsMove,proto3" json:"awaits_move,omitempty"`
 	// Which rules have read the source. Absent for those of the first release.
 	Reading *Reading `protobuf:"bytes,35,opt,name=reading,proto3" json:"reading,omitempty"`
 	// Those of the observation that gave the text. Later checks are held to the product.
@@ -491,6 +494,13 @@ func (x *State) GetPackedText() []byte {
 		return x.PackedText
 	}
 	return nil
+}
+
+func (x *State) GetAwaitsMove() bool {
+	if x != nil {
+		return x.AwaitsMove
+	}
+	return false
 }
 
 func (x *State) GetReading() *Reading {
@@ -985,7 +995,8 @@ const file_peercq_cq_v1_record_proto_rawDesc = "" +
 	"\x05muted\x18\n" +
 	" \x01(\bR\x05muted\x12!\n" +
 	"\frenamed_from\x18\v \x01(\tR\vrenamedFrom\x12&\n" +
-	"\x0frenamed_at_edit\x18\f \x01(\rR\rrenamedAtEdit\"\xe0\t\n" +
+	"\x0frenamed_at_edit\x18\f \x01(\rR\rrenamedAtEdit\"\x81\n" +
+	"\n" +
 	"\x05State\x12\x1e\n" +
 	"\n" +
 	"generation\x18\x01 \x01(\x06R\n" +
@@ -1029,7 +1040,9 @@ const file_peercq_cq_v1_record_proto_rawDesc = "" +
 	"\voldest_undo\x18\x1f \x01(\x04R\n" +
 	"oldestUndo\x12\x1f\n" +
 	"\vpacked_text\x18  \x01(\fR\n" +
-	"packedText\x12/\n" +
+	"packedText\x12\x1f\n" +
+	"\vawaits_move\x18! \x01(\bR\n" +
+	"awaitsMove\x12/\n" +
 	"\areading\x18# \x01(\v2\x15.peercq.cq.v1.ReadingR\areading\x12\x16\n" +
 	"\x06origin\x18( \x01(\tR\x06origin\x12\x14\n" +
 	"\x05doubt\x18) \x01(\tR\x05doubt\x12\x18\n" +
