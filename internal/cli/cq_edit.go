@@ -101,7 +101,7 @@ func (a *app) cqEditInEditor(ctx context.Context, client peercqv1.PeerCQServiceC
 	if err := a.runEditor(ctx, draft); err != nil {
 		return errors.Join(err, os.Remove(draft))
 	}
-	outcome, err := applyDraft(ctx, client, draft, stored.Query.Name)
+	outcome, err := applyDraft(ctx, client, draft, stored.Query.Spec)
 	if err != nil {
 		return withHint(err, "Your edit is kept in "+draft+"; 'peerctl cq apply -f' takes it.")
 	}
@@ -133,7 +133,10 @@ func (a *app) runEditor(ctx context.Context, path string) error {
 	return nil
 }
 
-func applyDraft(ctx context.Context, client peercqv1.PeerCQServiceClient, path, name string) (*peercqv1.QueryOutcome, error) {
+// applyDraft sends only what differs from the query as it was shown, since others may
+// have edited it while the editor was open.
+func applyDraft(ctx context.Context, client peercqv1.PeerCQServiceClient, path string, shown *peercqv1.QuerySpec) (*peercqv1.QueryOutcome, error) {
+	name := shown.Name
 	data, err := os.ReadFile(path)
 	if err != nil {
 		return nil, err
@@ -145,9 +148,10 @@ func applyDraft(ctx context.Context, client peercqv1.PeerCQServiceClient, path, 
 	if len(entries) != 1 || entries[0].Spec.Name != name {
 		return nil, fmt.Errorf("the file must hold the query %q and no other; 'peerctl cq rename' changes a name", name)
 	}
-	resp, err := applyQueries(ctx, client, &peercqv1.ApplyQueriesRequest{Queries: []*peercqv1.QuerySpec{entries[0].Spec}})
-	if err != nil {
-		return nil, err
+	keys := spec.ChangedKeys(shown, entries[0].Spec)
+	if len(keys) == 0 {
+		return &peercqv1.QueryOutcome{Name: name, Action: "unchanged"}, nil
 	}
-	return resp.Outcomes[0], nil
+	resp, err := client.EditQuery(ctx, &peercqv1.EditQueryRequest{Name: name, Query: entries[0].Spec, Keys: keys})
+	return resp.GetOutcome(), err
 }

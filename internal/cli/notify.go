@@ -5,6 +5,7 @@ import (
 	"context"
 	"fmt"
 	"strconv"
+	"strings"
 
 	"github.com/spf13/cobra"
 
@@ -45,7 +46,14 @@ func (a *app) testTarget(ctx context.Context, req *peercqv1.TestTargetRequest) e
 	if err != nil {
 		return err
 	}
-	return a.printText(resp, resp.Target+" accepted the sample")
+	text := resp.Target + " accepted the sample"
+	if len(resp.ResumedInboxes) > 0 {
+		text += ", and is no longer suspended in: " + strings.Join(resp.ResumedInboxes, ", ")
+	}
+	if resp.ResumeError != "" {
+		a.notef("if it was suspended, it may still be: %s", resp.ResumeError)
+	}
+	return a.printText(resp, text)
 }
 
 func (a *app) notifyListCommand() *cobra.Command {

@@ -1,9 +1,12 @@
 package api
 
 import (
+	"cmp"
 	"context"
 	"crypto/rand"
 	"errors"
+	"maps"
+	"slices"
 	"time"
 
 	"google.golang.org/grpc/codes"
@@ -84,10 +87,13 @@ func (s *Server) TestTarget(ctx context.Context, req *peercqv1.TestTargetRequest
 	if err != nil {
 		return nil, err
 	}
-	if err := s.requireReadable(ctx, tested.Url); err != nil {
-		return nil, err
-	}
 	to := target.Redact(tested.Url)
+	if target.IsNew(tested.Url) {
+		err := s.requireUpgraded(ctx, "the target "+to)
+		if err != nil {
+			return nil, err
+		}
+	}
 	sample := sampleFor(tested)
 	message := inbox.Message{Target: tested.Url, WebhookSecret: tested.WebhookSecret, Template: tested.Template, Notification: sample}
 	err = awaitDone(ctx, s, func(done func(error)) { s.node.Inbox.SendSample(message, done) })
@@ -102,7 +108,29 @@ func (s *Server) TestTarget(ctx context.Context, req *peercqv1.TestTargetRequest
 	if err != nil {
 		return nil, err
 	}
-	return &peercqv1.TestTargetResponse{Target: to, Name: tested.Name, NotificationId: sample.Id}, nil
+	resp := &peercqv1.TestTargetResponse{Target: to, Name: tested.Name, NotificationId: sample.Id}
+	resp.ResumedInboxes, err = s.resumeEverywhere(ctx, tested.Url)
+	// The test itself has passed.
+	resp.ResumeError = status.Convert(err).Message()
+	return resp, nil
+}
+
+// resumeEverywhere ends a URL's suspensions in the caller's inboxes, and lists those
+// that had one.
+func (s *Server) resumeEverywhere(ctx context.Context, url string) (resumed []string, err error) {
+	inboxes := map[string]bool{target.DefaultInbox: true}
+	err = s.eachSubscription(ctx, func(_ string, sub notifier) bool {
+		inboxes[cmp.Or(sub.GetInbox(), target.DefaultInbox)] = true
+		return true
+	})
+	for _, name := range slices.Sorted(maps.Keys(inboxes)) {
+		wasSuspended, errInbox := onInbox(ctx, s, name, func(at keyspace.ID, done func(bool, error)) { s.node.Inbox.Resume(at, url, done) })
+		if wasSuspended {
+			resumed = append(resumed, name)
+		}
+		err = cmp.Or(err, errInbox)
+	}
+	return resumed, err
 }
 
 func sampleFor(tested *peercqv1.Target) *peercqv1.Notification {

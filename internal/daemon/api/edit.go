@@ -6,6 +6,7 @@ import (
 
 	"google.golang.org/grpc/codes"
 	"google.golang.org/grpc/status"
+	"google.golang.org/protobuf/proto"
 
 	"github.com/peercq/peercq/internal/cq/spec"
 	"github.com/peercq/peercq/internal/text/validate"
@@ -13,20 +14,35 @@ import (
 	peercqv1 "github.com/peercq/peercq/proto/peercq/v1"
 )
 
+// An edit that others overtake starts over, so many times in all. Each time one has won.
+const editAttempts = 32
+
 // EditQuery implements the client service. It applies the stored query with the
 // given keys changed, so it checks all that ApplyQueries does.
 func (s *Server) EditQuery(ctx context.Context, req *peercqv1.EditQueryRequest) (*peercqv1.EditQueryResponse, error) {
 	if len(req.Keys) == 0 {
 		return nil, invalid("keys", "names no key to change")
 	}
-	q, err := onQuery(ctx, s, req.Name, s.node.Queries.Spec)
+	for attempt := 1; ; attempt++ {
+		resp, err := s.editOnce(ctx, req)
+		if status.Code(err) != codes.Aborted || attempt == editAttempts {
+			return resp, err
+		}
+	}
+}
+
+// editOnce fails with Aborted if another change comes between its read and its write.
+func (s *Server) editOnce(ctx context.Context, req *peercqv1.EditQueryRequest) (*peercqv1.EditQueryResponse, error) {
+	stored, err := onQuery(ctx, s, req.Name, s.node.Queries.Spec)
 	if err != nil {
 		return nil, err
 	}
-	if err := spec.Edit(q, cmp.Or(req.Query, new(peercqv1.QuerySpec)), req.Keys); err != nil {
+	q := proto.CloneOf(stored)
+	err = spec.Edit(q, cmp.Or(req.Query, new(peercqv1.QuerySpec)), req.Keys)
+	if err != nil {
 		return nil, status.Error(codes.InvalidArgument, err.Error())
 	}
-	applied, err := s.ApplyQueries(ctx, &peercqv1.ApplyQueriesRequest{Queries: []*peercqv1.QuerySpec{q}})
+	applied, err := s.applyQueries(ctx, &peercqv1.ApplyQueriesRequest{Queries: []*peercqv1.QuerySpec{q}}, stored)
 	if err != nil {
 		return nil, err
 	}

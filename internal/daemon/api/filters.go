@@ -5,7 +5,6 @@ import (
 	"crypto/rand"
 
 	"github.com/peercq/peercq/internal/host/auth"
-	"github.com/peercq/peercq/internal/inbox/named"
 	"github.com/peercq/peercq/internal/skipgossip"
 	"github.com/peercq/peercq/internal/skipgossip/filter"
 	"github.com/peercq/peercq/internal/wire/skipgossippb"
@@ -17,19 +16,19 @@ func (s *Server) SubscribeFilters(ctx context.Context, req *peercqv1.SubscribeFi
 	if err := s.admit(ctx); err != nil {
 		return nil, err
 	}
-	known, err := targetsForNames(ctx, s, req.Filters)
+	rules, err := s.rulesFor(ctx, targetsOf(req.Filters), false)
 	if err != nil {
 		return nil, err
 	}
-	if err := s.requireReadable(ctx, targetsOf(req.Filters)...); err != nil {
-		return nil, err
-	}
 	parse := func(f *peercqv1.EventFilter) (string, namedFilter, error) {
-		sub, err := parseEventFilter(ctx, f, known)
+		sub, err := parseEventFilter(ctx, f, rules)
 		return f.GetName(), namedFilter{f.GetName(), sub}, err
 	}
 	_, failures, err := runBatch(ctx, s, "filters", req.Filters, parse, s.subscribeLatest)
-	return &peercqv1.SubscribeFiltersResponse{Errors: failures}, err
+	if err != nil {
+		return nil, err
+	}
+	return &peercqv1.SubscribeFiltersResponse{Errors: failures}, requireStillNamed(ctx, s, req.Filters, rules.known)
 }
 
 type namedFilter struct {
@@ -58,8 +57,8 @@ func (s *Server) subscribeLatest(filters []namedFilter, done func([]error)) {
 	})
 }
 
-func parseEventFilter(ctx context.Context, f *peercqv1.EventFilter, known named.Set) (sub skipgossip.Subscription, err error) {
-	to, err := parseSubscriber(ctx, f, known)
+func parseEventFilter(ctx context.Context, f *peercqv1.EventFilter, rules targetRules) (sub skipgossip.Subscription, err error) {
+	to, err := parseSubscriber(ctx, f, rules)
 	if err != nil {
 		return sub, err
 	}

@@ -3,6 +3,7 @@ package api
 import (
 	"context"
 	"math"
+	"unicode/utf16"
 
 	"google.golang.org/grpc"
 
@@ -11,8 +12,8 @@ import (
 	"github.com/peercq/peercq/internal/env/keyspace"
 	"github.com/peercq/peercq/internal/host/auth"
 	"github.com/peercq/peercq/internal/inbox"
-	"github.com/peercq/peercq/internal/inbox/named"
 	"github.com/peercq/peercq/internal/inbox/target"
+	"github.com/peercq/peercq/internal/notify/render"
 	"github.com/peercq/peercq/internal/wire/inboxpb"
 	peercqv1 "github.com/peercq/peercq/proto/peercq/v1"
 )
@@ -26,14 +27,15 @@ type subscriber interface {
 }
 
 // parseSubscriber checks a subscription's name, and says where its notifications go.
-func parseSubscriber(ctx context.Context, sub subscriber, known named.Set) (*inboxpb.Destination, error) {
+func parseSubscriber(ctx context.Context, sub subscriber, rules targetRules) (*inboxpb.Destination, error) {
 	if err := checkName("name", sub.GetName()); err != nil {
 		return nil, err
 	}
 	if sub.GetWebhookSecret() == spec.Hidden {
 		return nil, invalid("webhook_secret", "was copied from an export, which hides it; export with --with-secrets")
 	}
-	if err := checkTargetNames(sub, known); err != nil {
+	err := rules.check(sub.GetNotify()...)
+	if err != nil {
 		return nil, err
 	}
 	return target.NewDestination(auth.CallerFrom(ctx).User, sub.GetInbox(), sub.GetNotify(), sub.GetWebhookSecret())
@@ -110,9 +112,16 @@ func (s *Server) ListNotifications(ctx context.Context, req *peercqv1.ListNotifi
 		return nil, err
 	}
 	notifications, err := inbox.Notifications(page)
-	return &peercqv1.ListNotificationsResponse{
+	resp := &peercqv1.ListNotificationsResponse{
 		Notifications: notifications, NextPageToken: pageToken(string(page.Cursor)), Dropped: saturate(page.Tally.GetDropped()),
-	}, err
+	}
+	if req.WithSummaries {
+		resp.Summaries = map[string]string{}
+		for _, n := range notifications {
+			resp.Summaries[n.Id] = render.Cut(render.Summary(n), render.MaxHeadline, utf16.RuneLen)
+		}
+	}
+	return resp, err
 }
 
 // WatchInbox implements the client service. It asks the inbox's owner for a

@@ -36,6 +36,11 @@ func validateQuery(q *peercqv1.QuerySpec, check func(*peercqv1.QuerySpec) error)
 
 // ApplyQueries implements the client service.
 func (s *Server) ApplyQueries(ctx context.Context, req *peercqv1.ApplyQueriesRequest) (*peercqv1.ApplyQueriesResponse, error) {
+	return s.applyQueries(ctx, req, nil)
+}
+
+// applyQueries takes, for an edit, the spec that it was made from. See cq.ApplyOptions.
+func (s *Server) applyQueries(ctx context.Context, req *peercqv1.ApplyQueriesRequest, editOf *peercqv1.QuerySpec) (*peercqv1.ApplyQueriesResponse, error) {
 	if err := checkBatch("queries", len(req.Queries)); err != nil {
 		return nil, err
 	}
@@ -49,16 +54,23 @@ func (s *Server) ApplyQueries(ctx context.Context, req *peercqv1.ApplyQueriesReq
 		}
 		names[q.Name] = true
 	}
-	if err := s.checkQueriesTargetNames(ctx, req.Queries...); err != nil {
+	rules, err := s.rulesFor(ctx, targetsOf(req.Queries), req.DryRun)
+	if err != nil {
 		return nil, err
 	}
-	if err := s.requireReadable(ctx, targetsOf(req.Queries)...); err != nil {
-		return nil, err
+	for _, q := range req.Queries {
+		err := rules.check(q.Notify...)
+		if err != nil {
+			return nil, status.Errorf(status.Code(err), "query %q: %s", q.Name, status.Convert(err).Message())
+		}
 	}
-	options := cq.ApplyOptions{DryRun: req.DryRun, CreateOnly: req.CreateOnly}
+	options := cq.ApplyOptions{DryRun: req.DryRun, CreateOnly: req.CreateOnly, EditOf: editOf}
 	outcomes, err := await(ctx, s, func(done func([]*peercqv1.QueryOutcome, error)) {
 		s.node.Queries.Apply(auth.CallerFrom(ctx).User, req.Queries, options, done)
 	})
+	if err == nil && !req.DryRun {
+		err = requireStillNamed(ctx, s, req.Queries, rules.known)
+	}
 	return &peercqv1.ApplyQueriesResponse{Outcomes: outcomes}, err
 }
 

@@ -16,20 +16,20 @@ func (s *Server) SubscribeSearches(ctx context.Context, req *peercqv1.SubscribeS
 	if err := s.admit(ctx); err != nil {
 		return nil, err
 	}
-	known, err := targetsForNames(ctx, s, req.Searches)
+	rules, err := s.rulesFor(ctx, targetsOf(req.Searches), false)
 	if err != nil {
-		return nil, err
-	}
-	if err := s.requireReadable(ctx, targetsOf(req.Searches)...); err != nil {
 		return nil, err
 	}
 	parse := func(saved *peercqv1.SavedSearch) (name string, search trie.Search, err error) {
 		search.Name, search.Query = saved.GetName(), saved.GetQuery()
-		search.To, err = parseSubscriber(ctx, saved, known)
+		search.To, err = parseSubscriber(ctx, saved, rules)
 		return search.Name, search, err
 	}
 	_, failures, err := runBatch(ctx, s, "searches", req.Searches, parse, s.node.Searches.Subscribe)
-	return &peercqv1.SubscribeSearchesResponse{Errors: failures}, err
+	if err != nil {
+		return nil, err
+	}
+	return &peercqv1.SubscribeSearchesResponse{Errors: failures}, requireStillNamed(ctx, s, req.Searches, rules.known)
 }
 
 // ListSearches pages through the caller's saved searches.

@@ -34,16 +34,20 @@ func (s *Server) PutTarget(ctx context.Context, req *peercqv1.PutTargetRequest) 
 	if req.CreateOnly && previous != nil && !proto.Equal(t, previous) {
 		return nil, status.Errorf(codes.AlreadyExists, "target %q exists already, and is different", t.Name)
 	}
-	err = s.requireMailFor(ctx, t.Name, t.Url)
+	rules, err := s.rulesFor(ctx, []string{t.Url}, true)
+	if err != nil {
+		return nil, err
+	}
+	err = rules.check(t.Url)
 	if err != nil {
 		return nil, err
 	}
 	// An older peer that owned an inbox would send to no name and no default.
-	err = s.requireUpgraded(ctx, "a named target")
+	err = s.requireUpgradedForGood(ctx, "a named target")
 	if err != nil {
 		return nil, err
 	}
-	err = awaitDone(ctx, s, func(done func(error)) { s.node.Targets.Put(auth.CallerFrom(ctx).User, t, done) })
+	err = s.storeTarget(ctx, t)
 	if err != nil {
 		return nil, err
 	}
@@ -77,17 +81,23 @@ func (s *Server) DeleteTarget(ctx context.Context, req *peercqv1.DeleteTargetReq
 	if err == nil && removed == nil {
 		return nil, status.Error(codes.NotFound, noSuchTarget(req.Name, known))
 	}
-	if !req.Force {
-		err := s.requireUnused(ctx, req.Name)
-		if err != nil {
-			return nil, err
-		}
+	if req.Force {
+		err = s.removeTarget(ctx, req.Name)
+	} else {
+		err = s.removeUnused(ctx, req.Name, removed)
 	}
-	err = awaitDone(ctx, s, func(done func(error)) { s.node.Targets.Delete(auth.CallerFrom(ctx).User, req.Name, done) })
 	if err != nil {
 		return nil, err
 	}
 	return &peercqv1.DeleteTargetResponse{Target: redactTarget(removed)}, nil
+}
+
+func (s *Server) storeTarget(ctx context.Context, t *peercqv1.Target) error {
+	return awaitDone(ctx, s, func(done func(error)) { s.node.Targets.Put(auth.CallerFrom(ctx).User, t, done) })
+}
+
+func (s *Server) removeTarget(ctx context.Context, name string) error {
+	return awaitDone(ctx, s, func(done func(error)) { s.node.Targets.Delete(auth.CallerFrom(ctx).User, name, done) })
 }
 
 // namedTargets reads the caller's targets, with their secrets.

@@ -42,6 +42,8 @@ func (d dashboardTour) addATarget(hook *hookLog) {
 	d.enter("digest", "1h")
 	d.enter("quiet", "22:00-07:00")
 	d.enter("timezone", "Europe/Oslo")
+	d.enter("webhook_secret", "whsec_c2hvcnQ=")
+	d.see(".warning", "This secret has 5 bytes")
 	d.enter("webhook_secret", inboxSecret)
 	d.enter("template", `{"say": "{{.namee}}"}`)
 	d.press("button", "Save")

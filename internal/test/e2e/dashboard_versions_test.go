@@ -40,3 +40,24 @@ func TestTheDashboardShowsAnyTwoVersionsSideBySide(t *testing.T) {
 	b.see(".sides ins mark", "14")
 	b.review("versions")
 }
+
+func TestTheDashboardShowsThePercentageAndKeepsAnothersEdit(t *testing.T) {
+	t.Parallel()
+	b := newBrowser(t)
+	p := testring.Start(t, 1).Peers[0]
+	site := testring.NewSite(t)
+	p.Ctl("cq", "add", "camera", site.Set("/camera", "$1,099.00"), "--paused")
+	p.Ctl("cq", "check", "camera")
+	site.Set("/camera", "$95.00")
+	p.Ctl("cq", "check", "camera")
+
+	b.do(chromedp.Navigate("http://" + p.HTTP + "/#/inbox"))
+	b.see(".notification strong", "$1,099.00 → $95.00 (−91%)")
+	b.do(chromedp.Navigate("http://" + p.HTTP + "/#/query?name=camera"))
+	b.press("a", "Edit")
+	b.enter("when", "value < 50")
+	p.Ctl("cq", "edit", "camera", "--label", "team=shop")
+	b.press("button", "Save")
+	b.see("dd", "value < 50")
+	b.see("dd", "team=shop")
+}

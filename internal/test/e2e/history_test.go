@@ -90,3 +90,28 @@ func TestAQueryIsEditedRenamedAndMutedAndKeepsItsVersions(t *testing.T) {
 		t.Errorf("%d notifications, and the deliveries %v", len(told.Notifications), deliveries)
 	}
 }
+
+func TestAReleasedPeerFindsAQueryWhoseRequestWasEdited(t *testing.T) {
+	t.Parallel()
+	ring := testring.Start(t, 1, "--donation", "64")
+	today := ring.Peers[0]
+	ring.Peerd = testring.Released(t)
+	ring.Peerctl = ring.Peerd
+	released := ring.Add("--donation", "1")
+	ring.Settle()
+	site := testring.NewSite(t)
+	today.Ctl("cq", "add", "order", site.Set("/order", "packed"), "--paused")
+	today.Ctl("cq", "check", "order")
+	// Each cookie has the released peer ask at another place. It owns few itself.
+	found := 0
+	for cookie := range 6 {
+		today.Ctl("cq", "edit", "order", "--header", fmt.Sprint("Cookie: ", cookie))
+		got := testring.One[shownVersion](t, released.Ctl("cq", "get", "order", "-o", "json"))
+		if got.State == "paused" && strings.Contains(released.Ctl("cq", "history", "order"), "packed") {
+			found++
+		}
+	}
+	if found == 0 {
+		t.Error("the released peer never found it")
+	}
+}

@@ -172,4 +172,41 @@ func TestNamedTargetsWaitForTheLastReleasedPeer(t *testing.T) {
 	for _, command := range commands {
 		upgraded.Ctl(command...)
 	}
+
+	// From now on a released peer is turned away, also by one that has restarted alone.
+	upgraded.Terminate()
+	released.Terminate()
+	released.Start()
+	late := ring.Prepare("--join", released.Address)
+	late.Launch()
+	testring.Eventually(t, func() error {
+		status, _ := late.Status()
+		return testring.Expect(strings.Contains(status.GetRefusal(), "upgrade this peer"), "the late peer says %v", status)
+	})
+	testring.Settle(released)
+}
+
+func TestATestThatPassesResumesATargetInEveryInbox(t *testing.T) {
+	t.Parallel()
+	p := testring.Start(t, 1).Peers[0]
+	receiver := newInboxReceiver(t, http.StatusGone)
+	p.Ctl("target", "add", "phone", receiver.url, "--webhook-secret", inboxSecret)
+	p.Ctl("event", "subscribe", "storms", "wind > 20", "--notify", "phone", "--inbox", "weather")
+	p.Ctl("event", "publish", "wind=25")
+	awaitListed := func(state, text string) {
+		testring.Eventually(t, func() error {
+			listed := p.Ctl("notify", "list", "--inbox", "weather", "--state", state)
+			return testring.Expect(strings.Contains(listed, text), "%s are: %s", state, listed)
+		})
+	}
+	awaitListed("failed", "410")
+	p.Ctl("event", "publish", "wind=26")
+	awaitListed("pending", "suspended")
+
+	receiver.answer(http.StatusNoContent)
+	said := p.Ctl("target", "test", "phone")
+	if !strings.Contains(said, "no longer suspended in: weather") {
+		t.Errorf("the test said %q", said)
+	}
+	awaitListed("delivered", "storms")
 }

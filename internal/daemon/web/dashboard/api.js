@@ -62,7 +62,7 @@ export async function* stream(route, body, signal) {
  * peer's pages short or empty, so the rarer its matches, the more is asked for.
  */
 export async function page(route, field, params, size, signal) {
-  const items = [];
+  const items = [], responses = [];
   let next = params.page_token, asked = 0;
   do {
     const sparseness = Math.max(1, asked / Math.max(items.length, 1));
@@ -70,9 +70,10 @@ export async function page(route, field, params, size, signal) {
     asked += page_size;
     const response = await get(route, { ...params, page_size, page_token: next }, { signal });
     items.push(...response[field]);
+    responses.push(response);
     next = response.next_page_token;
   } while (next && items.length < size);
-  return { items, next };
+  return { items, next, responses };
 }
 
 /** Throws the first failure of a bulk request. */

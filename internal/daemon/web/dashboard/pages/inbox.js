@@ -15,14 +15,16 @@ export function inboxPage(params, signal) {
   // Polled, not streamed: the stream begins with every unread notification, of
   // which there may be a million, and says nothing of deliveries.
   async function load(page_token, signal) {
-    const filter = { newest_first: true, name: chosen.name, unread_only: Boolean(chosen.unread_only), page_token };
+    const filter = { newest_first: true, name: chosen.name, unread_only: Boolean(chosen.unread_only), with_summaries: true, page_token };
     const [counts, listing] = await Promise.all([
       get(route(), {}, { signal }),
       page(`${route()}/notifications`, "notifications", filter, PAGE_SIZE, signal),
     ]);
     const ids = listing.items.slice(0, MAX_PAGE_SIZE).map(({ id }) => id);
     const deliveries = ids.length ? (await page(`${route()}/deliveries`, "deliveries", { notification_ids: ids }, Infinity, signal)).items : [];
-    return { ...listing, counts, deliveries };
+    const summaries = Object.assign({}, ...listing.responses.map(({ summaries }) => summaries));
+    const items = listing.items.map((item) => ({ ...item, summary: summaries[item.id] }));
+    return { items, next: listing.next, counts, deliveries };
   }
 
   async function change(verb, body) {
@@ -89,6 +91,7 @@ function notification(item, deliveries, change) {
       h("span.muted.grow", {}, moment(item.time)),
       !item.read && button("Mark read", () => change("read", { ids: [item.id] }))),
     link && h("div.muted.small.clip", {}, source(link)),
+    item.kind === "change" && !isEntry && !item.first && !item.reason && h("p", {}, h("strong", {}, item.summary)),
     item.first && item.kind === "recovered" && h("p", {}, "The source has answered for the first time."),
     item.reason && h("p", {}, item.reason),
     isEntry ? entry(item.fields) : item.diff && !item.first ? diff(item.diff) : item.text && h("pre.scroll", {}, item.text),

@@ -2,7 +2,8 @@ import { get, path, post } from "../api.js";
 import { fill, h } from "../dom.js";
 import { action, card, facts, field, form, heading, problem, toast, valuesOf } from "../widgets.js";
 import { notifyField } from "./notify-field.js";
-import { ITEMS, specFrom, valuesFrom } from "./query-spec.js";
+import { ITEMS, changedKeys, specFrom, valuesFrom } from "./query-spec.js";
+import { secretField } from "./secret-field.js";
 
 const CONDITIONS = ["changed", "value < 100", "change_pct <= -10", 'text contains "In stock"', 'added contains "release"'];
 // The fields that decide what a preview shows.
@@ -29,7 +30,10 @@ export async function editQueryPage({ name, url }, signal) {
 
   async function save() {
     const query = spec();
-    await post("queries", { queries: [query], create_only: !name });
+    // Only what was changed here is sent, since others may have edited it meanwhile.
+    const keys = changedKeys(original, query);
+    if (!name) await post("queries", { queries: [query], create_only: true });
+    else if (keys.length) await post(path`queries/${name}/edit`, { query, keys });
     toast(`Saved ${query.name}.`);
     location.assign(path`#/query?name=${query.name}`);
   }
@@ -81,7 +85,7 @@ function fields(values, existing, signal) {
         input("Labels", "labels", { rows: 2, class: "code", placeholder: "team=purchasing" })),
       h("div.pair", {},
         input("Inbox", "inbox", { placeholder: "default" }),
-        input("Webhook secret", "webhook_secret", { type: "password", autocomplete: "new-password" })))),
+        secretField(values.webhook_secret)))),
   ];
 }
 

@@ -60,3 +60,8 @@ export function specFrom(values, original, shown) {
   }
   return spec;
 }
+
+/** Lists the keys in which two definitions differ. */
+export function changedKeys(before, after) {
+  return Object.keys({ ...before, ...after }).filter((key) => JSON.stringify(before[key]) !== JSON.stringify(after[key]));
+}

@@ -4,6 +4,8 @@ import { get, post } from "../api.js";
 import { fill, h } from "../dom.js";
 import { pairs } from "../format.js";
 import { action, card, checkbox, facts, field, form, heading, problem, toast, valuesOf } from "../widgets.js";
+import { secretField } from "./secret-field.js";
+import { testOutcome } from "./targets.js";
 
 const TEMPLATE_FIELDS = [
   [".name", "The query, search or filter"],
@@ -27,8 +29,8 @@ export async function editTargetPage({ name }, signal) {
     editor.querySelector(".problem")?.remove();
     fill(result, h("p.loading", {}, "Sending…"));
     try {
-      const { target } = await post("targets/test", { draft: targetFrom(valuesOf(editor), original) }, { signal });
-      fill(result, h("p", {}, `${target} accepted the sample.`));
+      const tested = await post("targets/test", { draft: targetFrom(valuesOf(editor), original) }, { signal });
+      fill(result, h("p", {}, testOutcome(tested.target, tested)));
     } catch (error) {
       fill(result, problem(error.message));
     }
@@ -76,7 +78,7 @@ function fields(target) {
     input("Template", "template", {
       rows: 4, class: "code", placeholder: "{{.name}} is now {{.text}}\n{{.link}}", hint: "Leave it empty for the usual message.",
     }),
-    input("Webhook secret", "webhook_secret", { type: "password", autocomplete: "new-password", hint: "Signs a webhook's requests: whsec_…" }),
+    secretField(target.webhook_secret),
   ];
 }
 

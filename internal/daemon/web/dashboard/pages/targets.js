@@ -20,8 +20,7 @@ export function targetsPage(_, signal) {
   });
 
   async function test({ name }) {
-    await post("targets/test", { target: name });
-    toast(`${name} accepted the sample.`);
+    toast(testOutcome(name, await post("targets/test", { target: name })));
   }
 
   async function discard(target) {
@@ -73,4 +72,10 @@ function manner({ digest, quiet, timezone, template }) {
     quiet && h("span.muted.small", {}, `quiet ${quiet} ${timezone || "UTC"}`),
     template && h("span.muted.small", {}, "by its template"),
   ].filter(Boolean);
+}
+
+/** Words the answer to a test that has passed. */
+export function testOutcome(name, { resumed_inboxes, resume_error }) {
+  if (resume_error) return `${name} accepted the sample. If it was suspended, it may still be: ${resume_error}`;
+  return `${name} accepted the sample${resumed_inboxes.length ? ", and is no longer suspended" : ""}.`;
 }
