@@ -27,7 +27,7 @@ func (a *app) cqEditCommand() *cobra.Command {
 		Long: `Change the keys of a query that flags are given for, and leave the others. With no
 flag, it opens the query in $VISUAL or $EDITOR.
 
---header and --label change one pair. Any other repeatable flag replaces the whole list.`,
+--header, --label and --login-form change one pair. Any other repeatable flag replaces the whole list.`,
 		Example: `  peerctl cq edit order --header 'Cookie: session=2f9c'
   peerctl cq edit camera --cron '0 9 * * *' --unset every
   peerctl cq edit camera`,
@@ -56,12 +56,15 @@ flag, it opens the query in $VISUAL or $EDITOR.
 func keysOfFlags(flags *pflag.FlagSet, changes *peercqv1.QuerySpec) []string {
 	var keys []string
 	flags.VisitAll(func(flag *pflag.Flag) {
-		if flag.Changed && !slices.Contains([]string{"header", "label", "unset"}, flag.Name) {
+		if flag.Changed && !slices.Contains([]string{"header", "label", "login-form", "unset"}, flag.Name) {
 			keys = append(keys, keyOfFlag(flag.Name))
 		}
 	})
 	for name := range changes.Headers {
 		keys = append(keys, "headers."+name)
+	}
+	for name := range changes.GetLogin().GetForm() {
+		keys = append(keys, "login.form."+name)
 	}
 	for name := range changes.Labels {
 		keys = append(keys, "labels."+name)

@@ -21,6 +21,7 @@ type sourceFlags struct {
 	csvWhere, replace []string
 	tls               tlsFlags
 	render            renderFlags
+	login             loginFlags
 }
 
 // addSourceFlags gives cmd the flags that cq add and cq try share.
@@ -65,6 +66,7 @@ func addSourceFlags(cmd *cobra.Command) *sourceFlags {
 	flags.StringVar(&q.Proxy, "proxy", "", "fetch through the http, https or socks5 proxy at this `URL`")
 	f.tls.add(flags)
 	f.render.add(flags)
+	f.login.add(flags)
 	return f
 }
 
@@ -81,6 +83,10 @@ func (f *sourceFlags) spec(url string) (*peercqv1.QuerySpec, error) {
 		return nil, err
 	}
 	q.Render, err = f.render.spec()
+	if err != nil {
+		return nil, err
+	}
+	q.Login, err = f.login.spec()
 	if err != nil {
 		return nil, err
 	}
@@ -117,6 +123,7 @@ func addQueryFlags(cmd *cobra.Command) *queryFlags {
 	flags.StringVar(&q.Cron, "cron", "", "check on this five-field `schedule` instead")
 	flags.StringVar(&q.Timezone, "timezone", "", "the `zone` of --cron, --stop-at and --url-template (default UTC)")
 	flags.Int32Var(&q.Confirm, "confirm", 0, "fire only after this `number` of checks in a row agree (default 1)")
+	flags.Int32Var(&q.Witnesses, "witnesses", 0, "count a change only once this `number` of peers have seen it (default 1)")
 	flags.StringArrayVar(&f.from, "from", nil, "fetch only on peers with the tag `KEY=VALUE` (repeatable)")
 	flags.StringVar(&f.report.Url, "report-url", "", "on firing, also deliver this `URL`, as a diff from its last run")
 	flags.StringVar(&f.report.Css, "report-css", "", "the report's CSS `selector`")

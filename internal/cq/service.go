@@ -10,6 +10,7 @@ import (
 	"github.com/peercq/peercq/internal/cq/owner"
 	"github.com/peercq/peercq/internal/cq/placement"
 	"github.com/peercq/peercq/internal/cq/record"
+	"github.com/peercq/peercq/internal/cq/witness"
 	"github.com/peercq/peercq/internal/env"
 	"github.com/peercq/peercq/internal/env/keyspace"
 	"github.com/peercq/peercq/internal/env/meter"
@@ -108,6 +109,7 @@ func New(links Links, cfg Config) *Service {
 		Local:        links.Checker,
 		Checker:      s.checker,
 		Directory:    fitting,
+		Witnesses:    &witness.Panel{Local: links.Checker, Checker: s.checker, Directory: fitting},
 		Outgoing:     s.outgoing,
 		ValueChanged: links.Values.Changed,
 		Position:     s.Position,

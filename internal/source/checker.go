@@ -79,7 +79,7 @@ func (c *Checker) Origin(request Request) string {
 func (c *Checker) Kinds() []string {
 	var kinds []string
 	for _, s := range c.Sources {
-		if s.Available() {
+		if s.Available() && !slices.Contains(kinds, s.Kind()) {
 			kinds = append(kinds, s.Kind())
 		}
 	}

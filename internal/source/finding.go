@@ -66,6 +66,8 @@ type Finding struct {
 	Digest uint64
 	// Err is the cause of Seen.Error, for someone who is trying the item.
 	Err error
+	// By is the peer that made the check, or zero if it was this one.
+	By keyspace.ID
 	// LeftOut says that another peer made the check, and had no room for this
 	// finding in its answer. All else is then empty.
 	LeftOut bool

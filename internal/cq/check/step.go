@@ -3,6 +3,7 @@ package check
 import (
 	"cmp"
 	"fmt"
+	"slices"
 	"time"
 
 	"google.golang.org/protobuf/proto"
@@ -31,6 +32,17 @@ type Outcome struct {
 	// NeedsReport voids the rest: the query fires, so run its report and step
 	// again with the result in the observation.
 	NeedsReport bool
+}
+
+// Moves reports whether the step from a state has taken something new for true, or
+// counts a check towards that.
+func (o Outcome) Moves(before *cqpb.State) bool {
+	if o.NeedsReport {
+		return true
+	}
+	after := o.State
+	isAnother := after.Text != before.Text || !proto.Equal(after.LastChange, before.LastChange) || !slices.Equal(after.Seen, before.Seen)
+	return isAnother || after.Changes != before.Changes || after.Candidate != 0
 }
 
 // step is a transition under way.

@@ -4,7 +4,9 @@ import (
 	"google.golang.org/grpc/codes"
 	"google.golang.org/grpc/status"
 
+	"github.com/peercq/peercq/internal/cq/delegate"
 	"github.com/peercq/peercq/internal/cq/spec"
+	"github.com/peercq/peercq/internal/env/keyspace"
 	"github.com/peercq/peercq/internal/source"
 	"github.com/peercq/peercq/internal/wire/cqpb"
 	peercqv1 "github.com/peercq/peercq/proto/peercq/v1"
@@ -31,12 +33,13 @@ func (c *Client) Try(user string, q *peercqv1.QuerySpec, done func(*cqpb.Observa
 }
 
 func (c *Client) try(user string, q *peercqv1.QuerySpec, done func(*cqpb.Observation, error)) {
-	c.cfg.Checker.Once(user, q, source.Newest, func(seen *cqpb.Observation, err error) {
+	single := delegate.Single{User: user, Spec: q, Reading: source.Newest}
+	c.cfg.Checker.Once(single, func(seen *cqpb.Observation, _ keyspace.ID, err error) {
 		if err != nil || seen.Error != "" || q.Report == nil || seen.Report != nil {
 			done(seen, err)
 			return
 		}
-		c.cfg.Checker.QueryPart(user, q, source.Newest, func(report *cqpb.Observation) {
+		c.cfg.Checker.QueryPart(single, func(report *cqpb.Observation) {
 			seen.Report = report
 			done(seen, nil)
 		})

@@ -9,19 +9,13 @@ package delegate
 import (
 	"time"
 
-	"google.golang.org/grpc/codes"
-	"google.golang.org/grpc/status"
-
 	"github.com/peercq/peercq/internal/cq/directory"
 	"github.com/peercq/peercq/internal/cq/hosts"
-	"github.com/peercq/peercq/internal/cq/spec"
 	"github.com/peercq/peercq/internal/env/keyspace"
 	"github.com/peercq/peercq/internal/env/meter"
 	"github.com/peercq/peercq/internal/env/rpc"
 	"github.com/peercq/peercq/internal/ring"
 	"github.com/peercq/peercq/internal/source"
-	"github.com/peercq/peercq/internal/wire/cqpb"
-	peercqv1 "github.com/peercq/peercq/proto/peercq/v1"
 )
 
 // MaxFetches bounds the peers that one check has send a request. A peer that is
@@ -40,20 +34,22 @@ type Config struct {
 // Checker is source.Checker with the help of other peers.
 type Checker struct {
 	cfg Config
+	// batches holds the checks that are about to be sent by At.
+	batches map[batchKey]*batch
 	// delegated counts the checks that other peers were asked to make.
 	delegated uint64
 }
 
 // New makes a checker. It must be called before the ring starts.
 func New(cfg Config) *Checker {
-	c := &Checker{cfg: cfg}
+	c := &Checker{cfg: cfg, batches: map[batchKey]*batch{}}
 	rpc.Handle(cfg.Endpoint, c.serveCheck)
 	return c
 }
 
 // Report gives the checker's metric.
 func (c *Checker) Report(m meter.Meter) {
-	m.Counter("query_delegations_total", "Checks that another peer was asked to make, because this one could not reach the source.", c.delegated)
+	m.Counter("query_delegations_total", "Checks that another peer was asked to make, because this one could not reach the source, or as a witness.", c.delegated)
 }
 
 // Result is how a check went, wherever it was made.
@@ -92,40 +88,4 @@ func (c *Checker) Anywhere(check source.Check, turn int, done func(Result)) {
 		return
 	}
 	a.nextTurn()
-}
-
-// Once checks a query outside any schedule. Its error is for a fetch that was
-// not made, which says nothing of the source.
-func (c *Checker) Once(user string, q *peercqv1.QuerySpec, reading source.Reading, done func(*cqpb.Observation, error)) {
-	c.OnceHeld(user, q, reading, "", done)
-}
-
-// OnceHeld is Once for a query that is held to a product.
-func (c *Checker) OnceHeld(user string, q *peercqv1.QuerySpec, reading source.Reading, product string, done func(*cqpb.Observation, error)) {
-	check, err := c.cfg.Local.CheckOf(q, reading)
-	if err != nil {
-		done(source.Failed(err).Seen, nil)
-		return
-	}
-	check.User = user
-	check.Time = c.cfg.Endpoint.Env().Now()
-	check.Wishes[0].Product = product
-	c.Anywhere(check, 0, func(result Result) {
-		if result.Failure != nil && result.Failure.Cause == source.Busy {
-			done(nil, status.Error(codes.ResourceExhausted, result.Failure.Err.Error()))
-			return
-		}
-		done(result.Finding(0).Seen, nil)
-	})
-}
-
-// QueryPart runs a query's report, which the paper calls its query part, if that
-// did not come with the observation.
-func (c *Checker) QueryPart(user string, q *peercqv1.QuerySpec, reading source.Reading, done func(*cqpb.Observation)) {
-	c.Once(user, spec.ReportQuery(q), reading, func(seen *cqpb.Observation, err error) {
-		if err != nil {
-			seen = source.Failed(err).Seen
-		}
-		done(source.AsReport(seen))
-	})
 }

@@ -65,6 +65,9 @@ func (e *Executor) bid(req *cqpb.BidRequest) *cqpb.BidResponse {
 		if g := e.groups[id]; g != nil {
 			bid.GroupLoads[i] = g.cost()
 		}
+		if f := e.families[id]; f != nil {
+			bid.GroupLoads[i] += f.cost
+		}
 	}
 	// An owner of the first release names no origins, and learns no distances.
 	for i := range min(len(req.Hosts), len(req.Origins)) {

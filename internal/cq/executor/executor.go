@@ -44,6 +44,7 @@ type Executor struct {
 	sweepSoon func()
 
 	groups   map[keyspace.ID]*group
+	families map[keyspace.ID]*family
 	jobCount int
 	// load is the sum of the groups' costs.
 	load  float64
@@ -67,6 +68,7 @@ func New(cfg Config) *Executor {
 		env:      cfg.Endpoint.Env(),
 		sessions: map[keyspace.ID]*session{},
 		groups:   map[keyspace.ID]*group{},
+		families: map[keyspace.ID]*family{},
 		owing:    map[*job]struct{}{},
 		users:    map[string]*user{},
 		reports:  env.NewWindow(reportWindow),

@@ -14,6 +14,8 @@ type group struct {
 	id      keyspace.ID
 	request source.Request
 	jobs    []*job
+	// family is nil unless its owners place it together with other requests.
+	family *family
 	// fastest and rates are the maximum and the sum of the jobs' rates. After a
 	// job has left, fastest may be too high until the next round.
 	fastest, rates float64
@@ -36,6 +38,14 @@ type group struct {
 	// round is nil between rounds, and alarm is then set for the next.
 	round *round
 	alarm env.Alarm
+}
+
+// family is the groups that their owners take for one, as they do those with one login.
+type family struct {
+	id      keyspace.ID
+	members int
+	// cost is the sum of theirs.
+	cost float64
 }
 
 // wait is what a group is waiting for between two rounds.
@@ -80,13 +90,34 @@ func (e *Executor) groupFor(request source.Request) *group {
 		g.fetchCost = float32(e.cfg.Local.FetchCost(e.cfg.Local.SourceOf(request).Kind()))
 		g.alarm.Ring = func() { e.startRound(g) }
 		e.groups[id] = g
+		if placedAs := e.cfg.Local.Group(request); placedAs != id {
+			e.joinFamily(g, placedAs)
+		}
 	}
 	return g
+}
+
+func (e *Executor) joinFamily(g *group, id keyspace.ID) {
+	if e.families[id] == nil {
+		e.families[id] = &family{id: id}
+	}
+	g.family = e.families[id]
+	g.family.members++
+}
+
+func (e *Executor) leaveFamily(f *family) {
+	f.members--
+	if f.members == 0 {
+		delete(e.families, f.id)
+	}
 }
 
 func (e *Executor) removeGroup(g *group) {
 	e.setRates(g, 0, 0)
 	delete(e.groups, g.id)
+	if g.family != nil {
+		e.leaveFamily(g.family)
+	}
 	e.cfg.Alarms.Clear(&g.alarm)
 	if len(e.groups) == 0 {
 		env.Assert(e.jobCount == 0, "every job is in a group")
@@ -96,10 +127,14 @@ func (e *Executor) removeGroup(g *group) {
 
 // setRates changes a group's cost, and the executor's load with it.
 func (e *Executor) setRates(g *group, fastest, rates float64) {
-	e.load -= g.cost()
+	before := g.cost()
+	e.load -= before
 	g.fastest = fastest
 	g.rates = rates
 	e.load += g.cost()
+	if g.family != nil {
+		g.family.cost += g.cost() - before
+	}
 }
 
 // armEarlier brings the next round forward. A round that is under way looks at

@@ -70,6 +70,9 @@ func (r *report) send(release func()) {
 		log.Debug("reporting check", "lease", j.epoch, "owner", j.session.owner.Address, "error", r.finding.Seen.Error)
 	}
 	req := &cqpb.ObserveRequest{Epoch: j.epoch, Sequence: uint64(j.sequence), Observation: r.finding.Seen}
+	if !r.finding.By.IsZero() {
+		req.SeenBy = r.finding.By.Bytes()
+	}
 	rpc.Call(r.cfg.Endpoint, rpc.To(j.session.owner), req, func(resp *cqpb.ObserveResponse, err error) {
 		release()
 		j.reporting = false

@@ -8,6 +8,7 @@ import (
 	"github.com/peercq/peercq/internal/cq/delegate"
 	"github.com/peercq/peercq/internal/cq/schedule"
 	"github.com/peercq/peercq/internal/env"
+	"github.com/peercq/peercq/internal/env/keyspace"
 	"github.com/peercq/peercq/internal/source"
 	"github.com/peercq/peercq/internal/wire/cqpb"
 )
@@ -130,7 +131,7 @@ func (r *round) checked(result delegate.Result) {
 	}
 	switch {
 	case result.Failure == nil:
-		r.fetched(result.Result)
+		r.fetched(result.Result, result.By)
 	case result.Failure.Cause == source.Busy:
 		r.postpone(result.Failure)
 	default:
@@ -183,7 +184,7 @@ func (r *round) pause(until time.Time) {
 	}
 }
 
-func (r *round) fetched(result source.Result) {
+func (r *round) fetched(result source.Result, by keyspace.ID) {
 	g := r.group
 	now := r.env.Now()
 	g.failures = 0
@@ -204,6 +205,7 @@ func (r *round) fetched(result source.Result) {
 			j.problem = ""
 			r.settle(j)
 		} else {
+			finding.By = by
 			r.conclude(j, finding, g.latest.digest)
 		}
 		r.planNext(j)

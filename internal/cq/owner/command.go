@@ -10,6 +10,7 @@ import (
 
 	"github.com/peercq/peercq/internal/cq/check"
 	"github.com/peercq/peercq/internal/cq/record"
+	"github.com/peercq/peercq/internal/env/keyspace"
 	"github.com/peercq/peercq/internal/env/rpc"
 	"github.com/peercq/peercq/internal/records/replica"
 	"github.com/peercq/peercq/internal/wire/cqpb"
@@ -123,11 +124,12 @@ func (o *Owner) checkNow(q *query, before snapshot, done func(error)) {
 		done(err)
 	})
 	e.demanded = true
-	o.cfg.Checker.OnceHeld(before.def.User, before.def.Spec, o.reading(before.state), before.state.Product, func(seen *cqpb.Observation, err error) {
+	o.cfg.Checker.Once(o.single(q, before), func(seen *cqpb.Observation, by keyspace.ID, err error) {
 		if err != nil {
 			e.finish(err)
 			return
 		}
+		e.seenBy = peerOr(by, o.ring.Self())
 		e.take(seen)
 	})
 }

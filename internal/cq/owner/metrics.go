@@ -72,6 +72,8 @@ func (o *Owner) Report(m meter.Meter) {
 	m.Counter("query_migrations_total", "Groups of queries moved from one live executor to another.", o.stats.migrations)
 	m.Counter("query_executors_lost_total", "Times that an executor's queries were taken back at once.", o.stats.sessionsEnded)
 	m.Counter("query_fenced_observations_total", "Checks that were reported under a lease that had ended.", o.stats.fenced)
+	m.Counter("query_witness_inquiries_total", "Checks that other peers were asked to witness.", o.cfg.Witnesses.Inquiries)
+	m.Counter("query_witness_dissents_total", "Checks that too few witnesses bore out.", o.cfg.Witnesses.Dissents)
 	for _, g := range o.gauges {
 		m.Gauge("query_value", "The value of each active query that has gauge: true.", g.value, "user", g.user, "name", g.name)
 	}

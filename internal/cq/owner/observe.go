@@ -9,7 +9,9 @@ import (
 
 	"github.com/peercq/peercq/internal/cq/check"
 	"github.com/peercq/peercq/internal/cq/record"
+	"github.com/peercq/peercq/internal/cq/witness"
 	"github.com/peercq/peercq/internal/env"
+	"github.com/peercq/peercq/internal/env/keyspace"
 	"github.com/peercq/peercq/internal/env/rpc"
 	"github.com/peercq/peercq/internal/records/replica"
 	"github.com/peercq/peercq/internal/source"
@@ -53,6 +55,8 @@ func (o *Owner) serveObserve(from rpc.Caller, req *cqpb.ObserveRequest, reply fu
 			q.unrecorded = err != nil
 			reply(&cqpb.ObserveResponse{Settled: state.GetSettled(), Failures: check.Failures(state), Product: state.GetProduct()}, err)
 		})
+		delegatedTo, _ := keyspace.FromBytes(req.SeenBy)
+		e.seenBy = peerOr(delegatedTo, from.Peer)
 		e.take(req.Observation)
 	}
 }
@@ -70,6 +74,11 @@ type evaluation struct {
 	// demanded is set for a check that a user asked for. It counts even while the
 	// query is paused, and is always written.
 	demanded bool
+
+	// seenBy is the peer that made the check.
+	seenBy rpc.Peer
+	// verdict is nil until witnesses have been heard.
+	verdict *witness.Verdict
 
 	seen    *cqpb.Observation
 	before  snapshot
@@ -128,8 +137,12 @@ func (e *evaluation) act(notCurrent error) {
 		e.finish(errChanged)
 	case e.cfg.Outgoing.Backlogged(q.key):
 		e.finish(errBacklog)
+	case e.needsWitnesses():
+		e.cfg.Witnesses.Inquire(e.single(q, e.before), witness.View{Peer: e.seenBy, Seen: e.seen}, e.takeVerdict)
+	case e.isOutvoted():
+		e.takeDissent()
 	case e.outcome.NeedsReport:
-		e.cfg.Checker.QueryPart(e.before.def.User, e.before.def.Spec, e.reading(e.before.state), e.takeWithReport)
+		e.cfg.Checker.QueryPart(e.single(q, e.before), e.takeWithReport)
 	case proto.Equal(e.outcome.State, e.before.state):
 		e.finish(nil)
 	default:
@@ -155,5 +168,6 @@ func (e *evaluation) takeWithReport(report *cqpb.Observation) {
 
 func (e *evaluation) finish(err error) {
 	e.query.evaluating = false
+	e.replaceOutvoted()
 	e.done(e.outcome.State, err)
 }

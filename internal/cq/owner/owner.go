@@ -15,6 +15,7 @@ import (
 	"github.com/peercq/peercq/internal/cq/phase"
 	"github.com/peercq/peercq/internal/cq/placement"
 	"github.com/peercq/peercq/internal/cq/record"
+	"github.com/peercq/peercq/internal/cq/witness"
 	"github.com/peercq/peercq/internal/env"
 	"github.com/peercq/peercq/internal/env/keyspace"
 	"github.com/peercq/peercq/internal/env/rpc"
@@ -38,6 +39,7 @@ type Config struct {
 	Outgoing *outgoing.Forwarder
 	// Directory finds the peers that fit a group with rare needs.
 	Directory *directory.Directory
+	Witnesses *witness.Panel
 	// ValueChanged is told when ServeValue may answer differently.
 	ValueChanged func(position keyspace.ID, name string)
 	// Position looks a query's identifier up in the catalogue.

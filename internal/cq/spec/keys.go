@@ -177,10 +177,15 @@ func ReportQuery(q *peercqv1.QuerySpec) *peercqv1.QuerySpec {
 	case q.Report.Url == "":
 		report = Only(q, Request)
 		report.Charset = q.Charset
+		report.Document = q.Document
 	case sameOrigin(q.Url, q.Report.Url):
 		// These may be credentials, so they go to no other origin.
 		report.Headers = q.Headers
 		report.Tls = q.Tls
+		if q.Login != nil {
+			// Its signed_in speaks of the watched page alone.
+			report.Login = &peercqv1.LoginSpec{Url: q.Login.Url, Form: q.Login.Form}
+		}
 	}
 	report.Proxy = q.Proxy
 	if !strings.HasPrefix(q.Report.Url, RingScheme) {

@@ -51,6 +51,7 @@ func Redact(q *peercqv1.QuerySpec) *peercqv1.QuerySpec {
 	for name := range safe.Headers {
 		safe.Headers[name] = Hidden
 	}
+	hideLogin(safe.Login)
 	safe.Body = hide(safe.Body)
 	safe.Proxy = RedactURL(safe.Proxy)
 	if safe.Tls != nil {
@@ -88,6 +89,10 @@ func Restore(q, stored *peercqv1.QuerySpec) error {
 	restore("url", &q.Url, hiddenIn(q.Url), stored.GetUrl(), RedactURL)
 	if q.Report != nil {
 		restore("report.url", &q.Report.Url, hiddenIn(q.Report.Url), stored.GetReport().GetUrl(), RedactURL)
+	}
+	hasLogin := restoreLogin(q.Login, stored.GetLogin())
+	if !hasLogin {
+		missing = "login"
 	}
 	restore("body", &q.Body, q.Body == Hidden, stored.GetBody(), hide)
 	restore("proxy", &q.Proxy, hiddenIn(q.Proxy), stored.GetProxy(), RedactURL)

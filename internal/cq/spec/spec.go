@@ -21,6 +21,7 @@ const (
 	MaxBytes      = 160 << 10
 	MaxNameBytes  = 200
 	MaxConfirm    = 1000
+	MaxWitnesses  = 5
 	MaxLabels     = 32
 	MaxLabelBytes = 200
 	// MaxLabelNameBytes lets each label be a field of a published document.

@@ -2,6 +2,7 @@
 package sources
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"net/http"
@@ -30,6 +31,11 @@ type Page struct {
 	// Delay is added to each fetch.
 	Delay time.Duration
 
+	// SeenBy, unless nil, gives the body that one peer gets in place of Body, or "".
+	SeenBy func(p *sim.Peer) string
+	// Gate, unless nil, refuses the page to those who have not signed in there.
+	Gate *Gate
+
 	// Visits records every request.
 	Visits []Visit
 }
@@ -46,6 +52,7 @@ type Visit struct {
 // Web holds pages by URL. Any other URL answers 404.
 type Web struct {
 	pages map[string]*Page
+	gates map[string]*Gate
 	// Distance gives the time that a peer takes to connect to a host. Nil means a millisecond.
 	Distance func(p *sim.Peer, host string) time.Duration
 	// Obstacle, unless nil, gives the error that one peer gets in place of a
@@ -68,7 +75,7 @@ func (w *Web) Page(url string) *Page {
 
 // Sources serves one start of a peer.
 func (w *Web) Sources(p *sim.Peer) node.Sources {
-	return kinds.Tools{Fetcher: fetcher{w, p}, Work: p.Env().Offload}.WithLocator
+	return kinds.Tools{Fetcher: fetcher{w, p}, Work: p.Env().Offload, Now: p.Env().Now}.WithLocator
 }
 
 type fetcher struct {
@@ -104,9 +111,18 @@ func (f fetcher) Fetch(request fetch.Request, seen fetch.Validators, done func(*
 		e.After(connect, func() { done(nil, obstacle) })
 		return
 	}
+	if gate := f.web.gates[request.URL]; gate != nil {
+		resp := gate.answer(request)
+		e.After(connect, func() { done(resp, nil) })
+		return
+	}
 	page := f.web.pages[request.URL]
 	if page == nil {
 		e.After(connect, func() { done(nil, &fetch.StatusError{Status: http.StatusNotFound}) })
+		return
+	}
+	if page.Gate != nil && !page.Gate.admits(request) {
+		e.After(connect, func() { done(nil, &fetch.StatusError{Status: http.StatusUnauthorized}) })
 		return
 	}
 	// As in fetch.Client, validators are shown only to the URL that gave them.
@@ -114,7 +130,7 @@ func (f fetcher) Fetch(request fetch.Request, seen fetch.Validators, done func(*
 	if seen.Resource != 0 && seen.Resource != resource {
 		seen = fetch.Validators{}
 	}
-	resp, err := page.answer(seen)
+	resp, err := page.asSeenBy(f.peer).answer(seen)
 	if err == nil && resp.Validators != (fetch.Validators{}) {
 		resp.Validators.Resource = resource
 	}
@@ -125,6 +141,15 @@ func (f fetcher) Fetch(request fetch.Request, seen fetch.Validators, done func(*
 	}
 	page.Visits = append(page.Visits, visit)
 	e.After(connect+page.Delay, func() { done(resp, err) })
+}
+
+func (p *Page) asSeenBy(peer *sim.Peer) *Page {
+	if p.SeenBy == nil {
+		return p
+	}
+	seen := *p
+	seen.Body = cmp.Or(p.SeenBy(peer), p.Body)
+	return &seen
 }
 
 func (p *Page) answer(seen fetch.Validators) (*fetch.Response, error) {

@@ -72,7 +72,7 @@ func (c *Client) Fetch(ctx context.Context, request Request, seen Validators) (*
 	}
 	j := &journey{
 		request: request, seen: seen, origin: address, timeLeft: cmp.Or(request.Timeout, DefaultTimeout),
-		address: address, method: request.method(), body: request.Body,
+		address: address, method: request.method(), body: request.Body, cookies: request.Cookies,
 	}
 	for {
 		if response, err := c.hop(ctx, j); response != nil || err != nil {
@@ -117,6 +117,9 @@ func (c *Client) exchange(ctx context.Context, j *journey, target *host) (*Respo
 	}
 	defer answer.Body.Close()
 
+	if jar := j.request.Cookies; jar != nil {
+		jar.SetCookies(j.address, answer.Cookies())
+	}
 	shown := *j.address
 	shown.User = nil
 	response := &Response{URL: shown.String(), ConnectTime: time.Duration(target.connectTime.Load())}

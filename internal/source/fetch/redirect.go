@@ -29,10 +29,27 @@ type journey struct {
 	method  string
 	body    string
 	hops    int
-	// cookies last for this fetch alone. It is nil until a redirect sets one.
-	cookies *cookiejar.Jar
+	// cookies is the request's jar. Without one it is nil until a redirect sets a cookie,
+	// and lasts for this fetch alone.
+	cookies http.CookieJar
 	digest  digestState
 }
+
+// HeadersFor gives those of a request's headers that may go to another address too.
+func (r Request) HeadersFor(address string) map[string]string {
+	atHome := Request{URL: address}.Origin() == Request{URL: r.URL}.Origin()
+	headers := map[string]string{}
+	for name, value := range r.Headers {
+		name = http.CanonicalHeaderKey(name)
+		if atHome || slices.Contains(harmlessHeaders, name) {
+			headers[name] = value
+		}
+	}
+	return headers
+}
+
+// Address is the URL as it is sent. Its error is a *field.Error.
+func (r Request) Address() (*url.URL, error) { return parseURL(r.URL) }
 
 // harmlessHeaders follow a redirect to another host. Any other header that the
 // user gave may be a credential, whatever its name.

@@ -30,6 +30,11 @@ type Request struct {
 	// AcceptStatus lists the statuses that give a Response although they are no success.
 	AcceptStatus []int
 
+	// Cookies, unless nil, outlasts the fetch: it supplies cookies, and takes all that are set.
+	Cookies http.CookieJar
+	// SigningIn marks a step of signing in, which may lead to any page of the site.
+	SigningIn bool
+
 	// User is whose share of the host's rate the fetch uses.
 	User string
 	// Queued, unless nil, is kept set while the fetch waits for the host's turn.

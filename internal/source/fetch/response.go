@@ -103,6 +103,15 @@ func (r *Response) Release() {
 	r.Body, r.buffer = nil, nil
 }
 
+// Detached releases a response, and gives a copy whose body is the caller's own.
+func (r *Response) Detached() *Response {
+	detached := *r
+	detached.Body = slices.Clone(r.Body)
+	detached.buffer = nil
+	r.Release()
+	return &detached
+}
+
 // StatusError is an answer other than success or not-modified.
 type StatusError struct {
 	Status int

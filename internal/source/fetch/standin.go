@@ -43,11 +43,12 @@ type Stub struct {
 
 func (j *journey) wrongPage(response *Response, answer *http.Response) error {
 	err := wrongpage.Check(wrongpage.Visit{
-		Asked:    j.origin,
-		Reached:  j.address,
-		SignedIn: j.hasCredentials(),
-		Posted:   j.request.Body != "",
-		Body:     response.Body,
+		Asked:     j.origin,
+		Reached:   j.address,
+		SignedIn:  j.hasCredentials(),
+		Posted:    j.request.Body != "",
+		SigningIn: j.request.SigningIn,
+		Body:      response.Body,
 	})
 	switch {
 	case err != nil:
@@ -68,5 +69,5 @@ func (j *journey) hasCredentials() bool {
 			return true
 		}
 	}
-	return j.origin.User != nil
+	return j.origin.User != nil || j.request.Cookies != nil
 }

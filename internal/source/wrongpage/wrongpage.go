@@ -19,7 +19,9 @@ type Visit struct {
 	SignedIn bool
 	// Posted says that it sent a form, whose answer may lead anywhere.
 	Posted bool
-	Body   []byte
+	// SigningIn says that it is a step of signing in, for which any page of the site may be right.
+	SigningIn bool
+	Body      []byte
 }
 
 // Error says what was served in place of the source. It names no path.
@@ -27,6 +29,8 @@ type Error struct {
 	cause string
 	// TurnsAway is set if the page may be meant for this client alone.
 	TurnsAway bool
+	// AsksToSignIn is set if it is a sign-in page.
+	AsksToSignIn bool
 }
 
 func (e *Error) Error() string { return e.cause }
@@ -36,6 +40,9 @@ func Check(v Visit) error {
 	if vendor, found := botCheck(v.Body); found {
 		return BotCheck(vendor)
 	}
+	if v.SigningIn {
+		return nil
+	}
 	sameAddress := siteOf(v.Asked) == siteOf(v.Reached) && samePath(v.Asked, v.Reached) && v.Asked.RawQuery == v.Reached.RawQuery
 	if sameAddress {
 		return v.checkOwnAddress()
@@ -43,9 +50,9 @@ func Check(v Visit) error {
 	signIn := v.endsAtSignIn()
 	switch {
 	case signIn && v.SignedIn:
-		return &Error{cause: "the source redirects to a sign-in page: the query's cookie, token or password may have expired"}
+		return &Error{AsksToSignIn: true, cause: "the source redirects to a sign-in page: the query's cookie, token or password may have expired"}
 	case signIn:
-		return &Error{cause: "the source redirects to a sign-in page: give the query a Cookie or Authorization header, or, to watch that page, put its address in the url"}
+		return &Error{AsksToSignIn: true, cause: "the source redirects to a sign-in page: give the query a login, or a Cookie or Authorization header, or, to watch that page, put its address in the url"}
 	case v.endsAtHome():
 		return &Error{cause: "the source redirects to the site's home page, so the page seems to have been removed; to watch the home page, put its address in the url"}
 	}
@@ -56,7 +63,7 @@ func Check(v Visit) error {
 // sign-in form is wrong if the page was something else before, which its query knows.
 func (v Visit) checkOwnAddress() error {
 	if v.SignedIn && !isSignIn(v.Asked) && IsSignInForm(v.Body) {
-		return &Error{cause: "the source answered with a sign-in form: the query's cookie, token or password may have expired"}
+		return &Error{AsksToSignIn: true, cause: "the source answered with a sign-in form: the query's cookie, token or password may have expired"}
 	}
 	return nil
 }

@@ -93,6 +93,8 @@ func validateRules(q *peercqv1.QuerySpec) error {
 		return field.Errorf("confirm", "2", "must be from 1 to %d", spec.MaxConfirm)
 	case q.Confirm > 1 && q.Feed:
 		return field.Errorf("confirm", "1", "does not apply to a feed, whose entries are told when first seen")
+	case q.Witnesses < 0 || q.Witnesses > spec.MaxWitnesses:
+		return field.Errorf("witnesses", "2", "must be from 1 to %d", spec.MaxWitnesses)
 	case q.Stop.GetCount() < 0:
 		return field.Errorf("stop.count", "1", "must not be negative")
 	}
