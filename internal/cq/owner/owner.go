@@ -132,6 +132,7 @@ func New(cfg Config) *Owner {
 	}
 	o.placing.handovers = map[*group]keyspace.ID{}
 	o.placing.scouted = map[*group][]rpc.Peer{}
+	o.placing.looking = map[*group]bool{}
 	o.loadDowntime()
 	o.stale = staleSet{has: map[record.Key]bool{}, readSoon: env.Coalesce(e, 0, o.readStale)}
 	o.records.Watch(record.Definitions, o.definitionChanged)

@@ -38,6 +38,8 @@ type placingQueue struct {
 	// scouted has the peers that fit, for the groups with rare needs that are
 	// about to be auctioned.
 	scouted map[*group][]rpc.Peer
+	// looking is the groups in care whose next search is planned.
+	looking map[*group]bool
 	// auctioning is set from when an auction is planned until it has been
 	// decided, so that one runs at a time.
 	auctioning bool

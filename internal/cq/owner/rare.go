@@ -15,6 +15,9 @@ import (
 // fetches nothing. Each check then looks for a peer again, and fails without one, so
 // the user is told as of any other failure.
 
+// A caretaker looks for a peer that fits this often.
+const lookBeats = 20
+
 // scout looks for the peers that fit a group, and then puts it up for auction again.
 // Other groups do not wait for that.
 func (o *Owner) scout(g *group) {
@@ -65,12 +68,36 @@ func (o *Owner) takeCare(g *group, f field) {
 	g.inCare = true
 	g.decision = decision{}
 	o.assign(g, o.sessionWith(o.ring.Self()))
+	o.keepLooking(g)
+}
+
+// keepLooking has a group auctioned as soon as a peer fits. No change of the ring need
+// announce that: the peer may be far away, or may only now have got its browser.
+func (o *Owner) keepLooking(g *group) {
+	if !o.upkeep() || o.placing.looking[g] {
+		return
+	}
+	o.placing.looking[g] = true
+	// All groups look at the same moment, and so share a search.
+	period := o.beats(lookBeats)
+	o.env.After(period-o.uptime()%period, func() {
+		delete(o.placing.looking, g)
+		if !g.inCare || len(g.members) == 0 {
+			return
+		}
+		o.cfg.Directory.Find(g.needs(), func(fitting []rpc.Peer, _ error) {
+			if len(fitting) > 0 {
+				o.scout(g)
+			}
+			o.keepLooking(g)
+		})
+	})
 }
 
 // endCare notes that a peer which fits has been found. The checks that failed for
-// want of one are made again at once.
+// want of one, here or under an earlier owner, are made again at once.
 func (o *Owner) endCare(g *group) {
-	if !g.inCare {
+	if !g.needs().Rare() || !g.inCare && g.session != nil {
 		return
 	}
 	g.inCare = false
