@@ -75,6 +75,9 @@ func (a *app) cqShowFirstCheck(ctx context.Context, client peercqv1.PeerCQServic
 			a.notef("Its check failed: %s", q.Error)
 		case q.GetLastChange() != nil:
 			a.notef("It reads: %s", clip(q.Text, 70))
+			if q.Doubt != "" {
+				a.notef("warning: %s", q.Doubt)
+			}
 		case err == nil && q.GetState() == phase.Pending.String():
 			continue
 		}

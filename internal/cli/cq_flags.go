@@ -47,6 +47,7 @@ func addSourceFlags(cmd *cobra.Command) *sourceFlags {
 	flags.BoolVar(&q.Price, "price", false, "watch the price of the page's product, as its markup states it or the page shows it")
 	flags.BoolVar(&q.Stock, "stock", false, "watch whether the page's product is in stock")
 	flags.BoolVar(&q.Raw, "raw", false, "watch the source as plain text, markup included")
+	flags.BoolVar(&q.Document, "document", false, "watch the text of a PDF, DOCX, XLSX, PPTX or ODT file")
 	flags.StringVar(&q.When, "when", "", "fire on this `condition`, such as 'value < 100' (default \"changed\")")
 	flags.BoolVar(&q.Pretty, "pretty", false, "write JSON and XML one value a line, before the clean-up")
 	flags.StringArrayVar(&q.Remove, "remove", nil, "leave out the elements that match this CSS `selector` (repeatable)")

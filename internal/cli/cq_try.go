@@ -101,7 +101,7 @@ func tryOnce(ctx context.Context, q *peercqv1.QuerySpec, local browserFlags) (so
 
 func (a *app) tryPrint(q *peercqv1.QuerySpec, finding source.Finding) error {
 	seen := finding.Seen
-	tried := &peercqv1.TryQueryResponse{Text: seen.Text, Value: seen.Value, Origin: seen.Origin, Doubt: seen.Doubt}
+	tried := &peercqv1.TryQueryResponse{Text: seen.Text, Value: seen.Value, Origin: seen.Origin, Doubt: spec.Doubt(q, seen.Text, seen.Doubt)}
 	var remarks []string
 	switch {
 	case q.Feed:
@@ -111,7 +111,7 @@ func (a *app) tryPrint(q *peercqv1.QuerySpec, finding source.Finding) error {
 	case seen.Text == "":
 		remarks = append(remarks, "the text is empty")
 	}
-	for _, remark := range [][2]string{{"from", seen.Origin}, {"product", source.ProductName(seen.Product)}, {"doubt", seen.Doubt}} {
+	for _, remark := range [][2]string{{"from", seen.Origin}, {"product", source.ProductName(seen.Product)}, {"doubt", tried.Doubt}} {
 		if remark[1] != "" {
 			remarks = append(remarks, remark[0]+": "+remark[1])
 		}

@@ -268,7 +268,7 @@ func (s *step) remember(seen *cqpb.Observation, notified bool) {
 func (s *step) noteOrigin(seen *cqpb.Observation) {
 	const maxProductBytes = 1 << 10
 	s.State.Origin = spec.Clip(seen.Origin, maxReasonBytes)
-	s.State.Doubt = spec.Clip(seen.Doubt, maxReasonBytes)
+	s.State.Doubt = spec.Clip(spec.Doubt(s.def.Spec, seen.Text, seen.Doubt), maxReasonBytes)
 	s.State.Product = spec.Clip(cmp.Or(seen.Product, s.State.Product), maxProductBytes)
 	s.State.WatchesSignIn = s.State.WatchesSignIn || seen.SignInForm
 }

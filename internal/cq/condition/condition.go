@@ -56,6 +56,7 @@ type Condition struct {
 	program *vm.Program
 	scope   Scope
 	numeric bool
+	textual bool
 }
 
 // Compile checks an expression's syntax, names and types.
@@ -74,7 +75,7 @@ func Compile(source string) (*Condition, error) {
 	if err != nil {
 		return nil, explain(source, err)
 	}
-	return &Condition{program: program, scope: survey.scope, numeric: survey.numeric}, nil
+	return &Condition{program: program, scope: survey.scope, numeric: survey.numeric, textual: survey.textual}, nil
 }
 
 // Scope says which variables the condition uses.
@@ -82,6 +83,9 @@ func (c *Condition) Scope() Scope { return c.scope }
 
 // UsesNumbers reports whether the condition names value, base, change or change_pct.
 func (c *Condition) UsesNumbers() bool { return c.numeric }
+
+// UsesText reports whether the condition names text, added or removed.
+func (c *Condition) UsesText() bool { return c.textual }
 
 // Holds evaluates the condition. It fails if it comes to a number that the text
 // does not have, or runs out of steps.
@@ -105,6 +109,7 @@ func (c *Condition) Holds(facts Facts) (bool, error) {
 type survey struct {
 	scope   Scope
 	numeric bool
+	textual bool
 	err     error
 }
 
@@ -113,6 +118,7 @@ func (s *survey) Visit(node *ast.Node) {
 	case *ast.IdentifierNode:
 		s.scope = max(s.scope, scopes[n.Value])
 		s.numeric = s.numeric || n.Value == "value" || scopes[n.Value] == SinceBase
+		s.textual = s.textual || n.Value == "text" || n.Value == "added" || n.Value == "removed"
 		if strings.HasPrefix(n.Value, "$") {
 			s.err = fmt.Errorf("%s is not available in a condition", n.Value)
 		}

@@ -90,7 +90,7 @@ func (s *Server) TryQuery(ctx context.Context, req *peercqv1.TryQueryRequest) (*
 	case seen.Report.GetError() != "":
 		return nil, status.Error(codes.FailedPrecondition, "report: "+seen.Report.Error)
 	}
-	resp := &peercqv1.TryQueryResponse{Text: seen.Text, Value: seen.Value, Origin: seen.Origin, Doubt: seen.Doubt, Report: seen.Report.GetText()}
+	resp := &peercqv1.TryQueryResponse{Text: seen.Text, Value: seen.Value, Origin: seen.Origin, Doubt: spec.Doubt(req.Query, seen.Text, seen.Doubt), Report: seen.Report.GetText()}
 	resp.Screenshot = seen.Screenshot
 	if resp.ConditionHolds, err = spec.Judge(req.Query, seen.Text, seen.Value); err != nil {
 		return nil, status.Error(codes.FailedPrecondition, err.Error())

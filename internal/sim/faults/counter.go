@@ -64,6 +64,7 @@ type counter struct {
 
 func (c *counter) spec() *peercqv1.QuerySpec {
 	q := &peercqv1.QuerySpec{Name: c.kind, Url: pageURL(c.kind), Every: "1s", Inbox: c.kind, Feed: c.kind == feed}
+	addReach(q)
 	switch c.kind {
 	case confirmed:
 		q.Confirm = 2

@@ -15,6 +15,7 @@ var workloads = map[string]func() Workload{
 	"inbox":    newInboxes,
 	"index":    newIndex,
 	"queries":  newQueries,
+	"reach":    newReach,
 	"records":  newRecords,
 	"searches": func() Workload { return &searches{} },
 }

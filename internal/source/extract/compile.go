@@ -56,6 +56,10 @@ func (e *Extractor) compile(item Item) (err error) {
 	if item.Charset != "" && !charset.Known(item.Charset) {
 		return field.Errorf("charset", "windows-1252", "%q is not the name of an encoding", item.Charset)
 	}
+	if item.Charset != "" && item.Document {
+		return field.Errorf("charset", "", "does not go with document, since such a file says how it is encoded")
+	}
+	e.hasPatterns = item.Regex != "" || len(item.Keep)+len(item.Drop)+len(item.Replace) > 0
 	remove, err := compileRemove(item.Remove, e.kind)
 	if err != nil {
 		return err
@@ -66,7 +70,8 @@ func (e *Extractor) compile(item Item) (err error) {
 	if item.Pretty {
 		e.selector = prettySelector{e.selector}
 	}
-	if item.Rules == ReleasedRules {
+	// The first release reads no documents, so it has no other reading of one.
+	if item.Rules == ReleasedRules && !item.Document {
 		e.released = &releasedReader{selector: e.selector, remove: remove}
 	}
 	e.cleanup, err = compileCleanup(item)
@@ -80,7 +85,7 @@ func kindOf(item Item) (kind string, err error) {
 		set bool
 	}{
 		{"css", item.CSS != ""}, {"xpath", item.XPath != ""}, {"jq", item.JQ != "" && item.CSS == "" && item.XPath == ""}, {"csv", item.CSV != nil},
-		{"feed", item.Feed}, {"price", item.Price}, {"stock", item.Stock}, {"raw", item.Raw},
+		{"feed", item.Feed}, {"price", item.Price}, {"stock", item.Stock}, {"raw", item.Raw}, {"document", item.Document},
 	} {
 		if candidate.set && kind != "" {
 			return "", field.Errorf(kind, examples[kind], "cannot be used with %s: a query has one item, which only regex may follow, and jq if it is css or xpath", candidate.key)
@@ -167,7 +172,7 @@ func compileCSS(key, selector string) (*markup.CSS, error) {
 }
 
 func compileSelector(item Item, kind string, remove *markup.CSS) (selector, error) {
-	if item.Pretty && slices.Contains([]string{"csv", "feed", "price", "stock"}, kind) {
+	if item.Pretty && slices.Contains([]string{"csv", "feed", "price", "stock", "document"}, kind) {
 		return nil, field.Errorf("pretty", "", "lays out JSON and XML, so it cannot be used with %s", kind)
 	}
 	switch kind {
@@ -183,6 +188,8 @@ func compileSelector(item Item, kind string, remove *markup.CSS) (selector, erro
 		return priceSelector{}, nil
 	case "stock":
 		return stockSelector{}, nil
+	case "document":
+		return documentSelector{}, nil
 	case "raw":
 		return rawSelector{}, nil
 	}

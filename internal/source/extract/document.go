@@ -24,6 +24,8 @@ type Source struct {
 	Language    string
 	// URL resolves the relative links of a feed.
 	URL string
+	// Computed says that Body is a document's text whose numbers have a decimal point.
+	Computed bool
 }
 
 // Document is a source with its parsed forms. One goroutine uses it at a time.
@@ -32,6 +34,7 @@ type Document struct {
 	id     uint64
 	hash   uint64
 	views  []*view
+	file   lazy[textOfFile]
 	// heavy is set once parsing has outgrown this process's allowance, so that
 	// the items that follow do not each find that out again.
 	heavy bool

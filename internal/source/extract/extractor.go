@@ -24,6 +24,7 @@ type Extractor struct {
 	decimalMark rune
 	selector    selector
 	cleanup     cleanup
+	hasPatterns bool
 	// released is nil unless the item is read by ReleasedRules.
 	released *releasedReader
 }
@@ -54,6 +55,8 @@ type selection struct {
 	warning string
 	// nodes are what the text was rendered from, if that was markup.
 	nodes []*html.Node
+	// cells is set for a document: its text with tabs between the cells of each row.
+	cells string
 	// offer is set for a price or a stock.
 	offer *offer.Reading
 }
@@ -78,7 +81,14 @@ func (e *Extractor) Extract(doc *Document) (Result, error) { return e.ExtractHel
 
 // ExtractHeld is Extract for a query that has seen a product before: held is an
 // earlier Result.Product. A price or a stock is then that product's, or an error.
-func (e *Extractor) ExtractHeld(doc *Document, held string) (result Result, err error) {
+func (e *Extractor) ExtractHeld(doc *Document, held string) (Result, error) {
+	if e.kind == "document" {
+		return e.extractFromFile(doc)
+	}
+	return e.extractBounded(doc, held)
+}
+
+func (e *Extractor) extractBounded(doc *Document, held string) (result Result, err error) {
 	if len(doc.source.Body) <= maxInPlaceBytes && !doc.heavy {
 		if sandbox.Try(func(allowance *sandbox.Allowance) { result, err = e.run(doc, held, allowance) }) {
 			return result, err
@@ -102,6 +112,9 @@ func (e *Extractor) run(doc *Document, held string, allowance *sandbox.Allowance
 	v := doc.view(e.charset)
 	result, err = e.runOn(v, held, allowance)
 	result.Warning = cmp.Or(v.warning(), result.Warning)
+	if e.hasPatterns && (e.kind == "" || e.kind == "raw") && v.format() == formatBinary {
+		result.Warning = binaryWarning
+	}
 	if err != nil && result.Warning != "" {
 		err = fmt.Errorf("%w (%s)", err, result.Warning)
 	}

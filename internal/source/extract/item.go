@@ -23,6 +23,8 @@ type Item struct {
 	Stock bool
 	// Raw takes the source as plain text, markup included.
 	Raw bool
+	// Document takes the text of a PDF or an office file.
+	Document bool
 
 	// Pretty writes JSON and XML one value a line.
 	Pretty bool

@@ -45,6 +45,9 @@ func (e *Extractor) chooseNumber(text string, found selection, j job) (number.Ch
 		// If the patterns match only hidden lines, no text is left.
 		text, _ = e.cleanup.apply(withoutHiddenLines(found.text), j.allowance)
 	}
+	if found.cells != "" && len(e.cleanup.replace) == 0 {
+		return valueInCells(text, found.cells, j.locale)
+	}
 	// A replacement is the user's own way to put the digits right.
 	if found.nodes == nil || len(e.cleanup.replace) > 0 || !strings.ContainsFunc(text, unicode.IsDigit) {
 		return number.Value(text, j.locale)

@@ -30,7 +30,7 @@ const (
 // Of gives a query's item in the extractor's terms.
 func Of(q *peercqv1.QuerySpec) extract.Item {
 	item := extract.Item{
-		CSS: q.Css, XPath: q.Xpath, JQ: q.Jq, Feed: q.Feed, Price: q.Price, Stock: q.Stock, Raw: q.Raw,
+		CSS: q.Css, XPath: q.Xpath, JQ: q.Jq, Feed: q.Feed, Price: q.Price, Stock: q.Stock, Raw: q.Raw, Document: q.Document,
 		Regex: q.Regex, Remove: q.Remove, Keep: q.Keep, Drop: q.Drop,
 		Sort: q.Sort, Unique: q.Unique, Decimal: q.Decimal, Charset: q.Charset, Pretty: q.Pretty,
 	}
@@ -75,7 +75,7 @@ func (Reader) Compile(item *peercqv1.QuerySpec, rules uint32) (source.Item, erro
 	if err != nil {
 		return nil, err
 	}
-	return compiled{extractor: extractor, isJQ: item.Jq != "", wholePage: !selects(item), rules: rules, ofProductOrFeed: item.Price || item.Stock || item.Feed}, nil
+	return compiled{extractor: extractor, isJQ: item.Jq != "", wholePage: !selects(item), rules: rules, ofProductOrFeed: item.Price || item.Stock || item.Feed || item.Document}, nil
 }
 
 // Open implements source.Reader.

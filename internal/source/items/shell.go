@@ -13,7 +13,7 @@ import (
 const maxShellBytes = 2 << 10
 
 func selects(q *peercqv1.QuerySpec) bool {
-	return q.Css != "" || q.Xpath != "" || q.Jq != "" || q.Csv != nil || q.Feed || q.Price || q.Stock || q.Raw
+	return q.Css != "" || q.Xpath != "" || q.Jq != "" || q.Csv != nil || q.Feed || q.Price || q.Stock || q.Raw || q.Document
 }
 
 // noticeShell says so, in the result's warning or in the error, if an item has come

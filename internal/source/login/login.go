@@ -87,8 +87,9 @@ func New(cfg Config) *Sessions {
 type session struct {
 	// jar is nil while nobody is signed in. Each signing in makes a new one.
 	jar *jar
-	// proven says that the jar has got a page.
-	proven bool
+	// proven says that this jar, or the one before it, has got a page. A refusal then
+	// casts no doubt on the password. Used says that this one has.
+	proven, used bool
 	// waiting is the visits that wait for the signing in that is under way.
 	waiting []func(error)
 

@@ -188,7 +188,8 @@ func (s *signing) finish(err error) {
 	session := s.session
 	if err == nil {
 		session.jar = s.cookies
-		session.proven = false
+		session.proven = session.used
+		session.used = false
 	}
 	waiting := session.waiting
 	session.waiting = nil

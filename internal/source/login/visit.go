@@ -242,6 +242,7 @@ func (v *visit) believe(a answer) {
 	v.page.refusals = 0
 	if s := v.session; s.jar == v.jar {
 		s.proven = true
+		s.used = true
 		s.failures = 0
 		s.notBefore = time.Time{}
 	}

@@ -26,6 +26,11 @@ func (p *Pool[Request, Reply]) ServeIfChild(handle func(Request) Reply) {
 	}
 	// Collect garbage well before it could be taken for memory in use.
 	debug.SetMemoryLimit(p.Memory * 3 / 4)
+	if p.NoFiles {
+		if err := forbidFiles(); err != nil {
+			os.Exit(1)
+		}
+	}
 	requests, replies := gob.NewDecoder(os.Stdin), gob.NewEncoder(os.Stdout)
 	for {
 		var request Request

@@ -33,6 +33,8 @@ type Pool[Request, Reply any] struct {
 	// Time and Memory, in bytes, bound one request.
 	Time   time.Duration
 	Memory int64
+	// NoFiles keeps a child from opening any file or socket, where the system can.
+	NoFiles bool
 
 	once  sync.Once
 	slots chan struct{}

@@ -3,19 +3,23 @@ package sandbox
 import (
 	"errors"
 	"os"
+	"runtime"
+	"strconv"
 	"strings"
 	"testing"
 	"time"
 )
 
 var (
-	patient = &Pool[string, string]{Name: "patient", Size: 2, Time: time.Minute, Memory: 32 << 20}
-	hasty   = &Pool[string, string]{Name: "hasty", Size: 1, Time: 50 * time.Millisecond, Memory: 32 << 20}
+	patient  = &Pool[string, string]{Name: "patient", Size: 2, Time: time.Minute, Memory: 32 << 20}
+	confined = &Pool[string, string]{Name: "confined", Size: 1, Time: time.Minute, Memory: 32 << 20, NoFiles: true}
+	hasty    = &Pool[string, string]{Name: "hasty", Size: 1, Time: 50 * time.Millisecond, Memory: 32 << 20}
 )
 
 func init() {
 	patient.ServeIfChild(obey)
 	hasty.ServeIfChild(obey)
+	confined.ServeIfChild(obey)
 }
 
 func obey(order string) string {
@@ -29,6 +33,9 @@ func obey(order string) string {
 		}
 	case "crash":
 		panic(order)
+	case "open":
+		_, err := os.ReadFile(os.DevNull)
+		return strconv.FormatBool(err == nil)
 	case "environment":
 		return os.Getenv("SANDBOX_TEST_SECRET")
 	}
@@ -70,6 +77,17 @@ func TestAChildIsReusedAndReplaced(t *testing.T) {
 		c.stop()
 	}
 	expect(8, false)
+}
+
+func TestAConfinedChildOpensNoFile(t *testing.T) {
+	if runtime.GOOS == "windows" {
+		t.Skip("Windows has no limit on open files")
+	}
+	for pool, want := range map[*Pool[string, string]]string{patient: "true", confined: "false"} {
+		if opened, _, err := ask(pool, 1, "open"); opened != want {
+			t.Errorf("%s: opened is %q, %v", pool.Name, opened, err)
+		}
+	}
 }
 
 func TestAllowance(t *testing.T) {

@@ -1,0 +1,8 @@
+package faults
+
+import "testing"
+
+func TestTagsWitnessesAndLoginsKeepTheirPromises(t *testing.T) {
+	t.Parallel()
+	runSeeds(t, "reach", 30)
+}
