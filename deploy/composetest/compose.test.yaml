@@ -12,12 +12,16 @@ x-fixture: &fixture
   # Both sides of a partition reach it.
   networks: [default, island]
 
+x-tagged: &tagged
+  <<: *peer
+  environment: {PEERD_TAG: region=eu}
+
 services:
   peer1: *peer
   peer2: *peer
-  peer3: *peer
+  peer3: *tagged
   peer4: *peer
-  peer5: *peer
+  peer5: *tagged
   extra: *peer
   source:
     <<: *fixture

@@ -12,6 +12,14 @@ import (
 // Enough pages that most peers execute a query.
 const pages = 8
 
+// otherQueries watch the same price in other ways. Each is a name, a URL and flags.
+var otherQueries = [][]string{
+	{"regional", "http://source:8080/item/regional", "--from", "region=eu"},
+	{"witnessed", "http://source:8080/item/witnessed", "--witnesses", "2"},
+	{"members", "http://source:8080/members", "--login-url", "http://source:8080/signin", "--login-form", "user=ada", "--login-form", "pw=secret"},
+	{"list", "http://source:8080/list.pdf", "--document"},
+}
+
 // workload uses every subsystem, and knows what must have been told so far.
 type workload struct {
 	*project
@@ -25,11 +33,14 @@ func subscribe(t *testing.T, p *project) *workload {
 		name := fmt.Sprint("item", i)
 		p.ctl(t, "peer1", append([]string{"cq", "add", name, "http://source:8080/item/" + name, "--css", ".price", "--every", "1s"}, notify...)...)
 	}
+	for _, query := range otherQueries {
+		p.ctl(t, "peer1", slices.Concat([]string{"cq", "add"}, query, []string{"--every", "1s"}, notify)...)
+	}
 	p.ctl(t, "peer2", append([]string{"doc", "subscribe", "news", `title:"peer network"`}, notify...)...)
 	p.ctl(t, "peer3", append([]string{"event", "subscribe", "gales", "class = weather AND wind >= 20"}, notify...)...)
 	p.eventually(t, func() error {
 		queries := rows(t, p.ctl(t, "peer4", "cq", "list"))
-		if len(queries) != pages || slices.ContainsFunc(queries, func(q row) bool { return q.Text != "100" }) {
+		if len(queries) != pages+len(otherQueries) || slices.ContainsFunc(queries, func(q row) bool { return q.Text != "100" }) {
 			return fmt.Errorf("not all queries have their first value: %+v", queries)
 		}
 		return nil
@@ -45,6 +56,9 @@ func (w *workload) changePrice(t *testing.T) {
 	w.must(t, "docker", "exec", w.container(t, "source"), "/fixture", "set", price)
 	for i := range pages {
 		w.expected = append(w.expected, fmt.Sprintf("change item%d %s", i, price))
+	}
+	for _, query := range otherQueries {
+		w.expected = append(w.expected, fmt.Sprintf("change %s %s", query[0], price))
 	}
 }
 
@@ -96,6 +110,9 @@ func (w *workload) check(t *testing.T, peer string) {
 		index := w.ctl(t, peer, "index", "get", "mirrors")
 		located := w.ctl(t, peer, "content", "locate", "road=icy", "city=Oslo")
 		errs := []error{w.missingFrom("the inbox", inbox)}
+		if at := rows(t, w.ctl(t, peer, "cq", "get", "regional"))[0].Executor; at != "peer3:7400" && at != "peer5:7400" {
+			errs = append(errs, fmt.Errorf("the query with from runs at %q, which has no tag", at))
+		}
 		for _, what := range w.expected {
 			if id, ok := strings.CutPrefix(what, "event gales "); ok && (!strings.Contains(index, `"`+id+`"`) || !strings.Contains(located, `"`+id+`"`)) {
 				errs = append(errs, fmt.Errorf("%s is missing from the index %s or from the names located %s", id, index, located))

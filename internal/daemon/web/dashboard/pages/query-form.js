@@ -2,6 +2,7 @@ import { get, path, post } from "../api.js";
 import { fill, h } from "../dom.js";
 import { action, card, facts, field, form, heading, problem, toast, valuesOf } from "../widgets.js";
 import { notifyField } from "./notify-field.js";
+import { reachFields } from "./query-reach.js";
 import { ITEMS, changedKeys, specFrom, valuesFrom } from "./query-spec.js";
 import { secretField } from "./secret-field.js";
 
@@ -52,8 +53,8 @@ export async function editQueryPage({ name, url }, signal) {
   editor.addEventListener("change", ({ target }) => {
     showSelector();
     const { url, selector } = editor.elements;
-    // Anything but a GET may have effects, so it waits for the button.
-    const harmless = !original.body && (original.method || "GET") === "GET";
+    // Anything but a GET may have effects, and so may a password that is half typed. They wait for the button.
+    const harmless = !original.body && (original.method || "GET") === "GET" && !editor.elements.login_url.value;
     if (EXTRACTING.includes(target.name) && harmless && url.value && selector.validity.valid) preview();
   });
   return [
@@ -75,6 +76,7 @@ function fields(values, existing, signal) {
     h("datalist", { id: "conditions" }, CONDITIONS.map((value) => h("option", { value }))),
     input("Name", "name", { required: true, readonly: existing, placeholder: "camera-price" }),
     notifyField(values.notify, signal),
+    reachFields(values.reach),
     h("details", {}, h("summary", {}, "Clean-up, headers and labels"), h("div.stack", {},
       input("Narrow by regular expression", "regex", { class: "code" }),
       h("div.pair", {},

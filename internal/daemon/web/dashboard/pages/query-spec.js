@@ -1,6 +1,7 @@
 // Between a query's definition and the values of its form.
 
 import { lines, pairs } from "../format.js";
+import { applyReach } from "./query-reach.js";
 
 /** The kinds of item. Those with an example take a selector. */
 export const ITEMS = {
@@ -11,6 +12,7 @@ export const ITEMS = {
   jq: { label: "JSON, by jq", example: ".data.version" },
   xpath: { label: "XPath", example: "//h1" },
   csv: { label: "CSV column", example: "price" },
+  document: { label: "A document's text (PDF, Office)" },
   feed: { label: "New entries of a feed" },
 };
 
@@ -25,6 +27,7 @@ const MAPS = { headers: ": ", labels: "=" };
 
 export function valuesFrom(spec) {
   const values = { ...itemOf(spec), schedule: spec.cron || spec.every || "" };
+  values.reach = { login: spec.login, from: spec.from, witnesses: spec.witnesses };
   for (const key of PLAIN) values[key] = spec[key] ?? "";
   for (const key of LISTS) values[key] = (spec[key] ?? []).join("\n");
   for (const [key, separator] of Object.entries(MAPS)) {
@@ -44,6 +47,7 @@ export function specFrom(values, original, shown) {
   for (const key of LISTS.filter(edited)) spec[key] = lines(values[key]);
   for (const key of Object.keys(MAPS).filter(edited)) spec[key] = Object.fromEntries(pairs(values[key], MAPS[key].trim()));
   if (spec.url && !/^([a-z][\w+.-]*:\/\/|content:)/i.test(spec.url)) spec.url = `https://${spec.url}`;
+  applyReach(spec, values, edited);
   if (edited("schedule")) {
     const schedule = values.schedule.trim();
     const cron = /^@|^[\d*][\d*,/-]*(\s+\S+){4}$/.test(schedule);

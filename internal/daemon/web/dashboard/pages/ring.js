@@ -29,6 +29,7 @@ function render({ status, peers, more }) {
     [
       h("span.peer.name", { style: peer.style, title: peer.id }, peer.address),
       h("div.muted.small", {}, `donation ${peer.donation}`, peer.id === status.peer.id && " · this peer"),
+      h("div.muted.small", {}, Object.entries(peer.tags ?? {}).map((tag) => tag.join("=")).join(" ")),
     ],
     [percent(peer.share), bar(peer, peer.share)],
     [number(peer.executing), bar(peer, peer.executing / busiest)],
