@@ -45,6 +45,7 @@ func TestThePriceStandsWithTheTitle(t *testing.T) {
 		{name: "an article", page: shop(`<p>The council has spent $400 on a lamp for the reading room, it said on Monday.</p>`), price: "!shows none"},
 		beside("<del>49,90 €</del>"), beside("UVP 49,90 €"), beside("Sie sparen 10,00 €"), beside("10 € de remise"), beside("4,99 € / 100 g"),
 		beside("3,50 € pro Monat"), beside("3x 13,30 €"), beside("Members: 35 €"), beside("+ 4,90 €"), beside("Envío 4,90 €"), beside("Used from 20 €"),
+		beside("Najniższa cena z 30 dni przed obniżką: 35 €"), beside("30-Tage-Bestpreis: 35 €"),
 		beside("ou 4 fois 9,98 €"), beside("Trade in for up to 300 €"), beside("35 € Clubcard price"),
 		beside("Medlemspris 35 €"), beside("Delbetala från 4 €"), beside("会員価格 35 €"),
 		{name: "a dash for the currency", page: shop(`<p>3 990:-</p>` + buy), price: "3990"},

@@ -225,7 +225,7 @@ func (s *shown) controlAround(element *html.Node) *html.Node {
 // rate, a charge, or a price for others.
 func (s *shown) isSideAmount(amount number.Amount, before, after string) bool {
 	lead := strings.TrimSpace(before)
-	if strings.HasSuffix(lead, "+") || isRate(after) || instalments.MatchString(lead) {
+	if strings.HasSuffix(lead, "+") || isRate(after) || instalments.MatchString(lead) || lowestOfMonth.MatchString(lead) {
 		return true
 	}
 	if lead == "" && amount.Start > 0 {

@@ -149,11 +149,13 @@ var (
 		économis*, remise, livraison, frais de port, dont, d'occasion, adhérent*
 		ahorr*, descuento, envío, cuotas de, cuotas, socio*, risparmi*, sconto, spedizione, rate da
 		economize, poupe, desconto, frete, portes, bespaar, korting, verzend*, leden*, spara, frakt, fragt
-		medlem*, klubb*, delbetal*, jämförpris, jäsen*, rata, dostawa, najniższa, oszczędzasz, doprava, ušetříte, kargo
+		medlem*, klubb*, delbetal*, jämförpris, jäsen*, rata, dostawa, oszczędzasz, doprava, ušetříte, kargo
 		экономия, скидка, выгода, доставка, кредит, рассрочка, знижка, 送料, ポイント, 会員, 运费, 会员, 배송비, 회원`)
 	sideAfter = newPhrases(`off, discount, cashback, saving*, shipping, delivery, postage, deposit, gift card, voucher, coupon, for members, member*, club*, with membership, with card, used
 		rabatt, gespart, günstiger, versand*, gutschein, pfand, für mitglieder, de remise, de réduction, offerts, de livraison, d'éco*
 		de descuento, de envío, di sconto, di spedizione, de desconto, korting, verzendkosten, скидка, кешбэк`)
+	// Beside a reduced price, shops in the EU must show the lowest of the last 30 days.
+	lowestOfMonth = regexp.MustCompile(`(?i)\b30[ -](?:day|tage|jours|derniers|giorni|d[ií]as|dag|dn|päiv|zile|nap)\D{0,40}$`)
 	// wholeMark makes a price of 399:- or 399,- without any currency.
 	wholeMark   = regexp.MustCompile(`^[:,.][-–]`)
 	instalments = regexp.MustCompile(`(?i)\b\d{1,2} ?(?:[x×]|fois)(?: de| of| sans frais)?$`)
