@@ -26,6 +26,7 @@ linters:
     misspell:
       ignore-rules:
         - accessoire # French, in the lists of shops' words
+        - momento # Italian, likewise
     nolintlint:
       require-explanation: true
       require-specific: true
