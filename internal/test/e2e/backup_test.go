@@ -8,8 +8,6 @@ import (
 	"strings"
 	"testing"
 
-	"google.golang.org/grpc/status"
-
 	"github.com/peercq/peercq/internal/test/testring"
 )
 

@@ -5,7 +5,6 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/peercq/peercq/internal/ring"
 	"github.com/peercq/peercq/internal/test/testring"
 )
 

@@ -4,7 +4,6 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/peercq/peercq/internal/ring"
 	"github.com/peercq/peercq/internal/test/testring"
 )
 
