@@ -167,10 +167,10 @@ func TestDashboardLinks(t *testing.T) {
 }
 
 func TestADateOrATimeChangesAsAWhole(t *testing.T) {
-	old := "Opening hours\nUpdated 2026-01-01 at 09:30"
-	now := "Opening hours\nUpdated 2026-02-03 at 09:45"
+	old := "Opening hours\nUpdated 2026-01-01 at 09:30\nNext\n2026-03-01"
+	now := "Opening hours\nUpdated 2026-02-03 at 09:45\nNext\n2026-03-09"
 	got := Summary(&peercqv1.Notification{Kind: "change", Previous: old, Text: now, Diff: diff.Unified(old, now)})
-	if got != "2026-01-01 → 2026-02-03, 09:30 → 09:45" {
+	if got != "2026-01-01 → 2026-02-03, 09:30 → 09:45, 2026-03-01 → 2026-03-09" {
 		t.Errorf("got %q", got)
 	}
 }

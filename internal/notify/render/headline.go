@@ -6,6 +6,7 @@ import (
 	"slices"
 	"strconv"
 	"strings"
+	"unicode"
 	"unicode/utf16"
 
 	"github.com/peercq/peercq/internal/inbox/notification"
@@ -137,7 +138,10 @@ func briefChange(n *peercqv1.Notification) string {
 func gist(d diff.Diff) string {
 	lines := slices.Concat(d.WithContext(0).Hunks...)
 	if len(lines) <= 2*maxGistParts && d.LeftOut == (diff.LeftOut{}) {
-		parts := changedParts(slices.Concat(d.Marked().WithContext(0).Hunks...))
+		var parts []string
+		for _, hunk := range d.Marked().WithContext(0).Hunks {
+			parts = append(parts, changedParts(hunk)...)
+		}
 		listed := Line(strings.Join(parts, ", "))
 		if len(parts) <= maxGistParts && Units(listed) <= maxGistUnits && listed != "" {
 			return listed
@@ -163,8 +167,13 @@ func gist(d diff.Diff) string {
 	return fmt.Sprintf("%s added, %d removed", counted(added, "line"), removed)
 }
 
-// changedParts words each change in marked lines.
+// changedParts words each change in a run of marked lines.
 func changedParts(lines []diff.Line) []string {
+	isReplaced := len(lines) == 2 && lines[0].Kind == diff.Removed && lines[1].Kind == diff.Added
+	// A number or a date on a line of its own shares no word with its successor.
+	if isReplaced && len(lines[0].Changes()) == 0 && !strings.ContainsFunc(lines[0].Text()+lines[1].Text(), unicode.IsLetter) {
+		return []string{replacement(lines[0].Text(), lines[1].Text())}
+	}
 	var parts []string
 	for len(lines) > 0 {
 		old := lines[0].Changes()
