@@ -96,7 +96,7 @@ func (n *Node) Leave(done func(error)) {
 				done(status.Errorf(codes.FailedPrecondition, "the peer stays in the ring: %s", status.Convert(err).Message()))
 				return
 			}
-			n.env.Store().Sync(done)
+			n.Records.Bequeath(func() { n.env.Store().Sync(done) })
 		})
 	})
 }

@@ -24,9 +24,10 @@ const (
 
 // roles lists the calls that need more than RoleUser.
 var roles = map[string]Role{
-	peercqv1.PeerCQService_Backup_FullMethodName:  RoleAdmin,
-	peercqv1.PeerCQService_Restore_FullMethodName: RoleAdmin,
-	peercqv1.PeerCQService_Leave_FullMethodName:   RoleAdmin,
+	peercqv1.PeerCQService_Backup_FullMethodName:      RoleAdmin,
+	peercqv1.PeerCQService_Restore_FullMethodName:     RoleAdmin,
+	peercqv1.PeerCQService_ForgetPeers_FullMethodName: RoleAdmin,
+	peercqv1.PeerCQService_Leave_FullMethodName:       RoleAdmin,
 }
 
 // forClients tells the client API, with gRPC's health and reflection services,

@@ -32,6 +32,7 @@ func (r *Records) serveReconcile(from rpc.Caller, req *replicapb.Reconcile, repl
 		reply(diff, nil)
 		return
 	}
+	diff.Ledger = r.ledgerUnless(req.LedgerDigest)
 	findDifferences := compareDigests
 	if req.Itemised {
 		findDifferences = compareItems

@@ -66,13 +66,17 @@ func (c *comparison) ask(ranges []summary, itemised bool) {
 		// that has replaced this one starts afresh.
 		return
 	}
-	req := &replicapb.Reconcile{Tenure: r.ownTenure(), Itemised: itemised}
+	req := &replicapb.Reconcile{Tenure: r.ownTenure(), Itemised: itemised, LedgerDigest: r.losses.ledger.Digest()}
 	for i := range ranges {
 		req.Ranges = append(req.Ranges, ranges[i].proto(itemised))
 	}
 	rpc.Call(r.endpoint, rpc.To(c.partner.peer), req, func(diff *replicapb.Difference, err error) {
 		if err == nil {
 			err = r.judgeTenure(c.partner.peer, diff.Tenure)
+		}
+		if err == nil {
+			// Before it serves a key, an owner must know if that was lost.
+			r.mergeLedger(diff.Ledger)
 		}
 		switch {
 		case err != nil:

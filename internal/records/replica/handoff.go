@@ -178,6 +178,7 @@ func (r *Records) finishPass(viewChangesAtStart uint64, err error) {
 		r.advanceSoon()
 	} else if err == nil {
 		r.strays.unchecked = false
+		r.callCensusIfDue()
 	}
 	for _, done := range waiting {
 		done(err)

@@ -21,6 +21,7 @@ func (r *Records) ringChanged() {
 	r.owned = owned
 	r.updatePartners(neighbours, wasCurrent)
 	r.recheckStrays()
+	r.noteView()
 	r.advanceSoon()
 }
 

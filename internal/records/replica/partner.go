@@ -102,7 +102,7 @@ func (r *Records) UnderReplicated() int {
 			return count < maxCounted
 		})
 	}
-	if !r.caughtUp() || r.strays.unchecked {
+	if !r.caughtUp() || r.strays.unchecked || r.census.due {
 		// This peer cannot tell yet, and zero would say that all is well.
 		count = max(count, 1)
 	}

@@ -76,6 +76,8 @@ type Records struct {
 	held bool
 	// aside, unless nil, lists the peers that stand aside. See room.go.
 	aside func() []rpc.Peer
+	losses      losses
+	census      census
 	// advanceSoon schedules advance. Whatever leaves work to be done calls it.
 	advanceSoon func()
 }
@@ -99,6 +101,8 @@ func New(endpoint *rpc.Endpoint, overlay *ring.Ring, cfg Config) *Records {
 	r.advanceSoon = env.Coalesce(e, 0, r.advance)
 	r.loadTenure()
 	r.loadCalendar()
+	r.loadLedger()
+	r.setUpCensus()
 	overlay.OnChange(r.ringChanged)
 	rpc.Handle(endpoint, r.servePush)
 	rpc.Handle(endpoint, r.serveReconcile)
@@ -137,6 +141,7 @@ func (r *Records) advance() {
 	if r.strays.unchecked {
 		r.handOffIfIdle()
 	}
+	r.callCensusIfDue()
 }
 
 // upkeep starts the routine comparisons that are due, and hands off stray records.
@@ -160,9 +165,11 @@ func (r *Records) Config() Config { return r.cfg }
 
 // Stamp returns a version above all that this peer has seen.
 func (r *Records) Stamp() Version {
-	r.lastGeneration = max(r.lastGeneration+1, r.clock())
+	r.lastGeneration = r.nextGeneration()
 	return Version{Generation: r.lastGeneration, Origin: r.origin}
 }
+
+func (r *Records) nextGeneration() uint64 { return max(r.lastGeneration+1, r.clock()) }
 
 // clock is the time on the fastest clock that this peer has heard of.
 func (r *Records) clock() uint64 { return uint64(r.env.Now().UnixNano() + r.clockLead) }
@@ -202,5 +209,6 @@ func (r *Records) Report(m meter.Meter) {
 	m.Counter("records_failed_commits_total", "Writes that could not be acknowledged.", s.FailedCommits)
 	m.Histogram("records_commit_seconds", "Time from a write until it is on two disks.", &s.CommitSeconds)
 	m.Gauge("records_under_replicated", "Owned records that a holder may lack, counted up to 10,000.", float64(r.UnderReplicated()))
+	m.Gauge("lost_stretches", "Stretches of keys whose holders all went before repair, in the whole ring.", float64(r.Loss().Stretches))
 	m.Gauge("records_waiting_requests", "Requests waiting for this peer to catch up.", float64(r.waiting.count))
 }

@@ -290,6 +290,7 @@ func TestAPeerAwayForLongerThanTombstonesLastMayNotPush(t *testing.T) {
 // before. The second write must not pass for a repeat of the first.
 func TestAStampIsNewAfterARestart(t *testing.T) {
 	c := start(t, sim.Options{Seed: 1, Peers: 1})
+	c.RunFor(time.Second)
 	p, before := c.Peers[0], c.Peers[0].Node.Records.Stamp()
 	p.Crash()
 	p.Start()

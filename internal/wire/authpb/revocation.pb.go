@@ -99,7 +99,9 @@ type Sync struct {
 	// The digest of the last List that the sender got.
 	Digest []byte `protobuf:"bytes,1,opt,name=digest,proto3" json:"digest,omitempty"`
 	// To be put on the list first, as far as there is room.
-	Add           []*Revocation `protobuf:"bytes,2,rep,name=add,proto3" json:"add,omitempty"`
+	Add []*Revocation `protobuf:"bytes,2,rep,name=add,proto3" json:"add,omitempty"`
+	// The sender has had the whole list before, and add is all that the last List lacked.
+	Restores      bool `protobuf:"varint,3,opt,name=restores,proto3" json:"restores,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -148,12 +150,23 @@ func (x *Sync) GetAdd() []*Revocation {
 	return nil
 }
 
+func (x *Sync) GetRestores() bool {
+	if x != nil {
+		return x.Restores
+	}
+	return false
+}
+
 // List is all revocations. Each peer also keeps one on its own disk.
 type List struct {
 	state  protoimpl.MessageState `protogen:"open.v1"`
 	Digest []byte                 `protobuf:"bytes,1,opt,name=digest,proto3" json:"digest,omitempty"`
 	// Left out when the asker's digest is the same.
-	Revocations   []*Revocation `protobuf:"bytes,2,rep,name=revocations,proto3" json:"revocations,omitempty"`
+	Revocations []*Revocation `protobuf:"bytes,2,rep,name=revocations,proto3" json:"revocations,omitempty"`
+	// Set if the list is in a lost stretch, and nobody has restored it.
+	Lost string `protobuf:"bytes,3,opt,name=lost,proto3" json:"lost,omitempty"`
+	// On a peer's own disk: it has never had the whole list.
+	Partial       bool `protobuf:"varint,4,opt,name=partial,proto3" json:"partial,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -202,6 +215,20 @@ func (x *List) GetRevocations() []*Revocation {
 	return nil
 }
 
+func (x *List) GetLost() string {
+	if x != nil {
+		return x.Lost
+	}
+	return ""
+}
+
+func (x *List) GetPartial() bool {
+	if x != nil {
+		return x.Partial
+	}
+	return false
+}
+
 var File_peercq_auth_v1_revocation_proto protoreflect.FileDescriptor
 
 const file_peercq_auth_v1_revocation_proto_rawDesc = "" +
@@ -212,13 +239,16 @@ const file_peercq_auth_v1_revocation_proto_rawDesc = "" +
 	"\btoken_id\x18\x01 \x01(\tR\atokenId\x12\x12\n" +
 	"\x04user\x18\x02 \x01(\tR\x04user\x12\x1b\n" +
 	"\tissued_by\x18\x03 \x01(\x03R\bissuedBy\x12\x18\n" +
-	"\aexpires\x18\x04 \x01(\x03R\aexpires\"L\n" +
+	"\aexpires\x18\x04 \x01(\x03R\aexpires\"h\n" +
 	"\x04Sync\x12\x16\n" +
 	"\x06digest\x18\x01 \x01(\fR\x06digest\x12,\n" +
-	"\x03add\x18\x02 \x03(\v2\x1a.peercq.auth.v1.RevocationR\x03add\"\\\n" +
+	"\x03add\x18\x02 \x03(\v2\x1a.peercq.auth.v1.RevocationR\x03add\x12\x1a\n" +
+	"\brestores\x18\x03 \x01(\bR\brestores\"\x8a\x01\n" +
 	"\x04List\x12\x16\n" +
 	"\x06digest\x18\x01 \x01(\fR\x06digest\x12<\n" +
-	"\vrevocations\x18\x02 \x03(\v2\x1a.peercq.auth.v1.RevocationR\vrevocationsB/Z-github.com/peercq/peercq/internal/wire/authpbb\x06proto3"
+	"\vrevocations\x18\x02 \x03(\v2\x1a.peercq.auth.v1.RevocationR\vrevocations\x12\x12\n" +
+	"\x04lost\x18\x03 \x01(\tR\x04lost\x12\x18\n" +
+	"\apartial\x18\x04 \x01(\bR\apartialB/Z-github.com/peercq/peercq/internal/wire/authpbb\x06proto3"
 
 var (
 	file_peercq_auth_v1_revocation_proto_rawDescOnce sync.Once

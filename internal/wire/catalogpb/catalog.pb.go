@@ -31,7 +31,10 @@ type Entry struct {
 	// definitions that a partition has kept apart.
 	Removed bool `protobuf:"varint,4,opt,name=removed,proto3" json:"removed,omitempty"`
 	// The derived records are known to be written, or if removed, deleted.
-	Placed        bool `protobuf:"varint,5,opt,name=placed,proto3" json:"placed,omitempty"`
+	Placed bool `protobuf:"varint,5,opt,name=placed,proto3" json:"placed,omitempty"`
+	// Unless zero, tells a thing from others that have had its name. Entries that
+	// differ in it are stored side by side, and so meet when two sides merge.
+	Lineage       uint64 `protobuf:"fixed64,6,opt,name=lineage,proto3" json:"lineage,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -99,6 +102,13 @@ func (x *Entry) GetPlaced() bool {
 		return x.Placed
 	}
 	return false
+}
+
+func (x *Entry) GetLineage() uint64 {
+	if x != nil {
+		return x.Lineage
+	}
+	return 0
 }
 
 // Placement is one record derived from an entry.
@@ -462,7 +472,11 @@ type Listed struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
 	Items []*Item                `protobuf:"bytes,1,rep,name=items,proto3" json:"items,omitempty"`
 	// The last name looked at, when there may be more after it.
-	StoppedAt     string `protobuf:"bytes,2,opt,name=stopped_at,json=stoppedAt,proto3" json:"stopped_at,omitempty"`
+	StoppedAt string `protobuf:"bytes,2,opt,name=stopped_at,json=stoppedAt,proto3" json:"stopped_at,omitempty"`
+	// Set if the shard is in a lost stretch, so that it may have other names.
+	Lost string `protobuf:"bytes,3,opt,name=lost,proto3" json:"lost,omitempty"`
+	// With List.only: the shard has no trace of the name, not even of its removal.
+	UnheardOf     bool `protobuf:"varint,4,opt,name=unheard_of,json=unheardOf,proto3" json:"unheard_of,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -511,11 +525,303 @@ func (x *Listed) GetStoppedAt() string {
 	return ""
 }
 
+func (x *Listed) GetLost() string {
+	if x != nil {
+		return x.Lost
+	}
+	return ""
+}
+
+func (x *Listed) GetUnheardOf() bool {
+	if x != nil {
+		return x.UnheardOf
+	}
+	return false
+}
+
+// Copy is a derived record, as the audit speaks of it.
+type Copy struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// An encoded replica key.
+	Key     []byte   `protobuf:"bytes,1,opt,name=key,proto3" json:"key,omitempty"`
+	Version *Version `protobuf:"bytes,2,opt,name=version,proto3" json:"version,omitempty"`
+	// In CheckListed: the name that it derives from.
+	Name          string `protobuf:"bytes,3,opt,name=name,proto3" json:"name,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Copy) Reset() {
+	*x = Copy{}
+	mi := &file_peercq_catalog_v1_catalog_proto_msgTypes[8]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Copy) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Copy) ProtoMessage() {}
+
+func (x *Copy) ProtoReflect() protoreflect.Message {
+	mi := &file_peercq_catalog_v1_catalog_proto_msgTypes[8]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Copy.ProtoReflect.Descriptor instead.
+func (*Copy) Descriptor() ([]byte, []int) {
+	return file_peercq_catalog_v1_catalog_proto_rawDescGZIP(), []int{8}
+}
+
+func (x *Copy) GetKey() []byte {
+	if x != nil {
+		return x.Key
+	}
+	return nil
+}
+
+func (x *Copy) GetVersion() *Version {
+	if x != nil {
+		return x.Version
+	}
+	return nil
+}
+
+func (x *Copy) GetName() string {
+	if x != nil {
+		return x.Name
+	}
+	return ""
+}
+
+// CheckPlaced asks the owner of the first copy whether those that it owns exist.
+type CheckPlaced struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	Copies        []*Copy                `protobuf:"bytes,1,rep,name=copies,proto3" json:"copies,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *CheckPlaced) Reset() {
+	*x = CheckPlaced{}
+	mi := &file_peercq_catalog_v1_catalog_proto_msgTypes[9]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *CheckPlaced) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*CheckPlaced) ProtoMessage() {}
+
+func (x *CheckPlaced) ProtoReflect() protoreflect.Message {
+	mi := &file_peercq_catalog_v1_catalog_proto_msgTypes[9]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use CheckPlaced.ProtoReflect.Descriptor instead.
+func (*CheckPlaced) Descriptor() ([]byte, []int) {
+	return file_peercq_catalog_v1_catalog_proto_rawDescGZIP(), []int{9}
+}
+
+func (x *CheckPlaced) GetCopies() []*Copy {
+	if x != nil {
+		return x.Copies
+	}
+	return nil
+}
+
+// CheckListed asks a shard's owner whether its entries account for some copies.
+type CheckListed struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	Copies        []*Copy                `protobuf:"bytes,1,rep,name=copies,proto3" json:"copies,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *CheckListed) Reset() {
+	*x = CheckListed{}
+	mi := &file_peercq_catalog_v1_catalog_proto_msgTypes[10]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *CheckListed) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*CheckListed) ProtoMessage() {}
+
+func (x *CheckListed) ProtoReflect() protoreflect.Message {
+	mi := &file_peercq_catalog_v1_catalog_proto_msgTypes[10]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use CheckListed.ProtoReflect.Descriptor instead.
+func (*CheckListed) Descriptor() ([]byte, []int) {
+	return file_peercq_catalog_v1_catalog_proto_rawDescGZIP(), []int{10}
+}
+
+func (x *CheckListed) GetCopies() []*Copy {
+	if x != nil {
+		return x.Copies
+	}
+	return nil
+}
+
+// Findings answers CheckPlaced and CheckListed, with indices into their copies.
+type Findings struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// Absent or older where it should be placed, or not accounted for by an entry.
+	Missing []uint32 `protobuf:"varint,1,rep,packed,name=missing,proto3" json:"missing,omitempty"`
+	// Of CheckPlaced: deleted under the same or a later version.
+	Deleted []uint32 `protobuf:"varint,2,rep,packed,name=deleted,proto3" json:"deleted,omitempty"`
+	// Of CheckPlaced: at a position that is another peer's.
+	Elsewhere     []uint32 `protobuf:"varint,3,rep,packed,name=elsewhere,proto3" json:"elsewhere,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Findings) Reset() {
+	*x = Findings{}
+	mi := &file_peercq_catalog_v1_catalog_proto_msgTypes[11]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Findings) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Findings) ProtoMessage() {}
+
+func (x *Findings) ProtoReflect() protoreflect.Message {
+	mi := &file_peercq_catalog_v1_catalog_proto_msgTypes[11]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Findings.ProtoReflect.Descriptor instead.
+func (*Findings) Descriptor() ([]byte, []int) {
+	return file_peercq_catalog_v1_catalog_proto_rawDescGZIP(), []int{11}
+}
+
+func (x *Findings) GetMissing() []uint32 {
+	if x != nil {
+		return x.Missing
+	}
+	return nil
+}
+
+func (x *Findings) GetDeleted() []uint32 {
+	if x != nil {
+		return x.Deleted
+	}
+	return nil
+}
+
+func (x *Findings) GetElsewhere() []uint32 {
+	if x != nil {
+		return x.Elsewhere
+	}
+	return nil
+}
+
+// Relist hands a shard's owner the entry that a copy was derived from.
+type Relist struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	Name          string                 `protobuf:"bytes,1,opt,name=name,proto3" json:"name,omitempty"`
+	Entry         *Entry                 `protobuf:"bytes,2,opt,name=entry,proto3" json:"entry,omitempty"`
+	Version       *Version               `protobuf:"bytes,3,opt,name=version,proto3" json:"version,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Relist) Reset() {
+	*x = Relist{}
+	mi := &file_peercq_catalog_v1_catalog_proto_msgTypes[12]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Relist) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Relist) ProtoMessage() {}
+
+func (x *Relist) ProtoReflect() protoreflect.Message {
+	mi := &file_peercq_catalog_v1_catalog_proto_msgTypes[12]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Relist.ProtoReflect.Descriptor instead.
+func (*Relist) Descriptor() ([]byte, []int) {
+	return file_peercq_catalog_v1_catalog_proto_rawDescGZIP(), []int{12}
+}
+
+func (x *Relist) GetName() string {
+	if x != nil {
+		return x.Name
+	}
+	return ""
+}
+
+func (x *Relist) GetEntry() *Entry {
+	if x != nil {
+		return x.Entry
+	}
+	return nil
+}
+
+func (x *Relist) GetVersion() *Version {
+	if x != nil {
+		return x.Version
+	}
+	return nil
+}
+
 var File_peercq_catalog_v1_catalog_proto protoreflect.FileDescriptor
 
 const file_peercq_catalog_v1_catalog_proto_rawDesc = "" +
 	"\n" +
-	"\x1fpeercq/catalog/v1/catalog.proto\x12\x11peercq.catalog.v1\"\xaf\x01\n" +
+	"\x1fpeercq/catalog/v1/catalog.proto\x12\x11peercq.catalog.v1\"\xc9\x01\n" +
 	"\x05Entry\x12\x1e\n" +
 	"\n" +
 	"definition\x18\x01 \x01(\fR\n" +
@@ -525,7 +831,8 @@ const file_peercq_catalog_v1_catalog_proto_rawDesc = "" +
 	"placements\x18\x03 \x03(\v2\x1c.peercq.catalog.v1.PlacementR\n" +
 	"placements\x12\x18\n" +
 	"\aremoved\x18\x04 \x01(\bR\aremoved\x12\x16\n" +
-	"\x06placed\x18\x05 \x01(\bR\x06placed\"3\n" +
+	"\x06placed\x18\x05 \x01(\bR\x06placed\x12\x18\n" +
+	"\alineage\x18\x06 \x01(\x06R\alineage\"3\n" +
 	"\tPlacement\x12\x10\n" +
 	"\x03key\x18\x01 \x01(\fR\x03key\x12\x14\n" +
 	"\x05value\x18\x02 \x01(\fR\x05value\"A\n" +
@@ -550,11 +857,30 @@ const file_peercq_catalog_v1_catalog_proto_rawDesc = "" +
 	"\x04Item\x12\x12\n" +
 	"\x04name\x18\x01 \x01(\tR\x04name\x12.\n" +
 	"\x05entry\x18\x02 \x01(\v2\x18.peercq.catalog.v1.EntryR\x05entry\x124\n" +
-	"\aversion\x18\x03 \x01(\v2\x1a.peercq.catalog.v1.VersionR\aversion\"V\n" +
+	"\aversion\x18\x03 \x01(\v2\x1a.peercq.catalog.v1.VersionR\aversion\"\x89\x01\n" +
 	"\x06Listed\x12-\n" +
 	"\x05items\x18\x01 \x03(\v2\x17.peercq.catalog.v1.ItemR\x05items\x12\x1d\n" +
 	"\n" +
-	"stopped_at\x18\x02 \x01(\tR\tstoppedAtB2Z0github.com/peercq/peercq/internal/wire/catalogpbb\x06proto3"
+	"stopped_at\x18\x02 \x01(\tR\tstoppedAt\x12\x12\n" +
+	"\x04lost\x18\x03 \x01(\tR\x04lost\x12\x1d\n" +
+	"\n" +
+	"unheard_of\x18\x04 \x01(\bR\tunheardOf\"b\n" +
+	"\x04Copy\x12\x10\n" +
+	"\x03key\x18\x01 \x01(\fR\x03key\x124\n" +
+	"\aversion\x18\x02 \x01(\v2\x1a.peercq.catalog.v1.VersionR\aversion\x12\x12\n" +
+	"\x04name\x18\x03 \x01(\tR\x04name\">\n" +
+	"\vCheckPlaced\x12/\n" +
+	"\x06copies\x18\x01 \x03(\v2\x17.peercq.catalog.v1.CopyR\x06copies\">\n" +
+	"\vCheckListed\x12/\n" +
+	"\x06copies\x18\x01 \x03(\v2\x17.peercq.catalog.v1.CopyR\x06copies\"\\\n" +
+	"\bFindings\x12\x18\n" +
+	"\amissing\x18\x01 \x03(\rR\amissing\x12\x18\n" +
+	"\adeleted\x18\x02 \x03(\rR\adeleted\x12\x1c\n" +
+	"\telsewhere\x18\x03 \x03(\rR\telsewhere\"\x82\x01\n" +
+	"\x06Relist\x12\x12\n" +
+	"\x04name\x18\x01 \x01(\tR\x04name\x12.\n" +
+	"\x05entry\x18\x02 \x01(\v2\x18.peercq.catalog.v1.EntryR\x05entry\x124\n" +
+	"\aversion\x18\x03 \x01(\v2\x1a.peercq.catalog.v1.VersionR\aversionB2Z0github.com/peercq/peercq/internal/wire/catalogpbb\x06proto3"
 
 var (
 	file_peercq_catalog_v1_catalog_proto_rawDescOnce sync.Once
@@ -568,30 +894,40 @@ func file_peercq_catalog_v1_catalog_proto_rawDescGZIP() []byte {
 	return file_peercq_catalog_v1_catalog_proto_rawDescData
 }
 
-var file_peercq_catalog_v1_catalog_proto_msgTypes = make([]protoimpl.MessageInfo, 8)
+var file_peercq_catalog_v1_catalog_proto_msgTypes = make([]protoimpl.MessageInfo, 13)
 var file_peercq_catalog_v1_catalog_proto_goTypes = []any{
-	(*Entry)(nil),     // 0: peercq.catalog.v1.Entry
-	(*Placement)(nil), // 1: peercq.catalog.v1.Placement
-	(*Version)(nil),   // 2: peercq.catalog.v1.Version
-	(*Change)(nil),    // 3: peercq.catalog.v1.Change
-	(*Changed)(nil),   // 4: peercq.catalog.v1.Changed
-	(*List)(nil),      // 5: peercq.catalog.v1.List
-	(*Item)(nil),      // 6: peercq.catalog.v1.Item
-	(*Listed)(nil),    // 7: peercq.catalog.v1.Listed
+	(*Entry)(nil),       // 0: peercq.catalog.v1.Entry
+	(*Placement)(nil),   // 1: peercq.catalog.v1.Placement
+	(*Version)(nil),     // 2: peercq.catalog.v1.Version
+	(*Change)(nil),      // 3: peercq.catalog.v1.Change
+	(*Changed)(nil),     // 4: peercq.catalog.v1.Changed
+	(*List)(nil),        // 5: peercq.catalog.v1.List
+	(*Item)(nil),        // 6: peercq.catalog.v1.Item
+	(*Listed)(nil),      // 7: peercq.catalog.v1.Listed
+	(*Copy)(nil),        // 8: peercq.catalog.v1.Copy
+	(*CheckPlaced)(nil), // 9: peercq.catalog.v1.CheckPlaced
+	(*CheckListed)(nil), // 10: peercq.catalog.v1.CheckListed
+	(*Findings)(nil),    // 11: peercq.catalog.v1.Findings
+	(*Relist)(nil),      // 12: peercq.catalog.v1.Relist
 }
 var file_peercq_catalog_v1_catalog_proto_depIdxs = []int32{
-	1, // 0: peercq.catalog.v1.Entry.placements:type_name -> peercq.catalog.v1.Placement
-	0, // 1: peercq.catalog.v1.Change.entry:type_name -> peercq.catalog.v1.Entry
-	2, // 2: peercq.catalog.v1.Change.version:type_name -> peercq.catalog.v1.Version
-	2, // 3: peercq.catalog.v1.Change.over:type_name -> peercq.catalog.v1.Version
-	0, // 4: peercq.catalog.v1.Item.entry:type_name -> peercq.catalog.v1.Entry
-	2, // 5: peercq.catalog.v1.Item.version:type_name -> peercq.catalog.v1.Version
-	6, // 6: peercq.catalog.v1.Listed.items:type_name -> peercq.catalog.v1.Item
-	7, // [7:7] is the sub-list for method output_type
-	7, // [7:7] is the sub-list for method input_type
-	7, // [7:7] is the sub-list for extension type_name
-	7, // [7:7] is the sub-list for extension extendee
-	0, // [0:7] is the sub-list for field type_name
+	1,  // 0: peercq.catalog.v1.Entry.placements:type_name -> peercq.catalog.v1.Placement
+	0,  // 1: peercq.catalog.v1.Change.entry:type_name -> peercq.catalog.v1.Entry
+	2,  // 2: peercq.catalog.v1.Change.version:type_name -> peercq.catalog.v1.Version
+	2,  // 3: peercq.catalog.v1.Change.over:type_name -> peercq.catalog.v1.Version
+	0,  // 4: peercq.catalog.v1.Item.entry:type_name -> peercq.catalog.v1.Entry
+	2,  // 5: peercq.catalog.v1.Item.version:type_name -> peercq.catalog.v1.Version
+	6,  // 6: peercq.catalog.v1.Listed.items:type_name -> peercq.catalog.v1.Item
+	2,  // 7: peercq.catalog.v1.Copy.version:type_name -> peercq.catalog.v1.Version
+	8,  // 8: peercq.catalog.v1.CheckPlaced.copies:type_name -> peercq.catalog.v1.Copy
+	8,  // 9: peercq.catalog.v1.CheckListed.copies:type_name -> peercq.catalog.v1.Copy
+	0,  // 10: peercq.catalog.v1.Relist.entry:type_name -> peercq.catalog.v1.Entry
+	2,  // 11: peercq.catalog.v1.Relist.version:type_name -> peercq.catalog.v1.Version
+	12, // [12:12] is the sub-list for method output_type
+	12, // [12:12] is the sub-list for method input_type
+	12, // [12:12] is the sub-list for extension type_name
+	12, // [12:12] is the sub-list for extension extendee
+	0,  // [0:12] is the sub-list for field type_name
 }
 
 func init() { file_peercq_catalog_v1_catalog_proto_init() }
@@ -605,7 +941,7 @@ func file_peercq_catalog_v1_catalog_proto_init() {
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_peercq_catalog_v1_catalog_proto_rawDesc), len(file_peercq_catalog_v1_catalog_proto_rawDesc)),
 			NumEnums:      0,
-			NumMessages:   8,
+			NumMessages:   13,
 			NumExtensions: 0,
 			NumServices:   0,
 		},

@@ -48,6 +48,11 @@ type Definition struct {
 	// Its name before the last renaming, which was the edit with that number.
 	RenamedFrom   string `protobuf:"bytes,11,opt,name=renamed_from,json=renamedFrom,proto3" json:"renamed_from,omitempty"`
 	RenamedAtEdit uint32 `protobuf:"varint,12,opt,name=renamed_at_edit,json=renamedAtEdit,proto3" json:"renamed_at_edit,omitempty"`
+	// Whoever created it found no trace of its name. If another query of that name
+	// turns up, it was out of reach, and the two are one.
+	FirstOfName bool `protobuf:"varint,30,opt,name=first_of_name,json=firstOfName,proto3" json:"first_of_name,omitempty"`
+	// It was certainly new when it was created, in the lost stretch with this stamp.
+	NewInLoss     uint64 `protobuf:"varint,31,opt,name=new_in_loss,json=newInLoss,proto3" json:"new_in_loss,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -166,6 +171,20 @@ func (x *Definition) GetRenamedAtEdit() uint32 {
 	return 0
 }
 
+func (x *Definition) GetFirstOfName() bool {
+	if x != nil {
+		return x.FirstOfName
+	}
+	return false
+}
+
+func (x *Definition) GetNewInLoss() uint64 {
+	if x != nil {
+		return x.NewInLoss
+	}
+	return 0
+}
+
 // State is all that a query remembers. It lies at its definition's position.
 type State struct {
 	state      protoimpl.MessageState `protogen:"open.v1"`
@@ -238,8 +257,14 @@ type State struct {
 	// The size of the query's Screenshot records, and the first version that may have one.
 	ScreenshotBytes  uint64 `protobuf:"varint,60,opt,name=screenshot_bytes,json=screenshotBytes,proto3" json:"screenshot_bytes,omitempty"`
 	OldestScreenshot uint64 `protobuf:"varint,61,opt,name=oldest_screenshot,json=oldestScreenshot,proto3" json:"oldest_screenshot,omitempty"`
-	unknownFields    protoimpl.UnknownFields
-	sizeCache        protoimpl.SizeCache
+	// A hash of the source and the item. Texts under the same one can be compared.
+	WatchHash uint64 `protobuf:"fixed64,70,opt,name=watch_hash,json=watchHash,proto3" json:"watch_hash,omitempty"`
+	// It began in a lost stretch, where the query may have an older state.
+	Provisional bool `protobuf:"varint,71,opt,name=provisional,proto3" json:"provisional,omitempty"`
+	// The condition held at the first check of a provisional state, and was not told.
+	Withheld      bool `protobuf:"varint,72,opt,name=withheld,proto3" json:"withheld,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
 }
 
 func (x *State) Reset() {
@@ -550,6 +575,27 @@ func (x *State) GetOldestScreenshot() uint64 {
 		return x.OldestScreenshot
 	}
 	return 0
+}
+
+func (x *State) GetWatchHash() uint64 {
+	if x != nil {
+		return x.WatchHash
+	}
+	return 0
+}
+
+func (x *State) GetProvisional() bool {
+	if x != nil {
+		return x.Provisional
+	}
+	return false
+}
+
+func (x *State) GetWithheld() bool {
+	if x != nil {
+		return x.Withheld
+	}
+	return false
 }
 
 // Reading says by which rules a State was read. A peer of the first release carries
@@ -978,7 +1024,7 @@ var File_peercq_cq_v1_record_proto protoreflect.FileDescriptor
 
 const file_peercq_cq_v1_record_proto_rawDesc = "" +
 	"\n" +
-	"\x19peercq/cq/v1/record.proto\x12\fpeercq.cq.v1\x1a\x1fgoogle/protobuf/timestamp.proto\x1a!peercq/inbox/v1/destination.proto\x1a\x15peercq/v1/inbox.proto\x1a\x15peercq/v1/query.proto\"\xa3\x03\n" +
+	"\x19peercq/cq/v1/record.proto\x12\fpeercq.cq.v1\x1a\x1fgoogle/protobuf/timestamp.proto\x1a!peercq/inbox/v1/destination.proto\x1a\x15peercq/v1/inbox.proto\x1a\x15peercq/v1/query.proto\"\xe7\x03\n" +
 	"\n" +
 	"Definition\x12\x12\n" +
 	"\x04user\x18\x01 \x01(\tR\x04user\x12(\n" +
@@ -995,7 +1041,9 @@ const file_peercq_cq_v1_record_proto_rawDesc = "" +
 	"\x05muted\x18\n" +
 	" \x01(\bR\x05muted\x12!\n" +
 	"\frenamed_from\x18\v \x01(\tR\vrenamedFrom\x12&\n" +
-	"\x0frenamed_at_edit\x18\f \x01(\rR\rrenamedAtEdit\"\x81\n" +
+	"\x0frenamed_at_edit\x18\f \x01(\rR\rrenamedAtEdit\x12\"\n" +
+	"\rfirst_of_name\x18\x1e \x01(\bR\vfirstOfName\x12\x1e\n" +
+	"\vnew_in_loss\x18\x1f \x01(\x04R\tnewInLoss\"\xde\n" +
 	"\n" +
 	"\x05State\x12\x1e\n" +
 	"\n" +
@@ -1049,7 +1097,11 @@ const file_peercq_cq_v1_record_proto_rawDesc = "" +
 	"\aproduct\x18* \x01(\tR\aproduct\x12&\n" +
 	"\x0fwatches_sign_in\x18+ \x01(\bR\rwatchesSignIn\x12)\n" +
 	"\x10screenshot_bytes\x18< \x01(\x04R\x0fscreenshotBytes\x12+\n" +
-	"\x11oldest_screenshot\x18= \x01(\x04R\x10oldestScreenshotB\b\n" +
+	"\x11oldest_screenshot\x18= \x01(\x04R\x10oldestScreenshot\x12\x1d\n" +
+	"\n" +
+	"watch_hash\x18F \x01(\x06R\twatchHash\x12 \n" +
+	"\vprovisional\x18G \x01(\bR\vprovisional\x12\x1a\n" +
+	"\bwithheld\x18H \x01(\bR\bwithheldB\b\n" +
 	"\x06_valueB\a\n" +
 	"\x05_base\"\xc5\x01\n" +
 	"\aReading\x12\x14\n" +

@@ -293,9 +293,11 @@ type Page struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
 	Notes []*Page_Entry          `protobuf:"bytes,1,rep,name=notes,proto3" json:"notes,omitempty"`
 	// Where to go on. Empty at the end of a listing.
-	Cursor        []byte `protobuf:"bytes,2,opt,name=cursor,proto3" json:"cursor,omitempty"`
-	Generation    uint64 `protobuf:"fixed64,3,opt,name=generation,proto3" json:"generation,omitempty"`
-	Tally         *Tally `protobuf:"bytes,4,opt,name=tally,proto3" json:"tally,omitempty"`
+	Cursor     []byte `protobuf:"bytes,2,opt,name=cursor,proto3" json:"cursor,omitempty"`
+	Generation uint64 `protobuf:"fixed64,3,opt,name=generation,proto3" json:"generation,omitempty"`
+	Tally      *Tally `protobuf:"bytes,4,opt,name=tally,proto3" json:"tally,omitempty"`
+	// Set if the inbox is in a lost stretch, so that it may hold more.
+	Lost          string `protobuf:"bytes,30,opt,name=lost,proto3" json:"lost,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -356,6 +358,13 @@ func (x *Page) GetTally() *Tally {
 		return x.Tally
 	}
 	return nil
+}
+
+func (x *Page) GetLost() string {
+	if x != nil {
+		return x.Lost
+	}
+	return ""
 }
 
 // MarkRequest marks some notes as read, as many as fit one commit.
@@ -773,7 +782,9 @@ type DeliveryPage struct {
 	state      protoimpl.MessageState `protogen:"open.v1"`
 	Deliveries []*DeliveryPage_Entry  `protobuf:"bytes,1,rep,name=deliveries,proto3" json:"deliveries,omitempty"`
 	// Where to go on. Empty at the end.
-	Cursor        []byte `protobuf:"bytes,2,opt,name=cursor,proto3" json:"cursor,omitempty"`
+	Cursor []byte `protobuf:"bytes,2,opt,name=cursor,proto3" json:"cursor,omitempty"`
+	// Set if the inbox is in a lost stretch, so that it may hold more.
+	Lost          string `protobuf:"bytes,30,opt,name=lost,proto3" json:"lost,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -820,6 +831,13 @@ func (x *DeliveryPage) GetCursor() []byte {
 		return x.Cursor
 	}
 	return nil
+}
+
+func (x *DeliveryPage) GetLost() string {
+	if x != nil {
+		return x.Lost
+	}
+	return ""
 }
 
 // RetryRequest makes deliveries that have failed due now, as many as fit one commit.
@@ -1157,14 +1175,15 @@ const file_peercq_inbox_v1_messages_proto_rawDesc = "" +
 	"\n" +
 	"generation\x18\x02 \x01(\x06R\n" +
 	"generation\x12\x1c\n" +
-	"\timpatient\x18\x03 \x01(\bR\timpatient\"\xcc\x01\n" +
+	"\timpatient\x18\x03 \x01(\bR\timpatient\"\xe0\x01\n" +
 	"\x04Page\x121\n" +
 	"\x05notes\x18\x01 \x03(\v2\x1b.peercq.inbox.v1.Page.EntryR\x05notes\x12\x16\n" +
 	"\x06cursor\x18\x02 \x01(\fR\x06cursor\x12\x1e\n" +
 	"\n" +
 	"generation\x18\x03 \x01(\x06R\n" +
 	"generation\x12,\n" +
-	"\x05tally\x18\x04 \x01(\v2\x16.peercq.inbox.v1.TallyR\x05tally\x1a+\n" +
+	"\x05tally\x18\x04 \x01(\v2\x16.peercq.inbox.v1.TallyR\x05tally\x12\x12\n" +
+	"\x04lost\x18\x1e \x01(\tR\x04lost\x1a+\n" +
 	"\x05Entry\x12\x0e\n" +
 	"\x02id\x18\x01 \x01(\tR\x02id\x12\x12\n" +
 	"\x04note\x18\x02 \x01(\fR\x04note\"9\n" +
@@ -1192,12 +1211,13 @@ const file_peercq_inbox_v1_messages_proto_rawDesc = "" +
 	"\x06cursor\x18\x01 \x01(\fR\x06cursor\x12\x14\n" +
 	"\x05limit\x18\x02 \x01(\rR\x05limit\x12,\n" +
 	"\x05state\x18\x03 \x01(\x0e2\x16.peercq.inbox.v1.StateR\x05state\x12\x10\n" +
-	"\x03ids\x18\x04 \x03(\tR\x03ids\"\xcf\x01\n" +
+	"\x03ids\x18\x04 \x03(\tR\x03ids\"\xe3\x01\n" +
 	"\fDeliveryPage\x12C\n" +
 	"\n" +
 	"deliveries\x18\x01 \x03(\v2#.peercq.inbox.v1.DeliveryPage.EntryR\n" +
 	"deliveries\x12\x16\n" +
-	"\x06cursor\x18\x02 \x01(\fR\x06cursor\x1ab\n" +
+	"\x06cursor\x18\x02 \x01(\fR\x06cursor\x12\x12\n" +
+	"\x04lost\x18\x1e \x01(\tR\x04lost\x1ab\n" +
 	"\x05Entry\x12\x0e\n" +
 	"\x02id\x18\x01 \x01(\tR\x02id\x125\n" +
 	"\bdelivery\x18\x02 \x01(\v2\x19.peercq.inbox.v1.DeliveryR\bdelivery\x12\x12\n" +

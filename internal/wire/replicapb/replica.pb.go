@@ -338,10 +338,12 @@ func (x *Range) GetHeld() bool {
 // Reconcile compares an owner's records with a neighbour's. Without ranges it
 // only asks for the neighbour's Standing.
 type Reconcile struct {
-	state         protoimpl.MessageState `protogen:"open.v1"`
-	Tenure        *Tenure                `protobuf:"bytes,1,opt,name=tenure,proto3" json:"tenure,omitempty"`
-	Ranges        []*Range               `protobuf:"bytes,2,rep,name=ranges,proto3" json:"ranges,omitempty"`
-	Itemised      bool                   `protobuf:"varint,3,opt,name=itemised,proto3" json:"itemised,omitempty"`
+	state    protoimpl.MessageState `protogen:"open.v1"`
+	Tenure   *Tenure                `protobuf:"bytes,1,opt,name=tenure,proto3" json:"tenure,omitempty"`
+	Ranges   []*Range               `protobuf:"bytes,2,rep,name=ranges,proto3" json:"ranges,omitempty"`
+	Itemised bool                   `protobuf:"varint,3,opt,name=itemised,proto3" json:"itemised,omitempty"`
+	// Stands for the sender's Ledger.
+	LedgerDigest  uint64 `protobuf:"fixed64,30,opt,name=ledger_digest,json=ledgerDigest,proto3" json:"ledger_digest,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -397,6 +399,13 @@ func (x *Reconcile) GetItemised() bool {
 	return false
 }
 
+func (x *Reconcile) GetLedgerDigest() uint64 {
+	if x != nil {
+		return x.LedgerDigest
+	}
+	return 0
+}
+
 // Difference answers Reconcile.
 type Difference struct {
 	state  protoimpl.MessageState `protogen:"open.v1"`
@@ -411,7 +420,9 @@ type Difference struct {
 	Answered uint32 `protobuf:"varint,5,opt,name=answered,proto3" json:"answered,omitempty"`
 	Resume   []byte `protobuf:"bytes,6,opt,name=resume,proto3" json:"resume,omitempty"`
 	// Without ranges. The first release leaves it out.
-	Standing      *Standing `protobuf:"bytes,10,opt,name=standing,proto3" json:"standing,omitempty"`
+	Standing *Standing `protobuf:"bytes,10,opt,name=standing,proto3" json:"standing,omitempty"`
+	// Absent if the asker has the same.
+	Ledger        *Ledger `protobuf:"bytes,30,opt,name=ledger,proto3" json:"ledger,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -491,6 +502,13 @@ func (x *Difference) GetResume() []byte {
 func (x *Difference) GetStanding() *Standing {
 	if x != nil {
 		return x.Standing
+	}
+	return nil
+}
+
+func (x *Difference) GetLedger() *Ledger {
+	if x != nil {
+		return x.Ledger
 	}
 	return nil
 }
@@ -867,9 +885,11 @@ func (x *Read) GetLimit() uint32 {
 
 // Page answers Read.
 type Page struct {
-	state         protoimpl.MessageState `protogen:"open.v1"`
-	Entries       []*Entry               `protobuf:"bytes,1,rep,name=entries,proto3" json:"entries,omitempty"`
-	More          bool                   `protobuf:"varint,2,opt,name=more,proto3" json:"more,omitempty"`
+	state   protoimpl.MessageState `protogen:"open.v1"`
+	Entries []*Entry               `protobuf:"bytes,1,rep,name=entries,proto3" json:"entries,omitempty"`
+	More    bool                   `protobuf:"varint,2,opt,name=more,proto3" json:"more,omitempty"`
+	// Set if the position is in a lost stretch, so that there may be other records.
+	Lost          string `protobuf:"bytes,30,opt,name=lost,proto3" json:"lost,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -918,11 +938,18 @@ func (x *Page) GetMore() bool {
 	return false
 }
 
+func (x *Page) GetLost() string {
+	if x != nil {
+		return x.Lost
+	}
+	return ""
+}
+
 var File_peercq_replica_v1_replica_proto protoreflect.FileDescriptor
 
 const file_peercq_replica_v1_replica_proto_rawDesc = "" +
 	"\n" +
-	"\x1fpeercq/replica/v1/replica.proto\x12\x11peercq.replica.v1\"-\n" +
+	"\x1fpeercq/replica/v1/replica.proto\x12\x11peercq.replica.v1\x1a\x1epeercq/replica/v1/roster.proto\"-\n" +
 	"\x05Entry\x12\x10\n" +
 	"\x03key\x18\x01 \x01(\fR\x03key\x12\x12\n" +
 	"\x04data\x18\x02 \x01(\fR\x04data\"\x95\x01\n" +
@@ -943,11 +970,12 @@ const file_peercq_replica_v1_replica_proto_rawDesc = "" +
 	"\x05count\x18\x03 \x01(\rR\x05count\x12\x16\n" +
 	"\x06digest\x18\x04 \x01(\x06R\x06digest\x12\x16\n" +
 	"\x06hashes\x18\x05 \x03(\x06R\x06hashes\x12\x12\n" +
-	"\x04held\x18\x06 \x01(\bR\x04held\"\x8c\x01\n" +
+	"\x04held\x18\x06 \x01(\bR\x04held\"\xb1\x01\n" +
 	"\tReconcile\x121\n" +
 	"\x06tenure\x18\x01 \x01(\v2\x19.peercq.replica.v1.TenureR\x06tenure\x120\n" +
 	"\x06ranges\x18\x02 \x03(\v2\x18.peercq.replica.v1.RangeR\x06ranges\x12\x1a\n" +
-	"\bitemised\x18\x03 \x01(\bR\bitemised\"\x98\x02\n" +
+	"\bitemised\x18\x03 \x01(\bR\bitemised\x12#\n" +
+	"\rledger_digest\x18\x1e \x01(\x06R\fledgerDigest\"\xcb\x02\n" +
 	"\n" +
 	"Difference\x121\n" +
 	"\x06tenure\x18\x01 \x01(\v2\x19.peercq.replica.v1.TenureR\x06tenure\x12\x1c\n" +
@@ -957,7 +985,8 @@ const file_peercq_replica_v1_replica_proto_rawDesc = "" +
 	"\banswered\x18\x05 \x01(\rR\banswered\x12\x16\n" +
 	"\x06resume\x18\x06 \x01(\fR\x06resume\x127\n" +
 	"\bstanding\x18\n" +
-	" \x01(\v2\x1b.peercq.replica.v1.StandingR\bstanding\"P\n" +
+	" \x01(\v2\x1b.peercq.replica.v1.StandingR\bstanding\x121\n" +
+	"\x06ledger\x18\x1e \x01(\v2\x19.peercq.replica.v1.LedgerR\x06ledger\"P\n" +
 	"\bStanding\x12\x12\n" +
 	"\x04owes\x18\x01 \x01(\bR\x04owes\x12\x14\n" +
 	"\x05needs\x18\x02 \x01(\bR\x05needs\x12\x1a\n" +
@@ -977,10 +1006,11 @@ const file_peercq_replica_v1_replica_proto_rawDesc = "" +
 	"\x04Read\x12\x0e\n" +
 	"\x02lo\x18\x01 \x01(\fR\x02lo\x12\x0e\n" +
 	"\x02hi\x18\x02 \x01(\fR\x02hi\x12\x14\n" +
-	"\x05limit\x18\x03 \x01(\rR\x05limit\"N\n" +
+	"\x05limit\x18\x03 \x01(\rR\x05limit\"b\n" +
 	"\x04Page\x122\n" +
 	"\aentries\x18\x01 \x03(\v2\x18.peercq.replica.v1.EntryR\aentries\x12\x12\n" +
-	"\x04more\x18\x02 \x01(\bR\x04moreB2Z0github.com/peercq/peercq/internal/wire/replicapbb\x06proto3"
+	"\x04more\x18\x02 \x01(\bR\x04more\x12\x12\n" +
+	"\x04lost\x18\x1e \x01(\tR\x04lostB2Z0github.com/peercq/peercq/internal/wire/replicapbb\x06proto3"
 
 var (
 	file_peercq_replica_v1_replica_proto_rawDescOnce sync.Once
@@ -1011,6 +1041,7 @@ var file_peercq_replica_v1_replica_proto_goTypes = []any{
 	(*Written)(nil),    // 12: peercq.replica.v1.Written
 	(*Read)(nil),       // 13: peercq.replica.v1.Read
 	(*Page)(nil),       // 14: peercq.replica.v1.Page
+	(*Ledger)(nil),     // 15: peercq.replica.v1.Ledger
 }
 var file_peercq_replica_v1_replica_proto_depIdxs = []int32{
 	1,  // 0: peercq.replica.v1.Push.tenure:type_name -> peercq.replica.v1.Tenure
@@ -1020,16 +1051,17 @@ var file_peercq_replica_v1_replica_proto_depIdxs = []int32{
 	1,  // 4: peercq.replica.v1.Difference.tenure:type_name -> peercq.replica.v1.Tenure
 	0,  // 5: peercq.replica.v1.Difference.entries:type_name -> peercq.replica.v1.Entry
 	7,  // 6: peercq.replica.v1.Difference.standing:type_name -> peercq.replica.v1.Standing
-	1,  // 7: peercq.replica.v1.Handoff.tenure:type_name -> peercq.replica.v1.Tenure
-	0,  // 8: peercq.replica.v1.Handoff.entries:type_name -> peercq.replica.v1.Entry
-	0,  // 9: peercq.replica.v1.Prune.entries:type_name -> peercq.replica.v1.Entry
-	0,  // 10: peercq.replica.v1.Write.entry:type_name -> peercq.replica.v1.Entry
-	0,  // 11: peercq.replica.v1.Page.entries:type_name -> peercq.replica.v1.Entry
-	12, // [12:12] is the sub-list for method output_type
-	12, // [12:12] is the sub-list for method input_type
-	12, // [12:12] is the sub-list for extension type_name
-	12, // [12:12] is the sub-list for extension extendee
-	0,  // [0:12] is the sub-list for field type_name
+	15, // 7: peercq.replica.v1.Difference.ledger:type_name -> peercq.replica.v1.Ledger
+	1,  // 8: peercq.replica.v1.Handoff.tenure:type_name -> peercq.replica.v1.Tenure
+	0,  // 9: peercq.replica.v1.Handoff.entries:type_name -> peercq.replica.v1.Entry
+	0,  // 10: peercq.replica.v1.Prune.entries:type_name -> peercq.replica.v1.Entry
+	0,  // 11: peercq.replica.v1.Write.entry:type_name -> peercq.replica.v1.Entry
+	0,  // 12: peercq.replica.v1.Page.entries:type_name -> peercq.replica.v1.Entry
+	13, // [13:13] is the sub-list for method output_type
+	13, // [13:13] is the sub-list for method input_type
+	13, // [13:13] is the sub-list for extension type_name
+	13, // [13:13] is the sub-list for extension extendee
+	0,  // [0:13] is the sub-list for field type_name
 }
 
 func init() { file_peercq_replica_v1_replica_proto_init() }
@@ -1037,6 +1069,7 @@ func file_peercq_replica_v1_replica_proto_init() {
 	if File_peercq_replica_v1_replica_proto != nil {
 		return
 	}
+	file_peercq_replica_v1_roster_proto_init()
 	type x struct{}
 	out := protoimpl.TypeBuilder{
 		File: protoimpl.DescBuilder{

@@ -260,6 +260,8 @@ type ListSearchesRequest struct {
 	PageToken string `protobuf:"bytes,2,opt,name=page_token,json=pageToken,proto3" json:"page_token,omitempty"`
 	// Gives targets in full, and webhook secrets.
 	RevealSecrets bool `protobuf:"varint,3,opt,name=reveal_secrets,json=revealSecrets,proto3" json:"reveal_secrets,omitempty"`
+	// While some records are lost, gives the rest instead of failing with UNAVAILABLE.
+	AllowPartial  bool `protobuf:"varint,30,opt,name=allow_partial,json=allowPartial,proto3" json:"allow_partial,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -315,12 +317,21 @@ func (x *ListSearchesRequest) GetRevealSecrets() bool {
 	return false
 }
 
+func (x *ListSearchesRequest) GetAllowPartial() bool {
+	if x != nil {
+		return x.AllowPartial
+	}
+	return false
+}
+
 // The response of ListSearches.
 type ListSearchesResponse struct {
 	state    protoimpl.MessageState `protogen:"open.v1"`
 	Searches []*SavedSearch         `protobuf:"bytes,1,rep,name=searches,proto3" json:"searches,omitempty"`
 	// Empty on the last page.
 	NextPageToken string `protobuf:"bytes,2,opt,name=next_page_token,json=nextPageToken,proto3" json:"next_page_token,omitempty"`
+	// With allow_partial: why the listing may lack something. Empty if it does not.
+	Incomplete    string `protobuf:"bytes,30,opt,name=incomplete,proto3" json:"incomplete,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -365,6 +376,13 @@ func (x *ListSearchesResponse) GetSearches() []*SavedSearch {
 func (x *ListSearchesResponse) GetNextPageToken() string {
 	if x != nil {
 		return x.NextPageToken
+	}
+	return ""
+}
+
+func (x *ListSearchesResponse) GetIncomplete() string {
+	if x != nil {
+		return x.Incomplete
 	}
 	return ""
 }
@@ -573,15 +591,19 @@ const file_peercq_v1_doc_proto_rawDesc = "" +
 	"\x18SubscribeSearchesRequest\x122\n" +
 	"\bsearches\x18\x01 \x03(\v2\x16.peercq.v1.SavedSearchR\bsearches\"I\n" +
 	"\x19SubscribeSearchesResponse\x12,\n" +
-	"\x06errors\x18\x01 \x03(\v2\x14.peercq.v1.ItemErrorR\x06errors\"x\n" +
+	"\x06errors\x18\x01 \x03(\v2\x14.peercq.v1.ItemErrorR\x06errors\"\x9d\x01\n" +
 	"\x13ListSearchesRequest\x12\x1b\n" +
 	"\tpage_size\x18\x01 \x01(\x05R\bpageSize\x12\x1d\n" +
 	"\n" +
 	"page_token\x18\x02 \x01(\tR\tpageToken\x12%\n" +
-	"\x0ereveal_secrets\x18\x03 \x01(\bR\rrevealSecrets\"r\n" +
+	"\x0ereveal_secrets\x18\x03 \x01(\bR\rrevealSecrets\x12#\n" +
+	"\rallow_partial\x18\x1e \x01(\bR\fallowPartial\"\x92\x01\n" +
 	"\x14ListSearchesResponse\x122\n" +
 	"\bsearches\x18\x01 \x03(\v2\x16.peercq.v1.SavedSearchR\bsearches\x12&\n" +
-	"\x0fnext_page_token\x18\x02 \x01(\tR\rnextPageToken\")\n" +
+	"\x0fnext_page_token\x18\x02 \x01(\tR\rnextPageToken\x12\x1e\n" +
+	"\n" +
+	"incomplete\x18\x1e \x01(\tR\n" +
+	"incomplete\")\n" +
 	"\x13DeleteSearchRequest\x12\x12\n" +
 	"\x04name\x18\x01 \x01(\tR\x04name\"\x16\n" +
 	"\x14DeleteSearchResponse\"L\n" +

@@ -282,6 +282,8 @@ type ListFiltersRequest struct {
 	PageToken string `protobuf:"bytes,2,opt,name=page_token,json=pageToken,proto3" json:"page_token,omitempty"`
 	// Gives targets in full, and webhook secrets.
 	RevealSecrets bool `protobuf:"varint,3,opt,name=reveal_secrets,json=revealSecrets,proto3" json:"reveal_secrets,omitempty"`
+	// While some records are lost, gives the rest instead of failing with UNAVAILABLE.
+	AllowPartial  bool `protobuf:"varint,30,opt,name=allow_partial,json=allowPartial,proto3" json:"allow_partial,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -337,12 +339,21 @@ func (x *ListFiltersRequest) GetRevealSecrets() bool {
 	return false
 }
 
+func (x *ListFiltersRequest) GetAllowPartial() bool {
+	if x != nil {
+		return x.AllowPartial
+	}
+	return false
+}
+
 // The response of ListFilters.
 type ListFiltersResponse struct {
 	state   protoimpl.MessageState `protogen:"open.v1"`
 	Filters []*EventFilter         `protobuf:"bytes,1,rep,name=filters,proto3" json:"filters,omitempty"`
 	// Empty on the last page.
 	NextPageToken string `protobuf:"bytes,2,opt,name=next_page_token,json=nextPageToken,proto3" json:"next_page_token,omitempty"`
+	// With allow_partial: why the listing may lack something. Empty if it does not.
+	Incomplete    string `protobuf:"bytes,30,opt,name=incomplete,proto3" json:"incomplete,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -387,6 +398,13 @@ func (x *ListFiltersResponse) GetFilters() []*EventFilter {
 func (x *ListFiltersResponse) GetNextPageToken() string {
 	if x != nil {
 		return x.NextPageToken
+	}
+	return ""
+}
+
+func (x *ListFiltersResponse) GetIncomplete() string {
+	if x != nil {
+		return x.Incomplete
 	}
 	return ""
 }
@@ -599,15 +617,19 @@ const file_peercq_v1_event_proto_rawDesc = "" +
 	"\x17SubscribeFiltersRequest\x120\n" +
 	"\afilters\x18\x01 \x03(\v2\x16.peercq.v1.EventFilterR\afilters\"H\n" +
 	"\x18SubscribeFiltersResponse\x12,\n" +
-	"\x06errors\x18\x01 \x03(\v2\x14.peercq.v1.ItemErrorR\x06errors\"w\n" +
+	"\x06errors\x18\x01 \x03(\v2\x14.peercq.v1.ItemErrorR\x06errors\"\x9c\x01\n" +
 	"\x12ListFiltersRequest\x12\x1b\n" +
 	"\tpage_size\x18\x01 \x01(\x05R\bpageSize\x12\x1d\n" +
 	"\n" +
 	"page_token\x18\x02 \x01(\tR\tpageToken\x12%\n" +
-	"\x0ereveal_secrets\x18\x03 \x01(\bR\rrevealSecrets\"o\n" +
+	"\x0ereveal_secrets\x18\x03 \x01(\bR\rrevealSecrets\x12#\n" +
+	"\rallow_partial\x18\x1e \x01(\bR\fallowPartial\"\x8f\x01\n" +
 	"\x13ListFiltersResponse\x120\n" +
 	"\afilters\x18\x01 \x03(\v2\x16.peercq.v1.EventFilterR\afilters\x12&\n" +
-	"\x0fnext_page_token\x18\x02 \x01(\tR\rnextPageToken\")\n" +
+	"\x0fnext_page_token\x18\x02 \x01(\tR\rnextPageToken\x12\x1e\n" +
+	"\n" +
+	"incomplete\x18\x1e \x01(\tR\n" +
+	"incomplete\")\n" +
 	"\x13DeleteFilterRequest\x12\x12\n" +
 	"\x04name\x18\x01 \x01(\tR\x04name\"\x16\n" +
 	"\x14DeleteFilterResponse\"@\n" +

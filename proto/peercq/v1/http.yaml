@@ -20,6 +20,9 @@ http:
     - selector: peercq.v1.PeerCQService.Leave
       post: /v1/leave
       body: "*"
+    - selector: peercq.v1.PeerCQService.ForgetPeers
+      post: /v1/forget
+      body: "*"
 
     - selector: peercq.v1.PeerCQService.ApplyQueries
       post: /v1/queries

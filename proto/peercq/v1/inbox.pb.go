@@ -578,6 +578,8 @@ type ListNotificationsRequest struct {
 	Name string `protobuf:"bytes,6,opt,name=name,proto3" json:"name,omitempty"`
 	// Asks for the response's summaries.
 	WithSummaries bool `protobuf:"varint,7,opt,name=with_summaries,json=withSummaries,proto3" json:"with_summaries,omitempty"`
+	// While some records are lost, gives the rest instead of failing with UNAVAILABLE.
+	AllowPartial  bool `protobuf:"varint,30,opt,name=allow_partial,json=allowPartial,proto3" json:"allow_partial,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -661,6 +663,13 @@ func (x *ListNotificationsRequest) GetWithSummaries() bool {
 	return false
 }
 
+func (x *ListNotificationsRequest) GetAllowPartial() bool {
+	if x != nil {
+		return x.AllowPartial
+	}
+	return false
+}
+
 // The response of ListNotifications.
 type ListNotificationsResponse struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
@@ -670,7 +679,9 @@ type ListNotificationsResponse struct {
 	// Notifications ever removed early to stay within the inbox's capacity.
 	Dropped uint32 `protobuf:"varint,3,opt,name=dropped,proto3" json:"dropped,omitempty"`
 	// By id, the gist of each in one line, such as "$120 → $95 (−21%)".
-	Summaries     map[string]string `protobuf:"bytes,10,rep,name=summaries,proto3" json:"summaries,omitempty" protobuf_key:"bytes,1,opt,name=key" protobuf_val:"bytes,2,opt,name=value"`
+	Summaries map[string]string `protobuf:"bytes,10,rep,name=summaries,proto3" json:"summaries,omitempty" protobuf_key:"bytes,1,opt,name=key" protobuf_val:"bytes,2,opt,name=value"`
+	// With allow_partial: why the listing may lack something. Empty if it does not.
+	Incomplete    string `protobuf:"bytes,30,opt,name=incomplete,proto3" json:"incomplete,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -731,6 +742,13 @@ func (x *ListNotificationsResponse) GetSummaries() map[string]string {
 		return x.Summaries
 	}
 	return nil
+}
+
+func (x *ListNotificationsResponse) GetIncomplete() string {
+	if x != nil {
+		return x.Incomplete
+	}
+	return ""
 }
 
 // The request of WatchInbox.
@@ -1054,8 +1072,10 @@ type ListDeliveriesRequest struct {
 	State string `protobuf:"bytes,4,opt,name=state,proto3" json:"state,omitempty"`
 	// Only those of these notifications, at most 1,000.
 	NotificationIds []string `protobuf:"bytes,5,rep,name=notification_ids,json=notificationIds,proto3" json:"notification_ids,omitempty"`
-	unknownFields   protoimpl.UnknownFields
-	sizeCache       protoimpl.SizeCache
+	// While some records are lost, gives the rest instead of failing with UNAVAILABLE.
+	AllowPartial  bool `protobuf:"varint,30,opt,name=allow_partial,json=allowPartial,proto3" json:"allow_partial,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
 }
 
 func (x *ListDeliveriesRequest) Reset() {
@@ -1123,12 +1143,21 @@ func (x *ListDeliveriesRequest) GetNotificationIds() []string {
 	return nil
 }
 
+func (x *ListDeliveriesRequest) GetAllowPartial() bool {
+	if x != nil {
+		return x.AllowPartial
+	}
+	return false
+}
+
 // The response of ListDeliveries.
 type ListDeliveriesResponse struct {
 	state      protoimpl.MessageState `protogen:"open.v1"`
 	Deliveries []*Delivery            `protobuf:"bytes,1,rep,name=deliveries,proto3" json:"deliveries,omitempty"`
 	// Empty on the last page.
 	NextPageToken string `protobuf:"bytes,2,opt,name=next_page_token,json=nextPageToken,proto3" json:"next_page_token,omitempty"`
+	// With allow_partial: why the listing may lack something. Empty if it does not.
+	Incomplete    string `protobuf:"bytes,30,opt,name=incomplete,proto3" json:"incomplete,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -1173,6 +1202,13 @@ func (x *ListDeliveriesResponse) GetDeliveries() []*Delivery {
 func (x *ListDeliveriesResponse) GetNextPageToken() string {
 	if x != nil {
 		return x.NextPageToken
+	}
+	return ""
+}
+
+func (x *ListDeliveriesResponse) GetIncomplete() string {
+	if x != nil {
+		return x.Incomplete
 	}
 	return ""
 }
@@ -1487,7 +1523,7 @@ const file_peercq_v1_inbox_proto_rawDesc = "" +
 	"\x11failed_deliveries\x18\b \x01(\rR\x10failedDeliveries\x12%\n" +
 	"\x0eexpired_unread\x18\t \x01(\rR\rexpiredUnread\x12-\n" +
 	"\x12dropped_deliveries\x18\n" +
-	" \x01(\rR\x11droppedDeliveries\"\xeb\x01\n" +
+	" \x01(\rR\x11droppedDeliveries\"\x90\x02\n" +
 	"\x18ListNotificationsRequest\x12\x14\n" +
 	"\x05inbox\x18\x01 \x01(\tR\x05inbox\x12\x1b\n" +
 	"\tpage_size\x18\x02 \x01(\x05R\bpageSize\x12\x1d\n" +
@@ -1497,13 +1533,17 @@ const file_peercq_v1_inbox_proto_rawDesc = "" +
 	"unreadOnly\x12!\n" +
 	"\fnewest_first\x18\x05 \x01(\bR\vnewestFirst\x12\x12\n" +
 	"\x04name\x18\x06 \x01(\tR\x04name\x12%\n" +
-	"\x0ewith_summaries\x18\a \x01(\bR\rwithSummaries\"\xad\x02\n" +
+	"\x0ewith_summaries\x18\a \x01(\bR\rwithSummaries\x12#\n" +
+	"\rallow_partial\x18\x1e \x01(\bR\fallowPartial\"\xcd\x02\n" +
 	"\x19ListNotificationsResponse\x12=\n" +
 	"\rnotifications\x18\x01 \x03(\v2\x17.peercq.v1.NotificationR\rnotifications\x12&\n" +
 	"\x0fnext_page_token\x18\x02 \x01(\tR\rnextPageToken\x12\x18\n" +
 	"\adropped\x18\x03 \x01(\rR\adropped\x12Q\n" +
 	"\tsummaries\x18\n" +
-	" \x03(\v23.peercq.v1.ListNotificationsResponse.SummariesEntryR\tsummaries\x1a<\n" +
+	" \x03(\v23.peercq.v1.ListNotificationsResponse.SummariesEntryR\tsummaries\x12\x1e\n" +
+	"\n" +
+	"incomplete\x18\x1e \x01(\tR\n" +
+	"incomplete\x1a<\n" +
 	"\x0eSummariesEntry\x12\x10\n" +
 	"\x03key\x18\x01 \x01(\tR\x03key\x12\x14\n" +
 	"\x05value\x18\x02 \x01(\tR\x05value:\x028\x01\")\n" +
@@ -1522,19 +1562,23 @@ const file_peercq_v1_inbox_proto_rawDesc = "" +
 	"\x05inbox\x18\x01 \x01(\tR\x05inbox\"P\n" +
 	"\x12ClearInboxResponse\x12\x18\n" +
 	"\acleared\x18\x01 \x01(\rR\acleared\x12 \n" +
-	"\vundelivered\x18\x02 \x01(\rR\vundelivered\"\xaa\x01\n" +
+	"\vundelivered\x18\x02 \x01(\rR\vundelivered\"\xcf\x01\n" +
 	"\x15ListDeliveriesRequest\x12\x14\n" +
 	"\x05inbox\x18\x01 \x01(\tR\x05inbox\x12\x1b\n" +
 	"\tpage_size\x18\x02 \x01(\x05R\bpageSize\x12\x1d\n" +
 	"\n" +
 	"page_token\x18\x03 \x01(\tR\tpageToken\x12\x14\n" +
 	"\x05state\x18\x04 \x01(\tR\x05state\x12)\n" +
-	"\x10notification_ids\x18\x05 \x03(\tR\x0fnotificationIds\"u\n" +
+	"\x10notification_ids\x18\x05 \x03(\tR\x0fnotificationIds\x12#\n" +
+	"\rallow_partial\x18\x1e \x01(\bR\fallowPartial\"\x95\x01\n" +
 	"\x16ListDeliveriesResponse\x123\n" +
 	"\n" +
 	"deliveries\x18\x01 \x03(\v2\x13.peercq.v1.DeliveryR\n" +
 	"deliveries\x12&\n" +
-	"\x0fnext_page_token\x18\x02 \x01(\tR\rnextPageToken\"Y\n" +
+	"\x0fnext_page_token\x18\x02 \x01(\tR\rnextPageToken\x12\x1e\n" +
+	"\n" +
+	"incomplete\x18\x1e \x01(\tR\n" +
+	"incomplete\"Y\n" +
 	"\x16RetryDeliveriesRequest\x12\x14\n" +
 	"\x05inbox\x18\x01 \x01(\tR\x05inbox\x12)\n" +
 	"\x10notification_ids\x18\x02 \x03(\tR\x0fnotificationIds\"3\n" +

@@ -2335,6 +2335,8 @@ type ListQueriesRequest struct {
 	SpecsOnly bool `protobuf:"varint,6,opt,name=specs_only,json=specsOnly,proto3" json:"specs_only,omitempty"`
 	// Returns the caller's secrets as they were posted, for a backup.
 	RevealSecrets bool `protobuf:"varint,7,opt,name=reveal_secrets,json=revealSecrets,proto3" json:"reveal_secrets,omitempty"`
+	// While some records are lost, gives the rest instead of failing with UNAVAILABLE.
+	AllowPartial  bool `protobuf:"varint,30,opt,name=allow_partial,json=allowPartial,proto3" json:"allow_partial,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -2418,12 +2420,21 @@ func (x *ListQueriesRequest) GetRevealSecrets() bool {
 	return false
 }
 
+func (x *ListQueriesRequest) GetAllowPartial() bool {
+	if x != nil {
+		return x.AllowPartial
+	}
+	return false
+}
+
 // The response of ListQueries.
 type ListQueriesResponse struct {
 	state   protoimpl.MessageState `protogen:"open.v1"`
 	Queries []*Query               `protobuf:"bytes,1,rep,name=queries,proto3" json:"queries,omitempty"`
 	// Empty on the last page.
 	NextPageToken string `protobuf:"bytes,2,opt,name=next_page_token,json=nextPageToken,proto3" json:"next_page_token,omitempty"`
+	// With allow_partial: why the listing may lack something. Empty if it does not.
+	Incomplete    string `protobuf:"bytes,30,opt,name=incomplete,proto3" json:"incomplete,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -2468,6 +2479,13 @@ func (x *ListQueriesResponse) GetQueries() []*Query {
 func (x *ListQueriesResponse) GetNextPageToken() string {
 	if x != nil {
 		return x.NextPageToken
+	}
+	return ""
+}
+
+func (x *ListQueriesResponse) GetIncomplete() string {
+	if x != nil {
+		return x.Incomplete
 	}
 	return ""
 }
@@ -4047,7 +4065,7 @@ const file_peercq_v1_query_proto_rawDesc = "" +
 	"screenshot\x18\x14 \x01(\fR\n" +
 	"screenshotB\b\n" +
 	"\x06_valueB\x12\n" +
-	"\x10_condition_holds\"\xc2\x02\n" +
+	"\x10_condition_holds\"\xe7\x02\n" +
 	"\x12ListQueriesRequest\x12\x1b\n" +
 	"\tpage_size\x18\x01 \x01(\x05R\bpageSize\x12\x1d\n" +
 	"\n" +
@@ -4057,13 +4075,17 @@ const file_peercq_v1_query_proto_rawDesc = "" +
 	"\x06search\x18\x05 \x01(\tR\x06search\x12\x1d\n" +
 	"\n" +
 	"specs_only\x18\x06 \x01(\bR\tspecsOnly\x12%\n" +
-	"\x0ereveal_secrets\x18\a \x01(\bR\rrevealSecrets\x1a9\n" +
+	"\x0ereveal_secrets\x18\a \x01(\bR\rrevealSecrets\x12#\n" +
+	"\rallow_partial\x18\x1e \x01(\bR\fallowPartial\x1a9\n" +
 	"\vLabelsEntry\x12\x10\n" +
 	"\x03key\x18\x01 \x01(\tR\x03key\x12\x14\n" +
-	"\x05value\x18\x02 \x01(\tR\x05value:\x028\x01\"i\n" +
+	"\x05value\x18\x02 \x01(\tR\x05value:\x028\x01\"\x89\x01\n" +
 	"\x13ListQueriesResponse\x12*\n" +
 	"\aqueries\x18\x01 \x03(\v2\x10.peercq.v1.QueryR\aqueries\x12&\n" +
-	"\x0fnext_page_token\x18\x02 \x01(\tR\rnextPageToken\"%\n" +
+	"\x0fnext_page_token\x18\x02 \x01(\tR\rnextPageToken\x12\x1e\n" +
+	"\n" +
+	"incomplete\x18\x1e \x01(\tR\n" +
+	"incomplete\"%\n" +
 	"\x0fGetQueryRequest\x12\x12\n" +
 	"\x04name\x18\x01 \x01(\tR\x04name\":\n" +
 	"\x10GetQueryResponse\x12&\n" +

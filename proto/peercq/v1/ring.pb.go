@@ -213,7 +213,9 @@ type GetStatusResponse struct {
 	// ignores keys of a query that it does not know; later ones refuse them.
 	Protocol uint32 `protobuf:"varint,7,opt,name=protocol,proto3" json:"protocol,omitempty"`
 	// Why /readyz fails, if it does.
-	Waiting       string `protobuf:"bytes,20,opt,name=waiting,proto3" json:"waiting,omitempty"`
+	Waiting string `protobuf:"bytes,20,opt,name=waiting,proto3" json:"waiting,omitempty"`
+	// Absent unless some records are lost.
+	Loss          *Loss `protobuf:"bytes,30,opt,name=loss,proto3" json:"loss,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -304,6 +306,13 @@ func (x *GetStatusResponse) GetWaiting() string {
 	return ""
 }
 
+func (x *GetStatusResponse) GetLoss() *Loss {
+	if x != nil {
+		return x.Loss
+	}
+	return nil
+}
+
 // The request of ListPeers.
 type ListPeersRequest struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
@@ -364,6 +373,8 @@ type ListPeersResponse struct {
 	Peers []*PeerStatus          `protobuf:"bytes,1,rep,name=peers,proto3" json:"peers,omitempty"`
 	// Empty on the last page.
 	NextPageToken string `protobuf:"bytes,2,opt,name=next_page_token,json=nextPageToken,proto3" json:"next_page_token,omitempty"`
+	// Absent unless some records are lost.
+	Loss          *Loss `protobuf:"bytes,30,opt,name=loss,proto3" json:"loss,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -410,6 +421,13 @@ func (x *ListPeersResponse) GetNextPageToken() string {
 		return x.NextPageToken
 	}
 	return ""
+}
+
+func (x *ListPeersResponse) GetLoss() *Loss {
+	if x != nil {
+		return x.Loss
+	}
+	return nil
 }
 
 // The request of Lookup.
@@ -615,6 +633,233 @@ func (x *LeaveResponse) GetAddress() string {
 	return ""
 }
 
+// LostPeer is a peer that took the last copies of some records with it.
+type LostPeer struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	Id    string                 `protobuf:"bytes,1,opt,name=id,proto3" json:"id,omitempty"`
+	// Its last known address.
+	Address       string `protobuf:"bytes,2,opt,name=address,proto3" json:"address,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *LostPeer) Reset() {
+	*x = LostPeer{}
+	mi := &file_peercq_v1_ring_proto_msgTypes[9]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *LostPeer) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*LostPeer) ProtoMessage() {}
+
+func (x *LostPeer) ProtoReflect() protoreflect.Message {
+	mi := &file_peercq_v1_ring_proto_msgTypes[9]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use LostPeer.ProtoReflect.Descriptor instead.
+func (*LostPeer) Descriptor() ([]byte, []int) {
+	return file_peercq_v1_ring_proto_rawDescGZIP(), []int{9}
+}
+
+func (x *LostPeer) GetId() string {
+	if x != nil {
+		return x.Id
+	}
+	return ""
+}
+
+func (x *LostPeer) GetAddress() string {
+	if x != nil {
+		return x.Address
+	}
+	return ""
+}
+
+// Loss describes the keys whose holders all went before their records were copied.
+type Loss struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// The peers that must return, or be forgotten.
+	Peers []*LostPeer `protobuf:"bytes,1,rep,name=peers,proto3" json:"peers,omitempty"`
+	// How many stretches of the identifier circle are lost.
+	Stretches uint32 `protobuf:"varint,2,opt,name=stretches,proto3" json:"stretches,omitempty"`
+	// Their part of the circle, from 0 to 1.
+	Share         float64 `protobuf:"fixed64,3,opt,name=share,proto3" json:"share,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Loss) Reset() {
+	*x = Loss{}
+	mi := &file_peercq_v1_ring_proto_msgTypes[10]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Loss) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Loss) ProtoMessage() {}
+
+func (x *Loss) ProtoReflect() protoreflect.Message {
+	mi := &file_peercq_v1_ring_proto_msgTypes[10]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Loss.ProtoReflect.Descriptor instead.
+func (*Loss) Descriptor() ([]byte, []int) {
+	return file_peercq_v1_ring_proto_rawDescGZIP(), []int{10}
+}
+
+func (x *Loss) GetPeers() []*LostPeer {
+	if x != nil {
+		return x.Peers
+	}
+	return nil
+}
+
+func (x *Loss) GetStretches() uint32 {
+	if x != nil {
+		return x.Stretches
+	}
+	return 0
+}
+
+func (x *Loss) GetShare() float64 {
+	if x != nil {
+		return x.Share
+	}
+	return 0
+}
+
+// The request of ForgetPeers.
+type ForgetPeersRequest struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// Lost peers, each by its id, by 8 or more of its first digits, or by its address.
+	Ids []string `protobuf:"bytes,1,rep,name=ids,proto3" json:"ids,omitempty"`
+	// In place of ids: every lost peer.
+	All           bool `protobuf:"varint,2,opt,name=all,proto3" json:"all,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *ForgetPeersRequest) Reset() {
+	*x = ForgetPeersRequest{}
+	mi := &file_peercq_v1_ring_proto_msgTypes[11]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *ForgetPeersRequest) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*ForgetPeersRequest) ProtoMessage() {}
+
+func (x *ForgetPeersRequest) ProtoReflect() protoreflect.Message {
+	mi := &file_peercq_v1_ring_proto_msgTypes[11]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use ForgetPeersRequest.ProtoReflect.Descriptor instead.
+func (*ForgetPeersRequest) Descriptor() ([]byte, []int) {
+	return file_peercq_v1_ring_proto_rawDescGZIP(), []int{11}
+}
+
+func (x *ForgetPeersRequest) GetIds() []string {
+	if x != nil {
+		return x.Ids
+	}
+	return nil
+}
+
+func (x *ForgetPeersRequest) GetAll() bool {
+	if x != nil {
+		return x.All
+	}
+	return false
+}
+
+// The response of ForgetPeers.
+type ForgetPeersResponse struct {
+	state     protoimpl.MessageState `protogen:"open.v1"`
+	Forgotten []*LostPeer            `protobuf:"bytes,1,rep,name=forgotten,proto3" json:"forgotten,omitempty"`
+	// What is still lost, if anything.
+	Loss          *Loss `protobuf:"bytes,2,opt,name=loss,proto3" json:"loss,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *ForgetPeersResponse) Reset() {
+	*x = ForgetPeersResponse{}
+	mi := &file_peercq_v1_ring_proto_msgTypes[12]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *ForgetPeersResponse) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*ForgetPeersResponse) ProtoMessage() {}
+
+func (x *ForgetPeersResponse) ProtoReflect() protoreflect.Message {
+	mi := &file_peercq_v1_ring_proto_msgTypes[12]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use ForgetPeersResponse.ProtoReflect.Descriptor instead.
+func (*ForgetPeersResponse) Descriptor() ([]byte, []int) {
+	return file_peercq_v1_ring_proto_rawDescGZIP(), []int{12}
+}
+
+func (x *ForgetPeersResponse) GetForgotten() []*LostPeer {
+	if x != nil {
+		return x.Forgotten
+	}
+	return nil
+}
+
+func (x *ForgetPeersResponse) GetLoss() *Loss {
+	if x != nil {
+		return x.Loss
+	}
+	return nil
+}
+
 var File_peercq_v1_ring_proto protoreflect.FileDescriptor
 
 const file_peercq_v1_ring_proto_rawDesc = "" +
@@ -636,7 +881,7 @@ const file_peercq_v1_ring_proto_rawDesc = "" +
 	"\tTagsEntry\x12\x10\n" +
 	"\x03key\x18\x01 \x01(\tR\x03key\x12\x14\n" +
 	"\x05value\x18\x02 \x01(\tR\x05value:\x028\x01\"\x12\n" +
-	"\x10GetStatusRequest\"\x94\x02\n" +
+	"\x10GetStatusRequest\"\xb9\x02\n" +
 	"\x11GetStatusResponse\x12)\n" +
 	"\x04peer\x18\x01 \x01(\v2\x15.peercq.v1.PeerStatusR\x04peer\x12\x12\n" +
 	"\x04ring\x18\x02 \x01(\tR\x04ring\x12\x18\n" +
@@ -646,14 +891,16 @@ const file_peercq_v1_ring_proto_rawDesc = "" +
 	"\tring_size\x18\x05 \x01(\rR\bringSize\x12\x18\n" +
 	"\arefusal\x18\x06 \x01(\tR\arefusal\x12\x1a\n" +
 	"\bprotocol\x18\a \x01(\rR\bprotocol\x12\x18\n" +
-	"\awaiting\x18\x14 \x01(\tR\awaiting\"N\n" +
+	"\awaiting\x18\x14 \x01(\tR\awaiting\x12#\n" +
+	"\x04loss\x18\x1e \x01(\v2\x0f.peercq.v1.LossR\x04loss\"N\n" +
 	"\x10ListPeersRequest\x12\x1b\n" +
 	"\tpage_size\x18\x01 \x01(\x05R\bpageSize\x12\x1d\n" +
 	"\n" +
-	"page_token\x18\x02 \x01(\tR\tpageToken\"h\n" +
+	"page_token\x18\x02 \x01(\tR\tpageToken\"\x8d\x01\n" +
 	"\x11ListPeersResponse\x12+\n" +
 	"\x05peers\x18\x01 \x03(\v2\x15.peercq.v1.PeerStatusR\x05peers\x12&\n" +
-	"\x0fnext_page_token\x18\x02 \x01(\tR\rnextPageToken\"!\n" +
+	"\x0fnext_page_token\x18\x02 \x01(\tR\rnextPageToken\x12#\n" +
+	"\x04loss\x18\x1e \x01(\v2\x0f.peercq.v1.LossR\x04loss\"!\n" +
 	"\rLookupRequest\x12\x10\n" +
 	"\x03key\x18\x01 \x01(\tR\x03key\"j\n" +
 	"\x0eLookupResponse\x12\x1a\n" +
@@ -663,7 +910,20 @@ const file_peercq_v1_ring_proto_rawDesc = "" +
 	"\x04hops\x18\x04 \x01(\rR\x04hops\"\x0e\n" +
 	"\fLeaveRequest\")\n" +
 	"\rLeaveResponse\x12\x18\n" +
-	"\aaddress\x18\x01 \x01(\tR\aaddressB3Z1github.com/peercq/peercq/proto/peercq/v1;peercqv1b\x06proto3"
+	"\aaddress\x18\x01 \x01(\tR\aaddress\"4\n" +
+	"\bLostPeer\x12\x0e\n" +
+	"\x02id\x18\x01 \x01(\tR\x02id\x12\x18\n" +
+	"\aaddress\x18\x02 \x01(\tR\aaddress\"e\n" +
+	"\x04Loss\x12)\n" +
+	"\x05peers\x18\x01 \x03(\v2\x13.peercq.v1.LostPeerR\x05peers\x12\x1c\n" +
+	"\tstretches\x18\x02 \x01(\rR\tstretches\x12\x14\n" +
+	"\x05share\x18\x03 \x01(\x01R\x05share\"8\n" +
+	"\x12ForgetPeersRequest\x12\x10\n" +
+	"\x03ids\x18\x01 \x03(\tR\x03ids\x12\x10\n" +
+	"\x03all\x18\x02 \x01(\bR\x03all\"m\n" +
+	"\x13ForgetPeersResponse\x121\n" +
+	"\tforgotten\x18\x01 \x03(\v2\x13.peercq.v1.LostPeerR\tforgotten\x12#\n" +
+	"\x04loss\x18\x02 \x01(\v2\x0f.peercq.v1.LossR\x04lossB3Z1github.com/peercq/peercq/proto/peercq/v1;peercqv1b\x06proto3"
 
 var (
 	file_peercq_v1_ring_proto_rawDescOnce sync.Once
@@ -677,7 +937,7 @@ func file_peercq_v1_ring_proto_rawDescGZIP() []byte {
 	return file_peercq_v1_ring_proto_rawDescData
 }
 
-var file_peercq_v1_ring_proto_msgTypes = make([]protoimpl.MessageInfo, 10)
+var file_peercq_v1_ring_proto_msgTypes = make([]protoimpl.MessageInfo, 14)
 var file_peercq_v1_ring_proto_goTypes = []any{
 	(*PeerStatus)(nil),            // 0: peercq.v1.PeerStatus
 	(*GetStatusRequest)(nil),      // 1: peercq.v1.GetStatusRequest
@@ -688,19 +948,28 @@ var file_peercq_v1_ring_proto_goTypes = []any{
 	(*LookupResponse)(nil),        // 6: peercq.v1.LookupResponse
 	(*LeaveRequest)(nil),          // 7: peercq.v1.LeaveRequest
 	(*LeaveResponse)(nil),         // 8: peercq.v1.LeaveResponse
-	nil,                           // 9: peercq.v1.PeerStatus.TagsEntry
-	(*timestamppb.Timestamp)(nil), // 10: google.protobuf.Timestamp
+	(*LostPeer)(nil),              // 9: peercq.v1.LostPeer
+	(*Loss)(nil),                  // 10: peercq.v1.Loss
+	(*ForgetPeersRequest)(nil),    // 11: peercq.v1.ForgetPeersRequest
+	(*ForgetPeersResponse)(nil),   // 12: peercq.v1.ForgetPeersResponse
+	nil,                           // 13: peercq.v1.PeerStatus.TagsEntry
+	(*timestamppb.Timestamp)(nil), // 14: google.protobuf.Timestamp
 }
 var file_peercq_v1_ring_proto_depIdxs = []int32{
-	9,  // 0: peercq.v1.PeerStatus.tags:type_name -> peercq.v1.PeerStatus.TagsEntry
+	13, // 0: peercq.v1.PeerStatus.tags:type_name -> peercq.v1.PeerStatus.TagsEntry
 	0,  // 1: peercq.v1.GetStatusResponse.peer:type_name -> peercq.v1.PeerStatus
-	10, // 2: peercq.v1.GetStatusResponse.start_time:type_name -> google.protobuf.Timestamp
-	0,  // 3: peercq.v1.ListPeersResponse.peers:type_name -> peercq.v1.PeerStatus
-	4,  // [4:4] is the sub-list for method output_type
-	4,  // [4:4] is the sub-list for method input_type
-	4,  // [4:4] is the sub-list for extension type_name
-	4,  // [4:4] is the sub-list for extension extendee
-	0,  // [0:4] is the sub-list for field type_name
+	14, // 2: peercq.v1.GetStatusResponse.start_time:type_name -> google.protobuf.Timestamp
+	10, // 3: peercq.v1.GetStatusResponse.loss:type_name -> peercq.v1.Loss
+	0,  // 4: peercq.v1.ListPeersResponse.peers:type_name -> peercq.v1.PeerStatus
+	10, // 5: peercq.v1.ListPeersResponse.loss:type_name -> peercq.v1.Loss
+	9,  // 6: peercq.v1.Loss.peers:type_name -> peercq.v1.LostPeer
+	9,  // 7: peercq.v1.ForgetPeersResponse.forgotten:type_name -> peercq.v1.LostPeer
+	10, // 8: peercq.v1.ForgetPeersResponse.loss:type_name -> peercq.v1.Loss
+	9,  // [9:9] is the sub-list for method output_type
+	9,  // [9:9] is the sub-list for method input_type
+	9,  // [9:9] is the sub-list for extension type_name
+	9,  // [9:9] is the sub-list for extension extendee
+	0,  // [0:9] is the sub-list for field type_name
 }
 
 func init() { file_peercq_v1_ring_proto_init() }
@@ -714,7 +983,7 @@ func file_peercq_v1_ring_proto_init() {
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_peercq_v1_ring_proto_rawDesc), len(file_peercq_v1_ring_proto_rawDesc)),
 			NumEnums:      0,
-			NumMessages:   10,
+			NumMessages:   14,
 			NumExtensions: 0,
 			NumServices:   0,
 		},

@@ -24,7 +24,7 @@ var File_peercq_v1_service_proto protoreflect.FileDescriptor
 
 const file_peercq_v1_service_proto_rawDesc = "" +
 	"\n" +
-	"\x17peercq/v1/service.proto\x12\tpeercq.v1\x1a\x14peercq/v1/auth.proto\x1a\x16peercq/v1/backup.proto\x1a\x17peercq/v1/content.proto\x1a\x13peercq/v1/doc.proto\x1a\x15peercq/v1/event.proto\x1a\x16peercq/v1/health.proto\x1a\x15peercq/v1/inbox.proto\x1a\x15peercq/v1/index.proto\x1a\x15peercq/v1/query.proto\x1a\x14peercq/v1/ring.proto\x1a\x16peercq/v1/target.proto2\xc8\x1f\n" +
+	"\x17peercq/v1/service.proto\x12\tpeercq.v1\x1a\x14peercq/v1/auth.proto\x1a\x16peercq/v1/backup.proto\x1a\x17peercq/v1/content.proto\x1a\x13peercq/v1/doc.proto\x1a\x15peercq/v1/event.proto\x1a\x16peercq/v1/health.proto\x1a\x15peercq/v1/inbox.proto\x1a\x15peercq/v1/index.proto\x1a\x15peercq/v1/query.proto\x1a\x14peercq/v1/ring.proto\x1a\x16peercq/v1/target.proto2\x96 \n" +
 	"\rPeerCQService\x12F\n" +
 	"\tGetStatus\x12\x1b.peercq.v1.GetStatusRequest\x1a\x1c.peercq.v1.GetStatusResponse\x12F\n" +
 	"\tListPeers\x12\x1b.peercq.v1.ListPeersRequest\x1a\x1c.peercq.v1.ListPeersResponse\x12F\n" +
@@ -32,7 +32,8 @@ const file_peercq_v1_service_proto_rawDesc = "" +
 	"\x06Backup\x12\x18.peercq.v1.BackupRequest\x1a\x19.peercq.v1.BackupResponse0\x01\x12B\n" +
 	"\aRestore\x12\x19.peercq.v1.RestoreRequest\x1a\x1a.peercq.v1.RestoreResponse(\x01\x12=\n" +
 	"\x06Lookup\x12\x18.peercq.v1.LookupRequest\x1a\x19.peercq.v1.LookupResponse\x12:\n" +
-	"\x05Leave\x12\x17.peercq.v1.LeaveRequest\x1a\x18.peercq.v1.LeaveResponse\x12O\n" +
+	"\x05Leave\x12\x17.peercq.v1.LeaveRequest\x1a\x18.peercq.v1.LeaveResponse\x12L\n" +
+	"\vForgetPeers\x12\x1d.peercq.v1.ForgetPeersRequest\x1a\x1e.peercq.v1.ForgetPeersResponse\x12O\n" +
 	"\fApplyQueries\x12\x1e.peercq.v1.ApplyQueriesRequest\x1a\x1f.peercq.v1.ApplyQueriesResponse\x12C\n" +
 	"\bTryQuery\x12\x1a.peercq.v1.TryQueryRequest\x1a\x1b.peercq.v1.TryQueryResponse\x12L\n" +
 	"\vListQueries\x12\x1d.peercq.v1.ListQueriesRequest\x1a\x1e.peercq.v1.ListQueriesResponse\x12C\n" +
@@ -91,101 +92,103 @@ var file_peercq_v1_service_proto_goTypes = []any{
 	(*RestoreRequest)(nil),            // 4: peercq.v1.RestoreRequest
 	(*LookupRequest)(nil),             // 5: peercq.v1.LookupRequest
 	(*LeaveRequest)(nil),              // 6: peercq.v1.LeaveRequest
-	(*ApplyQueriesRequest)(nil),       // 7: peercq.v1.ApplyQueriesRequest
-	(*TryQueryRequest)(nil),           // 8: peercq.v1.TryQueryRequest
-	(*ListQueriesRequest)(nil),        // 9: peercq.v1.ListQueriesRequest
-	(*GetQueryRequest)(nil),           // 10: peercq.v1.GetQueryRequest
-	(*GetQueryValueRequest)(nil),      // 11: peercq.v1.GetQueryValueRequest
-	(*ListQueryHistoryRequest)(nil),   // 12: peercq.v1.ListQueryHistoryRequest
-	(*GetQueryVersionRequest)(nil),    // 13: peercq.v1.GetQueryVersionRequest
-	(*DiffQueryRequest)(nil),          // 14: peercq.v1.DiffQueryRequest
-	(*EditQueryRequest)(nil),          // 15: peercq.v1.EditQueryRequest
-	(*RenameQueryRequest)(nil),        // 16: peercq.v1.RenameQueryRequest
-	(*MuteQueryRequest)(nil),          // 17: peercq.v1.MuteQueryRequest
-	(*UnmuteQueryRequest)(nil),        // 18: peercq.v1.UnmuteQueryRequest
-	(*PauseQueryRequest)(nil),         // 19: peercq.v1.PauseQueryRequest
-	(*ResumeQueryRequest)(nil),        // 20: peercq.v1.ResumeQueryRequest
-	(*CheckQueryRequest)(nil),         // 21: peercq.v1.CheckQueryRequest
-	(*DeleteQueryRequest)(nil),        // 22: peercq.v1.DeleteQueryRequest
-	(*GetInboxRequest)(nil),           // 23: peercq.v1.GetInboxRequest
-	(*ListNotificationsRequest)(nil),  // 24: peercq.v1.ListNotificationsRequest
-	(*WatchInboxRequest)(nil),         // 25: peercq.v1.WatchInboxRequest
-	(*MarkReadRequest)(nil),           // 26: peercq.v1.MarkReadRequest
-	(*ClearInboxRequest)(nil),         // 27: peercq.v1.ClearInboxRequest
-	(*ListDeliveriesRequest)(nil),     // 28: peercq.v1.ListDeliveriesRequest
-	(*RetryDeliveriesRequest)(nil),    // 29: peercq.v1.RetryDeliveriesRequest
-	(*TestTargetRequest)(nil),         // 30: peercq.v1.TestTargetRequest
-	(*PutTargetRequest)(nil),          // 31: peercq.v1.PutTargetRequest
-	(*ListTargetsRequest)(nil),        // 32: peercq.v1.ListTargetsRequest
-	(*DeleteTargetRequest)(nil),       // 33: peercq.v1.DeleteTargetRequest
-	(*PutIndexEntryRequest)(nil),      // 34: peercq.v1.PutIndexEntryRequest
-	(*GetIndexEntriesRequest)(nil),    // 35: peercq.v1.GetIndexEntriesRequest
-	(*DeleteIndexEntryRequest)(nil),   // 36: peercq.v1.DeleteIndexEntryRequest
-	(*RegisterContentRequest)(nil),    // 37: peercq.v1.RegisterContentRequest
-	(*LocateContentRequest)(nil),      // 38: peercq.v1.LocateContentRequest
-	(*GetMatrixRequest)(nil),          // 39: peercq.v1.GetMatrixRequest
-	(*DeleteContentRequest)(nil),      // 40: peercq.v1.DeleteContentRequest
-	(*SubscribeSearchesRequest)(nil),  // 41: peercq.v1.SubscribeSearchesRequest
-	(*ListSearchesRequest)(nil),       // 42: peercq.v1.ListSearchesRequest
-	(*DeleteSearchRequest)(nil),       // 43: peercq.v1.DeleteSearchRequest
-	(*PublishDocumentsRequest)(nil),   // 44: peercq.v1.PublishDocumentsRequest
-	(*SubscribeFiltersRequest)(nil),   // 45: peercq.v1.SubscribeFiltersRequest
-	(*ListFiltersRequest)(nil),        // 46: peercq.v1.ListFiltersRequest
-	(*DeleteFilterRequest)(nil),       // 47: peercq.v1.DeleteFilterRequest
-	(*PublishEventsRequest)(nil),      // 48: peercq.v1.PublishEventsRequest
-	(*GetIdentityRequest)(nil),        // 49: peercq.v1.GetIdentityRequest
-	(*RevokeTokenRequest)(nil),        // 50: peercq.v1.RevokeTokenRequest
-	(*GetStatusResponse)(nil),         // 51: peercq.v1.GetStatusResponse
-	(*ListPeersResponse)(nil),         // 52: peercq.v1.ListPeersResponse
-	(*GetHealthResponse)(nil),         // 53: peercq.v1.GetHealthResponse
-	(*BackupResponse)(nil),            // 54: peercq.v1.BackupResponse
-	(*RestoreResponse)(nil),           // 55: peercq.v1.RestoreResponse
-	(*LookupResponse)(nil),            // 56: peercq.v1.LookupResponse
-	(*LeaveResponse)(nil),             // 57: peercq.v1.LeaveResponse
-	(*ApplyQueriesResponse)(nil),      // 58: peercq.v1.ApplyQueriesResponse
-	(*TryQueryResponse)(nil),          // 59: peercq.v1.TryQueryResponse
-	(*ListQueriesResponse)(nil),       // 60: peercq.v1.ListQueriesResponse
-	(*GetQueryResponse)(nil),          // 61: peercq.v1.GetQueryResponse
-	(*GetQueryValueResponse)(nil),     // 62: peercq.v1.GetQueryValueResponse
-	(*ListQueryHistoryResponse)(nil),  // 63: peercq.v1.ListQueryHistoryResponse
-	(*GetQueryVersionResponse)(nil),   // 64: peercq.v1.GetQueryVersionResponse
-	(*DiffQueryResponse)(nil),         // 65: peercq.v1.DiffQueryResponse
-	(*EditQueryResponse)(nil),         // 66: peercq.v1.EditQueryResponse
-	(*RenameQueryResponse)(nil),       // 67: peercq.v1.RenameQueryResponse
-	(*MuteQueryResponse)(nil),         // 68: peercq.v1.MuteQueryResponse
-	(*UnmuteQueryResponse)(nil),       // 69: peercq.v1.UnmuteQueryResponse
-	(*PauseQueryResponse)(nil),        // 70: peercq.v1.PauseQueryResponse
-	(*ResumeQueryResponse)(nil),       // 71: peercq.v1.ResumeQueryResponse
-	(*CheckQueryResponse)(nil),        // 72: peercq.v1.CheckQueryResponse
-	(*DeleteQueryResponse)(nil),       // 73: peercq.v1.DeleteQueryResponse
-	(*GetInboxResponse)(nil),          // 74: peercq.v1.GetInboxResponse
-	(*ListNotificationsResponse)(nil), // 75: peercq.v1.ListNotificationsResponse
-	(*WatchInboxResponse)(nil),        // 76: peercq.v1.WatchInboxResponse
-	(*MarkReadResponse)(nil),          // 77: peercq.v1.MarkReadResponse
-	(*ClearInboxResponse)(nil),        // 78: peercq.v1.ClearInboxResponse
-	(*ListDeliveriesResponse)(nil),    // 79: peercq.v1.ListDeliveriesResponse
-	(*RetryDeliveriesResponse)(nil),   // 80: peercq.v1.RetryDeliveriesResponse
-	(*TestTargetResponse)(nil),        // 81: peercq.v1.TestTargetResponse
-	(*PutTargetResponse)(nil),         // 82: peercq.v1.PutTargetResponse
-	(*ListTargetsResponse)(nil),       // 83: peercq.v1.ListTargetsResponse
-	(*DeleteTargetResponse)(nil),      // 84: peercq.v1.DeleteTargetResponse
-	(*PutIndexEntryResponse)(nil),     // 85: peercq.v1.PutIndexEntryResponse
-	(*GetIndexEntriesResponse)(nil),   // 86: peercq.v1.GetIndexEntriesResponse
-	(*DeleteIndexEntryResponse)(nil),  // 87: peercq.v1.DeleteIndexEntryResponse
-	(*RegisterContentResponse)(nil),   // 88: peercq.v1.RegisterContentResponse
-	(*LocateContentResponse)(nil),     // 89: peercq.v1.LocateContentResponse
-	(*GetMatrixResponse)(nil),         // 90: peercq.v1.GetMatrixResponse
-	(*DeleteContentResponse)(nil),     // 91: peercq.v1.DeleteContentResponse
-	(*SubscribeSearchesResponse)(nil), // 92: peercq.v1.SubscribeSearchesResponse
-	(*ListSearchesResponse)(nil),      // 93: peercq.v1.ListSearchesResponse
-	(*DeleteSearchResponse)(nil),      // 94: peercq.v1.DeleteSearchResponse
-	(*PublishDocumentsResponse)(nil),  // 95: peercq.v1.PublishDocumentsResponse
-	(*SubscribeFiltersResponse)(nil),  // 96: peercq.v1.SubscribeFiltersResponse
-	(*ListFiltersResponse)(nil),       // 97: peercq.v1.ListFiltersResponse
-	(*DeleteFilterResponse)(nil),      // 98: peercq.v1.DeleteFilterResponse
-	(*PublishEventsResponse)(nil),     // 99: peercq.v1.PublishEventsResponse
-	(*GetIdentityResponse)(nil),       // 100: peercq.v1.GetIdentityResponse
-	(*RevokeTokenResponse)(nil),       // 101: peercq.v1.RevokeTokenResponse
+	(*ForgetPeersRequest)(nil),        // 7: peercq.v1.ForgetPeersRequest
+	(*ApplyQueriesRequest)(nil),       // 8: peercq.v1.ApplyQueriesRequest
+	(*TryQueryRequest)(nil),           // 9: peercq.v1.TryQueryRequest
+	(*ListQueriesRequest)(nil),        // 10: peercq.v1.ListQueriesRequest
+	(*GetQueryRequest)(nil),           // 11: peercq.v1.GetQueryRequest
+	(*GetQueryValueRequest)(nil),      // 12: peercq.v1.GetQueryValueRequest
+	(*ListQueryHistoryRequest)(nil),   // 13: peercq.v1.ListQueryHistoryRequest
+	(*GetQueryVersionRequest)(nil),    // 14: peercq.v1.GetQueryVersionRequest
+	(*DiffQueryRequest)(nil),          // 15: peercq.v1.DiffQueryRequest
+	(*EditQueryRequest)(nil),          // 16: peercq.v1.EditQueryRequest
+	(*RenameQueryRequest)(nil),        // 17: peercq.v1.RenameQueryRequest
+	(*MuteQueryRequest)(nil),          // 18: peercq.v1.MuteQueryRequest
+	(*UnmuteQueryRequest)(nil),        // 19: peercq.v1.UnmuteQueryRequest
+	(*PauseQueryRequest)(nil),         // 20: peercq.v1.PauseQueryRequest
+	(*ResumeQueryRequest)(nil),        // 21: peercq.v1.ResumeQueryRequest
+	(*CheckQueryRequest)(nil),         // 22: peercq.v1.CheckQueryRequest
+	(*DeleteQueryRequest)(nil),        // 23: peercq.v1.DeleteQueryRequest
+	(*GetInboxRequest)(nil),           // 24: peercq.v1.GetInboxRequest
+	(*ListNotificationsRequest)(nil),  // 25: peercq.v1.ListNotificationsRequest
+	(*WatchInboxRequest)(nil),         // 26: peercq.v1.WatchInboxRequest
+	(*MarkReadRequest)(nil),           // 27: peercq.v1.MarkReadRequest
+	(*ClearInboxRequest)(nil),         // 28: peercq.v1.ClearInboxRequest
+	(*ListDeliveriesRequest)(nil),     // 29: peercq.v1.ListDeliveriesRequest
+	(*RetryDeliveriesRequest)(nil),    // 30: peercq.v1.RetryDeliveriesRequest
+	(*TestTargetRequest)(nil),         // 31: peercq.v1.TestTargetRequest
+	(*PutTargetRequest)(nil),          // 32: peercq.v1.PutTargetRequest
+	(*ListTargetsRequest)(nil),        // 33: peercq.v1.ListTargetsRequest
+	(*DeleteTargetRequest)(nil),       // 34: peercq.v1.DeleteTargetRequest
+	(*PutIndexEntryRequest)(nil),      // 35: peercq.v1.PutIndexEntryRequest
+	(*GetIndexEntriesRequest)(nil),    // 36: peercq.v1.GetIndexEntriesRequest
+	(*DeleteIndexEntryRequest)(nil),   // 37: peercq.v1.DeleteIndexEntryRequest
+	(*RegisterContentRequest)(nil),    // 38: peercq.v1.RegisterContentRequest
+	(*LocateContentRequest)(nil),      // 39: peercq.v1.LocateContentRequest
+	(*GetMatrixRequest)(nil),          // 40: peercq.v1.GetMatrixRequest
+	(*DeleteContentRequest)(nil),      // 41: peercq.v1.DeleteContentRequest
+	(*SubscribeSearchesRequest)(nil),  // 42: peercq.v1.SubscribeSearchesRequest
+	(*ListSearchesRequest)(nil),       // 43: peercq.v1.ListSearchesRequest
+	(*DeleteSearchRequest)(nil),       // 44: peercq.v1.DeleteSearchRequest
+	(*PublishDocumentsRequest)(nil),   // 45: peercq.v1.PublishDocumentsRequest
+	(*SubscribeFiltersRequest)(nil),   // 46: peercq.v1.SubscribeFiltersRequest
+	(*ListFiltersRequest)(nil),        // 47: peercq.v1.ListFiltersRequest
+	(*DeleteFilterRequest)(nil),       // 48: peercq.v1.DeleteFilterRequest
+	(*PublishEventsRequest)(nil),      // 49: peercq.v1.PublishEventsRequest
+	(*GetIdentityRequest)(nil),        // 50: peercq.v1.GetIdentityRequest
+	(*RevokeTokenRequest)(nil),        // 51: peercq.v1.RevokeTokenRequest
+	(*GetStatusResponse)(nil),         // 52: peercq.v1.GetStatusResponse
+	(*ListPeersResponse)(nil),         // 53: peercq.v1.ListPeersResponse
+	(*GetHealthResponse)(nil),         // 54: peercq.v1.GetHealthResponse
+	(*BackupResponse)(nil),            // 55: peercq.v1.BackupResponse
+	(*RestoreResponse)(nil),           // 56: peercq.v1.RestoreResponse
+	(*LookupResponse)(nil),            // 57: peercq.v1.LookupResponse
+	(*LeaveResponse)(nil),             // 58: peercq.v1.LeaveResponse
+	(*ForgetPeersResponse)(nil),       // 59: peercq.v1.ForgetPeersResponse
+	(*ApplyQueriesResponse)(nil),      // 60: peercq.v1.ApplyQueriesResponse
+	(*TryQueryResponse)(nil),          // 61: peercq.v1.TryQueryResponse
+	(*ListQueriesResponse)(nil),       // 62: peercq.v1.ListQueriesResponse
+	(*GetQueryResponse)(nil),          // 63: peercq.v1.GetQueryResponse
+	(*GetQueryValueResponse)(nil),     // 64: peercq.v1.GetQueryValueResponse
+	(*ListQueryHistoryResponse)(nil),  // 65: peercq.v1.ListQueryHistoryResponse
+	(*GetQueryVersionResponse)(nil),   // 66: peercq.v1.GetQueryVersionResponse
+	(*DiffQueryResponse)(nil),         // 67: peercq.v1.DiffQueryResponse
+	(*EditQueryResponse)(nil),         // 68: peercq.v1.EditQueryResponse
+	(*RenameQueryResponse)(nil),       // 69: peercq.v1.RenameQueryResponse
+	(*MuteQueryResponse)(nil),         // 70: peercq.v1.MuteQueryResponse
+	(*UnmuteQueryResponse)(nil),       // 71: peercq.v1.UnmuteQueryResponse
+	(*PauseQueryResponse)(nil),        // 72: peercq.v1.PauseQueryResponse
+	(*ResumeQueryResponse)(nil),       // 73: peercq.v1.ResumeQueryResponse
+	(*CheckQueryResponse)(nil),        // 74: peercq.v1.CheckQueryResponse
+	(*DeleteQueryResponse)(nil),       // 75: peercq.v1.DeleteQueryResponse
+	(*GetInboxResponse)(nil),          // 76: peercq.v1.GetInboxResponse
+	(*ListNotificationsResponse)(nil), // 77: peercq.v1.ListNotificationsResponse
+	(*WatchInboxResponse)(nil),        // 78: peercq.v1.WatchInboxResponse
+	(*MarkReadResponse)(nil),          // 79: peercq.v1.MarkReadResponse
+	(*ClearInboxResponse)(nil),        // 80: peercq.v1.ClearInboxResponse
+	(*ListDeliveriesResponse)(nil),    // 81: peercq.v1.ListDeliveriesResponse
+	(*RetryDeliveriesResponse)(nil),   // 82: peercq.v1.RetryDeliveriesResponse
+	(*TestTargetResponse)(nil),        // 83: peercq.v1.TestTargetResponse
+	(*PutTargetResponse)(nil),         // 84: peercq.v1.PutTargetResponse
+	(*ListTargetsResponse)(nil),       // 85: peercq.v1.ListTargetsResponse
+	(*DeleteTargetResponse)(nil),      // 86: peercq.v1.DeleteTargetResponse
+	(*PutIndexEntryResponse)(nil),     // 87: peercq.v1.PutIndexEntryResponse
+	(*GetIndexEntriesResponse)(nil),   // 88: peercq.v1.GetIndexEntriesResponse
+	(*DeleteIndexEntryResponse)(nil),  // 89: peercq.v1.DeleteIndexEntryResponse
+	(*RegisterContentResponse)(nil),   // 90: peercq.v1.RegisterContentResponse
+	(*LocateContentResponse)(nil),     // 91: peercq.v1.LocateContentResponse
+	(*GetMatrixResponse)(nil),         // 92: peercq.v1.GetMatrixResponse
+	(*DeleteContentResponse)(nil),     // 93: peercq.v1.DeleteContentResponse
+	(*SubscribeSearchesResponse)(nil), // 94: peercq.v1.SubscribeSearchesResponse
+	(*ListSearchesResponse)(nil),      // 95: peercq.v1.ListSearchesResponse
+	(*DeleteSearchResponse)(nil),      // 96: peercq.v1.DeleteSearchResponse
+	(*PublishDocumentsResponse)(nil),  // 97: peercq.v1.PublishDocumentsResponse
+	(*SubscribeFiltersResponse)(nil),  // 98: peercq.v1.SubscribeFiltersResponse
+	(*ListFiltersResponse)(nil),       // 99: peercq.v1.ListFiltersResponse
+	(*DeleteFilterResponse)(nil),      // 100: peercq.v1.DeleteFilterResponse
+	(*PublishEventsResponse)(nil),     // 101: peercq.v1.PublishEventsResponse
+	(*GetIdentityResponse)(nil),       // 102: peercq.v1.GetIdentityResponse
+	(*RevokeTokenResponse)(nil),       // 103: peercq.v1.RevokeTokenResponse
 }
 var file_peercq_v1_service_proto_depIdxs = []int32{
 	0,   // 0: peercq.v1.PeerCQService.GetStatus:input_type -> peercq.v1.GetStatusRequest
@@ -195,103 +198,105 @@ var file_peercq_v1_service_proto_depIdxs = []int32{
 	4,   // 4: peercq.v1.PeerCQService.Restore:input_type -> peercq.v1.RestoreRequest
 	5,   // 5: peercq.v1.PeerCQService.Lookup:input_type -> peercq.v1.LookupRequest
 	6,   // 6: peercq.v1.PeerCQService.Leave:input_type -> peercq.v1.LeaveRequest
-	7,   // 7: peercq.v1.PeerCQService.ApplyQueries:input_type -> peercq.v1.ApplyQueriesRequest
-	8,   // 8: peercq.v1.PeerCQService.TryQuery:input_type -> peercq.v1.TryQueryRequest
-	9,   // 9: peercq.v1.PeerCQService.ListQueries:input_type -> peercq.v1.ListQueriesRequest
-	10,  // 10: peercq.v1.PeerCQService.GetQuery:input_type -> peercq.v1.GetQueryRequest
-	11,  // 11: peercq.v1.PeerCQService.GetQueryValue:input_type -> peercq.v1.GetQueryValueRequest
-	12,  // 12: peercq.v1.PeerCQService.ListQueryHistory:input_type -> peercq.v1.ListQueryHistoryRequest
-	13,  // 13: peercq.v1.PeerCQService.GetQueryVersion:input_type -> peercq.v1.GetQueryVersionRequest
-	14,  // 14: peercq.v1.PeerCQService.DiffQuery:input_type -> peercq.v1.DiffQueryRequest
-	15,  // 15: peercq.v1.PeerCQService.EditQuery:input_type -> peercq.v1.EditQueryRequest
-	16,  // 16: peercq.v1.PeerCQService.RenameQuery:input_type -> peercq.v1.RenameQueryRequest
-	17,  // 17: peercq.v1.PeerCQService.MuteQuery:input_type -> peercq.v1.MuteQueryRequest
-	18,  // 18: peercq.v1.PeerCQService.UnmuteQuery:input_type -> peercq.v1.UnmuteQueryRequest
-	19,  // 19: peercq.v1.PeerCQService.PauseQuery:input_type -> peercq.v1.PauseQueryRequest
-	20,  // 20: peercq.v1.PeerCQService.ResumeQuery:input_type -> peercq.v1.ResumeQueryRequest
-	21,  // 21: peercq.v1.PeerCQService.CheckQuery:input_type -> peercq.v1.CheckQueryRequest
-	22,  // 22: peercq.v1.PeerCQService.DeleteQuery:input_type -> peercq.v1.DeleteQueryRequest
-	23,  // 23: peercq.v1.PeerCQService.GetInbox:input_type -> peercq.v1.GetInboxRequest
-	24,  // 24: peercq.v1.PeerCQService.ListNotifications:input_type -> peercq.v1.ListNotificationsRequest
-	25,  // 25: peercq.v1.PeerCQService.WatchInbox:input_type -> peercq.v1.WatchInboxRequest
-	26,  // 26: peercq.v1.PeerCQService.MarkRead:input_type -> peercq.v1.MarkReadRequest
-	27,  // 27: peercq.v1.PeerCQService.ClearInbox:input_type -> peercq.v1.ClearInboxRequest
-	28,  // 28: peercq.v1.PeerCQService.ListDeliveries:input_type -> peercq.v1.ListDeliveriesRequest
-	29,  // 29: peercq.v1.PeerCQService.RetryDeliveries:input_type -> peercq.v1.RetryDeliveriesRequest
-	30,  // 30: peercq.v1.PeerCQService.TestTarget:input_type -> peercq.v1.TestTargetRequest
-	31,  // 31: peercq.v1.PeerCQService.PutTarget:input_type -> peercq.v1.PutTargetRequest
-	32,  // 32: peercq.v1.PeerCQService.ListTargets:input_type -> peercq.v1.ListTargetsRequest
-	33,  // 33: peercq.v1.PeerCQService.DeleteTarget:input_type -> peercq.v1.DeleteTargetRequest
-	34,  // 34: peercq.v1.PeerCQService.PutIndexEntry:input_type -> peercq.v1.PutIndexEntryRequest
-	35,  // 35: peercq.v1.PeerCQService.GetIndexEntries:input_type -> peercq.v1.GetIndexEntriesRequest
-	36,  // 36: peercq.v1.PeerCQService.DeleteIndexEntry:input_type -> peercq.v1.DeleteIndexEntryRequest
-	37,  // 37: peercq.v1.PeerCQService.RegisterContent:input_type -> peercq.v1.RegisterContentRequest
-	38,  // 38: peercq.v1.PeerCQService.LocateContent:input_type -> peercq.v1.LocateContentRequest
-	39,  // 39: peercq.v1.PeerCQService.GetMatrix:input_type -> peercq.v1.GetMatrixRequest
-	40,  // 40: peercq.v1.PeerCQService.DeleteContent:input_type -> peercq.v1.DeleteContentRequest
-	41,  // 41: peercq.v1.PeerCQService.SubscribeSearches:input_type -> peercq.v1.SubscribeSearchesRequest
-	42,  // 42: peercq.v1.PeerCQService.ListSearches:input_type -> peercq.v1.ListSearchesRequest
-	43,  // 43: peercq.v1.PeerCQService.DeleteSearch:input_type -> peercq.v1.DeleteSearchRequest
-	44,  // 44: peercq.v1.PeerCQService.PublishDocuments:input_type -> peercq.v1.PublishDocumentsRequest
-	45,  // 45: peercq.v1.PeerCQService.SubscribeFilters:input_type -> peercq.v1.SubscribeFiltersRequest
-	46,  // 46: peercq.v1.PeerCQService.ListFilters:input_type -> peercq.v1.ListFiltersRequest
-	47,  // 47: peercq.v1.PeerCQService.DeleteFilter:input_type -> peercq.v1.DeleteFilterRequest
-	48,  // 48: peercq.v1.PeerCQService.PublishEvents:input_type -> peercq.v1.PublishEventsRequest
-	49,  // 49: peercq.v1.PeerCQService.GetIdentity:input_type -> peercq.v1.GetIdentityRequest
-	50,  // 50: peercq.v1.PeerCQService.RevokeToken:input_type -> peercq.v1.RevokeTokenRequest
-	51,  // 51: peercq.v1.PeerCQService.GetStatus:output_type -> peercq.v1.GetStatusResponse
-	52,  // 52: peercq.v1.PeerCQService.ListPeers:output_type -> peercq.v1.ListPeersResponse
-	53,  // 53: peercq.v1.PeerCQService.GetHealth:output_type -> peercq.v1.GetHealthResponse
-	54,  // 54: peercq.v1.PeerCQService.Backup:output_type -> peercq.v1.BackupResponse
-	55,  // 55: peercq.v1.PeerCQService.Restore:output_type -> peercq.v1.RestoreResponse
-	56,  // 56: peercq.v1.PeerCQService.Lookup:output_type -> peercq.v1.LookupResponse
-	57,  // 57: peercq.v1.PeerCQService.Leave:output_type -> peercq.v1.LeaveResponse
-	58,  // 58: peercq.v1.PeerCQService.ApplyQueries:output_type -> peercq.v1.ApplyQueriesResponse
-	59,  // 59: peercq.v1.PeerCQService.TryQuery:output_type -> peercq.v1.TryQueryResponse
-	60,  // 60: peercq.v1.PeerCQService.ListQueries:output_type -> peercq.v1.ListQueriesResponse
-	61,  // 61: peercq.v1.PeerCQService.GetQuery:output_type -> peercq.v1.GetQueryResponse
-	62,  // 62: peercq.v1.PeerCQService.GetQueryValue:output_type -> peercq.v1.GetQueryValueResponse
-	63,  // 63: peercq.v1.PeerCQService.ListQueryHistory:output_type -> peercq.v1.ListQueryHistoryResponse
-	64,  // 64: peercq.v1.PeerCQService.GetQueryVersion:output_type -> peercq.v1.GetQueryVersionResponse
-	65,  // 65: peercq.v1.PeerCQService.DiffQuery:output_type -> peercq.v1.DiffQueryResponse
-	66,  // 66: peercq.v1.PeerCQService.EditQuery:output_type -> peercq.v1.EditQueryResponse
-	67,  // 67: peercq.v1.PeerCQService.RenameQuery:output_type -> peercq.v1.RenameQueryResponse
-	68,  // 68: peercq.v1.PeerCQService.MuteQuery:output_type -> peercq.v1.MuteQueryResponse
-	69,  // 69: peercq.v1.PeerCQService.UnmuteQuery:output_type -> peercq.v1.UnmuteQueryResponse
-	70,  // 70: peercq.v1.PeerCQService.PauseQuery:output_type -> peercq.v1.PauseQueryResponse
-	71,  // 71: peercq.v1.PeerCQService.ResumeQuery:output_type -> peercq.v1.ResumeQueryResponse
-	72,  // 72: peercq.v1.PeerCQService.CheckQuery:output_type -> peercq.v1.CheckQueryResponse
-	73,  // 73: peercq.v1.PeerCQService.DeleteQuery:output_type -> peercq.v1.DeleteQueryResponse
-	74,  // 74: peercq.v1.PeerCQService.GetInbox:output_type -> peercq.v1.GetInboxResponse
-	75,  // 75: peercq.v1.PeerCQService.ListNotifications:output_type -> peercq.v1.ListNotificationsResponse
-	76,  // 76: peercq.v1.PeerCQService.WatchInbox:output_type -> peercq.v1.WatchInboxResponse
-	77,  // 77: peercq.v1.PeerCQService.MarkRead:output_type -> peercq.v1.MarkReadResponse
-	78,  // 78: peercq.v1.PeerCQService.ClearInbox:output_type -> peercq.v1.ClearInboxResponse
-	79,  // 79: peercq.v1.PeerCQService.ListDeliveries:output_type -> peercq.v1.ListDeliveriesResponse
-	80,  // 80: peercq.v1.PeerCQService.RetryDeliveries:output_type -> peercq.v1.RetryDeliveriesResponse
-	81,  // 81: peercq.v1.PeerCQService.TestTarget:output_type -> peercq.v1.TestTargetResponse
-	82,  // 82: peercq.v1.PeerCQService.PutTarget:output_type -> peercq.v1.PutTargetResponse
-	83,  // 83: peercq.v1.PeerCQService.ListTargets:output_type -> peercq.v1.ListTargetsResponse
-	84,  // 84: peercq.v1.PeerCQService.DeleteTarget:output_type -> peercq.v1.DeleteTargetResponse
-	85,  // 85: peercq.v1.PeerCQService.PutIndexEntry:output_type -> peercq.v1.PutIndexEntryResponse
-	86,  // 86: peercq.v1.PeerCQService.GetIndexEntries:output_type -> peercq.v1.GetIndexEntriesResponse
-	87,  // 87: peercq.v1.PeerCQService.DeleteIndexEntry:output_type -> peercq.v1.DeleteIndexEntryResponse
-	88,  // 88: peercq.v1.PeerCQService.RegisterContent:output_type -> peercq.v1.RegisterContentResponse
-	89,  // 89: peercq.v1.PeerCQService.LocateContent:output_type -> peercq.v1.LocateContentResponse
-	90,  // 90: peercq.v1.PeerCQService.GetMatrix:output_type -> peercq.v1.GetMatrixResponse
-	91,  // 91: peercq.v1.PeerCQService.DeleteContent:output_type -> peercq.v1.DeleteContentResponse
-	92,  // 92: peercq.v1.PeerCQService.SubscribeSearches:output_type -> peercq.v1.SubscribeSearchesResponse
-	93,  // 93: peercq.v1.PeerCQService.ListSearches:output_type -> peercq.v1.ListSearchesResponse
-	94,  // 94: peercq.v1.PeerCQService.DeleteSearch:output_type -> peercq.v1.DeleteSearchResponse
-	95,  // 95: peercq.v1.PeerCQService.PublishDocuments:output_type -> peercq.v1.PublishDocumentsResponse
-	96,  // 96: peercq.v1.PeerCQService.SubscribeFilters:output_type -> peercq.v1.SubscribeFiltersResponse
-	97,  // 97: peercq.v1.PeerCQService.ListFilters:output_type -> peercq.v1.ListFiltersResponse
-	98,  // 98: peercq.v1.PeerCQService.DeleteFilter:output_type -> peercq.v1.DeleteFilterResponse
-	99,  // 99: peercq.v1.PeerCQService.PublishEvents:output_type -> peercq.v1.PublishEventsResponse
-	100, // 100: peercq.v1.PeerCQService.GetIdentity:output_type -> peercq.v1.GetIdentityResponse
-	101, // 101: peercq.v1.PeerCQService.RevokeToken:output_type -> peercq.v1.RevokeTokenResponse
-	51,  // [51:102] is the sub-list for method output_type
-	0,   // [0:51] is the sub-list for method input_type
+	7,   // 7: peercq.v1.PeerCQService.ForgetPeers:input_type -> peercq.v1.ForgetPeersRequest
+	8,   // 8: peercq.v1.PeerCQService.ApplyQueries:input_type -> peercq.v1.ApplyQueriesRequest
+	9,   // 9: peercq.v1.PeerCQService.TryQuery:input_type -> peercq.v1.TryQueryRequest
+	10,  // 10: peercq.v1.PeerCQService.ListQueries:input_type -> peercq.v1.ListQueriesRequest
+	11,  // 11: peercq.v1.PeerCQService.GetQuery:input_type -> peercq.v1.GetQueryRequest
+	12,  // 12: peercq.v1.PeerCQService.GetQueryValue:input_type -> peercq.v1.GetQueryValueRequest
+	13,  // 13: peercq.v1.PeerCQService.ListQueryHistory:input_type -> peercq.v1.ListQueryHistoryRequest
+	14,  // 14: peercq.v1.PeerCQService.GetQueryVersion:input_type -> peercq.v1.GetQueryVersionRequest
+	15,  // 15: peercq.v1.PeerCQService.DiffQuery:input_type -> peercq.v1.DiffQueryRequest
+	16,  // 16: peercq.v1.PeerCQService.EditQuery:input_type -> peercq.v1.EditQueryRequest
+	17,  // 17: peercq.v1.PeerCQService.RenameQuery:input_type -> peercq.v1.RenameQueryRequest
+	18,  // 18: peercq.v1.PeerCQService.MuteQuery:input_type -> peercq.v1.MuteQueryRequest
+	19,  // 19: peercq.v1.PeerCQService.UnmuteQuery:input_type -> peercq.v1.UnmuteQueryRequest
+	20,  // 20: peercq.v1.PeerCQService.PauseQuery:input_type -> peercq.v1.PauseQueryRequest
+	21,  // 21: peercq.v1.PeerCQService.ResumeQuery:input_type -> peercq.v1.ResumeQueryRequest
+	22,  // 22: peercq.v1.PeerCQService.CheckQuery:input_type -> peercq.v1.CheckQueryRequest
+	23,  // 23: peercq.v1.PeerCQService.DeleteQuery:input_type -> peercq.v1.DeleteQueryRequest
+	24,  // 24: peercq.v1.PeerCQService.GetInbox:input_type -> peercq.v1.GetInboxRequest
+	25,  // 25: peercq.v1.PeerCQService.ListNotifications:input_type -> peercq.v1.ListNotificationsRequest
+	26,  // 26: peercq.v1.PeerCQService.WatchInbox:input_type -> peercq.v1.WatchInboxRequest
+	27,  // 27: peercq.v1.PeerCQService.MarkRead:input_type -> peercq.v1.MarkReadRequest
+	28,  // 28: peercq.v1.PeerCQService.ClearInbox:input_type -> peercq.v1.ClearInboxRequest
+	29,  // 29: peercq.v1.PeerCQService.ListDeliveries:input_type -> peercq.v1.ListDeliveriesRequest
+	30,  // 30: peercq.v1.PeerCQService.RetryDeliveries:input_type -> peercq.v1.RetryDeliveriesRequest
+	31,  // 31: peercq.v1.PeerCQService.TestTarget:input_type -> peercq.v1.TestTargetRequest
+	32,  // 32: peercq.v1.PeerCQService.PutTarget:input_type -> peercq.v1.PutTargetRequest
+	33,  // 33: peercq.v1.PeerCQService.ListTargets:input_type -> peercq.v1.ListTargetsRequest
+	34,  // 34: peercq.v1.PeerCQService.DeleteTarget:input_type -> peercq.v1.DeleteTargetRequest
+	35,  // 35: peercq.v1.PeerCQService.PutIndexEntry:input_type -> peercq.v1.PutIndexEntryRequest
+	36,  // 36: peercq.v1.PeerCQService.GetIndexEntries:input_type -> peercq.v1.GetIndexEntriesRequest
+	37,  // 37: peercq.v1.PeerCQService.DeleteIndexEntry:input_type -> peercq.v1.DeleteIndexEntryRequest
+	38,  // 38: peercq.v1.PeerCQService.RegisterContent:input_type -> peercq.v1.RegisterContentRequest
+	39,  // 39: peercq.v1.PeerCQService.LocateContent:input_type -> peercq.v1.LocateContentRequest
+	40,  // 40: peercq.v1.PeerCQService.GetMatrix:input_type -> peercq.v1.GetMatrixRequest
+	41,  // 41: peercq.v1.PeerCQService.DeleteContent:input_type -> peercq.v1.DeleteContentRequest
+	42,  // 42: peercq.v1.PeerCQService.SubscribeSearches:input_type -> peercq.v1.SubscribeSearchesRequest
+	43,  // 43: peercq.v1.PeerCQService.ListSearches:input_type -> peercq.v1.ListSearchesRequest
+	44,  // 44: peercq.v1.PeerCQService.DeleteSearch:input_type -> peercq.v1.DeleteSearchRequest
+	45,  // 45: peercq.v1.PeerCQService.PublishDocuments:input_type -> peercq.v1.PublishDocumentsRequest
+	46,  // 46: peercq.v1.PeerCQService.SubscribeFilters:input_type -> peercq.v1.SubscribeFiltersRequest
+	47,  // 47: peercq.v1.PeerCQService.ListFilters:input_type -> peercq.v1.ListFiltersRequest
+	48,  // 48: peercq.v1.PeerCQService.DeleteFilter:input_type -> peercq.v1.DeleteFilterRequest
+	49,  // 49: peercq.v1.PeerCQService.PublishEvents:input_type -> peercq.v1.PublishEventsRequest
+	50,  // 50: peercq.v1.PeerCQService.GetIdentity:input_type -> peercq.v1.GetIdentityRequest
+	51,  // 51: peercq.v1.PeerCQService.RevokeToken:input_type -> peercq.v1.RevokeTokenRequest
+	52,  // 52: peercq.v1.PeerCQService.GetStatus:output_type -> peercq.v1.GetStatusResponse
+	53,  // 53: peercq.v1.PeerCQService.ListPeers:output_type -> peercq.v1.ListPeersResponse
+	54,  // 54: peercq.v1.PeerCQService.GetHealth:output_type -> peercq.v1.GetHealthResponse
+	55,  // 55: peercq.v1.PeerCQService.Backup:output_type -> peercq.v1.BackupResponse
+	56,  // 56: peercq.v1.PeerCQService.Restore:output_type -> peercq.v1.RestoreResponse
+	57,  // 57: peercq.v1.PeerCQService.Lookup:output_type -> peercq.v1.LookupResponse
+	58,  // 58: peercq.v1.PeerCQService.Leave:output_type -> peercq.v1.LeaveResponse
+	59,  // 59: peercq.v1.PeerCQService.ForgetPeers:output_type -> peercq.v1.ForgetPeersResponse
+	60,  // 60: peercq.v1.PeerCQService.ApplyQueries:output_type -> peercq.v1.ApplyQueriesResponse
+	61,  // 61: peercq.v1.PeerCQService.TryQuery:output_type -> peercq.v1.TryQueryResponse
+	62,  // 62: peercq.v1.PeerCQService.ListQueries:output_type -> peercq.v1.ListQueriesResponse
+	63,  // 63: peercq.v1.PeerCQService.GetQuery:output_type -> peercq.v1.GetQueryResponse
+	64,  // 64: peercq.v1.PeerCQService.GetQueryValue:output_type -> peercq.v1.GetQueryValueResponse
+	65,  // 65: peercq.v1.PeerCQService.ListQueryHistory:output_type -> peercq.v1.ListQueryHistoryResponse
+	66,  // 66: peercq.v1.PeerCQService.GetQueryVersion:output_type -> peercq.v1.GetQueryVersionResponse
+	67,  // 67: peercq.v1.PeerCQService.DiffQuery:output_type -> peercq.v1.DiffQueryResponse
+	68,  // 68: peercq.v1.PeerCQService.EditQuery:output_type -> peercq.v1.EditQueryResponse
+	69,  // 69: peercq.v1.PeerCQService.RenameQuery:output_type -> peercq.v1.RenameQueryResponse
+	70,  // 70: peercq.v1.PeerCQService.MuteQuery:output_type -> peercq.v1.MuteQueryResponse
+	71,  // 71: peercq.v1.PeerCQService.UnmuteQuery:output_type -> peercq.v1.UnmuteQueryResponse
+	72,  // 72: peercq.v1.PeerCQService.PauseQuery:output_type -> peercq.v1.PauseQueryResponse
+	73,  // 73: peercq.v1.PeerCQService.ResumeQuery:output_type -> peercq.v1.ResumeQueryResponse
+	74,  // 74: peercq.v1.PeerCQService.CheckQuery:output_type -> peercq.v1.CheckQueryResponse
+	75,  // 75: peercq.v1.PeerCQService.DeleteQuery:output_type -> peercq.v1.DeleteQueryResponse
+	76,  // 76: peercq.v1.PeerCQService.GetInbox:output_type -> peercq.v1.GetInboxResponse
+	77,  // 77: peercq.v1.PeerCQService.ListNotifications:output_type -> peercq.v1.ListNotificationsResponse
+	78,  // 78: peercq.v1.PeerCQService.WatchInbox:output_type -> peercq.v1.WatchInboxResponse
+	79,  // 79: peercq.v1.PeerCQService.MarkRead:output_type -> peercq.v1.MarkReadResponse
+	80,  // 80: peercq.v1.PeerCQService.ClearInbox:output_type -> peercq.v1.ClearInboxResponse
+	81,  // 81: peercq.v1.PeerCQService.ListDeliveries:output_type -> peercq.v1.ListDeliveriesResponse
+	82,  // 82: peercq.v1.PeerCQService.RetryDeliveries:output_type -> peercq.v1.RetryDeliveriesResponse
+	83,  // 83: peercq.v1.PeerCQService.TestTarget:output_type -> peercq.v1.TestTargetResponse
+	84,  // 84: peercq.v1.PeerCQService.PutTarget:output_type -> peercq.v1.PutTargetResponse
+	85,  // 85: peercq.v1.PeerCQService.ListTargets:output_type -> peercq.v1.ListTargetsResponse
+	86,  // 86: peercq.v1.PeerCQService.DeleteTarget:output_type -> peercq.v1.DeleteTargetResponse
+	87,  // 87: peercq.v1.PeerCQService.PutIndexEntry:output_type -> peercq.v1.PutIndexEntryResponse
+	88,  // 88: peercq.v1.PeerCQService.GetIndexEntries:output_type -> peercq.v1.GetIndexEntriesResponse
+	89,  // 89: peercq.v1.PeerCQService.DeleteIndexEntry:output_type -> peercq.v1.DeleteIndexEntryResponse
+	90,  // 90: peercq.v1.PeerCQService.RegisterContent:output_type -> peercq.v1.RegisterContentResponse
+	91,  // 91: peercq.v1.PeerCQService.LocateContent:output_type -> peercq.v1.LocateContentResponse
+	92,  // 92: peercq.v1.PeerCQService.GetMatrix:output_type -> peercq.v1.GetMatrixResponse
+	93,  // 93: peercq.v1.PeerCQService.DeleteContent:output_type -> peercq.v1.DeleteContentResponse
+	94,  // 94: peercq.v1.PeerCQService.SubscribeSearches:output_type -> peercq.v1.SubscribeSearchesResponse
+	95,  // 95: peercq.v1.PeerCQService.ListSearches:output_type -> peercq.v1.ListSearchesResponse
+	96,  // 96: peercq.v1.PeerCQService.DeleteSearch:output_type -> peercq.v1.DeleteSearchResponse
+	97,  // 97: peercq.v1.PeerCQService.PublishDocuments:output_type -> peercq.v1.PublishDocumentsResponse
+	98,  // 98: peercq.v1.PeerCQService.SubscribeFilters:output_type -> peercq.v1.SubscribeFiltersResponse
+	99,  // 99: peercq.v1.PeerCQService.ListFilters:output_type -> peercq.v1.ListFiltersResponse
+	100, // 100: peercq.v1.PeerCQService.DeleteFilter:output_type -> peercq.v1.DeleteFilterResponse
+	101, // 101: peercq.v1.PeerCQService.PublishEvents:output_type -> peercq.v1.PublishEventsResponse
+	102, // 102: peercq.v1.PeerCQService.GetIdentity:output_type -> peercq.v1.GetIdentityResponse
+	103, // 103: peercq.v1.PeerCQService.RevokeToken:output_type -> peercq.v1.RevokeTokenResponse
+	52,  // [52:104] is the sub-list for method output_type
+	0,   // [0:52] is the sub-list for method input_type
 	0,   // [0:0] is the sub-list for extension type_name
 	0,   // [0:0] is the sub-list for extension extendee
 	0,   // [0:0] is the sub-list for field type_name

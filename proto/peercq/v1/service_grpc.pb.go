@@ -26,6 +26,7 @@ const (
 	PeerCQService_Restore_FullMethodName           = "/peercq.v1.PeerCQService/Restore"
 	PeerCQService_Lookup_FullMethodName            = "/peercq.v1.PeerCQService/Lookup"
 	PeerCQService_Leave_FullMethodName             = "/peercq.v1.PeerCQService/Leave"
+	PeerCQService_ForgetPeers_FullMethodName       = "/peercq.v1.PeerCQService/ForgetPeers"
 	PeerCQService_ApplyQueries_FullMethodName      = "/peercq.v1.PeerCQService/ApplyQueries"
 	PeerCQService_TryQuery_FullMethodName          = "/peercq.v1.PeerCQService/TryQuery"
 	PeerCQService_ListQueries_FullMethodName       = "/peercq.v1.PeerCQService/ListQueries"
@@ -92,6 +93,8 @@ type PeerCQServiceClient interface {
 	Lookup(ctx context.Context, in *LookupRequest, opts ...grpc.CallOption) (*LookupResponse, error)
 	// Leave gives away the peer's records and retires it for good.
 	Leave(ctx context.Context, in *LeaveRequest, opts ...grpc.CallOption) (*LeaveResponse, error)
+	// ForgetPeers gives up lost peers, and what only they held.
+	ForgetPeers(ctx context.Context, in *ForgetPeersRequest, opts ...grpc.CallOption) (*ForgetPeersResponse, error)
 	// ApplyQueries creates or updates continual queries by name.
 	ApplyQueries(ctx context.Context, in *ApplyQueriesRequest, opts ...grpc.CallOption) (*ApplyQueriesResponse, error)
 	// TryQuery fetches and extracts once, and stores nothing.
@@ -266,6 +269,16 @@ func (c *peerCQServiceClient) Leave(ctx context.Context, in *LeaveRequest, opts 
 	cOpts := append([]grpc.CallOption{grpc.StaticMethod()}, opts...)
 	out := new(LeaveResponse)
 	err := c.cc.Invoke(ctx, PeerCQService_Leave_FullMethodName, in, out, cOpts...)
+	if err != nil {
+		return nil, err
+	}
+	return out, nil
+}
+
+func (c *peerCQServiceClient) ForgetPeers(ctx context.Context, in *ForgetPeersRequest, opts ...grpc.CallOption) (*ForgetPeersResponse, error) {
+	cOpts := append([]grpc.CallOption{grpc.StaticMethod()}, opts...)
+	out := new(ForgetPeersResponse)
+	err := c.cc.Invoke(ctx, PeerCQService_ForgetPeers_FullMethodName, in, out, cOpts...)
 	if err != nil {
 		return nil, err
 	}
@@ -750,6 +763,8 @@ type PeerCQServiceServer interface {
 	Lookup(context.Context, *LookupRequest) (*LookupResponse, error)
 	// Leave gives away the peer's records and retires it for good.
 	Leave(context.Context, *LeaveRequest) (*LeaveResponse, error)
+	// ForgetPeers gives up lost peers, and what only they held.
+	ForgetPeers(context.Context, *ForgetPeersRequest) (*ForgetPeersResponse, error)
 	// ApplyQueries creates or updates continual queries by name.
 	ApplyQueries(context.Context, *ApplyQueriesRequest) (*ApplyQueriesResponse, error)
 	// TryQuery fetches and extracts once, and stores nothing.
@@ -868,6 +883,9 @@ func (UnimplementedPeerCQServiceServer) Lookup(context.Context, *LookupRequest) 
 }
 func (UnimplementedPeerCQServiceServer) Leave(context.Context, *LeaveRequest) (*LeaveResponse, error) {
 	return nil, status.Error(codes.Unimplemented, "method Leave not implemented")
+}
+func (UnimplementedPeerCQServiceServer) ForgetPeers(context.Context, *ForgetPeersRequest) (*ForgetPeersResponse, error) {
+	return nil, status.Error(codes.Unimplemented, "method ForgetPeers not implemented")
 }
 func (UnimplementedPeerCQServiceServer) ApplyQueries(context.Context, *ApplyQueriesRequest) (*ApplyQueriesResponse, error) {
 	return nil, status.Error(codes.Unimplemented, "method ApplyQueries not implemented")
@@ -1126,6 +1144,24 @@ func _PeerCQService_Leave_Handler(srv interface{}, ctx context.Context, dec func
 	}
 	handler := func(ctx context.Context, req interface{}) (interface{}, error) {
 		return srv.(PeerCQServiceServer).Leave(ctx, req.(*LeaveRequest))
+	}
+	return interceptor(ctx, in, info, handler)
+}
+
+func _PeerCQService_ForgetPeers_Handler(srv interface{}, ctx context.Context, dec func(interface{}) error, interceptor grpc.UnaryServerInterceptor) (interface{}, error) {
+	in := new(ForgetPeersRequest)
+	if err := dec(in); err != nil {
+		return nil, err
+	}
+	if interceptor == nil {
+		return srv.(PeerCQServiceServer).ForgetPeers(ctx, in)
+	}
+	info := &grpc.UnaryServerInfo{
+		Server:     srv,
+		FullMethod: PeerCQService_ForgetPeers_FullMethodName,
+	}
+	handler := func(ctx context.Context, req interface{}) (interface{}, error) {
+		return srv.(PeerCQServiceServer).ForgetPeers(ctx, req.(*ForgetPeersRequest))
 	}
 	return interceptor(ctx, in, info, handler)
 }
@@ -1934,6 +1970,10 @@ var PeerCQService_ServiceDesc = grpc.ServiceDesc{
 		{
 			MethodName: "Leave",
 			Handler:    _PeerCQService_Leave_Handler,
+		},
+		{
+			MethodName: "ForgetPeers",
+			Handler:    _PeerCQService_ForgetPeers_Handler,
 		},
 		{
 			MethodName: "ApplyQueries",

@@ -255,7 +255,9 @@ func (x *PutTargetResponse) GetPrevious() *Target {
 
 // The request of ListTargets.
 type ListTargetsRequest struct {
-	state         protoimpl.MessageState `protogen:"open.v1"`
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// While some records are lost, gives the rest instead of failing with UNAVAILABLE.
+	AllowPartial  bool `protobuf:"varint,30,opt,name=allow_partial,json=allowPartial,proto3" json:"allow_partial,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -290,11 +292,20 @@ func (*ListTargetsRequest) Descriptor() ([]byte, []int) {
 	return file_peercq_v1_target_proto_rawDescGZIP(), []int{3}
 }
 
+func (x *ListTargetsRequest) GetAllowPartial() bool {
+	if x != nil {
+		return x.AllowPartial
+	}
+	return false
+}
+
 // The response of ListTargets.
 type ListTargetsResponse struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
 	// All of the caller's, in the order of their names.
-	Targets       []*Target `protobuf:"bytes,1,rep,name=targets,proto3" json:"targets,omitempty"`
+	Targets []*Target `protobuf:"bytes,1,rep,name=targets,proto3" json:"targets,omitempty"`
+	// With allow_partial: why the listing may lack something. Empty if it does not.
+	Incomplete    string `protobuf:"bytes,30,opt,name=incomplete,proto3" json:"incomplete,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -334,6 +345,13 @@ func (x *ListTargetsResponse) GetTargets() []*Target {
 		return x.Targets
 	}
 	return nil
+}
+
+func (x *ListTargetsResponse) GetIncomplete() string {
+	if x != nil {
+		return x.Incomplete
+	}
+	return ""
 }
 
 // The request of DeleteTarget.
@@ -461,10 +479,14 @@ const file_peercq_v1_target_proto_rawDesc = "" +
 	"createOnly\"m\n" +
 	"\x11PutTargetResponse\x12)\n" +
 	"\x06target\x18\x01 \x01(\v2\x11.peercq.v1.TargetR\x06target\x12-\n" +
-	"\bprevious\x18\x02 \x01(\v2\x11.peercq.v1.TargetR\bprevious\"\x14\n" +
-	"\x12ListTargetsRequest\"B\n" +
+	"\bprevious\x18\x02 \x01(\v2\x11.peercq.v1.TargetR\bprevious\"9\n" +
+	"\x12ListTargetsRequest\x12#\n" +
+	"\rallow_partial\x18\x1e \x01(\bR\fallowPartial\"b\n" +
 	"\x13ListTargetsResponse\x12+\n" +
-	"\atargets\x18\x01 \x03(\v2\x11.peercq.v1.TargetR\atargets\"?\n" +
+	"\atargets\x18\x01 \x03(\v2\x11.peercq.v1.TargetR\atargets\x12\x1e\n" +
+	"\n" +
+	"incomplete\x18\x1e \x01(\tR\n" +
+	"incomplete\"?\n" +
 	"\x13DeleteTargetRequest\x12\x12\n" +
 	"\x04name\x18\x01 \x01(\tR\x04name\x12\x14\n" +
 	"\x05force\x18\x02 \x01(\bR\x05force\"A\n" +
