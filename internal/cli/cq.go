@@ -47,7 +47,7 @@ func cqHint(err error) error {
 func (a *app) cqCompleteName(cmd *cobra.Command, _ []string, typed string) ([]string, cobra.ShellCompDirective) {
 	var names []string
 	if client, err := a.client(); err == nil {
-		page, _ := client.ListQueries(cmd.Context(), &peercqv1.ListQueriesRequest{Search: typed, SpecsOnly: true, PageSize: pageSize})
+		page, _ := client.ListQueries(cmd.Context(), &peercqv1.ListQueriesRequest{Search: typed, SpecsOnly: true, PageSize: pageSize, AllowPartial: true})
 		for _, q := range page.GetQueries() {
 			names = append(names, q.Name)
 		}
@@ -59,6 +59,7 @@ func (a *app) cqCompleteName(cmd *cobra.Command, _ []string, typed string) ([]st
 func (a *app) cqEach(ctx context.Context, req *peercqv1.ListQueriesRequest, visit func(*peercqv1.Query) error) error {
 	return eachItem(a, func(client peercqv1.PeerCQServiceClient, token string) (*peercqv1.ListQueriesResponse, error) {
 		req.PageSize, req.PageToken = pageSize, token
+		req.AllowPartial = true
 		return client.ListQueries(ctx, req)
 	}, (*peercqv1.ListQueriesResponse).GetQueries, visit)
 }

@@ -1,6 +1,7 @@
 package cli
 
 import (
+	"cmp"
 	"encoding/json"
 	"fmt"
 	"maps"
@@ -11,6 +12,7 @@ import (
 
 	"github.com/peercq/peercq/internal/cq/phase"
 	"github.com/peercq/peercq/internal/cq/spec"
+	"github.com/peercq/peercq/internal/env/errcode"
 	"github.com/peercq/peercq/internal/text/queryfile"
 	peercqv1 "github.com/peercq/peercq/proto/peercq/v1"
 )
@@ -31,11 +33,15 @@ the stored secrets. For a backup, or to move to another ring, pass --with-secret
 		Args: cobra.NoArgs,
 		RunE: func(cmd *cobra.Command, _ []string) error {
 			queries := map[string]*peercqv1.QuerySpec{}
+			var unknownPause error
 			err := a.cqEach(cmd.Context(), req, func(q *peercqv1.Query) error {
 				queries[q.Name] = q.Spec
-				return keepPause(q)
+				unknownPause = cmp.Or(unknownPause, keepPause(q))
+				return nil
 			})
-			if err != nil {
+			err = cmp.Or(err, unknownPause)
+			// What is in reach is worth having, but must not pass for all.
+			if err != nil && !errcode.IsLost(err) {
 				return err
 			}
 			incomplete := 0
@@ -50,7 +56,7 @@ the stored secrets. For a backup, or to move to another ring, pass --with-secret
 			if incomplete > 0 {
 				a.notef("The secrets of %d of %d queries are hidden. For a backup, pass --with-secrets.", incomplete, len(queries))
 			}
-			return nil
+			return err
 		},
 	}
 	cmd.Flags().BoolVar(&req.RevealSecrets, "with-secrets", false, "include secrets, so that the file restores the queries anywhere")

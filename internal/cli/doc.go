@@ -53,7 +53,7 @@ var savedSearches = subscriptionKind[*peercqv1.SavedSearch, *peercqv1.ListSearch
 		return resp.GetErrors(), err
 	},
 	list: func(ctx context.Context, client peercqv1.PeerCQServiceClient, token string, withSecrets bool) (*peercqv1.ListSearchesResponse, error) {
-		return client.ListSearches(ctx, &peercqv1.ListSearchesRequest{PageSize: pageSize, PageToken: token, RevealSecrets: withSecrets})
+		return client.ListSearches(ctx, &peercqv1.ListSearchesRequest{AllowPartial: true, PageSize: pageSize, PageToken: token, RevealSecrets: withSecrets})
 	},
 	remove: func(ctx context.Context, client peercqv1.PeerCQServiceClient, name string) error {
 		_, err := client.DeleteSearch(ctx, &peercqv1.DeleteSearchRequest{Name: name})

@@ -8,6 +8,8 @@ import (
 	"github.com/spf13/cobra"
 	"google.golang.org/grpc/codes"
 	"google.golang.org/grpc/status"
+
+	"github.com/peercq/peercq/internal/env/errcode"
 )
 
 const (
@@ -62,6 +64,9 @@ func (a *app) explain(cmd *cobra.Command, err error) int {
 		return exitUsage
 	}
 	hinted := hintedError{hint: hints[status.Code(err)]}
+	if errcode.IsLost(err) {
+		hinted.hint = lostHint
+	}
 	if errors.As(err, &hinted); hinted.hint != "" {
 		a.notef("%s", hinted.hint)
 	}

@@ -53,7 +53,7 @@ var eventFilters = subscriptionKind[*peercqv1.EventFilter, *peercqv1.ListFilters
 		return resp.GetErrors(), err
 	},
 	list: func(ctx context.Context, client peercqv1.PeerCQServiceClient, token string, withSecrets bool) (*peercqv1.ListFiltersResponse, error) {
-		return client.ListFilters(ctx, &peercqv1.ListFiltersRequest{PageSize: pageSize, PageToken: token, RevealSecrets: withSecrets})
+		return client.ListFilters(ctx, &peercqv1.ListFiltersRequest{AllowPartial: true, PageSize: pageSize, PageToken: token, RevealSecrets: withSecrets})
 	},
 	remove: func(ctx context.Context, client peercqv1.PeerCQServiceClient, name string) error {
 		_, err := client.DeleteFilter(ctx, &peercqv1.DeleteFilterRequest{Name: name})

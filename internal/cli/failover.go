@@ -13,6 +13,7 @@ import (
 	"google.golang.org/grpc/codes"
 	"google.golang.org/grpc/status"
 
+	"github.com/peercq/peercq/internal/env/errcode"
 	"github.com/peercq/peercq/internal/host/dial"
 	peercqv1 "github.com/peercq/peercq/proto/peercq/v1"
 )
@@ -123,7 +124,9 @@ func (f *failover) retry(ctx context.Context, attempt func(conn *grpc.ClientConn
 	for began := time.Now(); ; {
 		conn, reached, err := f.connect(ctx)
 		if err == nil {
-			if err = attempt(conn, func() { failingSince = time.Time{} }); status.Code(err) != codes.Unavailable {
+			err = attempt(conn, func() { failingSince = time.Time{} })
+			// No other peer, and no patience, brings lost records back.
+			if status.Code(err) != codes.Unavailable || errcode.IsLost(err) {
 				return err
 			}
 			f.abandon(conn)

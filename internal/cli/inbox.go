@@ -24,7 +24,7 @@ func inboxFlag(cmd *cobra.Command, name *string) {
 }
 
 func (a *app) inboxListCommand() *cobra.Command {
-	req := &peercqv1.ListNotificationsRequest{}
+	req := &peercqv1.ListNotificationsRequest{AllowPartial: true}
 	var limit uint
 	var full bool
 	cmd := &cobra.Command{

@@ -77,6 +77,7 @@ func (a *app) listDeliveries(ctx context.Context, req *peercqv1.ListDeliveriesRe
 	table := a.newTable("ID", "NAME", "TARGET", "STATE", "ATTEMPTS", "LAST", "NEXT", "ERROR")
 	err := eachItem(a, func(client peercqv1.PeerCQServiceClient, token string) (*peercqv1.ListDeliveriesResponse, error) {
 		req.PageToken = token
+		req.AllowPartial = true
 		return client.ListDeliveries(ctx, req)
 	}, (*peercqv1.ListDeliveriesResponse).GetDeliveries, func(d *peercqv1.Delivery) error {
 		return table.add(withNulls{d}, d.NotificationId, d.Name, d.Target, d.State, strconv.Itoa(int(d.Attempts)),

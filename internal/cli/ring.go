@@ -31,6 +31,7 @@ func (a *app) ringCommands() []*cobra.Command {
 				"To stop a peer that will be back, send it SIGTERM instead.",
 			Example: "  peerctl leave --peer 10.0.0.5:7400",
 		},
+		a.forgetCommand(),
 	}
 }
 
@@ -60,6 +61,7 @@ func (a *app) showStatus(cmd *cobra.Command, _ []string) error {
 		"Queries owned", fmt.Sprint(peer.GetOwned()),
 		"Queries executing", fmt.Sprint(peer.GetExecuting()),
 		"Under-replicated", fmt.Sprint(peer.GetUnderReplicated()),
+		"Lost", describeLoss(status.Loss),
 		"Version", status.Version,
 		"Started", relative(status.StartTime.AsTime()),
 	)
@@ -67,13 +69,18 @@ func (a *app) showStatus(cmd *cobra.Command, _ []string) error {
 
 func (a *app) listRing(cmd *cobra.Command, _ []string) error {
 	table := a.newTable("ADDRESS", "ID", "READY", "DONATION", "SHARE", "OWNED", "EXECUTING", "UNDER-REPLICATED", "ZONE", "TAGS")
+	var loss *peercqv1.Loss
 	err := eachItem(a, func(client peercqv1.PeerCQServiceClient, token string) (*peercqv1.ListPeersResponse, error) {
-		return client.ListPeers(cmd.Context(), &peercqv1.ListPeersRequest{PageSize: pageSize, PageToken: token})
+		page, err := client.ListPeers(cmd.Context(), &peercqv1.ListPeersRequest{PageSize: pageSize, PageToken: token})
+		loss = page.GetLoss()
+		return page, err
 	}, (*peercqv1.ListPeersResponse).GetPeers, func(p *peercqv1.PeerStatus) error {
 		return table.add(p, p.Address, fmt.Sprintf("%.8s", p.Id), yesOrNo(p.Ready), fmt.Sprint(p.Donation), percent(p.Share),
 			fmt.Sprint(p.Owned), fmt.Sprint(p.Executing), fmt.Sprint(p.UnderReplicated), p.Zone, strings.Join(spec.TagList(p.Tags), ","))
 	})
-	return table.finishAfter(err, "No peer answered.")
+	err = table.finishAfter(err, "No peer answered.")
+	a.noteLoss(loss)
+	return err
 }
 
 func (a *app) lookUpKey(cmd *cobra.Command, args []string) error {

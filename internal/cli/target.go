@@ -11,6 +11,7 @@ import (
 	"google.golang.org/grpc/codes"
 	"google.golang.org/grpc/status"
 
+	"github.com/peercq/peercq/internal/env/errcode"
 	peercqv1 "github.com/peercq/peercq/proto/peercq/v1"
 )
 
@@ -25,9 +26,6 @@ func (a *app) targetListCommand() *cobra.Command {
 		Example: "  peerctl target list -o json",
 		RunE: func(cmd *cobra.Command, _ []string) error {
 			targets, err := a.listTargets(cmd.Context())
-			if err != nil {
-				return err
-			}
 			table := a.newTable("NAME", "URL", "DEFAULT FOR", "DIGEST", "QUIET", "TEMPLATE")
 			for _, t := range targets {
 				err := table.add(t, t.Name, t.Url, defaultFor(t), t.Digest, quietHours(t), clip(t.Template, 40))
@@ -35,7 +33,7 @@ func (a *app) targetListCommand() *cobra.Command {
 					return err
 				}
 			}
-			return table.finish("No named targets yet. Add one with: peerctl target add NAME URL --default")
+			return table.finishAfter(err, "No named targets yet. Add one with: peerctl target add NAME URL --default")
 		},
 	}
 }
@@ -45,8 +43,8 @@ func (a *app) listTargets(ctx context.Context) ([]*peercqv1.Target, error) {
 	if err != nil {
 		return nil, err
 	}
-	resp, err := client.ListTargets(ctx, &peercqv1.ListTargetsRequest{})
-	return resp.GetTargets(), err
+	resp, err := client.ListTargets(ctx, &peercqv1.ListTargetsRequest{AllowPartial: true})
+	return resp.GetTargets(), cmp.Or(err, errcode.LostError(resp.GetIncomplete()))
 }
 
 // defaultFor says which subscriptions without notify a target serves: "all", those

@@ -73,6 +73,19 @@
 //   - While a released peer may yet take the query over, all news is read both ways,
 //     and the stored state has a baseline for each (check/stored.go).
 //
+// # Merges
+//
+// A query that is saved while its records are out of reach starts afresh beside
+// them, as a twin. When the two meet they become one again:
+//
+//   - The catalogue keeps the elder's identity, with the later spec (client/entry.go).
+//   - The elder's state and history win by their versions (owner/merge.go), and
+//     continue under whichever definition stands (check/twin.go).
+//   - A state that begins in a lost stretch is provisional. It does not tell a
+//     condition that holds from the start until the loss is over, and hands the
+//     baseline of the last change that it has told to the elder.
+//   - Sequence numbers, from which ids derive, go on above the highest of any copy.
+//
 // # Messages
 //
 //	Command   client to owner: describes, pauses, resumes or checks a query

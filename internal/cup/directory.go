@@ -1,6 +1,7 @@
 package cup
 
 import (
+	"cmp"
 	"slices"
 	"time"
 
@@ -45,7 +46,7 @@ func (s *Service) OpenDirectory(records *replica.Records) {
 	d := &Directory{s, records}
 	s.Directory = d
 	s.Serve(indexSpace, func(key Key, done func([]Entry, error)) {
-		records.WhenCurrent(key.Position, func(err error) { done(d.entries(key.Position), err) })
+		records.WhenCurrent(key.Position, func(err error) { done(d.entries(key.Position), cmp.Or(err, records.Lost(key.Position))) })
 	})
 	records.Watch(entrySpace, func(c replica.Change) { s.Changed(Key{Position: c.Key.Position, Space: indexSpace}) })
 	replica.Serve(records, d.serveEdit)
@@ -127,7 +128,7 @@ func (d *Directory) authorise(record replica.Record, user string) error {
 		return status.Error(codes.PermissionDenied, "the entry belongs to another user")
 	case exists || d.repeats(record):
 	case record.Deleted:
-		return status.Error(codes.NotFound, "the key has no such value")
+		return cmp.Or(d.records.Lost(record.Key.Position), status.Error(codes.NotFound, "the key has no such value"))
 	case len(d.entries(record.Key.Position)) >= MaxValues:
 		return status.Errorf(codes.ResourceExhausted, "the key already has %d values, which is the limit", MaxValues)
 	}

@@ -1,6 +1,9 @@
 package inbox
 
 import (
+	"cmp"
+
+	"github.com/peercq/peercq/internal/env/errcode"
 	"github.com/peercq/peercq/internal/env/keyspace"
 	"github.com/peercq/peercq/internal/env/rpc"
 	"github.com/peercq/peercq/internal/records/replica"
@@ -23,7 +26,7 @@ func (s *Service) serveListDeliveries(from rpc.Caller, req *inboxpb.ListDeliveri
 		reply(nil, err)
 		return
 	}
-	page := &inboxpb.DeliveryPage{Cursor: cursor}
+	page := &inboxpb.DeliveryPage{Cursor: cursor, Lost: errcode.LostText(s.records.Lost(from.Key))}
 	for _, stored := range found {
 		d := stored.delivery
 		if d.OfNotice && d.Target == unknownDefaults && d.State == pending {
@@ -80,7 +83,11 @@ func (s *Service) serveRetry(from rpc.Caller, req *inboxpb.RetryRequest, reply f
 		}
 	}
 	resp := &inboxpb.RetryResponse{Retried: uint32(len(found)), Cursor: cursor}
-	tx.Commit(func(err error) { reply(resp, err) })
+	var lost error
+	if cursor == nil && (len(req.Ids) == 0 || len(found) == 0) {
+		lost = s.records.Lost(from.Key)
+	}
+	tx.Commit(func(err error) { reply(resp, cmp.Or(err, lost)) })
 }
 
 // resume ends a target's suspension, and its pauses.

@@ -1,7 +1,9 @@
 package inbox
 
 import (
+	"cmp"
 	"math"
+	"slices"
 	"time"
 
 	"github.com/peercq/peercq/internal/env/keyspace"
@@ -60,7 +62,12 @@ func (s *Service) serveMark(from rpc.Caller, req *inboxpb.MarkRequest, reply fun
 			resp.Rest = &inboxpb.MarkRequest{Through: through}
 		}
 	}
-	tx.Commit(func(err error) { reply(resp, err) })
+	lost := s.records.Lost(from.Key)
+	isUnknown := func(id string) bool { return s.get(replica.Key{Position: from.Key, Space: noteSpace, Name: id}) == nil }
+	if lost != nil && (resp.Rest != nil || req.Through == 0 && !slices.ContainsFunc(ids, isUnknown)) {
+		lost = nil
+	}
+	tx.Commit(func(err error) { reply(resp, cmp.Or(err, lost)) })
 }
 
 // markNotes adds read marks to tx until it is full. It counts the notes that it

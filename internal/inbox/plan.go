@@ -100,7 +100,7 @@ func (l *lane) resolve(targets named.Set, lookupErr error, now time.Time) plan {
 	phase := time.Duration(fingerprint(l.user) % uint64(LookupPeriod))
 	p := plan{reviewAt: now.Add(-phase).Truncate(LookupPeriod).Add(LookupPeriod + phase)}
 	switch {
-	case lookupErr != nil:
+	case lookupErr != nil && targets.Find(l.entry) == nil:
 		p.obstacle = unreadable
 		p.held = "your named targets cannot be read: " + status.Convert(lookupErr).Message()
 	case l.entry == unknownDefaults:

@@ -2,6 +2,7 @@ package inbox
 
 import (
 	"github.com/peercq/peercq/internal/env"
+	"github.com/peercq/peercq/internal/env/errcode"
 	"github.com/peercq/peercq/internal/env/keyspace"
 	"github.com/peercq/peercq/internal/env/rpc"
 	"github.com/peercq/peercq/internal/wire/inboxpb"
@@ -22,7 +23,7 @@ func (s *Service) serveCount(from rpc.Caller, _ *inboxpb.CountRequest, reply fun
 		Failed:   uint32(idx.failed.len()),
 		Tally:    idx.tally.proto(),
 	}
-	reply(counts, nil)
+	reply(counts, s.records.Lost(from.Key))
 }
 
 // List gets one page of an inbox.
@@ -58,6 +59,7 @@ func (s *Service) serveList(from rpc.Caller, req *inboxpb.ListRequest, reply fun
 		env.Assert(examined > 0, "every page of a listing makes progress")
 		page.Cursor = found[examined-1].cursor()
 	}
+	page.Lost = errcode.LostText(s.records.Lost(from.Key))
 	reply(page, nil)
 }
 

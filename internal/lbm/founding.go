@@ -8,6 +8,7 @@ import (
 	"google.golang.org/grpc/status"
 
 	"github.com/peercq/peercq/internal/env"
+	"github.com/peercq/peercq/internal/env/errcode"
 	"github.com/peercq/peercq/internal/env/keyspace"
 	"github.com/peercq/peercq/internal/records/replica"
 	"github.com/peercq/peercq/internal/wire/lbmpb"
@@ -86,6 +87,10 @@ func (s *Service) found(done func(error)) {
 	env.Each(shards, shards, func(i int, done func(error)) {
 		s.records.Read(cornerstone(shardPosition(i), 0).Key, func(record *replica.Record, err error) {
 			states[i] = stateOf(record)
+			if errcode.IsLost(err) {
+				// Locates fail for as long as that lasts, whatever is laid meanwhile.
+				err = nil
+			}
 			done(err)
 		})
 	}, func(err error) {
@@ -110,14 +115,27 @@ func (s *Service) checkLost(shard keyspace.ID) error {
 	if f.missed == nil {
 		f.missed = map[keyspace.ID]time.Time{}
 	}
-	if since, known := f.missed[shard]; !known {
+	since, known := f.missed[shard]
+	givenUp := s.records.GivenUp(shard)
+	if !known && !givenUp {
 		f.missed[shard] = now
 		s.env.Log().Warn("all copies of some registrations are out of reach; locates may be incomplete until a holder returns", "given_up_after", s.cfg.LostAfter)
-	} else if now.Sub(since) >= s.cfg.LostAfter {
+	} else if givenUp || now.Sub(since) >= s.cfg.LostAfter {
 		s.env.Log().Warn("giving up on registrations whose copies are all out of reach")
 		batch := s.records.Begin()
 		batch.Merge(cornerstone(shard, lbmpb.Cornerstone_CORNERSTONE_FINISHED))
 		batch.Commit(func(error) {})
 	}
 	return errLost
+}
+
+// lostShards fails, with errcode.Lost, while any registrations may be in a lost stretch.
+func (s *Service) lostShards() error {
+	lost := s.records.LostAnywhere()
+	for i := 0; lost != nil && i < shards; i++ {
+		if s.records.Lost(shardPosition(i)) != nil {
+			return lost
+		}
+	}
+	return nil
 }

@@ -1,6 +1,7 @@
 package lbm
 
 import (
+	"cmp"
 	"math"
 	"slices"
 	"strings"
@@ -49,6 +50,8 @@ type Locator struct {
 	wanted     int
 	window     int
 	incomplete bool
+	// lost is set if some registrations were lost when the locate began.
+	lost error
 }
 
 type choice struct {
@@ -61,6 +64,9 @@ type choice struct {
 func (s *Service) Locator(query attrs.Set, limit int) *Locator {
 	s.Stats.Locates++
 	l := &Locator{s: s, query: query, todo: []matrix.Span{matrix.Everything}, wanted: math.MaxInt, window: locateWindow}
+	// With records lost, waiting for a complete answer would be in vain.
+	l.lost = s.lostShards()
+	l.incomplete = l.lost != nil
 	if limit > 0 {
 		// A few partitions may be enough.
 		l.wanted, l.window = limit, 1
@@ -68,8 +74,8 @@ func (s *Service) Locator(query attrs.Set, limit int) *Locator {
 	return l
 }
 
-// Locate collects a whole result, sorted by name. With ErrIncomplete it gives
-// the names that it could reach.
+// Locate collects a whole result, sorted by name. With ErrIncomplete or
+// errcode.Lost it gives the names that it could reach.
 func (s *Service) Locate(query attrs.Set, limit int, done func([]Content, error)) {
 	s.Locator(query, limit).All(done)
 }
@@ -196,9 +202,10 @@ func (l *Locator) sweep(deadline time.Time, failures int, done func([]Content, b
 }
 
 func (l *Locator) end(page []Content, done func([]Content, bool, error)) {
-	if l.incomplete && l.wanted > 0 {
+	lost := cmp.Or(l.s.lostShards(), l.lost)
+	if (l.incomplete || lost != nil) && l.wanted > 0 {
 		l.s.Stats.Incomplete++
-		done(page, false, ErrIncomplete)
+		done(page, false, cmp.Or(lost, ErrIncomplete))
 		return
 	}
 	done(page, false, nil)

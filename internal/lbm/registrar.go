@@ -1,6 +1,7 @@
 package lbm
 
 import (
+	"cmp"
 	"slices"
 	"strconv"
 	"time"
@@ -142,7 +143,7 @@ func (s *Service) authorise(record replica.Record, user string, withdraw bool) (
 	case exists:
 		return old.Attrs, nil
 	case withdraw && s.hidden(record.Key).Version != record.Version:
-		return "", status.Errorf(codes.NotFound, "the name %q is not registered", record.Key.Name)
+		return "", cmp.Or(s.records.Lost(record.Key.Position), status.Errorf(codes.NotFound, "the name %q is not registered", record.Key.Name))
 	case !withdraw && !s.roomIn(record.Key.Position):
 		return "", status.Errorf(codes.ResourceExhausted, "the ring has reached its limit of about %d names", s.cfg.MaxNames)
 	}

@@ -11,6 +11,7 @@ import (
 	"google.golang.org/grpc/status"
 
 	"github.com/peercq/peercq/internal/env"
+	"github.com/peercq/peercq/internal/env/errcode"
 	"github.com/peercq/peercq/internal/env/rpc"
 	"github.com/peercq/peercq/internal/records/replica"
 	"github.com/peercq/peercq/internal/ring"
@@ -42,6 +43,9 @@ func (h Health) Whole() bool { return len(h.Problems) == 0 }
 func (n *Node) Health(inDetail bool, done func(Health)) {
 	n.examineAll(func(peers []examined, complete bool) {
 		d := diagnosis{peers: peers, inDetail: inDetail}
+		if n.Ring.Ready() {
+			d.checkLoss(n.Records)
+		}
 		d.checkAnswers(n.Ring.Peers(), complete)
 		d.checkReadiness()
 		d.checkViews()
@@ -67,6 +71,13 @@ func (d *diagnosis) problem(format string, args ...any) {
 
 func (d *diagnosis) warn(format string, args ...any) {
 	d.Warnings = append(d.Warnings, fmt.Sprintf(format, args...))
+}
+
+func (d *diagnosis) checkLoss(records *replica.Records) {
+	d.Lost = records.Loss().Peers
+	if len(d.Lost) > 0 {
+		d.problem("%s", errcode.LostText(records.LostAnywhere()))
+	}
 }
 
 func (d *diagnosis) checkAnswers(known []rpc.Peer, complete bool) {

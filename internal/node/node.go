@@ -124,6 +124,9 @@ func New(e env.Env, cfg Config) (*Node, error) {
 	if err := n.loadLineage(); err != nil {
 		return nil, err
 	}
+	if !cfg.Ring.PauseUpkeep {
+		n.Catalog.StartAudits()
+	}
 	n.Ring.Start()
 	return n, nil
 }

@@ -15,7 +15,7 @@ import (
 //
 // If the element has left on the other side of a partition, the list is closed
 // over it at once. Otherwise all its copies are lost or out of reach, and it is
-// given MendBeats to come back.
+// given MendBeats to come back, unless an admin has given up its holders.
 
 var errUnsettled = status.Error(codes.Unavailable, "the peer's event filters are changing hands")
 
@@ -32,7 +32,7 @@ func (s *Service) noteMissing(e *element, left bool) {
 	s.openHole(e)
 	// A single answer may be from before the element joined again.
 	wait := s.env.Beat()
-	if !left {
+	if !left && !s.records.GivenUp(positionOf(e.next.key)) {
 		wait = s.beats(s.cfg.MendBeats)
 	}
 	if s.env.Now().Sub(e.holeSince) < wait || e.busy || e.owed != nil {

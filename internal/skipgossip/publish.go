@@ -24,6 +24,8 @@ const (
 
 	// A publication outlasts a failure's detection and a takeover.
 	publishBeats = 50
+	// While records are lost it is bound to fail, and tries for this long.
+	lostPublishBeats = 2
 	// Matches go to the inboxes at most this many at a time.
 	matchesPerAppend = 2048
 	// Searches pause while this many matches are on their way.
@@ -53,9 +55,19 @@ func (s *Service) PublishEach(user string, events []Event, done func([]error)) {
 	s.env.After(0, func() { finish(nil) })
 	s.searches.tasks = slices.Grow(s.searches.tasks, len(events))
 	deadline := s.env.Now().Add(s.beats(publishBeats))
+	// A lost element may lie in any gap, so every event depends on every stretch.
+	// It still goes to the filters that it can reach.
+	lost := s.records.LostAnywhere()
+	if lost != nil {
+		deadline = s.env.Now().Add(s.beats(lostPublishBeats))
+	}
 	for i, published := range events {
 		end := func(hops uint32, err error) {
-			if errs[i] = err; err != nil {
+			if status.Code(err) != codes.InvalidArgument {
+				err = cmp.Or(s.records.LostAnywhere(), lost, err)
+			}
+			errs[i] = err
+			if err != nil {
 				s.Stats.EventsFailed++
 			} else {
 				s.Stats.EventsPublished++

@@ -1,6 +1,7 @@
 package skipgossip
 
 import (
+	"cmp"
 	"time"
 
 	"google.golang.org/grpc/codes"
@@ -77,7 +78,13 @@ func (s *Service) serveSearch(d *delivery, req *skipgossippb.Search, answer func
 		return
 	}
 	r := &search{event: d.events[req.Event], delivery: d, hops: req.Hops, deadline: s.env.Now().Add(s.beats(relayBeats))}
+	// The publisher may not know of a loss yet.
+	lost := s.records.LostAnywhere()
+	if lost != nil {
+		r.deadline = s.env.Now().Add(s.beats(lostPublishBeats))
+	}
 	r.done = func(deepest uint32, err error) {
+		err = cmp.Or(lost, s.records.LostAnywhere(), err)
 		switch refusal := status.Convert(err); {
 		case err == nil:
 			answer(&receipt{Outcome: done, Hops: deepest})

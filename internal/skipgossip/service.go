@@ -88,6 +88,7 @@ func New(endpoint *rpc.Endpoint, overlay *ring.Ring, records *replica.Records, n
 	s.audits.scheduleSweep = env.Coalesce(s.env, s.beats(sweepBeats), s.sweep)
 	s.searches.schedule = env.Coalesce(s.env, 0, s.runTasks)
 
+	names.Register(subscriptionSpace, auditedKind)
 	records.Watch(subscriptionSpace, s.subscriptionChanged)
 	records.Watch(linkSpace, s.linkChanged)
 	overlay.OnChange(s.ringChanged)

@@ -2,6 +2,7 @@ package skipgossip
 
 import (
 	"slices"
+	"strings"
 	"time"
 
 	"google.golang.org/grpc/codes"
@@ -51,6 +52,23 @@ func NewSubscription(name, text string, to *inboxpb.Destination) (Subscription, 
 }
 
 func scopeOf(user string) catalog.Scope { return catalog.Scope{Kind: "event filter", User: user} }
+
+// auditedKind lets the catalogue list a filter again that only its elements still have.
+var auditedKind = catalog.Kind{
+	Name: func(key replica.Key) (catalog.Scope, string) {
+		user, name, _ := strings.Cut(key.Name, "/")
+		return scopeOf(user), name
+	},
+	Rebuild: func(derived replica.Record) (catalog.Entry, bool) {
+		var stored skipgossippb.Subscription
+		err := proto.Unmarshal(derived.Value, &stored)
+		if err != nil || stored.To == nil {
+			return catalog.Entry{}, false
+		}
+		sub, err := NewSubscription(stored.Name, stored.Filter, stored.To)
+		return sub.entry, err == nil
+	},
+}
 
 // Subscribe creates or replaces subscriptions of distinct names, and then gives
 // each its result. No error means that every later event will find it.

@@ -48,6 +48,7 @@ type search struct {
 }
 
 func (s *Service) setUpHoldings() {
+	s.parts.Catalog.Register(subscriptionSpace, s.auditedKind())
 	s.parts.Records.Watch(subscriptionSpace, func(change replica.Change) {
 		at := stop{word: change.Key.Position}
 		switch {

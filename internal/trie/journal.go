@@ -46,6 +46,12 @@ func (s *Service) serveJournal(from rpc.Caller, req *triepb.ReadJournal, reply f
 		reply(nil, status.Error(codes.NotFound, "the word is not split"))
 		return
 	}
+	lost := s.parts.Records.Lost(from.Key)
+	if lost != nil {
+		// The publisher then turns to the word itself, and hears why.
+		reply(nil, lost)
+		return
+	}
 	s.warm(from.Key, int(req.Documents))
 	page, end := &triepb.JournalPage{Journal: sp.journal.id}, uint64(len(sp.journal.names))
 	if req.Journal == page.Journal {

@@ -1,11 +1,14 @@
 package trie
 
 import (
+	"strings"
+
 	"google.golang.org/grpc/codes"
 	"google.golang.org/grpc/status"
 	"google.golang.org/protobuf/proto"
 
 	"github.com/peercq/peercq/internal/env"
+	"github.com/peercq/peercq/internal/env/errcode"
 	"github.com/peercq/peercq/internal/records/catalog"
 	"github.com/peercq/peercq/internal/records/replica"
 	"github.com/peercq/peercq/internal/trie/query"
@@ -64,13 +67,16 @@ func (x Search) entry(idf query.IDF) (catalog.Entry, error) {
 	if err != nil {
 		return catalog.Entry{}, status.Errorf(codes.InvalidArgument, "query: %v", err)
 	}
-	weights := query.Freeze(expr, idf)
+	return x.entryWith(expr, query.Freeze(expr, idf), idf), nil
+}
+
+func (x Search) entryWith(expr query.Expr, weights query.Weights, idf query.IDF) catalog.Entry {
 	entry := catalog.Entry{Name: x.Name, Author: x.To.GetUser(), Definition: x.subscription(weights)}
 	for _, word := range query.Homes(expr, weights, idf) {
 		key := replica.Key{Position: Position(word), Space: subscriptionSpace, Name: x.recordName()}
 		entry.Placements = append(entry.Placements, catalog.Placement{Key: key})
 	}
-	return entry, nil
+	return entry
 }
 
 // store leaves a search whose query is unchanged at its words, with its
@@ -79,7 +85,7 @@ func (x Search) entry(idf query.IDF) (catalog.Entry, error) {
 func (s *Service) store(search Search, entry catalog.Entry, done func(error)) {
 	scope := scopeOf(search.To.GetUser())
 	s.parts.Catalog.Get(scope, search.Name, func(stored catalog.Entry, err error) {
-		if err != nil && status.Code(err) != codes.NotFound {
+		if err != nil && status.Code(err) != codes.NotFound && !errcode.IsLost(err) {
 			done(err)
 			return
 		}
@@ -110,4 +116,30 @@ func (s *Service) List(user, after string, limit int, done func(searches []Searc
 		}
 		done(searches, next, err)
 	})
+}
+
+// auditedKind lets the catalogue list a search again that only its words still have.
+func (s *Service) auditedKind() catalog.Kind {
+	return catalog.Kind{
+		Name: func(key replica.Key) (catalog.Scope, string) {
+			user, name, _ := strings.Cut(key.Name, "/")
+			return scopeOf(user), name
+		},
+		Rebuild: s.rebuildEntry,
+	}
+}
+
+// rebuildEntry keeps the search's weights, and chooses its words anew.
+func (s *Service) rebuildEntry(derived replica.Record) (catalog.Entry, bool) {
+	var sub triepb.Subscription
+	err := proto.Unmarshal(derived.Value, &sub)
+	if err != nil {
+		return catalog.Entry{}, false
+	}
+	expr, err := query.Parse(sub.Query)
+	if err != nil {
+		return catalog.Entry{}, false
+	}
+	search := Search{Name: sub.Name, Query: sub.Query, To: sub.Destination}
+	return search.entryWith(expr, sub.Weights, s.frequencies.table.Of), true
 }

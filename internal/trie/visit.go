@@ -44,6 +44,8 @@ type claim struct {
 	home   *home
 	losses uint64
 	err    error
+	// lost is set if the word was in a lost stretch at that moment.
+	lost error
 }
 
 func (s *Service) setUpVisits() {
@@ -118,6 +120,7 @@ func (s *Service) visit(publisher rpc.Peer, publication *triepb.Publication, sto
 			if v.claims[i] = (claim{stop: at, home: s.holdings.homes[at], err: err}); v.claims[i].home != nil {
 				v.claims[i].losses = v.claims[i].home.losses
 			}
+			v.claims[i].lost = s.parts.Records.Lost(at.word)
 			claimed(nil)
 		}
 		if at.shard != 0 {
@@ -185,6 +188,10 @@ func (v *visit) recordsOf(matches []*search) []record {
 func (v *visit) finish(err error) {
 	receipt, cause := &triepb.Receipt{Number: v.key.number}, err
 	for _, c := range v.claims {
+		if c.err == nil && c.stop.shard == 0 {
+			// The searches in reach have had the document, but there may be others.
+			c.err = c.lost
+		}
 		if err == nil && c.err == nil {
 			receipt.Served = c.stop.append(receipt.Served)
 			continue

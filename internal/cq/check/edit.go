@@ -29,11 +29,14 @@ func continued(def *cqpb.Definition, stored *cqpb.State) *cqpb.State {
 		state = proto.CloneOf(stored)
 	case OfLineage(def, stored):
 		state = withoutBaseline(stored)
+	case OfTwin(def, stored):
+		state = fromTwin(def, stored)
 	default:
 		state = new(cqpb.State)
 	}
 	state.Generation = def.Generation
 	state.Lineage = def.Lineage
+	state.WatchHash = watchHash(def.Spec)
 	return state
 }
 
@@ -49,6 +52,7 @@ func withoutBaseline(old *cqpb.State) *cqpb.State {
 		Error:            old.Error,
 		Sequence:         old.Sequence,
 		Edits:            old.Edits,
+		Provisional:      old.Provisional,
 		HistoryLength:    old.HistoryLength,
 		RetiredText:      history.Newest(old),
 		UndoBytes:        old.UndoBytes,

@@ -57,6 +57,7 @@ func Adopt(def *cqpb.Definition, stored *cqpb.State, now time.Time) *cqpb.State 
 		// A new condition has never fired.
 		state.WhenHash = when
 		state.Holding = false
+		state.Withheld = false
 		if other := state.Reading.GetOther(); other != nil {
 			other.Holding = false
 		}
@@ -80,7 +81,9 @@ func Adopt(def *cqpb.Definition, stored *cqpb.State, now time.Time) *cqpb.State 
 // Obey brings an adopted state in line with a user's pause or resume, which has
 // the given generation, unless it has taken that into account already.
 func Obey(def *cqpb.Definition, state *cqpb.State, command *cqpb.Command, generation uint64) {
-	if command.Lineage != Lineage(def) || state.Command == generation {
+	// A command of another lineage is to a twin, or else to an earlier query of the name.
+	isOwn := command.Lineage == Lineage(def) || def.FirstOfName
+	if !isOwn || state.Command == generation {
 		return
 	}
 	state.Command = generation

@@ -195,6 +195,9 @@ func (s *step) observeText(seen *cqpb.Observation) {
 
 	fires := holds && !state.Holding
 	state.Holding = holds && scope == condition.Present
+	// A state that is out of reach may have told this long ago. See Confirm.
+	state.Withheld = state.Holding && (state.Withheld || fires && first && state.Provisional)
+	fires = fires && !state.Withheld
 	if fires {
 		s.tellChange(seen)
 	}

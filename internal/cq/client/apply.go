@@ -1,6 +1,8 @@
 package client
 
 import (
+	"cmp"
+
 	"google.golang.org/grpc/codes"
 	"google.golang.org/grpc/status"
 	"google.golang.org/protobuf/proto"
@@ -8,6 +10,7 @@ import (
 
 	"github.com/peercq/peercq/internal/cq/spec"
 	"github.com/peercq/peercq/internal/env"
+	"github.com/peercq/peercq/internal/env/errcode"
 	"github.com/peercq/peercq/internal/records/catalog"
 	"github.com/peercq/peercq/internal/wire/cqpb"
 	peercqv1 "github.com/peercq/peercq/proto/peercq/v1"
@@ -63,20 +66,24 @@ func (c *Client) Apply(user string, queries []*peercqv1.QuerySpec, options Apply
 // plan compares one posted query with what the catalogue has under its name.
 func (a *application) plan(i int, done func(error)) {
 	a.cfg.Catalog.Get(scope(a.user), a.given[i].Name, func(stored catalog.Entry, err error) {
-		if err != nil && status.Code(err) != codes.NotFound {
+		// A name that may be lost is taken for new. If it is not, the two become one
+		// when they meet. A dry run would only be guessing.
+		mayBeLost := errcode.IsLost(err) && !a.options.DryRun
+		if err != nil && status.Code(err) != codes.NotFound && !mayBeLost {
 			done(err)
 			return
 		}
-		a.plans[i], err = a.planOver(stored, a.given[i])
+		a.plans[i], err = a.planOver(stored, a.given[i], errcode.OnlyLost(err))
 		done(err)
 	})
 }
 
-func (a *application) planOver(stored catalog.Entry, given *peercqv1.QuerySpec) (plan, error) {
+// planOver takes, in lost, the reason for which an absent entry may exist after all.
+func (a *application) planOver(stored catalog.Entry, given *peercqv1.QuerySpec, lost error) (plan, error) {
 	old, exists := decodeEntry(stored)
 	q := proto.CloneOf(given)
 	if err := spec.Restore(q, old.Spec); err != nil {
-		return plan{}, status.Errorf(codes.InvalidArgument, "query %q: %v", q.Name, err)
+		return plan{}, cmp.Or(lost, status.Errorf(codes.InvalidArgument, "query %q: %v", q.Name, err))
 	}
 	// Never zero, which is the generation of no state at all.
 	generation := a.env.Rand().Uint64() | 1
@@ -89,7 +96,12 @@ func (a *application) planOver(stored catalog.Entry, given *peercqv1.QuerySpec) 
 		return plan{}, a.cfg.Refusal(a.user)
 	case !exists:
 		def := &cqpb.Definition{User: a.user, Spec: q, Generation: generation, Created: timestamppb.New(a.env.Now())}
-		return plan{created, posted{def, a.firstPosition(def), stored.Version}}, nil
+		position := a.firstPosition(def)
+		def.FirstOfName = stored.UnheardOf
+		if lost == nil {
+			def.NewInLoss = a.cfg.Records.LossAt(position).Stamp
+		}
+		return plan{created, posted{def, position, stored.Version}}, nil
 	case proto.Equal(q, old.Spec):
 		return plan{unchanged, old}, nil
 	case a.options.CreateOnly:

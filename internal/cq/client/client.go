@@ -49,7 +49,9 @@ type Client struct {
 
 // New makes a client.
 func New(cfg Config) *Client {
-	return &Client{cfg: cfg, env: cfg.Endpoint.Env(), positions: map[string]keyspace.ID{}}
+	c := &Client{cfg: cfg, env: cfg.Endpoint.Env(), positions: map[string]keyspace.ID{}}
+	cfg.Catalog.Register(record.Definitions, catalog.Kind{Name: nameOf, Rebuild: rebuild, Combine: c.combine})
+	return c
 }
 
 func (c *Client) beats(n int) time.Duration { return time.Duration(n) * c.env.Beat() }

@@ -10,10 +10,8 @@ import (
 	"google.golang.org/protobuf/reflect/protoreflect"
 
 	"github.com/peercq/peercq/internal/cq/check"
-	"github.com/peercq/peercq/internal/cq/record"
 	"github.com/peercq/peercq/internal/cq/spec"
 	"github.com/peercq/peercq/internal/env/keyspace"
-	"github.com/peercq/peercq/internal/records/catalog"
 	"github.com/peercq/peercq/internal/records/replica"
 	"github.com/peercq/peercq/internal/source"
 	"github.com/peercq/peercq/internal/wire/cqpb"
@@ -86,14 +84,9 @@ func shownValue(value protoreflect.Value) string {
 
 // put stores a definition at a position. Over, unless zero, is the version that it must replace.
 func (c *Client) put(def *cqpb.Definition, position keyspace.ID, over replica.Version, done func(error)) {
-	key := record.Key{Position: position, Name: record.Qualified(def.User, def.Spec.Name)}
-	c.cfg.Catalog.Put(scope(def.User), catalog.Entry{
-		Name:       def.Spec.Name,
-		Definition: record.EncodeDefinition(def),
-		Placements: []catalog.Placement{{Key: key.In(record.Definitions)}},
-		Author:     def.User,
-		Version:    over,
-	}, c.cfg.MaxQueries, done)
+	entry := entryOf(def, position)
+	entry.Version = over
+	c.cfg.Catalog.Put(scope(def.User), entry, c.cfg.MaxQueries, done)
 }
 
 // Mute keeps a query's notifications from its targets, or lets them through again.

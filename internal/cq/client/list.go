@@ -1,6 +1,7 @@
 package client
 
 import (
+	"cmp"
 	"slices"
 	"strings"
 
@@ -9,6 +10,7 @@ import (
 	"github.com/peercq/peercq/internal/cq/phase"
 	"github.com/peercq/peercq/internal/cq/spec"
 	"github.com/peercq/peercq/internal/env"
+	"github.com/peercq/peercq/internal/env/errcode"
 	"github.com/peercq/peercq/internal/records/catalog"
 	"github.com/peercq/peercq/internal/wire/cqpb"
 	peercqv1 "github.com/peercq/peercq/proto/peercq/v1"
@@ -18,10 +20,11 @@ import (
 const pageBytes = 1 << 20
 
 // List describes up to limit of a user's queries whose names come after the
-// given one. The next page begins after next, which is empty at the end.
+// given one. The next page begins after next, which is empty at the end. If names
+// or states are out of reach, the page comes with errcode.Lost.
 func (c *Client) List(user string, filter *peercqv1.ListQueriesRequest, after string, limit int, done func(page []*peercqv1.Query, next string, err error)) {
 	c.cfg.Catalog.List(scope(user), after, limit, func(entries []catalog.Entry, next string, err error) {
-		if err != nil {
+		if err != nil && !errcode.IsLost(err) {
 			done(nil, "", err)
 			return
 		}
@@ -29,7 +32,13 @@ func (c *Client) List(user string, filter *peercqv1.ListQueriesRequest, after st
 		if taken < len(entries) {
 			next = entries[taken-1].Name
 		}
-		c.summarizeAll(defs, filter, func(page []*peercqv1.Query) { done(page, next, nil) })
+		c.summarizeAll(defs, filter, func(page []*peercqv1.Query, lost error) {
+			if lost != nil {
+				// Other queries may wait for other peers.
+				lost = cmp.Or(c.cfg.Records.LostAnywhere(), lost)
+			}
+			done(page, next, cmp.Or(err, lost))
+		})
 	})
 }
 
@@ -66,30 +75,30 @@ func matches(q *peercqv1.QuerySpec, filter *peercqv1.ListQueriesRequest) bool {
 }
 
 // summarizeAll asks the owners all at once, and keeps the queries in the wanted state.
-func (c *Client) summarizeAll(defs []posted, filter *peercqv1.ListQueriesRequest, done func([]*peercqv1.Query)) {
+func (c *Client) summarizeAll(defs []posted, filter *peercqv1.ListQueriesRequest, done func(page []*peercqv1.Query, lost error)) {
 	page := make([]*peercqv1.Query, len(defs))
 	unwanted := func(q *peercqv1.Query) bool { return filter.State != "" && q.State != filter.State }
-	summarized := env.Gather(len(defs), func(error) { done(slices.DeleteFunc(page, unwanted)) })
+	summarized := env.Gather(len(defs), func(lost error) { done(slices.DeleteFunc(page, unwanted), lost) })
 	for i, def := range defs {
-		c.summarize(def, filter, func(q *peercqv1.Query) {
+		c.summarize(def, filter, func(q *peercqv1.Query, lost error) {
 			if filter.RevealSecrets {
 				q.Spec = def.Spec
 			}
 			page[i] = q
-			summarized(nil)
+			summarized(lost)
 		})
 	}
 }
 
-func (c *Client) summarize(def posted, filter *peercqv1.ListQueriesRequest, done func(*peercqv1.Query)) {
+func (c *Client) summarize(def posted, filter *peercqv1.ListQueriesRequest, done func(q *peercqv1.Query, lost error)) {
 	if filter.SpecsOnly && filter.State == "" {
-		done(c.withDefinition(&peercqv1.Query{}, def))
+		done(c.withDefinition(&peercqv1.Query{}, def), nil)
 		return
 	}
 	c.command(def, cqpb.Action_ACTION_SUMMARIZE, func(q *peercqv1.Query, err error) {
 		if err != nil {
 			q = c.withDefinition(&peercqv1.Query{State: phase.Unknown.String(), Error: status.Convert(err).Message()}, def)
 		}
-		done(q)
+		done(q, errcode.OnlyLost(err))
 	})
 }

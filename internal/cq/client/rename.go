@@ -58,6 +58,8 @@ func (r renaming) decide(old posted, errOld error, taken posted, errTaken error)
 		def := successor(old.Definition, fmt.Sprintf("name: %s → %s", r.from, r.to))
 		def.Spec.Name = r.to
 		def.RenamedFrom = r.from
+		// Whatever an earlier query of the new name has left is not this one's.
+		def.FirstOfName = false
 		def.RenamedAtEdit = def.Edits
 		r.putNew(posted{Definition: def, position: old.position})
 	}

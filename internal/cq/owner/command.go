@@ -1,6 +1,7 @@
 package owner
 
 import (
+	"cmp"
 	"errors"
 	"slices"
 
@@ -25,7 +26,7 @@ func (o *Owner) serveCommand(from rpc.Caller, req *cqpb.CommandRequest, reply fu
 	q := o.queries[key]
 	before, exists := o.load(key)
 	if q == nil || !exists {
-		reply(nil, errNoQuery)
+		reply(nil, cmp.Or(o.records.Lost(from.Key), errNoQuery))
 		return
 	}
 	if o.isBeingRenamed(key, before) {

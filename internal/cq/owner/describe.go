@@ -96,7 +96,7 @@ func (o *Owner) ServeValue(key record.Key, done func(value []byte, err error)) {
 	o.records.WhenCurrent(key.Position, func(err error) {
 		now, exists := o.load(key)
 		if err != nil || !exists {
-			done(nil, err)
+			done(nil, cmp.Or(err, o.records.Lost(key.Position)))
 			return
 		}
 		state := now.state

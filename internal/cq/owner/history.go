@@ -21,11 +21,11 @@ const (
 
 // stageHistory adds an outcome's entries and undos to its batch, and drops the
 // undos that no longer have room. It changes the outcome's state.
-func (o *Owner) stageHistory(batch *replica.Batch, key record.Key, outcome check.Outcome) {
+func (o *Owner) stageHistory(batch *replica.Batch, key record.Key, outcome check.Outcome, seniority replica.Version) {
 	state := outcome.State
 	first := state.HistoryLength - uint64(len(outcome.History))
 	for i, entry := range outcome.History {
-		batch.Put(key.HistorySlot(first+uint64(i)), record.Encode(entry), never)
+		o.stageEntry(batch, key.HistorySlot(first+uint64(i)), record.Encode(entry), seniority)
 	}
 	var added uint64
 	for _, undo := range outcome.Undos {
@@ -118,6 +118,12 @@ func (o *Owner) readHistory(key record.Key, read func(*history.Stored), done fun
 		if !o.records.Current(key.Position) || o.isBeingRenamed(key, now) {
 			release()
 			done(errChanged)
+			return
+		}
+		lost := o.records.Lost(key.Position)
+		if lost != nil && (now.state == nil || now.state.Provisional) {
+			release()
+			done(lost)
 			return
 		}
 		stored := o.loadHistory(key, now.state)

@@ -61,6 +61,8 @@ type Owner struct {
 	stale   staleSet
 	// unwritten is the queries that stay loading because their state cannot be written.
 	unwritten map[*query]unwritten
+	// provisional is the queries whose states began in a lost stretch.
+	provisional map[record.Key]bool
 	// stopAlarms are for the queries that time alone will stop.
 	stopAlarms map[*query]*env.Alarm
 
@@ -120,6 +122,7 @@ func New(cfg Config) *Owner {
 		records:      cfg.Records,
 		queries:      map[record.Key]*query{},
 		unwritten:    map[*query]unwritten{},
+		provisional:  map[record.Key]bool{},
 		stopAlarms:   map[*query]*env.Alarm{},
 		groups:       map[keyspace.ID]*group{},
 		sessions:     map[keyspace.ID]*session{},
@@ -138,6 +141,9 @@ func New(cfg Config) *Owner {
 	o.records.Watch(record.Definitions, o.definitionChanged)
 	o.records.Watch(record.States, o.recordChanged)
 	o.records.Watch(record.Commands, o.recordChanged)
+	o.records.Watch(record.Sequences, o.mergedRecordChanged)
+	o.records.Watch(record.Interims, o.mergedRecordChanged)
+	o.records.OnLossChange(o.lossChanged)
 	o.records.Watch(record.History, o.historyChanged)
 	o.records.Watch(record.Undos, o.historyChanged)
 	o.records.Watch(record.Screenshots, o.historyChanged)

@@ -56,6 +56,7 @@ func (o *Owner) load(key record.Key) (snapshot, bool) {
 	s := snapshot{def: def, posted: stored.Version, stored: o.loadState(key)}
 	s.state = check.Adopt(def, s.stored, o.env.Now())
 	s.state.AwaitsMove = s.awaitsMove()
+	o.allowForLoss(key, s)
 	command, version := o.loadCommand(key)
 	if command != nil {
 		s.command = command
@@ -74,8 +75,10 @@ func (o *Owner) loadCommand(key record.Key) (*cqpb.Command, replica.Version) {
 	return command, stored.Version
 }
 
-func (o *Owner) loadState(key record.Key) *cqpb.State {
-	stored, exists := o.records.Get(key.In(record.States))
+func (o *Owner) loadState(key record.Key) *cqpb.State { return o.loadStateAt(key.In(record.States)) }
+
+func (o *Owner) loadStateAt(at replica.Key) *cqpb.State {
+	stored, exists := o.records.Get(at)
 	if !exists {
 		return nil
 	}
@@ -103,12 +106,14 @@ func (o *Owner) store(batch *replica.Batch, q *query, on event, before snapshot,
 func (o *Owner) write(batch *replica.Batch, key record.Key, before snapshot, outcome check.Outcome, done func(error)) {
 	env.Assert(!outcome.NeedsReport, "an outcome is written with its report")
 	env.Assert(outcome.State.Generation == before.def.Generation, "a state is written under its own definition")
-	if before.stored != nil && !check.OfLineage(before.def, before.stored) {
+	if before.stored != nil && !check.Continues(before.def, before.stored) {
 		// The name has been another query's.
 		o.deleteHistory(batch, key)
 	}
-	o.stageHistory(batch, key, outcome)
-	o.stageState(batch, key, before, outcome.State)
+	seniority := o.seniority(key, before)
+	o.stageHistory(batch, key, outcome, seniority)
+	o.stageState(batch, key, before, outcome.State, seniority)
+	o.stageSequence(batch, key, outcome)
 	if before.overrulesCommand() {
 		batch.Merge(replica.Record{Key: key.In(record.Commands), Version: before.posted, Deleted: true})
 	}
@@ -121,10 +126,13 @@ func (o *Owner) write(batch *replica.Batch, key record.Key, before snapshot, out
 	batch.Commit(done)
 }
 
-func (o *Owner) stageState(batch *replica.Batch, key record.Key, before snapshot, state *cqpb.State) {
+func (o *Owner) stageState(batch *replica.Batch, key record.Key, before snapshot, state *cqpb.State, seniority replica.Version) {
 	at := key.In(record.States)
 	encoded := record.EncodeState(o.toDisk(state))
-	if before.stored.GetGeneration() == before.def.Generation {
+	stageInterim(batch, key, state, encoded)
+	// A state that may yet meet an elder one must not come to outrank it.
+	mayBeYounger := check.OfTwin(before.def, before.stored) || before.stored.GetProvisional()
+	if before.stored.GetGeneration() == before.def.Generation || mayBeYounger {
 		// Amendments merge by their number, not by clocks: what a crashed owner wrote
 		// last but never had acknowledged does not undo its successor's work.
 		amended := batch.Amend(at, encoded, never)
@@ -132,7 +140,7 @@ func (o *Owner) stageState(batch *replica.Batch, key record.Key, before snapshot
 			return
 		}
 	}
-	isFirst := batch.Insert(at, encoded, never)
+	isFirst := batch.InsertRecord(replica.Record{Key: at, Value: encoded, Version: seniority})
 	if !isFirst {
 		// This outranks every amendment to the baseline that it replaces.
 		batch.Put(at, encoded, never)
@@ -145,6 +153,8 @@ func (o *Owner) purge(key record.Key, done func(error)) {
 	batch := o.records.Begin()
 	batch.Delete(key.In(record.States))
 	batch.Delete(key.In(record.Commands))
+	batch.Delete(key.In(record.Sequences))
+	batch.Delete(key.In(record.Interims))
 	o.deleteHistory(batch, key)
 	batch.Commit(done)
 }

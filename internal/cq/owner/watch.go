@@ -45,6 +45,7 @@ func (o *Owner) definitionChanged(change replica.Change) {
 		o.clearStopAlarm(q)
 		o.dropGauge(q)
 		delete(o.unwritten, q)
+		delete(o.provisional, key)
 		delete(o.queries, key)
 		o.transition(q, dropped, absent)
 	}
@@ -154,6 +155,13 @@ func (o *Owner) reconcile(key record.Key) {
 		o.rename(former, key)
 		return
 	}
+	interim := o.loadStateAt(key.In(record.Interims))
+	if interim != nil && !before.state.Provisional {
+		batch := o.records.Begin()
+		batch.Delete(key.In(record.Interims))
+		o.store(batch, q, loaded, before, check.Resume(before.def, before.state, interim, o.env.Now()), written)
+		return
+	}
 	outcome := check.Expire(before.def, before.state, o.env.Now())
 	outdated := before.stored != nil && !proto.Equal(before.stored, outcome.State)
 	if outdated || len(outcome.History) > 0 {
@@ -170,6 +178,7 @@ func (o *Owner) follow(q *query, on event, def *cqpb.Definition, state *cqpb.Sta
 	delete(o.unwritten, q)
 	q.phase = check.Phase(state)
 	o.setGauge(q, def, state)
+	o.noteProvisional(q, state)
 	switch {
 	case !q.phase.Runs():
 		o.stopChecking(q)

@@ -34,8 +34,17 @@ const (
 	Screenshots
 )
 
+// These let two sides of a merge each keep what the other's state lacks.
+const (
+	// Sequences holds, as a revision, the highest sequence number that any copy of
+	// the state has used in an id.
+	Sequences = replica.QuerySpaces + 14 + iota
+	// Interims holds a copy of a provisional state that has told something.
+	Interims
+)
+
 // Spaces lists them all. The name of a record in any begins with its user's.
-var Spaces = []replica.Space{Definitions, States, History, Outgoing, Commands, Undos}
+var Spaces = []replica.Space{Definitions, States, History, Outgoing, Commands, Undos, Screenshots, Sequences, Interims}
 
 // UserOf is the user of a query's record.
 func UserOf(stored *replica.Record) string {

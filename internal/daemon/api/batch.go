@@ -5,6 +5,7 @@ import (
 
 	"google.golang.org/grpc/status"
 
+	"github.com/peercq/peercq/internal/env/errcode"
 	peercqv1 "github.com/peercq/peercq/proto/peercq/v1"
 )
 
@@ -45,7 +46,7 @@ func runBatch[Given, Parsed any](ctx context.Context, s *Server, field string, g
 			err, outcomes = outcomes[0], outcomes[1:]
 		}
 		if err != nil {
-			refusal := status.Convert(err)
+			refusal := status.Convert(errcode.ForClient(err))
 			failures = append(failures, &peercqv1.ItemError{Index: uint32(i), Name: names[i], Code: uint32(refusal.Code()), Message: refusal.Message()})
 		}
 	}

@@ -13,6 +13,7 @@ import (
 	"google.golang.org/grpc/status"
 	"google.golang.org/protobuf/types/known/timestamppb"
 
+	"github.com/peercq/peercq/internal/env/errcode"
 	"github.com/peercq/peercq/internal/env/keyspace"
 	"github.com/peercq/peercq/internal/inbox"
 	"github.com/peercq/peercq/internal/inbox/notification"
@@ -61,6 +62,10 @@ func (s *Server) ListDeliveries(ctx context.Context, req *peercqv1.ListDeliverie
 		return nil, err
 	}
 	resp := &peercqv1.ListDeliveriesResponse{NextPageToken: pageToken(string(page.Cursor))}
+	resp.Incomplete, err = excuse(req, errcode.LostError(page.Lost))
+	if err != nil {
+		return nil, err
+	}
 	for _, listed := range page.Deliveries {
 		d := listed.GetDelivery()
 		resp.Deliveries = append(resp.Deliveries, &peercqv1.Delivery{

@@ -81,7 +81,8 @@ func (s *Server) ListFilters(ctx context.Context, req *peercqv1.ListFiltersReque
 				filters[i] = &peercqv1.EventFilter{Name: sub.Name, Filter: sub.Filter, Inbox: sub.To.GetInbox()}
 				filters[i].Notify, filters[i].WebhookSecret = listedTargets(sub.To, req.RevealSecrets)
 			}
-			done(&peercqv1.ListFiltersResponse{Filters: filters, NextPageToken: pageToken(next)}, err)
+			incomplete, err := excuse(req, err)
+			done(&peercqv1.ListFiltersResponse{Filters: filters, NextPageToken: pageToken(next), Incomplete: incomplete}, err)
 		})
 	})
 }

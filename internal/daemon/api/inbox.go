@@ -111,8 +111,13 @@ func (s *Server) ListNotifications(ctx context.Context, req *peercqv1.ListNotifi
 	if err != nil {
 		return nil, err
 	}
+	incomplete, err := excuse(req, errcode.LostError(page.Lost))
+	if err != nil {
+		return nil, err
+	}
 	notifications, err := inbox.Notifications(page)
 	resp := &peercqv1.ListNotificationsResponse{
+		Incomplete:    incomplete,
 		Notifications: notifications, NextPageToken: pageToken(string(page.Cursor)), Dropped: saturate(page.Tally.GetDropped()),
 	}
 	if req.WithSummaries {

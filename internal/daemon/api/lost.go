@@ -8,8 +8,11 @@ import (
 	"google.golang.org/grpc/codes"
 	"google.golang.org/grpc/status"
 
+	"github.com/peercq/peercq/internal/env/errcode"
 	"github.com/peercq/peercq/internal/env/keyspace"
 	"github.com/peercq/peercq/internal/env/rpc"
+	"github.com/peercq/peercq/internal/inbox/named"
+	"github.com/peercq/peercq/internal/inbox/target"
 	peercqv1 "github.com/peercq/peercq/proto/peercq/v1"
 )
 
@@ -86,4 +89,28 @@ func peersNamed(peers []rpc.Peer, name string) (matches []rpc.Peer) {
 		}
 	}
 	return matches
+}
+
+// partialListing is a request that may ask for what is in reach.
+type partialListing interface{ GetAllowPartial() bool }
+
+// excuse lets a listing that asks for it succeed although records are lost. It then
+// gives the reason for which that is incomplete.
+func excuse(req partialListing, err error) (incomplete string, _ error) {
+	if req.GetAllowPartial() && errcode.IsLost(err) {
+		return errcode.LostText(err), nil
+	}
+	return "", errcode.ForClient(err)
+}
+
+// presumeNamed adds the names among some entries to a user's targets, since any may be
+// among the lost. Its deliveries then wait, and the user is told so.
+func presumeNamed(known named.Set, entries []string) named.Set {
+	for _, entry := range entries {
+		if target.IsName(entry) && known.Find(entry) == nil {
+			known = append(known, &peercqv1.Target{Name: entry})
+			slices.SortFunc(known, func(a, b *peercqv1.Target) int { return strings.Compare(a.Name, b.Name) })
+		}
+	}
+	return known
 }

@@ -109,7 +109,8 @@ func (s *Server) ListQueries(ctx context.Context, req *peercqv1.ListQueriesReque
 	}
 	resp, err := await(ctx, s, func(done func(*peercqv1.ListQueriesResponse, error)) {
 		s.node.Queries.List(auth.CallerFrom(ctx).User, req, after, pageSize(req.PageSize), func(page []*peercqv1.Query, next string, err error) {
-			done(&peercqv1.ListQueriesResponse{Queries: page, NextPageToken: pageToken(next)}, err)
+			incomplete, err := excuse(req, err)
+			done(&peercqv1.ListQueriesResponse{Queries: page, NextPageToken: pageToken(next), Incomplete: incomplete}, err)
 		})
 	})
 	if err != nil || req.SpecsOnly {

@@ -21,6 +21,7 @@ func (s *Server) GetStatus(ctx context.Context, _ *peercqv1.GetStatusRequest) (*
 		return &peercqv1.GetStatusResponse{
 			Peer: peerStatus(s.node.Status()), Ring: s.node.Ring.Config().Name, RingSize: uint32(s.node.Ring.EstimateSize()),
 			Refusal: s.node.Ring.Refusal(), Version: version.String(), StartTime: timestamppb.New(s.started), Protocol: env.Release,
+			Loss:    s.loss(),
 			Waiting: s.node.Waiting(),
 		}
 	})
@@ -43,14 +44,17 @@ func (s *Server) ListPeers(ctx context.Context, req *peercqv1.ListPeersRequest) 
 	if _, isID := parseID(after); after != "" && !isID {
 		return nil, errPageToken
 	}
+	page := &peercqv1.ListPeersResponse{}
 	peers, err := await(ctx, s, func(done func([]node.Status, error)) {
-		s.node.ListPeers(func(answered []node.Status) { done(s.withSilentPeers(answered), nil) })
+		s.node.ListPeers(func(answered []node.Status) {
+			page.Loss = s.loss()
+			done(s.withSilentPeers(answered), nil)
+		})
 	})
 	if err != nil {
 		return nil, err
 	}
 	slices.SortFunc(peers, func(a, b node.Status) int { return a.ID.Compare(b.ID) })
-	page := &peercqv1.ListPeersResponse{}
 	for _, peer := range peers {
 		if peer.ID.String() <= after {
 			continue

@@ -46,6 +46,7 @@ func (s *Server) ListSearches(ctx context.Context, req *peercqv1.ListSearchesReq
 				saved.Notify, saved.WebhookSecret = listedTargets(search.To, req.RevealSecrets)
 				page.Searches = append(page.Searches, saved)
 			}
+			page.Incomplete, err = excuse(req, err)
 			done(page, err)
 		})
 	})

@@ -11,6 +11,7 @@ import (
 	"google.golang.org/grpc/codes"
 	"google.golang.org/grpc/status"
 
+	"github.com/peercq/peercq/internal/env/errcode"
 	"github.com/peercq/peercq/internal/host/auth"
 	"github.com/peercq/peercq/internal/host/loop"
 	"github.com/peercq/peercq/internal/node"
@@ -101,7 +102,7 @@ func enter[T any](ctx context.Context, s *Server, start func(done func(T, error)
 	s.loop.Post(func() {
 		start(func(value T, err error) {
 			select {
-			case finished <- result{value, err}:
+			case finished <- result{value, errcode.ForClient(err)}:
 			default:
 			}
 		})

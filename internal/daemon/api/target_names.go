@@ -10,6 +10,7 @@ import (
 	"google.golang.org/grpc/codes"
 	"google.golang.org/grpc/status"
 
+	"github.com/peercq/peercq/internal/env/errcode"
 	"github.com/peercq/peercq/internal/inbox/named"
 	"github.com/peercq/peercq/internal/text/field"
 	peercqv1 "github.com/peercq/peercq/proto/peercq/v1"
@@ -28,6 +29,9 @@ func requireStillNamed[N notifier](ctx context.Context, s *Server, saved []N, be
 		return nil
 	}
 	now, err := s.namedTargets(ctx)
+	if errcode.IsLost(err) {
+		return nil
+	}
 	if err != nil {
 		return err
 	}

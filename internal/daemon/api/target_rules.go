@@ -7,6 +7,7 @@ import (
 	"google.golang.org/grpc/codes"
 	"google.golang.org/grpc/status"
 
+	"github.com/peercq/peercq/internal/env/errcode"
 	"github.com/peercq/peercq/internal/inbox/named"
 	"github.com/peercq/peercq/internal/inbox/target"
 )
@@ -47,7 +48,9 @@ func (s *Server) rulesFor(ctx context.Context, entries []string, trial bool) (ru
 	}
 	if slices.ContainsFunc(entries, target.IsName) {
 		rules.known, err = s.namedTargets(ctx)
-		if err != nil {
+		if errcode.IsLost(err) {
+			rules.known = presumeNamed(rules.known, entries)
+		} else if err != nil {
 			return rules, err
 		}
 	}

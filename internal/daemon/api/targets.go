@@ -10,6 +10,7 @@ import (
 	"google.golang.org/protobuf/proto"
 
 	"github.com/peercq/peercq/internal/cq/spec"
+	"github.com/peercq/peercq/internal/env/errcode"
 	"github.com/peercq/peercq/internal/host/auth"
 	"github.com/peercq/peercq/internal/inbox/named"
 	"github.com/peercq/peercq/internal/inbox/target"
@@ -23,7 +24,7 @@ func (s *Server) PutTarget(ctx context.Context, req *peercqv1.PutTargetRequest) 
 		return nil, invalid("target", "is missing")
 	}
 	known, err := s.namedTargets(ctx)
-	if err != nil {
+	if err != nil && !errcode.IsLost(err) {
 		return nil, err
 	}
 	previous := known.Find(req.Target.Name)
@@ -55,12 +56,13 @@ func (s *Server) PutTarget(ctx context.Context, req *peercqv1.PutTargetRequest) 
 }
 
 // ListTargets lists the caller's named targets.
-func (s *Server) ListTargets(ctx context.Context, _ *peercqv1.ListTargetsRequest) (*peercqv1.ListTargetsResponse, error) {
+func (s *Server) ListTargets(ctx context.Context, req *peercqv1.ListTargetsRequest) (*peercqv1.ListTargetsResponse, error) {
 	known, err := s.namedTargets(ctx)
+	incomplete, err := excuse(req, err)
 	if err != nil {
 		return nil, err
 	}
-	resp := &peercqv1.ListTargetsResponse{}
+	resp := &peercqv1.ListTargetsResponse{Incomplete: incomplete}
 	for _, t := range known {
 		resp.Targets = append(resp.Targets, redactTarget(t))
 	}
@@ -74,7 +76,7 @@ func (s *Server) DeleteTarget(ctx context.Context, req *peercqv1.DeleteTargetReq
 	}
 	known, err := s.namedTargets(ctx)
 	// A target that cannot be read is mended by removing it.
-	if err != nil && status.Code(err) != codes.DataLoss {
+	if err != nil && status.Code(err) != codes.DataLoss && known.Find(req.Name) == nil {
 		return nil, err
 	}
 	removed := known.Find(req.Name)
@@ -124,7 +126,7 @@ func (s *Server) targetToTest(ctx context.Context, req *peercqv1.TestTargetReque
 		return nil, invalid("webhook_secret", "goes with a URL; a named target has its own")
 	}
 	known, err := s.namedTargets(ctx)
-	if err != nil {
+	if err != nil && known.Find(req.Target) == nil && (req.Draft == nil || !errcode.IsLost(err)) {
 		return nil, err
 	}
 	if req.Draft != nil {

@@ -98,7 +98,7 @@ func (g *Gate) confirm(ctx context.Context, token Token) error {
 	if g.keyring == nil {
 		return nil
 	}
-	if err := g.blocklist.await(ctx); err != nil {
+	if err := g.blocklist.await(ctx, token.Caller); err != nil {
 		return err
 	}
 	return g.standing(token)

@@ -8,6 +8,8 @@ import (
 
 	"google.golang.org/grpc/codes"
 	"google.golang.org/grpc/status"
+
+	"github.com/peercq/peercq/internal/env/errcode"
 )
 
 // Revocations is a set of revoked tokens. It is not changed once published.
@@ -28,11 +30,21 @@ type Blocklist struct {
 	set     atomic.Pointer[Revocations]
 	once    sync.Once
 	current chan struct{}
+	// doubt is why the ring cannot confirm the set. Doubted is closed once there is one.
+	doubt     atomic.Pointer[doubt]
+	doubtOnce sync.Once
+	doubted   chan struct{}
+}
+
+// doubt is a lost stretch that holds the revocations, and since when it has been known.
+type doubt struct {
+	cause error
+	since time.Time
 }
 
 // NewBlocklist makes an empty list that is not yet current.
 func NewBlocklist() *Blocklist {
-	b := &Blocklist{current: make(chan struct{})}
+	b := &Blocklist{current: make(chan struct{}), doubted: make(chan struct{})}
 	b.set.Store(&Revocations{})
 	return b
 }
@@ -46,11 +58,30 @@ func (b *Blocklist) Publish(set Revocations, current bool) {
 	}
 }
 
+// Doubt says that some revocations are lost. Until the set is current, only a token
+// that is made from now on is taken, since it cannot be among them.
+func (b *Blocklist) Doubt(cause error) {
+	since := time.Now().Truncate(time.Second)
+	if earlier := b.doubt.Load(); earlier != nil {
+		since = earlier.since
+	}
+	b.doubt.Store(&doubt{cause: cause, since: since})
+	b.doubtOnce.Do(func() { close(b.doubted) })
+}
+
+func (d *doubt) judge(caller Caller) error {
+	if caller.Issued.After(d.since) {
+		return nil
+	}
+	return errcode.ForClient(status.Errorf(errcode.Lost, "this peer cannot tell whether the token is revoked, "+
+		"and takes only a new one from 'peerctl token create': %s", errcode.LostText(d.cause)))
+}
+
 const currentWait = 15 * time.Second
 
 // await holds a call back until a peer that has just started knows what was
 // revoked while it was away.
-func (b *Blocklist) await(ctx context.Context) error {
+func (b *Blocklist) await(ctx context.Context, caller Caller) error {
 	select {
 	case <-b.current:
 		return nil
@@ -59,6 +90,8 @@ func (b *Blocklist) await(ctx context.Context) error {
 	select {
 	case <-b.current:
 		return nil
+	case <-b.doubted:
+		return b.doubt.Load().judge(caller)
 	case <-ctx.Done():
 		return status.FromContextError(ctx.Err()).Err()
 	case <-time.After(currentWait):

@@ -11,12 +11,14 @@
 package named
 
 import (
+	"cmp"
 	"time"
 
 	"google.golang.org/grpc/codes"
 	"google.golang.org/grpc/status"
 	"google.golang.org/protobuf/proto"
 
+	"github.com/peercq/peercq/internal/env/errcode"
 	"github.com/peercq/peercq/internal/env/keyspace"
 	"github.com/peercq/peercq/internal/env/rpc"
 	"github.com/peercq/peercq/internal/inbox/target"
@@ -45,8 +47,8 @@ const (
 func Position(user string) keyspace.ID { return keyspace.Hash("targets", user) }
 
 // ReadAll fetches a user's targets from their owner, from any peer. It runs done
-// later, never before it returns. After an error nothing is known of them: it must
-// not be taken to mean that there are none.
+// later, never before it returns. An error must not be taken to mean that there are
+// none. With errcode.Lost it gives those that have been saved since the loss.
 func ReadAll(records *replica.Records, user string, done func(Set, error)) {
 	readAfter(records, replica.Range{Position: Position(user), Space: Space}, nil, done)
 }
@@ -55,7 +57,7 @@ func ReadAll(records *replica.Records, user string, done func(Set, error)) {
 // both sides of a partition have added targets, and so have passed MaxTargets.
 func readAfter(records *replica.Records, rest replica.Range, found Set, done func(Set, error)) {
 	records.List(rest, MaxTargets, func(page []replica.Record, more bool, err error) {
-		if err != nil {
+		if err != nil && !errcode.IsLost(err) {
 			done(nil, err)
 			return
 		}
@@ -73,7 +75,7 @@ func readAfter(records *replica.Records, rest replica.Range, found Set, done fun
 			readAfter(records, rest, found, done)
 			return
 		}
-		done(found, nil)
+		done(found, err)
 	})
 }
 
@@ -177,7 +179,7 @@ func (s *Store) admit(change replica.Record) error {
 	case exists || isRepeat:
 		return nil
 	case change.Deleted:
-		return status.Errorf(codes.NotFound, "target %q: not found", change.Key.Name)
+		return cmp.Or(s.records.Lost(change.Key.Position), status.Errorf(codes.NotFound, "target %q: not found", change.Key.Name))
 	case count >= MaxTargets:
 		return status.Errorf(codes.ResourceExhausted, "a user may have %d targets; remove one first", MaxTargets)
 	}

@@ -10,9 +10,13 @@
 // The latest wins, and the others' records are deleted before they are
 // themselves. That one rule covers an update, a deletion and the merging of
 // two sides of a partition.
+//
+// Records can be lost on one side of the catalogue and not on the other, so an
+// audit holds the two against each other in both directions (audit.go).
 package catalog
 
 import (
+	"cmp"
 	"slices"
 	"strconv"
 	"strings"
@@ -21,6 +25,7 @@ import (
 	"google.golang.org/grpc/status"
 
 	"github.com/peercq/peercq/internal/env"
+	"github.com/peercq/peercq/internal/env/errcode"
 	"github.com/peercq/peercq/internal/env/keyspace"
 	"github.com/peercq/peercq/internal/env/meter"
 	"github.com/peercq/peercq/internal/env/rpc"
@@ -72,6 +77,12 @@ type Entry struct {
 	// Version is also that of the derived records. In Put, a version that is
 	// not zero is the one to replace: any other fails with Aborted.
 	Version replica.Version
+	// Lineage, unless zero, tells a thing from others that have had its name. See
+	// Kind.Combine.
+	Lineage uint64
+	// UnheardOf comes with an error of Get. No trace of the name is within reach,
+	// not even of its removal.
+	UnheardOf bool
 }
 
 // Catalog is one peer's part of the catalogue.
@@ -83,6 +94,8 @@ type Catalog struct {
 	names   map[keyspace.ID]int // by owned shard
 	busy    map[shardName][]operation
 	backlog backlog
+	kinds   map[replica.Space]Kind
+	audit   audit
 }
 
 // New makes the catalogue.
@@ -91,6 +104,7 @@ func New(endpoint *rpc.Endpoint, records *replica.Records) *Catalog {
 	records.Watch(space, c.changed)
 	replica.Serve(records, c.serveChange)
 	replica.Serve(records, c.serveList)
+	c.setUpAudit()
 	return c
 }
 
@@ -146,14 +160,15 @@ func (s Scope) explain(name string, err error) error {
 
 var errNotFound = status.Error(codes.NotFound, "not found")
 
-// Get reads one name, or fails with NotFound.
+// Get reads one name, or fails with NotFound, or with errcode.Lost if the name may
+// be out of reach.
 func (c *Catalog) Get(scope Scope, name string, done func(Entry, error)) {
 	rpc.Call(c.endpoint, rpc.Owner(scope.shardOf(name)), &catalogpb.List{Only: name, Limit: 1}, func(listed *catalogpb.Listed, err error) {
 		if err == nil && (len(listed.Items) == 0 || listed.Items[0].Name != name) {
-			err = errNotFound
+			err = cmp.Or(errcode.LostError(listed.Lost), errNotFound)
 		}
 		if err != nil {
-			done(Entry{}, scope.explain(name, err))
+			done(Entry{UnheardOf: listed.GetUnheardOf()}, scope.explain(name, err))
 			return
 		}
 		done(decodeItem(listed.Items[0]), nil)
@@ -162,12 +177,13 @@ func (c *Catalog) Get(scope Scope, name string, done func(Entry, error)) {
 
 // List reads at most limit names after the given one, in order. The next page
 // begins after next, which is empty at the end. A page before the end may be
-// short, or even empty.
+// short, or even empty. While some shards are lost, it comes with errcode.Lost.
 func (c *Catalog) List(scope Scope, after string, limit int, done func(entries []Entry, next string, err error)) {
 	limit = min(max(limit, 1), MaxPage)
 	// Each shard holds about its share of the page; twice that rarely falls short.
 	req := &catalogpb.List{After: after, Limit: uint32(min(limit, 2*limit/shards+8))}
 	var entries []Entry
+	var lost error
 	next := ""
 	finish := env.Gather(shards, func(err error) {
 		if err != nil {
@@ -180,7 +196,7 @@ func (c *Catalog) List(scope Scope, after string, limit int, done func(entries [
 		if len(entries) > limit {
 			entries, next = entries[:limit], entries[limit-1].Name
 		}
-		done(entries, next, nil)
+		done(entries, next, c.nameAllLost(lost))
 	})
 	for shard := range shards {
 		rpc.Call(c.endpoint, rpc.Owner(scope.shard(shard)), req, func(listed *catalogpb.Listed, err error) {
@@ -190,9 +206,18 @@ func (c *Catalog) List(scope Scope, after string, limit int, done func(entries [
 			if stop := listed.GetStoppedAt(); stop != "" && (next == "" || stop < next) {
 				next = stop
 			}
+			lost = cmp.Or(lost, errcode.LostError(listed.GetLost()))
 			finish(err)
 		})
 	}
+}
+
+// nameAllLost widens one shard's error, since other shards may wait for other peers.
+func (c *Catalog) nameAllLost(lost error) error {
+	if lost == nil {
+		return nil
+	}
+	return cmp.Or(c.records.LostAnywhere(), lost)
 }
 
 // Report describes the owned shards.
@@ -203,4 +228,7 @@ func (c *Catalog) Report(m meter.Meter) {
 	}
 	m.Gauge("catalog_names", "Names in the catalogue shards that this peer owns.", float64(total))
 	m.Gauge("catalog_unfinished_names", "Names whose records are being written or deleted.", float64(len(c.busy)+len(c.backlog.queue)))
+	const repairs = "Names that the audit has found out of step with their records."
+	m.Counter("catalog_audit_repairs_total", repairs, c.audit.unplaced, "found", "unplaced")
+	m.Counter("catalog_audit_repairs_total", repairs, c.audit.unlisted, "found", "unlisted")
 }

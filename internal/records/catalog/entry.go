@@ -1,6 +1,7 @@
 package catalog
 
 import (
+	"strconv"
 	"strings"
 
 	"google.golang.org/grpc/codes"
@@ -12,7 +13,7 @@ import (
 	"github.com/peercq/peercq/internal/wire/catalogpb"
 )
 
-// A stored entry's record is called name, separator, and a hash of its places.
+// A stored entry's record is called name, separator, and a hash of its places and lineage.
 const separator = "\x00"
 
 // shardName is a name within its shard.
@@ -30,6 +31,9 @@ func (n shardName) keyFor(entry *catalogpb.Entry) replica.Key {
 	places := make([]string, len(entry.Placements))
 	for i, p := range entry.Placements {
 		places[i] = string(p.Key)
+	}
+	if entry.Lineage != 0 {
+		places = append(places, strconv.FormatUint(entry.Lineage, 16))
 	}
 	return replica.Key{Position: n.shard, Space: space, Name: n.name + separator + string(keyspace.Hash(places...).Bytes()[:8])}
 }
@@ -54,6 +58,8 @@ func (s *stored) defines() bool { return s != nil && !s.Deleted && !s.entry.Remo
 type history struct {
 	latest    *stored // nil if nothing is
 	overruled []stored
+	// unplaced is set when the audit has missed one of the latest's records.
+	unplaced bool
 }
 
 func (h *history) add(s stored) {
@@ -68,7 +74,7 @@ func (h *history) add(s stored) {
 }
 
 func (h *history) finished() bool {
-	return len(h.overruled) == 0 && (h.latest == nil || h.latest.Deleted || h.latest.entry.Placed)
+	return !h.unplaced && len(h.overruled) == 0 && (h.latest == nil || h.latest.Deleted || h.latest.entry.Placed)
 }
 
 func (c *Catalog) history(n shardName) (h history) {
@@ -95,7 +101,7 @@ func validate(change *catalogpb.Change) error {
 }
 
 func (e Entry) proto() *catalogpb.Entry {
-	pb := &catalogpb.Entry{Definition: e.Definition, Author: e.Author}
+	pb := &catalogpb.Entry{Definition: e.Definition, Author: e.Author, Lineage: e.Lineage}
 	for _, p := range e.Placements {
 		pb.Placements = append(pb.Placements, &catalogpb.Placement{Key: p.Key.Encode(), Value: p.Value})
 	}
@@ -105,7 +111,7 @@ func (e Entry) proto() *catalogpb.Entry {
 func decodeItem(item *catalogpb.Item) Entry {
 	e := Entry{
 		Name: item.Name, Definition: item.Entry.GetDefinition(), Author: item.Entry.GetAuthor(),
-		Version: decodeVersion(item.Version),
+		Version: decodeVersion(item.Version), Lineage: item.Entry.GetLineage(),
 	}
 	for _, p := range item.Entry.GetPlacements() {
 		if key, ok := replica.DecodeKey(p.Key); ok {

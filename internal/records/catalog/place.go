@@ -59,6 +59,7 @@ func (c *Catalog) runNext(n shardName) {
 		if op.stage != nil {
 			op.stage(&h, batch)
 		}
+		c.combine(n, &h, batch)
 		if h.latest != nil {
 			// A derived record must never outlive a lost entry.
 			batch.Confirm(h.latest.Key)

@@ -1,12 +1,14 @@
 package catalog
 
 import (
+	"cmp"
 	"slices"
 	"strings"
 
 	"google.golang.org/grpc/codes"
 	"google.golang.org/grpc/status"
 
+	"github.com/peercq/peercq/internal/env/errcode"
 	"github.com/peercq/peercq/internal/env/rpc"
 	"github.com/peercq/peercq/internal/records/replica"
 	"github.com/peercq/peercq/internal/wire/catalogpb"
@@ -47,6 +49,8 @@ func (c *Catalog) stage(n shardName, change *catalogpb.Change, h *history, batch
 		return &catalogpb.Changed{}, nil // a repeat
 	case latest != nil && latest.Version.Compare(version) > 0:
 		return &catalogpb.Changed{SupersededBy: latest.Version.Generation}, nil
+	case latest == nil && (entry.Removed || change.Over != nil):
+		return nil, cmp.Or(c.records.Lost(n.shard), errNotFound)
 	case !exists && (entry.Removed || change.Over != nil):
 		return nil, errNotFound
 	case exists && latest.entry.Author != entry.Author:
@@ -56,8 +60,16 @@ func (c *Catalog) stage(n shardName, change *catalogpb.Change, h *history, batch
 	case !exists && change.ShardLimit > 0 && c.names[n.shard] >= int(change.ShardLimit):
 		return nil, status.Error(codes.ResourceExhausted, "the user has reached the limit on their number; remove some first")
 	}
+	h.write(batch, n, entry, version)
+	return &catalogpb.Changed{}, nil
+}
+
+// write makes an entry the latest of a name, in the batch and in the history.
+func (h *history) write(batch *replica.Batch, n shardName, entry *catalogpb.Entry, version replica.Version) {
+	latest := h.latest
 	entry.Placed = false
 	if entry.Removed {
+		entry.Lineage = latest.entry.Lineage
 		// The keys stay until their records are deleted.
 		for _, p := range latest.entry.Placements {
 			entry.Placements = append(entry.Placements, &catalogpb.Placement{Key: p.Key})
@@ -70,7 +82,6 @@ func (c *Catalog) stage(n shardName, change *catalogpb.Change, h *history, batch
 	}
 	h.overruled = slices.DeleteFunc(h.overruled, func(s stored) bool { return s.Key == record.Key })
 	h.add(stored{record, entry})
-	return &catalogpb.Changed{}, nil
 }
 
 func (c *Catalog) serveList(from rpc.Caller, req *catalogpb.List, reply func(*catalogpb.Listed, error)) {
@@ -104,5 +115,10 @@ func (c *Catalog) serveList(from rpc.Caller, req *catalogpb.List, reply func(*ca
 		return true
 	})
 	emit()
+	listed.UnheardOf = req.Only != "" && visited == 0
+	// Of one name, whatever has been written since the loss is the latest.
+	if req.Only == "" || listed.UnheardOf {
+		listed.Lost = errcode.LostText(c.records.Lost(from.Key))
+	}
 	reply(listed, nil)
 }

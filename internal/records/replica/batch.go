@@ -71,11 +71,16 @@ func (b *Batch) Put(key Key, value []byte, expires time.Time) {
 // and reports whether it did. All inserts have the same, lowest version, so one
 // that is repeated across a partition undoes neither amendments nor a deletion.
 func (b *Batch) Insert(key Key, value []byte, expires time.Time) bool {
-	u := b.updateFor(key)
+	return b.InsertRecord(Record{Key: key, Value: value, Expires: expires, Version: Version{Generation: 1}})
+}
+
+// InsertRecord is Insert under a version and revision that the caller has chosen.
+func (b *Batch) InsertRecord(record Record) bool {
+	u := b.updateFor(record.Key)
 	if u.after != nil {
 		return false
 	}
-	b.write(u, Record{Key: key, Value: value, Expires: expires, Version: Version{Generation: 1}})
+	b.write(u, record)
 	return true
 }
 

@@ -115,7 +115,7 @@ func (r *Records) takeCensusSoon() {
 	}
 	c.taking = true
 	c.again = false
-	r.TakeCensus(func() {
+	r.takeCensus(func() {
 		r.env.After(time.Duration(r.ring.EstimateSize())*censusRest, func() {
 			c.taking = false
 			if c.again {
@@ -125,9 +125,19 @@ func (r *Records) takeCensusSoon() {
 	})
 }
 
-// TakeCensus settles the ledger on all peers, if all have done their repairs. It
+// censusIfDue spares the wait for another peer's census. In a large ring, where
+// many peers may start at once, it leaves that to the one.
+func (r *Records) censusIfDue(done func()) {
+	if !r.census.due || r.viewIsPartial() {
+		done()
+		return
+	}
+	r.takeCensus(done)
+}
+
+// takeCensus settles the ledger on all peers, if all have done their repairs. It
 // runs done either way.
-func (r *Records) TakeCensus(done func()) {
+func (r *Records) takeCensus(done func()) {
 	if !r.repaired() || r.ring.Config().PauseUpkeep {
 		r.env.After(0, done)
 		return

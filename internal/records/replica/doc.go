@@ -18,8 +18,13 @@
 //	Reconcile    compares digests, then items, of what an owner owns; without
 //	             ranges, asks what is left to copy (standing.go)
 //	Handoff      returns what a peer no longer holds; it then drops its copy
+//	CallCensus   asks one peer to find out whether all repairs are done
+//	Muster       is that peer's question to each, and ShareLedger its result
 //	Prune        passes removals to a peer that stands aside (room.go)
 //	Export       reads a page for a backup; a restore sends it as a Handoff
+//
+// An owner may be current and still lack records, if all their holders went before
+// repair. Lost says so, by the ledger of package roster (lost.go, census.go).
 //
 // The path of a write is in commit.go, replicate.go and push.go; that of a
 // takeover in ownership.go, compare.go and watch.go.

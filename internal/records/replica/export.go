@@ -38,6 +38,11 @@ func (r *Records) serveExport(from rpc.Caller, req *replicapb.Export, reply func
 		reply(nil, r.endpoint.Malformed("an export from a key that belongs elsewhere"))
 		return
 	}
+	lost := r.LostAnywhere()
+	if lost != nil {
+		reply(nil, lost)
+		return
+	}
 	current, _ := r.owned.minus(r.mustPull()).find(string(req.From))
 	scan := &exportScan{r: r, wanted: req.Spaces, cursor: string(req.From)}
 	for scan.cursor < current.hi && !scan.full {

@@ -18,6 +18,9 @@ func (r *Records) Get(key Key) (Record, bool) {
 	return record, true
 }
 
+// GetHidden is Get for a record that may be deleted or expired.
+func (r *Records) GetHidden(key Key) (Record, bool) { return r.load(key.Encode()) }
+
 // load reads a stored record, even a deleted or expired one.
 func (r *Records) load(key []byte) (Record, bool) {
 	data, ok := r.store.Get(key)

@@ -5,7 +5,6 @@ import (
 	"slices"
 	"strings"
 
-	"google.golang.org/grpc/codes"
 	"google.golang.org/grpc/status"
 	"google.golang.org/protobuf/proto"
 
@@ -23,8 +22,6 @@ const (
 	// An error names this many lost peers.
 	namedPeers = 8
 )
-
-var errAskingHolders = status.Error(codes.Unavailable, "the key's owner is looking for its former holders")
 
 // losses is what this peer knows of lost stretches. See package roster.
 type losses struct {
@@ -74,11 +71,12 @@ func (r *Records) LossAt(position keyspace.ID) roster.Loss {
 // Lost fails, with the code errcode.Lost, if a position is in a lost stretch.
 // Records there may be written and read as ever, but one that is not found may
 // still exist. A current owner asks this before it answers "absent" or "that is all".
-func (r *Records) Lost(position keyspace.ID) error {
-	if r.viewIsPartial() && r.ring.Owns(position) {
-		return r.lostUnlessHeardOf(position)
-	}
-	return lostError(r.LossAt(position))
+func (r *Records) Lost(position keyspace.ID) error { return lostError(r.LossAt(position)) }
+
+// GivenUp reports whether a record that is missed at a position need not be waited
+// for, because an admin has given up lost peers and no others are awaited there.
+func (r *Records) GivenUp(position keyspace.ID) bool {
+	return r.GaveUp() != 0 && r.Lost(position) == nil
 }
 
 // LostAnywhere is Lost for a request that may depend on any position.
@@ -121,23 +119,22 @@ func (r *Records) seemsPresent(id keyspace.ID) bool {
 	return r.viewIsPartial() && r.losses.ledger.Member(id) && r.losses.far[id] != silent
 }
 
-// lostUnlessHeardOf is Lost for an owner in a large ring, who takes nobody's word.
-// If no former holder is in its view, either many peers have joined nearby or the
-// holders are gone, and it asks them which.
-func (r *Records) lostUnlessHeardOf(position keyspace.ID) error {
+// awaitsFarHolders reports whether an owner has yet to learn if a position is lost.
+// In a large ring it takes nobody's word. If no former holder is in its view, either
+// many peers have joined nearby or the holders are gone, and it asks them which.
+func (r *Records) awaitsFarHolders(position keyspace.ID) (awaits bool) {
+	if !r.viewIsPartial() {
+		return false
+	}
 	l := &r.losses
-	loss := l.ledger.LossAt(position, func(id keyspace.ID) bool { return r.ring.Alive(id) || l.far[id] == answered })
-	undecided := false
-	for _, p := range loss.Peers {
+	isHeardOf := func(id keyspace.ID) bool { return r.ring.Alive(id) || l.far[id] == answered }
+	for _, p := range l.ledger.LossAt(position, isHeardOf).Peers {
 		if l.far[p.ID] == unasked && l.ledger.Member(p.ID) {
 			r.askAfter(p)
 		}
-		undecided = undecided || l.far[p.ID] == asking
+		awaits = awaits || l.far[p.ID] == asking
 	}
-	if undecided {
-		return errAskingHolders
-	}
-	return lostError(loss)
+	return awaits
 }
 
 func (r *Records) askAfter(p rpc.Peer) {
@@ -150,6 +147,7 @@ func (r *Records) askAfter(p rpc.Peer) {
 			far[p.ID] = silent
 			r.lossMayHaveChanged()
 		}
+		r.advanceSoon()
 	})
 }
 

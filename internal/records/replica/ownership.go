@@ -139,5 +139,5 @@ func (r *Records) Current(position keyspace.ID) bool {
 			return false
 		}
 	}
-	return true
+	return !r.awaitsFarHolders(position)
 }

@@ -3,6 +3,7 @@ package replica
 import (
 	"bytes"
 	"cmp"
+	"math"
 	"time"
 
 	"google.golang.org/grpc/codes"
@@ -96,6 +97,23 @@ type Version struct {
 // Compare orders versions.
 func (v Version) Compare(w Version) int {
 	return cmp.Or(cmp.Compare(v.Generation, w.Generation), cmp.Compare(v.Origin, w.Origin))
+}
+
+// Next is the version just above v. A repair that is written under it replaces what
+// it repairs, and yields to every later write of a user.
+func (v Version) Next() Version {
+	v.Origin++
+	if v.Origin == 0 {
+		v.Generation++
+	}
+	return v
+}
+
+// Seniority is a version that is the higher the earlier a time is, to the second,
+// and lower than any other kind. Of two records that began apart under such
+// versions, the one that began first stands.
+func Seniority(began time.Time) Version {
+	return Version{Origin: math.MaxUint32 - uint32(min(max(began.Unix(), 0), math.MaxUint32))}
 }
 
 // Record is one key's state. Holders of a Record must not change its Value.

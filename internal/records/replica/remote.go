@@ -6,6 +6,7 @@ import (
 	"google.golang.org/grpc/codes"
 	"google.golang.org/grpc/status"
 
+	"github.com/peercq/peercq/internal/env/errcode"
 	"github.com/peercq/peercq/internal/env/keyspace"
 	"github.com/peercq/peercq/internal/env/rpc"
 	"github.com/peercq/peercq/internal/wire/replicapb"
@@ -14,7 +15,8 @@ import (
 // maxRestamps bounds how often a write tries to get ahead of others to its key.
 const maxRestamps = 8
 
-// Read fetches a visible record from its owner. It gives nil when there is none.
+// Read fetches a visible record from its owner. It gives nil when there is none,
+// and fails with errcode.Lost when that cannot be told.
 func (r *Records) Read(key Key, done func(*Record, error)) {
 	lo := key.Encode()
 	hi := []byte(keyAfter(string(lo)))
@@ -28,7 +30,8 @@ func (r *Records) Read(key Key, done func(*Record, error)) {
 }
 
 // List fetches up to limit visible records from their owner, and fewer if they
-// are large. More says that others follow.
+// are large. More says that others follow. In a lost stretch it gives those that
+// are in reach, with errcode.Lost.
 func (r *Records) List(q Range, limit int, done func(records []Record, more bool, err error)) {
 	lo, hi := q.bounds()
 	r.read(q.Position, lo, hi, limit, done)
@@ -48,7 +51,7 @@ func (r *Records) read(position keyspace.ID, lo, hi []byte, limit int, done func
 		for i, entry := range page.Entries {
 			records[i], _ = DecodeRecord(entry.Key, entry.Data)
 		}
-		done(records, page.More, nil)
+		done(records, page.More, errcode.LostError(page.Lost))
 	})
 }
 
@@ -57,7 +60,7 @@ func (r *Records) serveRead(from rpc.Caller, req *replicapb.Read, reply func(*re
 	position := positionSpan(from.Key)
 	lo := max(string(req.Lo), position.lo)
 	hi := min(string(req.Hi), position.hi)
-	page := &replicapb.Page{}
+	page := &replicapb.Page{Lost: errcode.LostText(r.Lost(from.Key))}
 	size := 0
 	r.scan([]byte(lo), []byte(hi), false, func(record Record) bool {
 		if len(page.Entries) >= int(req.Limit) || size >= messageBytes {

@@ -77,11 +77,17 @@ func (r *Records) awaitFilled(attempt int) {
 			r.env.After(r.pauseBeforeAsking(attempt), func() { r.awaitFilled(attempt + 1) })
 			return
 		}
-		r.filled = true
-		for _, fn := range r.onFilled {
-			fn()
-		}
+		// Whoever waits for this may stop another peer next. Only a census lets the
+		// ring know that nothing goes with that one.
+		r.censusIfDue(r.becomeFilled)
 	})
+}
+
+func (r *Records) becomeFilled() {
+	r.filled = true
+	for _, fn := range r.onFilled {
+		fn()
+	}
 }
 
 // ShareLastCopies prepares a stop. Done runs once this peer has no record that it
@@ -113,7 +119,7 @@ func (s *sharing) finishOrWait(answers []partnerStanding) {
 	r := s.r
 	waited := r.env.Now().Sub(s.began)
 	if !r.stillNeeded(answers) {
-		s.done()
+		r.censusIfDue(s.done)
 		return
 	}
 	if waited > lastCopiesWait {

@@ -7,6 +7,7 @@ import (
 
 	"google.golang.org/protobuf/proto"
 
+	"github.com/peercq/peercq/internal/env/errcode"
 	"github.com/peercq/peercq/internal/env/rpc"
 	"github.com/peercq/peercq/internal/records/replica"
 	"github.com/peercq/peercq/internal/wire/authpb"
@@ -22,6 +23,9 @@ type owner struct {
 
 	list *authpb.List
 	read time.Time
+	// restored is set, while the list is in a lost stretch, once a peer that has had
+	// all of it has put back what it knows.
+	restored bool
 }
 
 func (o *owner) serve(from rpc.Caller, req *authpb.Sync, reply func(*authpb.List, error)) {
@@ -29,11 +33,13 @@ func (o *owner) serve(from rpc.Caller, req *authpb.Sync, reply func(*authpb.List
 		reply(nil, o.endpoint.Malformed("a revocation that names nothing, or belongs elsewhere"))
 		return
 	}
+	lost := o.lostUnlessRestored(req)
 	answer := func(list *authpb.List, err error) {
-		if bytes.Equal(list.Digest, req.Digest) {
-			list = &authpb.List{Digest: list.Digest}
+		told := &authpb.List{Digest: list.Digest, Lost: errcode.LostText(lost)}
+		if !bytes.Equal(list.Digest, req.Digest) {
+			told.Revocations = list.Revocations
 		}
-		reply(list, err)
+		reply(told, err)
 	}
 	if len(req.Add) == 0 {
 		if o.list == nil || o.endpoint.Env().Now().Sub(o.read).Abs() > listMaxAge {
@@ -47,6 +53,23 @@ func (o *owner) serve(from rpc.Caller, req *authpb.Sync, reply func(*authpb.List
 	var list *authpb.List
 	o.add(req.Add).Commit(func(err error) { answer(list, err) })
 	list = o.load()
+}
+
+// lostUnlessRestored fails while the list may lack what only lost peers had.
+func (o *owner) lostUnlessRestored(req *authpb.Sync) error {
+	lost := o.records.Lost(position)
+	if lost == nil {
+		o.restored = false
+		return nil
+	}
+	if !o.restored && req.Restores {
+		// What the sender adds is measured against the list that it last got.
+		o.restored = bytes.Equal(req.Digest, o.load().Digest)
+	}
+	if o.restored {
+		return nil
+	}
+	return lost
 }
 
 func (o *owner) add(list []*authpb.Revocation) *replica.Batch {

@@ -4,6 +4,9 @@
 // for news once a Period, and keeps all that it ever hears on its own disk. So
 // the gate needs no network to judge a token, a partition or a restart revives
 // none, and any peer restores what the owner has lost.
+//
+// Only a peer that has never had the whole list depends on its holders. While those
+// are lost and no other peer has restored it, its gate refuses the older tokens.
 package revocation
 
 import (
@@ -17,6 +20,7 @@ import (
 	"google.golang.org/protobuf/proto"
 
 	"github.com/peercq/peercq/internal/env"
+	"github.com/peercq/peercq/internal/env/errcode"
 	"github.com/peercq/peercq/internal/env/keyspace"
 	"github.com/peercq/peercq/internal/env/rpc"
 	"github.com/peercq/peercq/internal/host/auth"
@@ -46,6 +50,8 @@ type Service struct {
 	blocklist *auth.Blocklist
 
 	known set
+	// whole says that this peer has had the whole list, in this run or an earlier.
+	whole bool
 	// digest names the owner's list when last heard, and lost is what that lacked.
 	digest []byte
 	lost   []*authpb.Revocation
@@ -58,9 +64,10 @@ func Start(endpoint *rpc.Endpoint, records *replica.Records, blocklist *auth.Blo
 	var saved authpb.List
 	if data, ok := s.env.Store().Get([]byte(storeKey)); ok && proto.Unmarshal(data, &saved) == nil {
 		s.known.add(saved.Revocations)
+		s.whole = !saved.Partial
 	}
 	s.publish(false)
-	poll := func() { s.sync(s.lost, func(error) {}) }
+	poll := func() { s.sync(&authpb.Sync{Add: s.lost, Restores: s.whole}, func(error) {}) }
 	s.env.After(0, poll)
 	env.Every(s.env, Period, poll)
 	return s
@@ -87,7 +94,7 @@ func (s *Service) RevokeUser(user string, done func(error)) {
 
 // revoke runs done once r is on two disks, and in force at this peer.
 func (s *Service) revoke(r *authpb.Revocation, done func(error)) {
-	s.sync([]*authpb.Revocation{r}, func(err error) {
+	s.sync(&authpb.Sync{Add: []*authpb.Revocation{r}}, func(err error) {
 		if err == nil && !s.known.covers(r) {
 			err = status.Errorf(codes.ResourceExhausted, "the ring holds %d revocations, which is the limit; rotate its key instead", Max)
 		}
@@ -95,18 +102,24 @@ func (s *Service) revoke(r *authpb.Revocation, done func(error)) {
 	})
 }
 
-func (s *Service) sync(add []*authpb.Revocation, done func(error)) {
-	asked := s.digest
-	rpc.Call(s.endpoint, rpc.Owner(position), &authpb.Sync{Digest: asked, Add: add}, func(list *authpb.List, err error) {
+func (s *Service) sync(req *authpb.Sync, done func(error)) {
+	if s.whole {
+		req.Digest = s.digest
+	}
+	rpc.Call(s.endpoint, rpc.Owner(position), req, func(list *authpb.List, err error) {
 		if err == nil && !wellFormed(list.Revocations) {
 			err = s.endpoint.Malformed("a revocation that names nothing")
 		}
-		if err == nil && !bytes.Equal(list.Digest, asked) {
+		if err == nil && !bytes.Equal(list.Digest, req.Digest) {
 			s.learn(list)
 		}
 		if s.records.Held() {
 			// Nothing is served until the restore ends, and its admin must get in to end it.
-			s.publish(true)
+			s.whole = s.whole || list.Lost == ""
+			s.publish(s.whole)
+			if !s.whole {
+				s.blocklist.Doubt(errcode.LostError(list.Lost))
+			}
 		}
 		done(err)
 	})
@@ -123,7 +136,7 @@ func (s *Service) learn(list *authpb.List) {
 	s.digest, s.lost = list.Digest, slices.DeleteFunc(slices.Clone(all), theirs.covers)
 	s.lost = s.lost[:min(len(s.lost), Max)]
 
-	data, err := proto.Marshal(&authpb.List{Revocations: all})
+	data, err := proto.Marshal(&authpb.List{Revocations: all, Partial: !s.whole})
 	if err == nil {
 		err = s.env.Store().Apply([]env.Write{{Key: []byte(storeKey), Value: data}})
 	}

@@ -39,7 +39,12 @@ async function send(method, route, { body, signal, bearer = token() }) {
   throw Object.assign(new Error(message), { status: response.status });
 }
 
-export const get = async (route, params = {}, options = {}) => (await send("GET", `${route}?${search(params)}`, options)).json();
+export async function get(route, params = {}, options = {}) {
+  const response = await (await send("GET", `${route}?${search(params)}`, options)).json();
+  if (response.incomplete) dispatchEvent(new CustomEvent("incomplete", { detail: response.incomplete }));
+  return response;
+}
+
 export const post = async (route, body = {}, options = {}) => (await send("POST", route, { ...options, body })).json();
 export const remove = async (route) => (await send("DELETE", route, {})).json();
 

@@ -2,6 +2,7 @@
 
 import { forgetToken, get, token } from "./api.js";
 import { fill, h } from "./dom.js";
+import { showLoss } from "./loss.js";
 import { inboxPage } from "./pages/inbox.js";
 import { locatePage } from "./pages/locate.js";
 import { queriesPage } from "./pages/queries.js";
@@ -78,6 +79,7 @@ function start() {
       : h("span.muted", { title: "This peer has no key, so it serves this machine only." }, "This machine only"));
     bar.hidden = false;
     countUnread();
+    showLoss();
     route();
   });
 }
@@ -95,4 +97,5 @@ addEventListener("keydown", (event) => {
 });
 document.getElementById("skip").addEventListener("click", () => main.focus());
 setInterval(countUnread, 5000);
+setInterval(() => bar.hidden || document.hidden || showLoss(), 5000);
 start();

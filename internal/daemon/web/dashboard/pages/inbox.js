@@ -15,13 +15,14 @@ export function inboxPage(params, signal) {
   // Polled, not streamed: the stream begins with every unread notification, of
   // which there may be a million, and says nothing of deliveries.
   async function load(page_token, signal) {
-    const filter = { newest_first: true, name: chosen.name, unread_only: Boolean(chosen.unread_only), with_summaries: true, page_token };
+    const filter = { newest_first: true, name: chosen.name, unread_only: Boolean(chosen.unread_only), with_summaries: true, page_token, allow_partial: true };
     const [counts, listing] = await Promise.all([
-      get(route(), {}, { signal }),
+      // An inbox that is partly out of reach cannot be counted, but can be listed.
+      get(route(), {}, { signal }).catch((error) => (error.status === 503 ? { retained: NaN } : Promise.reject(error))),
       page(`${route()}/notifications`, "notifications", filter, PAGE_SIZE, signal),
     ]);
     const ids = listing.items.slice(0, MAX_PAGE_SIZE).map(({ id }) => id);
-    const deliveries = ids.length ? (await page(`${route()}/deliveries`, "deliveries", { notification_ids: ids }, Infinity, signal)).items : [];
+    const deliveries = ids.length ? (await page(`${route()}/deliveries`, "deliveries", { notification_ids: ids, allow_partial: true }, Infinity, signal)).items : [];
     const summaries = Object.assign({}, ...listing.responses.map(({ summaries }) => summaries));
     const items = listing.items.map((item) => ({ ...item, summary: summaries[item.id] }));
     return { items, next: listing.next, counts, deliveries };
@@ -38,7 +39,7 @@ export function inboxPage(params, signal) {
     return [
       summary(counts, change),
       items.map((item) => notification(item, deliveries.filter((d) => d.notification_id === item.id), change)),
-      items.length === 0 && (counts.retained
+      items.length === 0 && !Number.isNaN(counts.retained) && (counts.retained
         ? empty("Nothing here", h("p.muted", {}, "No notification fits these filters."))
         : empty("No notifications yet", h("p.muted", {}, "They appear here as soon as a query, a saved search or a filter fires."))),
     ];

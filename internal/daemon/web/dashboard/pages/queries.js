@@ -12,7 +12,7 @@ export function queriesPage(params, signal) {
   const filter = { search: params.search ?? "", state: params.state ?? "" };
   const list = paged({
     signal, render,
-    load: (page_token, signal) => page("queries", "queries", { ...filter, page_token }, PAGE_SIZE, signal),
+    load: (page_token, signal) => page("queries", "queries", { ...filter, page_token, allow_partial: true }, PAGE_SIZE, signal),
   });
 
   function row(query) {

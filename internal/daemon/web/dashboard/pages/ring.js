@@ -40,11 +40,12 @@ function render({ status, peers, more }) {
     h("div.stats", {},
       stat("Peers", more ? `about ${number(status.ring_size)}` : number(peers.length), unready ? `${unready} not ready` : "all ready"),
       stat("Queries checked", number(sum(peers, "executing")), "for all users"),
-      stat("Records short of copies", number(missing), missing ? "being repaired" : peers.length < 3 ? "three peers give three copies" : "each is on three peers"),
+      status.loss && stat("Keys out of reach", percent(status.loss.share), `with ${counted(status.loss.peers.length, "lost peer")}`),
+      stat("Records short of copies", number(missing), missing ? "being repaired" : status.loss ? "of those in reach" : peers.length < 3 ? "three peers give three copies" : "each is on three peers"),
       stat("This peer started", moment(status.start_time), `ring ${status.ring} · ${status.version}`)),
     more && h("p.muted", {}, `The figures are of ${MAX_PEERS} peers. peerctl ring lists them all.`),
     h("div.columns.ring-layout", {},
-      card("", picture(peers), h("p.muted.small", {}, "Outer: each peer's share of the keys. Inner: its share of the checks.")),
+      card("", picture(peers, status.loss), h("p.muted.small", {}, "Outer: each peer's share of the keys. Inner: its share of the checks.")),
       table(["Peer", "Share", "Checks", "Keeps", "Health"], peers.map(row))),
   ];
 }
@@ -64,11 +65,11 @@ function band(peers, radius, key, describe) {
   });
 }
 
-function picture(peers) {
+function picture(peers, loss) {
   const middle = { x: CENTRE, "text-anchor": "middle" };
   return svg("svg", { class: "ring", viewBox: `0 0 ${2 * CENTRE} ${2 * CENTRE}`, role: "img", "aria-label": "The peers' shares, as in the table" },
     band(peers, SHARE_RADIUS, "share", (peer) => `${percent(peer.share)} of the keys`),
     band(peers, LOAD_RADIUS, "executing", (peer) => `checks ${counted(peer.executing, "query", "queries")}`),
-    svg("text", { ...middle, y: CENTRE + 6, class: "total" }, `${peers.filter((peer) => health(peer) === "healthy").length}/${peers.length}`),
+    svg("text", { ...middle, y: CENTRE + 6, class: "total" }, `${peers.filter((peer) => health(peer) === "healthy").length}/${peers.length + (loss?.peers.length ?? 0)}`),
     svg("text", { ...middle, y: CENTRE + 34, class: "caption" }, "healthy"));
 }

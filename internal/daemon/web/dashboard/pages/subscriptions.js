@@ -31,7 +31,7 @@ function subscriptionsPage(signal, kind) {
   const { route, key } = kind;
   const list = paged({
     signal, every: 10000,
-    load: (page_token, signal) => page(route, route, { page_token }, PAGE_SIZE, signal),
+    load: (page_token, signal) => page(route, route, { page_token, allow_partial: true }, PAGE_SIZE, signal),
     render: ({ items }) => (items.length
       ? table(["Name", kind.label, "Goes to", ""], items.map(row))
       : empty(`No ${kind.title.toLowerCase()} yet`, h("p.muted", {}, `Save one, and every ${kind.item} that matches lands in your inbox.`))),

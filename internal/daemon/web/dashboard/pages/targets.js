@@ -11,7 +11,7 @@ const STILL_NAMED = 400;
 export function targetsPage(_, signal) {
   const list = live({
     signal, every: 10000,
-    load: (signal) => get("targets", {}, { signal }),
+    load: (signal) => get("targets", { allow_partial: true }, { signal }),
     render: ({ targets }) => (targets.length
       ? table(["Name", "Default for", "Sends", ""], targets.map(row))
       : empty("No targets yet",
