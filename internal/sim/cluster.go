@@ -104,6 +104,14 @@ func (c *Cluster) Add() *Peer {
 	return p
 }
 
+// AddClone starts a new machine from a copy of a peer's disk.
+func (c *Cluster) AddClone(original *Peer) *Peer {
+	p := c.newPeer()
+	p.Disk = original.Disk.Clone()
+	p.Start()
+	return p
+}
+
 // Start runs the node on a machine that is down, from whatever its disk holds.
 func (p *Peer) Start() { p.start(rpc.Peer{Donation: p.cluster.options.Donation(p.Index)}, nil) }
 

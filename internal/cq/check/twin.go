@@ -1,7 +1,6 @@
 package check
 
 import (
-	"slices"
 	"time"
 
 	"google.golang.org/protobuf/proto"
@@ -65,11 +64,11 @@ func Confirm(state *cqpb.State) {
 // change must be measured from there.
 func Resume(def *cqpb.Definition, state, interim *cqpb.State, now time.Time) Outcome {
 	s := step{Outcome: Expire(def, state, now), def: def, now: now}
-	if interim.WatchHash != state.WatchHash {
+	// Of a feed, the interim remembers entries that nobody has told. Better to tell some twice.
+	if interim.WatchHash != state.WatchHash || def.Spec.Feed {
 		return s.Outcome
 	}
 	resumed := s.State
-	resumed.Seen = moveToEnd(resumed.Seen, slices.Clone(interim.Seen))
 	if state.LastChange != nil && !interim.LastChange.AsTime().After(state.LastChange.AsTime()) {
 		return s.Outcome
 	}

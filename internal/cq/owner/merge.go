@@ -48,9 +48,8 @@ func (o *Owner) seniority(key record.Key, before snapshot) replica.Version {
 	case exists:
 		return stored.Version
 	case before.state.Provisional:
-		// A clock that is behind must not make it the elder.
-		age := max(o.env.Now().Sub(before.def.Created.AsTime()), time.Second)
-		return replica.Seniority(before.def.Created.AsTime().Add(age))
+		// By the ring's fastest clock, since one that is behind could make it the elder.
+		return replica.Seniority(time.Unix(0, int64(o.records.Stamp().Generation)).Add(time.Second))
 	case before.def.FirstOfName:
 		// Not the present time: two owners that both begin the same state are equals.
 		return replica.Seniority(before.def.Created.AsTime())

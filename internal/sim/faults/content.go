@@ -105,7 +105,12 @@ func (w *content) locate(r *Run, query attrs.Set) {
 	w.locates = append(w.locates, l)
 	p.Node.Content.Locate(query, 0, func(found []lbm.Content, err error) {
 		w.locates = slices.DeleteFunc(w.locates, func(other *contentLocate) bool { return other == l })
-		if err == nil && r.WholeSince(began) {
+		if !r.WholeSince(began) {
+			for i := range w.names {
+				l.possible[i] = w.names[i].Recent(r)
+			}
+		}
+		if err == nil && (r.WholeSince(began) || r.Accountable(began)) {
 			if err := l.check(query, found); err != nil {
 				r.Failf("at %s: %w", p.Address(), err)
 			}

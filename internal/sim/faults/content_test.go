@@ -4,10 +4,10 @@ import "testing"
 
 func TestLocatesEqualAScan(t *testing.T) {
 	t.Parallel()
-	runSeeds(t, "content", 12)
+	runSeeds(t, "content", ciSeeds)
 }
 
 func TestCachesStayWithinTheirLease(t *testing.T) {
 	t.Parallel()
-	runSeeds(t, "index", 15)
+	runSeeds(t, "index", ciSeeds)
 }

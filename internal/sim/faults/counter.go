@@ -4,11 +4,14 @@ import (
 	"cmp"
 	"errors"
 	"fmt"
+	"slices"
 	"strconv"
 	"strings"
 	"time"
 
 	"github.com/peercq/peercq/internal/cq"
+	"github.com/peercq/peercq/internal/cq/history"
+	"github.com/peercq/peercq/internal/cq/record"
 	"github.com/peercq/peercq/internal/inbox/notification"
 	"github.com/peercq/peercq/internal/sim"
 	"github.com/peercq/peercq/internal/sim/sources"
@@ -40,6 +43,9 @@ const (
 
 var counterKinds = []string{plain, tagged, lying, confirmed, feed, edited, paused, counted, timed}
 
+// reappliedKinds are saved again and again without a change, as from a file.
+var reappliedKinds = []string{plain, feed, paused}
+
 const (
 	stopCount = 3
 	stopAfter = 40 * time.Second
@@ -56,10 +62,11 @@ type counter struct {
 	raised []Moment
 	// pause is paused, or absent for a query that runs.
 	pause Register
-	// doubtfulEdits counts those that are not known to have found the query. On a
-	// side of the ring that lacks it, an edit posts it anew.
-	doubtfulEdits int
-	renaming      renaming
+	// watchedAt is when it became watched.
+	watchedAt Moment
+	// saved holds when it was saved again.
+	saved    []Moment
+	renaming renaming
 }
 
 func (c *counter) spec() *peercqv1.QuerySpec {
@@ -87,7 +94,7 @@ func (c *counter) step(r *Run, p *sim.Peer) {
 	switch chance := r.Rand().IntN(8); {
 	case chance == 0:
 		p.Node.Queries.Do(queryUser, c.name(), cqpb.Action_ACTION_CHECK, func(*peercqv1.Query, error) {})
-	case chance < 3 && c.kind == edited && r.WholeSince(r.Mark()):
+	case chance < 3 && c.kind == edited && c.maySave(r):
 		c.edit(r, p)
 	case chance < 3 && c.kind == renamed && c.renaming.isIdle() && r.WholeSince(r.Mark()):
 		c.rename(p, func(error) {})
@@ -95,6 +102,8 @@ func (c *counter) step(r *Run, p *sim.Peer) {
 		c.editItem(p)
 	case chance < 3 && c.kind == paused && c.pause.Idle(r):
 		c.pauseOrResume(r, p)
+	case chance == 3 && slices.Contains(reappliedKinds, c.kind) && c.maySave(r):
+		c.save(r, p, c.spec())
 	}
 }
 
@@ -115,7 +124,10 @@ func (c *counter) watch(r *Run, p *sim.Peer) {
 		}
 		service.Do(queryUser, c.kind, cqpb.Action_ACTION_CHECK, func(q *peercqv1.Query, _ error) {
 			// In a split ring, the same name may have been posted on the other side too.
-			c.watched = c.watched || q.GetLastChange() != nil && r.WholeSince(began)
+			if !c.watched && q.GetLastChange() != nil && r.WholeSince(began) {
+				c.watched = true
+				c.watchedAt = r.Mark()
+			}
 		})
 	})
 }
@@ -135,13 +147,37 @@ func (c *counter) edit(r *Run, p *sim.Peer) {
 	q := c.spec()
 	q.Every = fmt.Sprint(1+r.Rand().IntN(3), "s")
 	q.Labels = map[string]string{"edit": strconv.Itoa(len(c.raised))}
-	began := r.Mark()
-	c.doubtfulEdits++
-	p.Node.Queries.Apply(queryUser, []*peercqv1.QuerySpec{q}, cq.ApplyOptions{}, func(outcomes []*peercqv1.QueryOutcome, err error) {
-		if r.WholeSince(began) || err == nil && outcomes[0].Action == "updated" {
-			c.doubtfulEdits--
-		}
+	c.save(r, p, q)
+}
+
+// maySave is false only when a twin could pass for the elder: clocks differ by more
+// than the query's age, and a peer may not know that anything is out of reach.
+func (c *counter) maySave(r *Run) bool {
+	now := r.Mark()
+	return !r.Skewed || r.WholeSince(now) || CalmBetween(c.watchedAt, now) && r.Accountable(now)
+}
+
+func (c *counter) save(r *Run, p *sim.Peer, q *peercqv1.QuerySpec) {
+	c.saved = append(c.saved, r.Mark())
+	p.Node.Queries.Apply(queryUser, []*peercqv1.QuerySpec{q}, cq.ApplyOptions{}, func([]*peercqv1.QueryOutcome, error) {})
+}
+
+// mayHaveTwin reports whether it may have been saved while the ring was in parts, and
+// so have begun a second time, with a baseline of its own.
+func (c *counter) mayHaveTwin(r *Run) bool { return len(c.saved) > 0 && !r.WholeSince(c.saved[0]) }
+
+// checkHistory passes when the history still begins with the first check.
+func (c *counter) checkHistory(r *Run) error {
+	page, err := sim.Await(r.Cluster, func(done func(*cqpb.HistoryResponse, error)) {
+		r.Pick().Node.Queries.History(&cqpb.HistoryRequest{User: queryUser, Name: c.kind, Limit: record.MaxHistory, WithoutDiffs: true}, done)
 	})
+	if err != nil || len(page.Entries) == record.MaxHistory {
+		return err
+	}
+	if !slices.ContainsFunc(page.Entries, func(e *peercqv1.QueryHistoryEntry) bool { return e.Kind == history.KindFirst && e.Text == "0" }) {
+		return errors.New("its history has lost the first check")
+	}
+	return nil
 }
 
 func (c *counter) pauseOrResume(r *Run, p *sim.Peer) {
@@ -158,7 +194,7 @@ func (c *counter) pauseOrResume(r *Run, p *sim.Peer) {
 // check passes when the query is in the state that it should be in, and has told
 // what it should have. MayFail allows for a peer that was shut out and alone.
 func (c *counter) check(r *Run, mayFail bool) error {
-	if !c.watched || c.doubtfulEdits > 0 && !r.WholeSince(c.raised[0]) {
+	if !c.watched {
 		return nil
 	}
 	q, err := describeQuery(r, c.name())
@@ -179,7 +215,7 @@ func (c *counter) check(r *Run, mayFail bool) error {
 	changes := byKind[notification.KindChange]
 	switch c.kind {
 	case feed:
-		return c.checkEntries(changes)
+		return c.checkEntries(r, changes)
 	case renamed:
 		return errors.Join(c.checkNothingErased(r, changes), c.checkChanges(r, q, changes))
 	case recut:
@@ -187,6 +223,7 @@ func (c *counter) check(r *Run, mayFail bool) error {
 	}
 	return errors.Join(
 		c.checkPause(q),
+		c.checkHistory(r),
 		c.checkStop(r, q, len(changes), len(byKind[notification.KindStopped])),
 		c.checkChanges(r, q, changes),
 	)
@@ -235,7 +272,9 @@ func (c *counter) checkChanges(r *Run, q *peercqv1.Query, told []*peercqv1.Notif
 		reached[n.Text] = true
 	}
 	for _, n := range told {
-		if !reached[n.Previous] {
+		previous, _ := strconv.Atoi(n.Previous)
+		ofTwin := c.mayHaveTwin(r) && !r.WholeSince(c.raised[previous])
+		if !reached[n.Previous] && !ofTwin {
 			return fmt.Errorf("the change to %s was remembered but not told", n.Previous)
 		}
 	}
@@ -250,14 +289,16 @@ func (c *counter) checkChanges(r *Run, q *peercqv1.Query, told []*peercqv1.Notif
 }
 
 // checkEntries passes when each entry but the first is told exactly once. Even
-// the two sides of a partition give an entry the same id.
-func (c *counter) checkEntries(told []*peercqv1.Notification) error {
+// the two sides of a partition give an entry the same id, but a twin does not.
+func (c *counter) checkEntries(r *Run, told []*peercqv1.Notification) error {
 	times := map[string]int{}
 	for _, n := range told {
 		times[n.Fields["title"]]++
 	}
 	for entry := range c.raised {
-		if got := times[strconv.Itoa(entry)]; got != min(entry, 1) {
+		got := times[strconv.Itoa(entry)]
+		byTwin := got > 1 && c.mayHaveTwin(r) && !r.WholeSince(c.raised[entry])
+		if got != min(entry, 1) && !byTwin {
 			return fmt.Errorf("entry %d is told %d times", entry, got)
 		}
 	}

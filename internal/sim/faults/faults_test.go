@@ -8,6 +8,9 @@ import (
 	"github.com/peercq/peercq/internal/sim"
 )
 
+// CI runs this many seeds of every workload.
+const ciSeeds = 100
+
 // runSeeds runs a workload's first seeds, or a tenth of them under -short, and
 // checks that the first replays exactly.
 func runSeeds(t *testing.T, workload string, seeds uint64) {

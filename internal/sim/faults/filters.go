@@ -101,7 +101,8 @@ func (w *eventFilters) publish(r *Run, event filtertest.Event, done func(id stri
 	p.Node.Filters.Publish(sim.FilterUser, []skipgossip.Event{{ID: id, Attrs: event.Attrs}}, func(err error) {
 		r.Log().Debug("published", "id", id, "at", p.Address(), "error", err)
 		for i, length := range due {
-			if err == nil && r.WholeSince(began) && length > 0 && length == len(w.names[i].history) {
+			counts := r.WholeSince(began) || r.Accountable(began) && len(w.names[i].Recent(r)) == 1
+			if err == nil && counts && length > 0 && length == len(w.names[i].history) {
 				w.promised = append(w.promised, sim.EventMatch{Event: id, Filter: recordName(i)})
 			}
 		}

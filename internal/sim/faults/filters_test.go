@@ -4,7 +4,7 @@ import "testing"
 
 func TestFiltersMissNoEvent(t *testing.T) {
 	t.Parallel()
-	runSeeds(t, "filters", 6)
+	runSeeds(t, "filters", ciSeeds)
 }
 
 // In this seed a peer leaves while it is storing a subscription.

@@ -60,6 +60,8 @@ type modelInbox struct {
 	to                 *inboxpb.Destination
 	items              []inbox.Item
 	acknowledged, read map[string]bool
+	// settled counts those that were acknowledged at the calm with the number settledAt.
+	settled, settledAt int
 	// watched is what the watcher at a node has seen since it began.
 	watched     map[string]bool
 	watcher     *sim.Peer
@@ -172,11 +174,20 @@ func changeNamedTarget(r *Run, p *sim.Peer, done func(error)) {
 func (b *modelInbox) position() keyspace.ID { return inbox.Position(b.to.User, b.to.Inbox) }
 
 func (w *inboxes) Step(r *Run) {
+	for i := range w.boxes {
+		if b := &w.boxes[i]; b.settledAt != r.calms {
+			b.settled = len(b.acknowledged)
+			b.settledAt = r.calms
+		}
+	}
 	b, p := &w.boxes[r.Rand().IntN(len(w.boxes))], r.Pick()
 	if p == nil {
 		return
 	}
 	b.keepWatching(r, p)
+	if r.Rand().IntN(4) == 0 {
+		w.read(r, b, p)
+	}
 	if r.Rand().IntN(15) == 0 {
 		changeNamedTarget(r, p, func(error) {})
 	}
@@ -210,6 +221,18 @@ func (b *modelInbox) append(p *sim.Peer, items []inbox.Item) {
 			if err == nil {
 				b.acknowledged[item.ID] = true
 			}
+		}
+	})
+}
+
+// read checks that an inbox which is counted at all is not short of what it once held.
+func (w *inboxes) read(r *Run, b *modelInbox, p *sim.Peer) {
+	began := r.Mark()
+	settled := b.settled
+	p.Node.Inbox.Count(b.position(), func(counts *inboxpb.Counts, err error) {
+		held := int(counts.GetRead() + counts.GetUnread())
+		if err == nil && r.Accountable(began) && w.capacity != smallInbox && held < settled {
+			r.Failf("%s counts %d in %s, which held %d when the ring was calm", p.Address(), held, b.to.Inbox, settled)
 		}
 	})
 }

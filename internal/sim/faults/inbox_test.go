@@ -8,7 +8,7 @@ import (
 
 func TestInboxesKeepTheirPromises(t *testing.T) {
 	t.Parallel()
-	runSeeds(t, "inbox", 20)
+	runSeeds(t, "inbox", ciSeeds)
 }
 
 func TestInboxModelCatchesALostWrite(t *testing.T) {

@@ -118,7 +118,14 @@ func (w *index) read(r *Run, p *sim.Peer, k int) {
 	// What is possible is noted only at each step.
 	oldest, began := r.Now().Add(-indexLease-2*stepTime), r.Mark()
 	p.Node.Index.Get(cup.IndexKey(recordName(k)), func(found cup.Result, err error) {
-		if w.note(r); err != nil || !r.WholeSince(began) || w.lastSplit.After(oldest) {
+		for v := range w.entries[k] {
+			state := indexState(found, v)
+			if err == nil && r.Accountable(began) && !slices.Contains(w.entries[k][v].Recent(r), state) {
+				r.Failf("%s gave value %d of key %d as %q, which it has not been since the ring was calm", p.Address(), v, k, state)
+			}
+		}
+		w.note(r)
+		if err != nil || !r.WholeSince(began) || w.lastSplit.After(oldest) {
 			return
 		}
 		for v := range w.entries[k] {

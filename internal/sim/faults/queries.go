@@ -3,6 +3,7 @@ package faults
 import (
 	"fmt"
 	"net/http"
+	"slices"
 	"time"
 
 	"google.golang.org/grpc/codes"
@@ -65,6 +66,9 @@ func (w *queries) Step(r *Run) {
 	}
 	w.wasSmall = w.wasSmall || len(r.Live()) < 3
 	w.disturb(r)
+	if p := r.Pick(); p != nil && r.Rand().IntN(8) == 0 {
+		w.list(r, p)
+	}
 	for range 3 {
 		p := r.Pick()
 		switch {
@@ -94,6 +98,22 @@ func (w *queries) disturb(r *Run) {
 	case 3:
 		w.shutOut = r.Pick()
 	}
+}
+
+// list checks that a listing which does not fail has every query from before the last calm.
+func (w *queries) list(r *Run, p *sim.Peer) {
+	began := r.Mark()
+	p.Node.Queries.List(queryUser, &peercqv1.ListQueriesRequest{SpecsOnly: true}, "", 100, func(page []*peercqv1.Query, _ string, err error) {
+		if err != nil || !r.Accountable(began) {
+			return
+		}
+		for _, c := range w.counters {
+			isDue := c.watched && c.kind != renamed && CalmBetween(c.watchedAt, began)
+			if isDue && !slices.ContainsFunc(page, func(q *peercqv1.Query) bool { return q.Name == c.kind }) {
+				r.Failf("%s lists the queries without %s, and does not say so", p.Address(), c.kind)
+			}
+		}
+	})
 }
 
 func (w *queries) rewrite(r *Run, p *sim.Peer, i int) {

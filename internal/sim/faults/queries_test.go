@@ -4,7 +4,7 @@ import "testing"
 
 func TestQueriesKeepTheirPromises(t *testing.T) {
 	t.Parallel()
-	runSeeds(t, "queries", 100)
+	runSeeds(t, "queries", ciSeeds)
 }
 
 // Each of these seeds has found a fault that the first hundred do not reach.
@@ -22,5 +22,5 @@ func TestQueriesKeepTheirPromisesInRareRuns(t *testing.T) {
 
 func TestRenamesAndEditsEraseNothing(t *testing.T) {
 	t.Parallel()
-	runSeeds(t, "edits", 30)
+	runSeeds(t, "edits", ciSeeds)
 }

@@ -30,6 +30,9 @@ type Register struct {
 	possible []write
 	busy     *sim.Peer
 	busyNode *node.Node
+	// recent is what Recent gives, as of the calm with the number recentAt.
+	recent   []string
+	recentAt int
 }
 
 type write struct {
@@ -63,10 +66,12 @@ func (g *Register) Write(r *Run, p *sim.Peer, value string) func(error) {
 		g.possible = []write{{value: absent, began: start, ended: &start}}
 	}
 	began := r.Mark()
+	g.recent = append(g.Recent(r), value)
 	r.Log().Debug("write", "peer", p.Address(), "value", value)
 	g.possible, g.busy, g.busyNode = append(g.possible, write{value: value, began: began}), p, p.Node
 	return func(err error) {
 		g.end(r)
+		g.Recent(r)
 		r.Log().Debug("written", "peer", p.Address(), "value", value, "error", err)
 		if err != nil {
 			return // it may yet take effect
@@ -92,6 +97,16 @@ func (g *Register) Possible() []string {
 		values[i] = w.value
 	}
 	return values
+}
+
+// Recent lists the values that the name may have had since the last calm. A part of
+// the ring may give any of them, but no other: see Run.Accountable.
+func (g *Register) Recent(r *Run) []string {
+	if g.recent == nil || g.recentAt != r.calms {
+		g.recent = g.Possible()
+		g.recentAt = r.calms
+	}
+	return slices.Clip(g.recent)
 }
 
 // Check fails if the name cannot have that value.
@@ -148,10 +163,13 @@ func (w *records) Step(r *Run) {
 		began := r.Mark()
 		g.busy, g.busyNode = p, p.Node
 		w.read(p, i, func(value string, err error) {
-			if g.end(r); err == nil && r.WholeSince(began) {
-				if err := g.Check(name, value); err != nil {
-					r.Failf("read at %s: %w", p.Address(), err)
-				}
+			g.end(r)
+			switch {
+			case err != nil:
+			case r.WholeSince(began) && g.Check(name, value) != nil:
+				r.Failf("read at %s: %w", p.Address(), g.Check(name, value))
+			case r.Accountable(began) && !slices.Contains(g.Recent(r), value):
+				r.Failf("in a split ring, %s gave %s as %q, though it has only been %q", p.Address(), name, value, g.Recent(r))
 			}
 		})
 	case action < 5 && w.plain(i):

@@ -32,6 +32,8 @@ type Options struct {
 	// Plant, when set, puts a fault into a peer at each of its starts, to show
 	// that the checks find it.
 	Plant func(p *sim.Peer)
+	// Harsh gives every round but the first an outage, in a ring that is large enough.
+	Harsh bool
 	Log   io.Writer
 }
 
@@ -54,20 +56,23 @@ type Run struct {
 	moves   int
 	// awaitingWriter is set while the next peer to commit is to be terminated.
 	awaitingWriter bool
+	outages        outages
+	harsh          bool
 }
 
 // Moment marks a point in a run.
 type Moment struct {
-	split         bool
-	splits, calms int
+	split, unaware bool
+	splits, calms  int
 }
 
 // Mark returns the present moment.
-func (r *Run) Mark() Moment { return Moment{r.split, r.splits, r.calms} }
+func (r *Run) Mark() Moment { return Moment{r.split, r.outages.unaware, r.splits, r.calms} }
 
 // WholeSince reports whether, ever since m, the ring has been in one piece with
 // at most one peer out. Only then does every acknowledged record count
-// everywhere: a side of a partition cannot serve what the other side holds.
+// everywhere: a side of a partition cannot serve what the other has written since.
+// See Accountable for what it must serve.
 func (r *Run) WholeSince(m Moment) bool { return !m.split && m.splits == r.splits }
 
 // CalmBetween reports whether, at some time between two moments, all peers were
@@ -109,7 +114,10 @@ func newRun(options Options) *Run {
 	if chance.IntN(50) == 0 {
 		size = 40
 	}
-	r := &Run{Skewed: chance.IntN(2) == 0, busy: map[*sim.Peer]bool{}}
+	if options.Harsh {
+		size = 5
+	}
+	r := &Run{harsh: options.Harsh, Skewed: chance.IntN(2) == 0, busy: map[*sim.Peer]bool{}}
 	skewed := map[*sim.Peer]bool{}
 	r.Cluster = sim.New(sim.Options{
 		Seed: options.Seed, Peers: size, Log: options.Log, IdentifiersPerDonation: 1 + chance.IntN(4),
@@ -160,6 +168,7 @@ func (r *Run) simulate(workload Workload) error {
 
 // assess notes when the faults exceed what the promises cover.
 func (r *Run) assess() {
+	r.noteUnaware()
 	out, inService := 0, 0
 	for _, p := range r.Peers {
 		if p.Retired {
@@ -193,6 +202,7 @@ func (r *Run) markSplit() {
 func (r *Run) calm() error {
 	r.Log().Info("calm")
 	r.awaitingWriter = false
+	r.outages.away = nil
 	r.heal()
 	r.Network.Loss, r.Network.Duplication = 0, 0
 	revive := func() {
@@ -216,5 +226,8 @@ func (r *Run) calm() error {
 	r.split, r.calms = false, r.calms+1
 	r.lone = len(r.Live()) == 1
 	r.fragile = r.lone
-	return err
+	if err != nil {
+		return err
+	}
+	return r.endOutages()
 }

@@ -141,11 +141,12 @@ func (w *searches) publish(r *Run, g oracle.Generator, p *sim.Peer) {
 	began := r.Mark()
 	r.After(searchEchoTime, func() { doc.exact = r.WholeSince(began) })
 	p.Node.Searches.Publish(searchUser, []trie.Document{doc.Document}, func(err error) {
-		if err != nil || !r.WholeSince(began) {
+		whole := r.WholeSince(began)
+		if err != nil || !whole && !r.Accountable(began) {
 			return
 		}
 		for i := range w.names {
-			if len(doc.possible[i]) > 1 || doc.possible[i][0] == absent {
+			if len(doc.possible[i]) > 1 || doc.possible[i][0] == absent || !whole && len(w.names[i].Recent(r)) > 1 {
 				continue
 			}
 			// Saving the same query again meanwhile is no excuse.

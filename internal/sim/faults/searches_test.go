@@ -4,5 +4,5 @@ import "testing"
 
 func TestSearchesMissNothing(t *testing.T) {
 	t.Parallel()
-	runSeeds(t, "searches", 10)
+	runSeeds(t, "searches", ciSeeds)
 }

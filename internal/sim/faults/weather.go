@@ -20,6 +20,7 @@ func (r *Run) chooseWeather() []fault {
 	all := []fault{
 		(*Run).crash, (*Run).crash, (*Run).terminate, (*Run).freeze, (*Run).powerCut, (*Run).replaceDisk, (*Run).readdress,
 		(*Run).join, (*Run).leave, (*Run).partition, (*Run).cutOneWay, (*Run).terminateNextWriter,
+		(*Run).outage, (*Run).restoreOldFolder, (*Run).cloneFolder,
 	}
 	kinds := []fault{(*Run).restart, (*Run).heal}
 	for range 1 + chance.IntN(4) {
@@ -29,6 +30,11 @@ func (r *Run) chooseWeather() []fault {
 	r.gentle = chance.IntN(2) == 0
 	if chance.IntN(8) == 0 {
 		r.loseTwo()
+	}
+	// An outage that begins with its round is noticed in time to be worked in.
+	if r.calms > 1 && (chance.IntN(3) == 0 || r.harsh) {
+		r.gentle = r.gentle && !r.harsh
+		r.outage()
 	}
 	return kinds
 }
@@ -245,7 +251,7 @@ func (r *Run) restart() {
 // revive starts or thaws a peer that is out, and reports whether it was.
 func (r *Run) revive(p *sim.Peer) bool {
 	switch {
-	case p.Retired || p.Halted != nil:
+	case p.Retired || p.Halted != nil || r.outages.away[p]:
 		return false
 	case p.Frozen():
 		r.Log().Info("thaw", "peer", p.Address())
