@@ -26,6 +26,7 @@ func TestRing(t *testing.T) {
 		{"start", w.started},
 		{"kill a peer", w.kill},
 		{"cut and heal the network", w.cutAndHeal},
+		{"lose a majority", w.loseMajority},
 		{"roll a restart", w.rollRestart},
 		{"scale out", w.scaleOut},
 		{"retire a peer", w.retire},

@@ -9,6 +9,7 @@ import (
 	"google.golang.org/grpc/codes"
 	"google.golang.org/grpc/status"
 
+	"github.com/peercq/peercq/internal/env"
 	"github.com/peercq/peercq/internal/env/rpc"
 	"github.com/peercq/peercq/internal/host/auth"
 	"github.com/peercq/peercq/internal/sim"
@@ -147,5 +148,37 @@ func TestOwnerRefusesNonsenseAndKeepsItsBound(t *testing.T) {
 	}
 	if err := r.Await(func(done func(error)) { r.services[p].RevokeUser("ada", done) }); status.Code(err) != codes.ResourceExhausted {
 		t.Errorf("one too many: %v", err)
+	}
+}
+
+func TestAPeerThatNeverHadTheListDoesNotTakeALostOneForEmpty(t *testing.T) {
+	r := newRing(t, 1, 6)
+	holders, others := r.holders()
+	token := r.revoke(holders[0])
+	r.RunFor(bound)
+	for _, p := range r.Peers {
+		p.PowerLoss()
+	}
+	// The survivors know of the loss, but have never heard the list.
+	for _, p := range others {
+		p.Start()
+		err := p.Env().Store().Apply([]env.Write{{Key: []byte(storeKey)}})
+		if err != nil {
+			t.Fatal(err)
+		}
+		r.attach(p)
+	}
+	r.RunFor(time.Minute)
+	for _, p := range others {
+		if r.services[p].whole {
+			t.Errorf("%s takes the list for whole", p.Address())
+		}
+	}
+	holders[0].Start()
+	r.attach(holders[0])
+	r.RunFor(time.Minute)
+	r.expectRefused("once a holder is back", token, others...)
+	if !r.services[others[0]].whole {
+		t.Error("the list is still in doubt")
 	}
 }
