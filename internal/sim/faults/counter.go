@@ -9,6 +9,8 @@ import (
 	"strings"
 	"time"
 
+	"google.golang.org/protobuf/proto"
+
 	"github.com/peercq/peercq/internal/cq"
 	"github.com/peercq/peercq/internal/cq/history"
 	"github.com/peercq/peercq/internal/cq/record"
@@ -55,6 +57,8 @@ const (
 type counter struct {
 	kind string
 	page *sources.Page
+	// render is nil unless the page needs a browser.
+	render *peercqv1.RenderSpec
 	// The page stays at zero until a check of it has been acknowledged.
 	watched bool
 	asked   time.Time
@@ -72,6 +76,7 @@ type counter struct {
 func (c *counter) spec() *peercqv1.QuerySpec {
 	q := &peercqv1.QuerySpec{Name: c.kind, Url: pageURL(c.kind), Every: "1s", Inbox: c.kind, Feed: c.kind == feed}
 	addReach(q)
+	q.Render = proto.CloneOf(c.render)
 	switch c.kind {
 	case confirmed:
 		q.Confirm = 2

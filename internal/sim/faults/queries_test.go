@@ -24,3 +24,8 @@ func TestRenamesAndEditsEraseNothing(t *testing.T) {
 	t.Parallel()
 	runSeeds(t, "edits", ciSeeds)
 }
+
+func TestRenderedQueriesKeepTheirPromises(t *testing.T) {
+	t.Parallel()
+	runSeeds(t, "rendering", 25)
+}

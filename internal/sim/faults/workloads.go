@@ -9,15 +9,16 @@ import (
 
 // workloads holds a constructor for each workload, by name.
 var workloads = map[string]func() Workload{
-	"content":  newContent,
-	"edits":    newEdits,
-	"filters":  func() Workload { return &eventFilters{} },
-	"inbox":    newInboxes,
-	"index":    newIndex,
-	"queries":  newQueries,
-	"reach":    newReach,
-	"records":  newRecords,
-	"searches": func() Workload { return &searches{} },
+	"content":   newContent,
+	"edits":     newEdits,
+	"filters":   func() Workload { return &eventFilters{} },
+	"inbox":     newInboxes,
+	"index":     newIndex,
+	"queries":   newQueries,
+	"reach":     newReach,
+	"records":   newRecords,
+	"rendering": newRendering,
+	"searches":  func() Workload { return &searches{} },
 }
 
 // Workloads lists the names that Replay accepts.

@@ -30,6 +30,10 @@ type Page struct {
 	LastModified string
 	// Delay is added to each fetch.
 	Delay time.Duration
+	// Scripted makes Body what a browser draws. Any other client gets Shell.
+	Scripted bool
+	// PictureBytes is the least size of its screenshots.
+	PictureBytes int
 
 	// SeenBy, unless nil, gives the body that one peer gets in place of Body, or "".
 	SeenBy func(p *sim.Peer) string
@@ -58,6 +62,8 @@ type Web struct {
 	// Obstacle, unless nil, gives the error that one peer gets in place of a
 	// host's answers, or nil.
 	Obstacle func(p *sim.Peer, host string) error
+	// HasBrowser, unless nil, says whose browser works at present.
+	HasBrowser func(p *sim.Peer) bool
 	// Measurements counts the connections that were made only to time them.
 	Measurements int
 }
@@ -75,12 +81,15 @@ func (w *Web) Page(url string) *Page {
 
 // Sources serves one start of a peer.
 func (w *Web) Sources(p *sim.Peer) node.Sources {
-	return kinds.Tools{Fetcher: fetcher{w, p}, Work: p.Env().Offload, Now: p.Env().Now}.WithLocator
+	f := fetcher{web: w, peer: p}
+	return kinds.Tools{Fetcher: f, Renderer: renderer{f}, Work: p.Env().Offload, Now: p.Env().Now}.WithLocator
 }
 
 type fetcher struct {
 	web  *Web
 	peer *sim.Peer
+	// runsScripts is set for the fetches of a browser.
+	runsScripts bool
 }
 
 // connect gives the time that the peer takes to reach a host, and what is in its way.
@@ -130,12 +139,16 @@ func (f fetcher) Fetch(request fetch.Request, seen fetch.Validators, done func(*
 	if seen.Resource != 0 && seen.Resource != resource {
 		seen = fetch.Validators{}
 	}
-	resp, err := page.asSeenBy(f.peer).answer(seen)
+	served := page.asSeenBy(f.peer)
+	if page.Scripted && !f.runsScripts {
+		served = &Page{Body: Shell}
+	}
+	resp, err := served.answer(seen)
 	if err == nil && resp.Validators != (fetch.Validators{}) {
 		resp.Validators.Resource = resource
 	}
 	// Peers' clocks may be skewed; the web's is true.
-	visit := Visit{Time: e.Now().Round(0).Add(-f.peer.Skew), Peer: f.peer, Request: request, Body: page.Body}
+	visit := Visit{Time: e.Now().Round(0).Add(-f.peer.Skew), Peer: f.peer, Request: request, Body: served.Body}
 	if err == nil {
 		resp.ConnectTime, resp.URL, visit.NotModified = connect, request.URL, resp.NotModified
 	}
