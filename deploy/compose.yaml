@@ -21,6 +21,7 @@ x-peer: &peer
     PEERD_ALLOW_NET:
     PEERD_SMTP:
     PEERD_MAIL_FROM:
+    PEERD_BROWSER_NO_SANDBOX:
 
 services:
   # Makes the ring's key on the first start, and leaves it alone afterwards.
@@ -58,6 +59,22 @@ services:
     <<: *peer
     profiles: [extra]
     volumes: ["keys:/keys:ro"]
+
+  # Peers with a browser, for queries with render. Run browser/build.sh, then:
+  # up -d browser, or for a second that can take over: up -d --scale browser=2 browser
+  browser:
+    <<: *peer
+    profiles: [browser]
+    image: ${PEERCQ_IMAGE:-peercq}-browser
+    volumes: ["keys:/keys:ro"]
+    tmpfs: ["/tmp:size=1g,mode=1777"]
+    # It collects the processes that a crashed browser leaves.
+    init: true
+    mem_limit: 4g
+    # Docker's filter forbids the namespaces that Chromium's own, stricter sandbox is
+    # made of. Where the host forbids them too, drop "seccomp:unconfined" and set
+    # PEERD_BROWSER_NO_SANDBOX=true.
+    security_opt: ["no-new-privileges:true", "seccomp:unconfined"]
 
 volumes:
   keys:

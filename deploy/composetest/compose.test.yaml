@@ -23,6 +23,7 @@ services:
   peer4: *peer
   peer5: *tagged
   extra: *peer
+  browser: *peer
   source:
     <<: *fixture
     command: [source]

@@ -30,6 +30,7 @@ func TestRing(t *testing.T) {
 		{"roll a restart", w.rollRestart},
 		{"scale out", w.scaleOut},
 		{"retire a peer", w.retire},
+		{"render a page", w.render},
 	} {
 		if !t.Run(step.name, step.run) {
 			break

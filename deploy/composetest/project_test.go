@@ -84,14 +84,14 @@ func (p *project) remove(t *testing.T) {
 	p.ctx, cancel = context.WithTimeout(context.Background(), 2*time.Minute)
 	defer cancel()
 	if t.Failed() {
-		logs, _ := p.run(slices.Concat(p.composeCmd, []string{"--profile", "extra", "logs", "--no-color", "--tail", "60"})...)
+		logs, _ := p.run(slices.Concat(p.composeCmd, []string{"--profile", "extra", "--profile", "browser", "logs", "--no-color", "--tail", "60"})...)
 		t.Log(logs)
 	}
-	if _, err := p.run(slices.Concat(p.composeCmd, []string{"--profile", "extra", "down", "--volumes", "--remove-orphans", "--timeout", "0"})...); err != nil {
+	if _, err := p.run(slices.Concat(p.composeCmd, []string{"--profile", "extra", "--profile", "browser", "down", "--volumes", "--remove-orphans", "--timeout", "0"})...); err != nil {
 		t.Error(err)
 	}
 	// An image is missing if its build failed.
-	_, _ = p.run("docker", "image", "rm", p.name, p.name+"-fixture")
+	_, _ = p.run("docker", "image", "rm", p.name+"-browser", p.name, p.name+"-fixture")
 	for _, list := range []string{"container ls --all", "network ls", "volume ls"} {
 		if left := p.must(t, append(strings.Fields("docker "+list), "--quiet", "--filter", "label=com.docker.compose.project="+p.name)...); left != "" {
 			t.Errorf("docker %s still shows %s", list, left)
@@ -180,10 +180,10 @@ func (p *project) eventually(t *testing.T, check func() error) {
 
 // row has the keys of peerctl's JSON that the tests read.
 type row struct {
-	ID, Name, Kind, Text, Address, State, Owner, Executor string
-	ItemID                                                string `json:"item_id"`
-	Ready                                                 bool
-	UnderReplicated                                       int `json:"under_replicated"`
+	ID, Name, Kind, Text, Address, State, Owner, Executor, Error string
+	ItemID                                                       string `json:"item_id"`
+	Ready                                                        bool
+	UnderReplicated                                              int `json:"under_replicated"`
 }
 
 func rows(t *testing.T, output string) []row {

@@ -15,7 +15,7 @@ trap 'rm -rf "$work"' EXIT
 deb() { # BINARIES ARCH
 	root=$work/deb-$2
 	install -D -t "$root/usr/bin" "$1/peerd" "$1/peerctl"
-	install -D -m 644 -t "$root/lib/systemd/system" deploy/package/peerd.service
+	install -D -m 644 -t "$root/lib/systemd/system" deploy/package/peerd.service deploy/package/peerd-browser.service
 	install -D -m 644 -t "$root/etc/peercq" deploy/package/peerd.yaml
 	install -D -m 644 -t "$root/usr/share/doc/peercq" README.md
 	cp -R docs "$root/usr/share/doc/peercq"
@@ -29,6 +29,7 @@ deb() { # BINARIES ARCH
 		Section: net
 		Priority: optional
 		Depends: passwd
+		Suggests: chromium-headless-shell
 		Description: watches pages, APIs and feeds from a ring of machines
 		 Start the peer with "systemctl enable --now peerd".
 	END
