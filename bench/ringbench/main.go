@@ -25,7 +25,7 @@ type benchmark struct {
 }
 
 func main() {
-	all := slices.Concat(ringBenchmarks, queryBenchmarks, sourceBenchmarks, inboxBenchmarks, contentBenchmarks, searchBenchmarks, filterBenchmarks)
+	all := slices.Concat(ringBenchmarks, queryBenchmarks, sourceBenchmarks, renderingBenchmarks, inboxBenchmarks, contentBenchmarks, searchBenchmarks, filterBenchmarks)
 	i := slices.IndexFunc(all, func(b benchmark) bool { return len(os.Args) > 1 && b.name == os.Args[1] })
 	if i < 0 {
 		fmt.Fprintln(os.Stderr, "usage: ringbench NAME [flags]")
