@@ -8,11 +8,13 @@ import (
 	"io"
 	"os"
 	"path/filepath"
+	"strconv"
 	"time"
 
 	"github.com/spf13/cobra"
 
 	"github.com/peercq/peercq/internal/daemon"
+	"github.com/peercq/peercq/internal/source/browser"
 	"github.com/peercq/peercq/internal/text/duration"
 )
 
@@ -24,6 +26,7 @@ var donations = [...]int{2, 2, 2, 4, 4}
 // Command returns "peerd demo".
 func Command() *cobra.Command {
 	var length time.Duration
+	var noSandbox bool
 	cmd := &cobra.Command{
 		Use:     "demo",
 		Short:   "Run five peers and a sample shop on this machine, and show what they do",
@@ -37,10 +40,12 @@ func Command() *cobra.Command {
 				ctx, cancel = context.WithTimeout(ctx, length)
 				defer cancel()
 			}
-			return Run(ctx, cmd.OutOrStdout())
+			return Run(ctx, cmd.OutOrStdout(), noSandbox)
 		},
 	}
 	cmd.Flags().Var(duration.Flag(&length, 0), "for", "end after this long, not at Ctrl-C")
+	byEnvironment, _ := strconv.ParseBool(os.Getenv("PEERD_BROWSER_NO_SANDBOX"))
+	cmd.Flags().BoolVar(&noSandbox, "browser-no-sandbox", byEnvironment, "show the scene that needs a browser without its sandbox, as root must")
 	return cmd
 }
 
@@ -52,7 +57,7 @@ type peer struct {
 }
 
 // Run plays the demo until ctx ends.
-func Run(ctx context.Context, out io.Writer) error {
+func Run(ctx context.Context, out io.Writer, noSandbox bool) error {
 	folder, err := os.MkdirTemp("", "peercq-demo-")
 	if err != nil {
 		return err
@@ -71,6 +76,11 @@ func Run(ctx context.Context, out io.Writer) error {
 		p := &peer{number: i + 1, options: daemon.DefaultOptions()}
 		p.options.Listen, p.options.HTTP, p.options.LogLevel = anyPort, anyPort, "off"
 		p.options.DataDir, p.options.Donation, p.options.Queries.HostRate = filepath.Join(folder, fmt.Sprint(p.number)), donation, 0
+		// One browser is enough for a ring.
+		p.options.Browser.NoSandbox = noSandbox
+		if p.number < len(donations) {
+			p.options.Browser.Browser = browser.Off
+		}
 		if i > 0 {
 			p.options.Join = []string{d.peers[0].Address()}
 		}
@@ -78,7 +88,7 @@ func Run(ctx context.Context, out io.Writer) error {
 			d.peers = append(d.peers, p)
 		}
 	}
-	for _, scene := range []func(){d.introduce, d.watchPrice, d.surviveCrash, d.filterEvents, d.searchNews, d.locate, d.readNearby, d.keepGoing} {
+	for _, scene := range []func(){d.introduce, d.watchPrice, d.surviveCrash, d.renderPage, d.filterEvents, d.searchNews, d.locate, d.readNearby, d.keepGoing} {
 		if d.err == nil {
 			scene()
 		}

@@ -1,9 +1,12 @@
 package demo
 
 import (
+	"io"
 	"math"
 	"math/rand/v2"
 	"time"
+
+	"github.com/peercq/peercq/internal/source/browser"
 )
 
 func (d *demo) introduce() {
@@ -31,6 +34,27 @@ func (d *demo) surviveCrash() {
 	d.showNext(d.peers[victim.number%len(d.peers)], "default")
 	d.say("That took %.1f s. peer%d starts again from its data folder, and catches up.", time.Since(killed).Seconds(), victim.number)
 	d.start(victim)
+}
+
+func (d *demo) renderPage() {
+	withBrowser := d.peers[len(d.peers)-1]
+	_, err := browser.Find(browser.Auto, withBrowser.options.Browser.NoSandbox)
+	if err != nil {
+		d.say("\nA scene with a page that scripts draw is left out, since %v.", err)
+		return
+	}
+	d.heading("A page that scripts draw, and only one peer has a browser")
+	d.show(d.peers[0], "cq", "add", "tripod", d.shop.URL+"/tripod", "--render", "--render-step", "click=button.accept", "--render-screenshot", "--css", ".price", "--every", "5s")
+	failure := d.check("tripod")
+	if failure != "" {
+		d.say("The browser does not work here, and the query says so: %s", failure)
+		d.run(d.peers[0], io.Discard, "cq", "rm", "tripod")
+		return
+	}
+	d.say("The ring has found peer%d, whose browser clicks the banner away and waits for the price. It drops from $60 to $45.", d.executor("tripod").number)
+	d.shop.setPrice("tripod", 45)
+	d.showNext(d.peers[1], "default")
+	d.say("Before and after, in pictures: http://%s/#/query?name=tripod&version=2", d.peers[0].HTTPAddress())
 }
 
 func (d *demo) filterEvents() {

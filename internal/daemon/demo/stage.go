@@ -104,6 +104,19 @@ func (d *demo) showNext(at *peer, inbox string) {
 	}
 }
 
+// check waits for a query's first check, and gives its error.
+func (d *demo) check(name string) string {
+	for ; d.err == nil; d.pause(pollTime) {
+		var query struct{ State, Error string }
+		var output bytes.Buffer
+		d.run(d.peers[0], &output, "cq", "get", name, "-o", "json")
+		if json.Unmarshal(output.Bytes(), &query) == nil && (query.State == "active" || query.Error != "") {
+			return query.Error
+		}
+	}
+	return ""
+}
+
 // executor waits for a query's first check, and returns the peer that runs it.
 func (d *demo) executor(name string) *peer {
 	for ; d.err == nil; d.pause(pollTime) {

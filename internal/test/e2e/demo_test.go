@@ -2,6 +2,7 @@ package e2e
 
 import (
 	"os"
+	"slices"
 	"strings"
 	"testing"
 	"time"
@@ -23,7 +24,10 @@ func TestTheDemoPlaysEverySceneAndCleansUp(t *testing.T) {
 	} {
 		t.Run(name, func(t *testing.T) {
 			scratch := t.TempDir()
-			demo := testring.Command{Path: testring.Binary(t, "peerd"), Args: append([]string{"demo"}, c.args...), Env: []string{"TMPDIR=" + scratch, "PEERCTL_TOKEN=of-another-ring"}}.Start(t)
+			demo := testring.Command{Path: testring.Binary(t, "peerd"), Args: append([]string{"demo"}, c.args...), Env: []string{"TMPDIR=" + scratch, "PEERCTL_TOKEN=of-another-ring", "PEERD_BROWSER_NO_SANDBOX=true"}}.Start(t)
+			if c.want != nil && hasBrowser() {
+				c.want = slices.Insert(c.want, 3, "tripod: $60.00 → $45.00")
+			}
 			for _, line := range c.want {
 				awaitOutput(t, demo, demo.Stdout, line)
 			}
