@@ -19,7 +19,7 @@ import (
 
 // Nothing inline and nothing from outside. Trusted types forbid the DOM calls
 // that could turn text into markup.
-const securityPolicy = "default-src 'none'; script-src 'self'; style-src 'self'; img-src 'self'; connect-src 'self'; " +
+const securityPolicy = "default-src 'none'; script-src 'self'; style-src 'self'; img-src 'self' data:; connect-src 'self'; " +
 	"base-uri 'none'; form-action 'none'; frame-ancestors 'none'; require-trusted-types-for 'script'; trusted-types 'none'"
 
 // New routes requests to client, behind gate. Operations serves /metrics,

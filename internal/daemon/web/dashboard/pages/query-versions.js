@@ -4,6 +4,7 @@ import { get, page, path } from "../api.js";
 import { h } from "../dom.js";
 import { counted } from "../format.js";
 import { card, field, heading, problem } from "../widgets.js";
+import { pictures } from "./query-render.js";
 
 const MAX_VERSIONS = 500;
 
@@ -30,13 +31,14 @@ export async function comparison(name, from, to, signal) {
 async function difference(route, from, to, signal) {
   if (from === to) {
     const { version } = await get(`${route}/versions/${to}`, {}, { signal });
-    return [cutShort(version), h("pre.scroll", { tabindex: 0 }, version.text)];
+    return [cutShort(version), h("pre.scroll", { tabindex: 0 }, version.text), await pictures(route, [version], signal)];
   }
   const found = await get(`${route}/diff`, { from, to, side_by_side: true }, { signal });
   return [
     cutShort(found.from), cutShort(found.to),
     found.rows.some((row) => row.changed) ? h("div.sides", {}, found.rows.map(row)) : h("p.muted", {}, "No difference."),
     found.truncated && problem("The difference is too large to show whole. 'peerctl cq diff' shows more."),
+    await pictures(route, [found.from, found.to], signal),
   ];
 }
 

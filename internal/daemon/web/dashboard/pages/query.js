@@ -7,6 +7,7 @@ import { live, paged } from "../live.js";
 import { badge, card, chips, facts, heading, problem, source, stat } from "../widgets.js";
 import { muteAction, queryActions, schedule } from "./query-actions.js";
 import { comparison } from "./query-versions.js";
+import { stepText } from "./query-render.js";
 import { itemOf } from "./query-spec.js";
 
 const CHART_POINTS = 200, HISTORY_PAGE = 15;
@@ -82,6 +83,7 @@ function definition({ spec, origin, product, doubt, owner, executor, placement, 
   return facts([
     ["Item", kind === "text" ? "the page's text" : h("code", {}, selector ? `${kind}: ${selector}` : kind)],
     ["Then jq", kind !== "jq" && spec.jq && h("code", {}, spec.jq)],
+    ["Browser", spec.render && ["runs the page's scripts", spec.render.steps.map((step) => h("div", {}, h("code", {}, stepText(step))))]],
     ["From", origin],
     ["Product", product],
     ["Doubt", doubt && h("strong", {}, doubt)],
@@ -99,7 +101,8 @@ function event(name, entry) {
   const cut = entry.diff ? entry.diff_truncated : entry.text_truncated;
   return h("li", {},
     h("div.line", {}, badge(entry.kind), h("span.muted", {}, moment(entry.time), entry.notified && " · told to you"),
-      hasVersion && h("a", { href: path`#/query?name=${name}&version=${entry.version}`, "data-key": `version ${entry.version}` }, `Version ${entry.version}`)),
+      hasVersion && h("a", { href: path`#/query?name=${name}&version=${entry.version}`, "data-key": `version ${entry.version}` }, `Version ${entry.version}`),
+      entry.has_screenshot && h("span.muted.small", {}, "with screenshot")),
     entry.detail && h("p", {}, entry.detail),
     entry.diff ? diff(entry.diff) : entry.text && h("pre.scroll", {}, entry.text),
     cut && h("p.muted.small", {}, "This is cut short."));
