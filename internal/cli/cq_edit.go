@@ -44,6 +44,13 @@ flag, it opens the query in $VISUAL or $EDITOR.
 		if len(keys) == 0 {
 			return a.cqEditInEditor(ctx, client, name)
 		}
+		keys, err = keepSteps(ctx, client, name, changes, keys)
+		if err != nil {
+			return err
+		}
+		if len(keys) == 0 {
+			return a.cqPrintOutcome(&peercqv1.QueryOutcome{Name: name, Action: "unchanged"})
+		}
 		resp, err := client.EditQuery(ctx, &peercqv1.EditQueryRequest{Name: name, Query: changes, Keys: keys})
 		if err != nil {
 			return err

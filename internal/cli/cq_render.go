@@ -2,8 +2,10 @@ package cli
 
 import (
 	"cmp"
+	"context"
 	"errors"
 	"os"
+	"slices"
 	"strconv"
 	"strings"
 
@@ -78,6 +80,20 @@ func parseStep(text string) (*peercqv1.RenderStep, error) {
 		return nil, usagef("--render-step takes one of click, fill, select, press, scroll, goto, wait_for, wait and eval, and its target, as in 'click=button.accept'")
 	}
 	return step, nil
+}
+
+// keepSteps takes --render out of an edit's keys if the query has a browser already,
+// since the key would replace its steps too.
+func keepSteps(ctx context.Context, client peercqv1.PeerCQServiceClient, name string, changes *peercqv1.QuerySpec, keys []string) ([]string, error) {
+	at := slices.Index(keys, "render")
+	if at < 0 || changes.Render == nil {
+		return keys, nil
+	}
+	stored, err := client.GetQuery(ctx, &peercqv1.GetQueryRequest{Name: name})
+	if err != nil || stored.Query.GetSpec().GetRender() == nil {
+		return keys, err
+	}
+	return slices.Delete(keys, at, at+1), nil
 }
 
 // browserFlags choose the browser of this machine, as peerd's do.

@@ -8,6 +8,7 @@ import (
 
 	"github.com/spf13/pflag"
 
+	"github.com/peercq/peercq/internal/env/meter"
 	"github.com/peercq/peercq/internal/source/browser"
 	"github.com/peercq/peercq/internal/source/fetch"
 	"github.com/peercq/peercq/internal/source/kinds"
@@ -29,6 +30,9 @@ func (o *BrowserOptions) addFlags(flags *pflag.FlagSet) {
 // setUpBrowser gives nil if this peer is to have none.
 func setUpBrowser(ctx context.Context, s *setup, client *fetch.Client, work func(work, done func())) (kinds.Renderer, error) {
 	o := s.options.Browser
+	// A peer without a browser has the metrics too, at zero.
+	pool := new(browser.Pool)
+	s.onScrape(func(m meter.Meter) { pool.Report(m) })
 	if o.IdleTime <= 0 {
 		return nil, errors.New("--browser-idle must be longer than zero, such as 2m")
 	}
@@ -49,7 +53,7 @@ func setUpBrowser(ctx context.Context, s *setup, client *fetch.Client, work func
 	if program.IsRemote() {
 		s.log.Warn("a remote browser's sandbox, memory and WebRTC are not this peer's to confine; see the manual's page on browsers", "browser", program.String())
 	}
-	pool := browser.New(browser.Config{
+	pool = browser.New(browser.Config{
 		Program:  program,
 		Guard:    s.security.guard,
 		Client:   client,
@@ -57,6 +61,5 @@ func setUpBrowser(ctx context.Context, s *setup, client *fetch.Client, work func
 		Log:      func(event, reason string) { s.log.Info(event, "browser", program.String(), "reason", reason) },
 	})
 	s.onClose(pool.Close)
-	s.onScrape(pool.Report)
 	return kinds.PoolRenderer{Context: ctx, Pool: pool, Work: work}, nil
 }

@@ -31,8 +31,15 @@ func (c *Checker) glance(response *Response, wishes []Wish) Glance {
 	return g
 }
 
+// maxPicturedBytes keeps an observation with its picture within one message. The
+// largest feeds go without.
+const maxPicturedBytes = 2816 << 10
+
 // withScreenshot leaves seen as it is, since other queries may share it.
 func withScreenshot(seen *cqpb.Observation, picture []byte) *cqpb.Observation {
+	if proto.Size(seen)+len(picture) > maxPicturedBytes {
+		return seen
+	}
 	both := proto.CloneOf(seen)
 	both.Screenshot = picture
 	return both

@@ -33,9 +33,6 @@ func copyKey(to, from protoreflect.Message, path string) (known bool) {
 	switch {
 	case key == nil:
 		return false
-	case path == "render" && from.Has(key) && proto.Size(from.Get(key).Message().Interface()) == 0:
-		// This only turns the browser on, and leaves any steps.
-		to.Mutable(key)
 	case !isNested && from.Has(key):
 		to.Set(key, from.Get(key))
 	case !isNested:

@@ -97,7 +97,7 @@ func TestAPageThatLoopsOrSwellsFailsAlone(t *testing.T) {
 	runPages(t, r, newSite(t, home), []pageCase{
 		{"a loop", `<script>for (;;);</script>`, "timeout: 3s", "error: may loop for ever"},
 		{"memory", `<script>const kept = []; setInterval(() => kept.length < 20 && kept.push(new Uint8Array(20e6).fill(1)), 50)</script>`, "css: b", "error: stopped for its memory: the limit is 200 MB"},
-		{"pop-ups", `<button onclick="for (let i = 0; i < 5; i++) open('/answer/a')">fine</button>`, "render: {steps: [click: button]}", "fine"},
+		{"pop-ups", `<button onclick="for (let i = 0; i < 5; i++) window.open('/answer/a')">fine</button>`, "render: {steps: [click: button]}", "fine"},
 		{"a good page", `<script>setTimeout(() => out.append('fine'), 3000)</script>`, "", "fine"},
 	})
 	leader := browserOf(t, os.Getpid())

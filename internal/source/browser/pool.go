@@ -123,6 +123,8 @@ func (p *Pool) release(b *instance) {
 	p.lastUsed = time.Now()
 }
 
+const hasCrashed = "it has crashed, or closed the connection"
+
 // retire gives a browser no more tabs. It is stopped when its last has closed.
 func (p *Pool) retire(b *instance, reason string) {
 	p.mu.Lock()
@@ -154,7 +156,7 @@ func (p *Pool) supervise(b *instance) {
 		case <-p.life.Done():
 			return
 		case <-b.conn.Closed():
-			p.retire(b, "it has crashed, or closed the connection")
+			p.retire(b, hasCrashed)
 			return
 		case <-ticker.C:
 		}

@@ -96,7 +96,12 @@ func arguments(program Program, home string) []string {
 }
 
 func environment(home string) []string {
-	variables := []string{"HOME=" + home, "TMPDIR=" + home, "TZ=UTC", "LANG=C.UTF-8"}
+	variables := []string{"HOME=" + home, "TZ=UTC", "LANG=C.UTF-8"}
+	// Chromium makes a socket two levels below TMPDIR, and a socket's path is short.
+	const longestTemporary = 55
+	if len(home) <= longestTemporary {
+		variables = append(variables, "TMPDIR="+home)
+	}
 	for _, name := range passedVariables {
 		value, set := os.LookupEnv(name)
 		if set {

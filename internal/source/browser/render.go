@@ -82,7 +82,9 @@ func (p *Pool) renderOnce(ctx context.Context, request Request, visit *fetch.Vis
 	page, err := r.run(life, proxyURL)
 	fail(nil)
 	closeErr := r.tab.close()
-	if closeErr != nil {
+	if b.hasStopped() {
+		p.retire(b, hasCrashed)
+	} else if closeErr != nil {
 		p.retire(b, "it has failed: "+closeErr.Error())
 	}
 	switch {

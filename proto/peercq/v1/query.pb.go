@@ -3368,8 +3368,7 @@ type EditQueryRequest struct {
 	// The new values. Secrets may be hidden, as in ApplyQueries.
 	Query *QuerySpec `protobuf:"bytes,2,opt,name=query,proto3" json:"query,omitempty"`
 	// The keys to change, such as "every" or "stop.count". One that query lacks is
-	// cleared. "headers.NAME" and "labels.NAME" change one pair. An empty render turns
-	// the browser on, and leaves any steps.
+	// cleared. "headers.NAME" and "labels.NAME" change one pair.
 	Keys          []string `protobuf:"bytes,3,rep,name=keys,proto3" json:"keys,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
