@@ -26,10 +26,15 @@ func (w *workload) render(t *testing.T) {
 	w.must(t, "../browser/build.sh", w.name)
 	w.compose(t, "up", "-d", "--no-deps", "--scale", "browser=2", "browser")
 	before := awaitQuery(func(q row) bool { return q.State == "active" && q.Executor != "" })
-	w.awaitRing(t, append(without("peer2"), "extra", "browser")...)
+	browsers := w.containers(t, "browser")
+	for _, container := range browsers {
+		w.eventually(t, func() error {
+			_, err := w.peerctl(container, "health")
+			return err
+		})
+	}
 
 	executor := awaitQuery(func(q row) bool { return q.Executor != "" }).Executor
-	browsers := w.containers(t, "browser")
 	at := slices.IndexFunc(browsers, func(container string) bool {
 		status, err := w.peerctl(container, "status")
 		return err == nil && rows(t, status)[0].Address == executor
