@@ -94,7 +94,7 @@ func (w *rendering) Check(r *Run) error {
 // checkPictures passes when the page was never fetched without a browser, and the
 // newest versions have the pictures of their own texts.
 func checkPictures(r *Run, c *counter) error {
-	if slices.ContainsFunc(c.page.Visits, func(visit sources.Visit) bool { return visit.Body == sources.Shell }) {
+	if slices.ContainsFunc(c.page.Visits, func(visit sources.Visit) bool { return !visit.InBrowser }) {
 		return errors.New("a peer has fetched it without a browser")
 	}
 	req := &cqpb.VersionRequest{User: queryUser, Name: c.kind, WithScreenshot: true}

@@ -51,6 +51,7 @@ type Visit struct {
 	Request     fetch.Request
 	Body        string
 	NotModified bool
+	InBrowser   bool
 }
 
 // Web holds pages by URL. Any other URL answers 404.
@@ -148,7 +149,7 @@ func (f fetcher) Fetch(request fetch.Request, seen fetch.Validators, done func(*
 		resp.Validators.Resource = resource
 	}
 	// Peers' clocks may be skewed; the web's is true.
-	visit := Visit{Time: e.Now().Round(0).Add(-f.peer.Skew), Peer: f.peer, Request: request, Body: served.Body}
+	visit := Visit{Time: e.Now().Round(0).Add(-f.peer.Skew), Peer: f.peer, Request: request, Body: page.Body, InBrowser: f.runsScripts}
 	if err == nil {
 		resp.ConnectTime, resp.URL, visit.NotModified = connect, request.URL, resp.NotModified
 	}
