@@ -30,8 +30,8 @@ export function renderFields(render) {
       placeholder: "click?=button.accept\nfill=#zip=>0150\npress=Enter", hint: "One a line. What fill types is kept secret.",
     }),
     field("Drawn once this matches", "wait_for", { value: render?.wait_for, class: "code", hint: "Only for a page that never comes to rest." }),
-    checkbox("Keep a screenshot with each version", "screenshot", Boolean(render?.screenshot)));
-  const toggle = checkbox("Load the page in a browser, and run its scripts", "render", Boolean(render));
+    checkbox("Keep screenshots", "screenshot", Boolean(render?.screenshot)));
+  const toggle = checkbox("Run its scripts in a browser", "render", Boolean(render));
   toggle.addEventListener("change", ({ target }) => { settings.hidden = !target.checked; });
   return [toggle, settings];
 }
