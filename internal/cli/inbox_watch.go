@@ -11,6 +11,7 @@ import (
 	"github.com/spf13/cobra"
 	"google.golang.org/grpc"
 
+	"github.com/peercq/peercq/internal/env/errcode"
 	"github.com/peercq/peercq/internal/text/duration"
 	peercqv1 "github.com/peercq/peercq/proto/peercq/v1"
 )
@@ -75,6 +76,9 @@ func (w *inboxWatch) run(ctx context.Context) error {
 		return client.WatchInbox(ctx, &peercqv1.WatchInboxRequest{Inbox: w.inbox})
 	}
 	err = follow(watching, w.app, open, func(batch *peercqv1.WatchInboxResponse) error {
+		if !w.reached {
+			w.noteIfLost(watching, client)
+		}
 		ids, err := w.show(batch)
 		if len(ids) > 0 {
 			_, markErr := client.MarkRead(marking, &peercqv1.MarkReadRequest{Inbox: w.inbox, Ids: ids})
@@ -94,6 +98,14 @@ func (w *inboxWatch) run(ctx context.Context) error {
 		return withHint(fmt.Errorf("the inbox did not answer within %s", duration.Format(w.timeout)), "'peerctl status' shows how the peer is doing.")
 	}
 	return nil
+}
+
+// noteIfLost warns that some unread notifications may not be shown. New ones still are.
+func (w *inboxWatch) noteIfLost(ctx context.Context, client peercqv1.PeerCQServiceClient) {
+	_, err := client.GetInbox(ctx, &peercqv1.GetInboxRequest{Inbox: w.inbox})
+	if errcode.IsLost(err) {
+		w.notef("Earlier notifications may be missing: %s.", errcode.LostText(err))
+	}
 }
 
 func (w *inboxWatch) satisfied() bool { return w.count > 0 && w.printed == w.count }

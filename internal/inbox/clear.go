@@ -36,14 +36,17 @@ func (s *Service) serveClear(from rpc.Caller, req *inboxpb.ClearRequest, reply f
 		resp := &inboxpb.ClearResponse{}
 		if idx.noteCount() > 0 {
 			resp.Rest = &inboxpb.ClearRequest{Through: idx.lastArrival}
+			reply(resp, nil)
+			return
 		}
-		reply(resp, nil)
+		reply(resp, s.records.Lost(from.Key))
 		return
 	}
 	notes := following(ref{}, oldestFirst, batchNotes, &idx.unread, &idx.read)
 	notes = slices.DeleteFunc(notes, func(r ref) bool { return r.arrival > req.Through })
 	if len(notes) == 0 {
-		reply(&inboxpb.ClearResponse{}, nil)
+		// What is out of reach has not been cleared.
+		reply(&inboxpb.ClearResponse{}, s.records.Lost(from.Key))
 		return
 	}
 	tx := s.records.Begin()

@@ -31,7 +31,8 @@ type losses struct {
 	// far holds, since the view last changed, what has come of asking former
 	// holders that a large ring's view has no room for.
 	far map[keyspace.ID]reach
-	// told is the loss that the watchers last heard of.
+	// told is the loss that the watchers last heard of. It stands still while the
+	// peer is not in the ring, and so cannot know.
 	told     roster.Loss
 	watchers []func()
 	tellSoon func()
@@ -211,7 +212,7 @@ func (r *Records) tellOfLoss() {
 		return
 	}
 	loss := r.Loss()
-	if loss.Share == l.told.Share && slices.Equal(loss.Peers, l.told.Peers) {
+	if loss.Stretches == l.told.Stretches && loss.Share == l.told.Share && slices.Equal(loss.Peers, l.told.Peers) {
 		return
 	}
 	l.told = loss

@@ -209,6 +209,6 @@ func (r *Records) Report(m meter.Meter) {
 	m.Counter("records_failed_commits_total", "Writes that could not be acknowledged.", s.FailedCommits)
 	m.Histogram("records_commit_seconds", "Time from a write until it is on two disks.", &s.CommitSeconds)
 	m.Gauge("records_under_replicated", "Owned records that a holder may lack, counted up to 10,000.", float64(r.UnderReplicated()))
-	m.Gauge("lost_stretches", "Stretches of keys whose holders all went before repair, in the whole ring.", float64(r.Loss().Stretches))
+	m.Gauge("lost_stretches", "Stretches of keys whose holders all went before repair, in the whole ring.", float64(r.losses.told.Stretches))
 	m.Gauge("records_waiting_requests", "Requests waiting for this peer to catch up.", float64(r.waiting.count))
 }
