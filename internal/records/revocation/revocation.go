@@ -115,11 +115,7 @@ func (s *Service) sync(req *authpb.Sync, done func(error)) {
 		}
 		if s.records.Held() {
 			// Nothing is served until the restore ends, and its admin must get in to end it.
-			s.whole = s.whole || list.Lost == ""
-			s.publish(s.whole)
-			if !s.whole {
-				s.blocklist.Doubt(errcode.LostError(list.Lost))
-			}
+			s.publish(true)
 		}
 		done(err)
 	})
@@ -129,7 +125,11 @@ func (s *Service) learn(list *authpb.List) {
 	now := s.env.Now().UnixMilli()
 	s.known.add(list.Revocations)
 	maps.DeleteFunc(s.known, func(_ string, r *authpb.Revocation) bool { return r.Expires != 0 && r.Expires < now })
-	s.publish(true)
+	s.whole = s.whole || list.Lost == ""
+	s.publish(s.whole)
+	if !s.whole {
+		s.blocklist.Doubt(errcode.LostError(list.Lost))
+	}
 
 	all, theirs := s.known.sorted(), set{}
 	theirs.add(list.Revocations)
