@@ -34,7 +34,7 @@ func ringFailover(flags *flag.FlagSet) func(*run) {
 	kills := flags.Int("kills", 5, "peers to kill and restart, one after another")
 	return func(r *run) {
 		ring, list := ringWatching(r, *queries)
-		var writes, checks []time.Duration
+		var writes, told, checks []time.Duration
 		for i := range *kills {
 			victim := ring.Peers[i%ringPeers]
 			list.AwaitChecks(2)
@@ -45,6 +45,7 @@ func ringFailover(flags *flag.FlagSet) func(*run) {
 			writeEverywhere(r, survivors, i)
 			writes = append(writes, time.Since(killed))
 			list.AwaitTold(survivors[0])
+			told = append(told, time.Since(killed))
 			ring.Settle()
 			list.AwaitChecks(3)
 			_, resumed := missedChecks(list, killed)
@@ -55,6 +56,7 @@ func ringFailover(flags *flag.FlagSet) func(*run) {
 		list.AwaitChecks(2)
 		list.AwaitTold(ring.Peers[0])
 		r.report("writes to every part of the ring are acknowledged after", "%s", spreadOf(writes))
+		r.report("all queries have told a change after", "%s", spreadOf(told))
 		r.report("all queries are checking again after", "%s", spreadOf(checks))
 		r.report("changes, each told exactly once", "%d", list.Price**queries)
 	}
