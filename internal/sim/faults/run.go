@@ -58,6 +58,7 @@ type Run struct {
 	awaitingWriter bool
 	outages        outages
 	harsh          bool
+	zoned          bool
 }
 
 // Moment marks a point in a run.
@@ -118,6 +119,11 @@ func newRun(options Options) *Run {
 		size = 5
 	}
 	r := &Run{harsh: options.Harsh, Skewed: chance.IntN(2) == 0, busy: map[*sim.Peer]bool{}}
+	r.zoned = options.Seed%zonedSeeds == 0
+	if r.zoned && size >= 5 {
+		// From this size on, one zone has as many machines as there are copies.
+		size = max(size, 7)
+	}
 	skewed := map[*sim.Peer]bool{}
 	r.Cluster = sim.New(sim.Options{
 		Seed: options.Seed, Peers: size, Log: options.Log, IdentifiersPerDonation: 1 + chance.IntN(4),
@@ -125,6 +131,9 @@ func newRun(options Options) *Run {
 		Configure: func(p *sim.Peer, cfg *node.Config) {
 			if r.Skewed && !skewed[p] {
 				skewed[p], p.Skew = true, time.Duration(chance.IntN(601)-300)*time.Second
+			}
+			if r.zoned {
+				cfg.Ring.Zone = zoneOf(p)
 			}
 			if options.Plant != nil {
 				options.Plant(p)

@@ -17,6 +17,12 @@ func (r *Run) chooseWeather() []fault {
 	r.Network.Loss = []float64{0, 0, 0.01, 0.05}[chance.IntN(4)]
 	r.Network.Duplication, r.Network.DuplicateDelay = []float64{0, 0.02, 0.1}[chance.IntN(3)], 5*time.Second
 	r.Network.Refusals = chance.IntN(2) == 0
+	if r.zoned && r.calms > 1 && chance.IntN(2) == 0 {
+		struck := r.loseZone()
+		if struck {
+			return []fault{(*Run).checkNothingLost}
+		}
+	}
 	all := []fault{
 		(*Run).crash, (*Run).crash, (*Run).terminate, (*Run).freeze, (*Run).powerCut, (*Run).replaceDisk, (*Run).readdress,
 		(*Run).join, (*Run).leave, (*Run).partition, (*Run).cutOneWay, (*Run).terminateNextWriter,
