@@ -17,7 +17,7 @@ func (r *Run) chooseWeather() []fault {
 	r.Network.Loss = []float64{0, 0, 0.01, 0.05}[chance.IntN(4)]
 	r.Network.Duplication, r.Network.DuplicateDelay = []float64{0, 0.02, 0.1}[chance.IntN(3)], 5*time.Second
 	r.Network.Refusals = chance.IntN(2) == 0
-	if r.zoned && r.calms > 1 && chance.IntN(2) == 0 {
+	if r.zoned && r.calms > 1 && (chance.IntN(2) == 0 || r.harsh) {
 		struck := r.loseZone()
 		if struck {
 			return []fault{(*Run).checkNothingLost}

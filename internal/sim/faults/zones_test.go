@@ -19,7 +19,7 @@ func (w zoneless) Configure(p *sim.Peer, cfg *node.Config) {
 func TestCheckerCatchesCopiesThatShareAZone(t *testing.T) {
 	t.Parallel()
 	for seed := uint64(zonedSeeds); seed <= 200*zonedSeeds; seed += zonedSeeds {
-		_, err := Simulate(Options{Seed: seed, Workload: zoneless{newRecords()}})
+		_, err := Simulate(Options{Seed: seed, Workload: zoneless{newRecords()}, Harsh: true})
 		if err != nil && strings.Contains(err.Error(), "only one zone is gone") {
 			t.Logf("seed %d: %v", seed, err)
 			return
