@@ -10,7 +10,8 @@ x-container: &container
 x-peer: &peer
   <<: *container
   restart: unless-stopped
-  stop_grace_period: 30s
+  # A peer that has the last copy of something waits up to 10 minutes to hand it on.
+  stop_grace_period: 11m
   depends_on:
     key: {condition: service_completed_successfully}
   networks:
