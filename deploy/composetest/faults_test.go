@@ -31,6 +31,7 @@ func TestRing(t *testing.T) {
 		{"scale out", w.scaleOut},
 		{"retire a peer", w.retire},
 		{"render a page", w.render},
+		{"restore a backup", w.restore},
 	} {
 		if !t.Run(step.name, step.run) {
 			break

@@ -100,12 +100,16 @@ func (p *project) remove(t *testing.T) {
 }
 
 // run returns what a command prints to standard output.
-func (p *project) run(command ...string) (string, error) {
+func (p *project) run(command ...string) (string, error) { return p.feed("", command...) }
+
+// feed is run with something to read.
+func (p *project) feed(stdin string, command ...string) (string, error) {
 	cmd := exec.CommandContext(p.ctx, command[0], command[1:]...)
 	cmd.Env = append(os.Environ(), "CGO_ENABLED=0", "GOOS=linux", "PEERCQ_IMAGE="+p.name, "PEERCTL_TOKEN="+p.token,
 		"PEERCQ_PORT=", "PEERCQ_HTTP_PORT=", "WEBHOOK_SECRET="+webhookSecret,
 		// Docker picks the networks' addresses from among these.
 		"PEERD_ALLOW_NET=10.0.0.0/8,172.16.0.0/12,192.168.0.0/16")
+	cmd.Stdin = strings.NewReader(stdin)
 	var stderr bytes.Buffer
 	cmd.Stderr, cmd.WaitDelay = &stderr, time.Second
 	out, err := cmd.Output()

@@ -25,85 +25,78 @@ func (a *app) restoreCommand() *cobra.Command {
 		Use: "restore FILE", Short: "Fill a ring without data from a backup", Args: cobra.ExactArgs(1),
 		Long: `Fill a ring without data from a backup. It needs an admin. "-" is standard input.
 
-The whole file is checked first. The ring then serves nothing until all of it is
-stored, and a restore that was interrupted is finished by running it again. The
+A file is checked first, and a pipe as it is read. The ring serves nothing until all
+is stored, and a restore that was interrupted is finished by running it again. The
 restored ring tells nothing a second time, and never joins the one that was saved.`,
 		Example: `  peerctl restore ring.backup
   peerctl restore --dry-run ring.backup`,
 		RunE: func(cmd *cobra.Command, args []string) error {
-			file, closeFile, err := a.openRereadable(args[0])
-			if err != nil {
-				return err
+			in := a.stdin
+			if args[0] != "-" {
+				file, err := os.Open(args[0])
+				if err != nil {
+					return err
+				}
+				defer file.Close()
+				in = file
 			}
-			defer closeFile()
-			checked, err := backupfile.Verify(bufio.NewReader(file))
-			if err != nil {
-				return fmt.Errorf("%s: %w", args[0], err)
-			}
-			taken := time.Unix(checked.Header.Time, 0)
-			holds := fmt.Sprintf("%d records of the ring %q, as of %s", checked.Records, checked.Header.Ring, taken.Format(time.DateTime))
+			verb, work := "Restored", a.restore
 			if onlyCheck {
-				found := &peercqv1.RestoreResponse{Records: uint32(checked.Records), Time: timestamppb.New(taken), Ring: checked.Header.Ring}
-				return a.printText(found, "The backup is sound, and holds "+holds+".")
+				verb, work = "The backup is sound, and holds", checkBackup
 			}
-			restored, err := a.restore(cmd.Context(), file)
+			holds, err := work(cmd.Context(), in)
 			if err != nil {
 				return err
 			}
-			return a.printText(restored, "Restored "+holds+".")
+			taken := holds.Time.AsTime().Local().Format(time.DateTime)
+			return a.printText(holds, fmt.Sprintf("%s %d records of the ring %q, as of %s.", verb, holds.Records, holds.Ring, taken))
 		},
 	}
 	cmd.Flags().BoolVar(&onlyCheck, "dry-run", false, "only check the file, which needs no peer")
 	return cmd
 }
 
-// openRereadable copies what can be read only once, such as a pipe, to a private file.
-func (a *app) openRereadable(path string) (file *os.File, closeFile func(), err error) {
-	once := a.stdin
-	if path != "-" {
-		file, err := os.Open(path)
-		if err != nil {
-			return nil, nil, err
-		}
-		_, err = file.Seek(0, io.SeekStart)
-		if err == nil {
-			return file, func() { file.Close() }, nil
-		}
-		defer file.Close()
-		once = file
-	}
-	file, err = os.CreateTemp("", "peerctl-restore-")
+func checkBackup(_ context.Context, in io.Reader) (*peercqv1.RestoreResponse, error) {
+	file, err := backupfile.Verify(bufio.NewReader(in))
 	if err != nil {
-		return nil, nil, err
+		return nil, err
 	}
-	closeFile = func() {
-		file.Close()
-		os.Remove(file.Name())
-	}
-	_, err = io.Copy(file, once)
-	if err == nil {
-		_, err = file.Seek(0, io.SeekStart)
-	}
-	if err != nil {
-		closeFile()
-		return nil, nil, err
-	}
-	return file, closeFile, nil
+	return &peercqv1.RestoreResponse{Records: uint32(file.Records), Time: timestamppb.New(time.Unix(file.Header.Time, 0)), Ring: file.Header.Ring}, nil
 }
 
-// restore begins again at the next peer if its own goes down.
-func (a *app) restore(ctx context.Context, file *os.File) (restored *peercqv1.RestoreResponse, err error) {
-	if _, err := a.client(); err != nil {
+// restore checks a file before the ring sees any of it, and begins again at the next
+// peer if its own goes down. A pipe allows neither, and is checked by the peer alone.
+func (a *app) restore(ctx context.Context, in io.Reader) (restored *peercqv1.RestoreResponse, err error) {
+	client, err := a.client()
+	if err != nil {
+		return nil, err
+	}
+	if rewind(in) != nil {
+		return a.sendBackup(ctx, client, in)
+	}
+	if _, err := checkBackup(ctx, in); err != nil {
 		return nil, err
 	}
 	err = a.conn.retry(ctx, func(conn *grpc.ClientConn, _ func()) error {
-		restored, err = a.sendBackup(ctx, peercqv1.NewPeerCQServiceClient(conn), file)
+		if err := rewind(in); err != nil {
+			return err
+		}
+		restored, err = a.sendBackup(ctx, peercqv1.NewPeerCQServiceClient(conn), in)
 		return err
 	})
 	return restored, err
 }
 
-func (a *app) sendBackup(ctx context.Context, client peercqv1.PeerCQServiceClient, file *os.File) (*peercqv1.RestoreResponse, error) {
+func rewind(in io.Reader) error {
+	file, ok := in.(io.Seeker)
+	if !ok {
+		return errors.ErrUnsupported
+	}
+	_, err := file.Seek(0, io.SeekStart)
+	return err
+}
+
+func (a *app) sendBackup(ctx context.Context, client peercqv1.PeerCQServiceClient, in io.Reader) (*peercqv1.RestoreResponse, error) {
 	ctx, cancel := context.WithCancel(ctx)
 	defer cancel()
 	stream, err := client.Restore(localDeadline{ctx})
@@ -112,10 +105,10 @@ func (a *app) sendBackup(ctx context.Context, client peercqv1.PeerCQServiceClien
 	}
 	bar := a.newProgress("MiB restored", unknownTotal)
 	defer bar.close()
-	for offset := int64(0); ; offset += restorePiece {
+	for {
 		piece := make([]byte, restorePiece)
-		n, err := file.ReadAt(piece, offset)
-		if err != nil && !errors.Is(err, io.EOF) {
+		n, err := io.ReadFull(in, piece)
+		if err != nil && !errors.Is(err, io.EOF) && !errors.Is(err, io.ErrUnexpectedEOF) {
 			return nil, err
 		}
 		// If the peer has ended the stream, its answer says why.

@@ -85,7 +85,8 @@ func (s *Server) Restore(stream grpc.ClientStreamingServer[peercqv1.RestoreReque
 			break
 		}
 		if err != nil {
-			return badBackup(err)
+			refusal := status.Convert(badBackup(err))
+			return status.Errorf(refusal.Code(), "%s. The ring serves nothing until a sound copy of it is restored, or its data folders are emptied", refusal.Message())
 		}
 		err = awaitDone(ctx, s, func(done func(error)) { s.node.Records.Import(entries, done) })
 		if err != nil {
@@ -118,5 +119,5 @@ func badBackup(err error) error {
 	if _, ofStream := status.FromError(err); ofStream {
 		return err
 	}
-	return invalid("data", "%v", err)
+	return status.Error(codes.InvalidArgument, err.Error())
 }

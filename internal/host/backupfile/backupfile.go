@@ -32,7 +32,7 @@ const (
 
 var (
 	// ErrNotABackup, ErrIncomplete and ErrDamaged are what is wrong with a file itself.
-	ErrNotABackup = errors.New("it is not a backup that this release can read")
+	ErrNotABackup = errors.New("the file is not a backup that this release can read")
 	ErrIncomplete = errors.New("the backup is incomplete: it ends before its last record")
 	ErrDamaged    = errors.New("the backup is damaged: a checksum does not match")
 

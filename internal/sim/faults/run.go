@@ -184,6 +184,7 @@ func (r *Run) assess() {
 			continue
 		}
 		inService++
+		r.excuseFailedDisk(p)
 		switch {
 		case p.Halted != nil:
 			r.Failf("%s halted: %w", p.Address(), p.Halted)
@@ -216,6 +217,7 @@ func (r *Run) calm() error {
 	r.Network.Loss, r.Network.Duplication = 0, 0
 	revive := func() {
 		for _, p := range r.Peers {
+			r.mendDisk(p)
 			r.revive(p)
 		}
 		r.assess()

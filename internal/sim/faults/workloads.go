@@ -10,6 +10,7 @@ import (
 // workloads holds a constructor for each workload, by name.
 var workloads = map[string]func() Workload{
 	"content":   newContent,
+	"disks":     func() Workload { return newDisks() },
 	"edits":     newEdits,
 	"filters":   func() Workload { return &eventFilters{} },
 	"inbox":     newInboxes,

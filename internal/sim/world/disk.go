@@ -26,6 +26,8 @@ type Disk struct {
 	// first reports syncs without doing them; the second alters each write.
 	SkipSync bool
 	Mangle   func(env.Write) env.Write
+	// HideFailure is another: a failing disk then loses its writes, and says nothing.
+	HideFailure bool
 
 	tree     *btree.BTreeG[env.Write]
 	applied  int           // batches ever

@@ -155,6 +155,9 @@ func (b *boot) Scan(lo, hi []byte, visit func(key, value []byte) bool) {
 func (b *boot) Room() env.Room { return b.machine.Disk.Room }
 
 func (b *boot) Apply(writes []env.Write) error {
+	if b.machine.Disk.Failing && b.machine.Disk.HideFailure {
+		return nil
+	}
 	if b.machine.Disk.Failing {
 		b.Halt(ErrFailing)
 	}
@@ -173,7 +176,7 @@ func (b *boot) Sync(done func(error)) {
 		waiting, through := b.syncing, disk.applied
 		b.syncing = nil
 		b.After(w.Between(disk.SyncTime/2, disk.SyncTime), func() {
-			if disk.Failing && len(disk.unsynced) > 0 {
+			if disk.Failing && !disk.HideFailure && len(disk.unsynced) > 0 {
 				b.Halt(ErrFailing)
 				return
 			}

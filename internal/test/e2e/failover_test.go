@@ -151,7 +151,7 @@ func TestAFullDiskRefusesWritesAndStillServesReads(t *testing.T) {
 			t.Errorf("listed: %v", listed)
 		}
 	}
-	restart("2000000000") // more than any disk has free
+	restart(impossibleReserveMiB)
 	if got := p.TryCtl("cq", "add", "refused", url); got.Status != 1 || !strings.Contains(got.Stderr, "disk is full") {
 		t.Errorf("a write gives %+v", got)
 	}

@@ -53,6 +53,10 @@ func TestPrometheusScrapesARing(t *testing.T) {
 	testring.Must(t, err)
 	testring.Command{Path: promtool, Args: []string{"test", "rules", filepath.Dir(alerts) + "/alerts_test.yaml"}}.Start(t).Output()
 
+	for _, config := range []string{"prometheus.yaml", "kubernetes.yaml"} {
+		testring.Command{Path: promtool, Args: []string{"check", "config", filepath.Join(filepath.Dir(alerts), config)}}.Start(t).Output()
+	}
+
 	ring := testring.Start(t, 3)
 	watchedPrice(t, ring)
 	var targets []string
@@ -63,8 +67,14 @@ func TestPrometheusScrapesARing(t *testing.T) {
 	}
 
 	folder, address := t.TempDir(), testring.FreeAddress(t)
-	config := fmt.Sprintf("global: {scrape_interval: 1s}\nrule_files: [%q]\nscrape_configs: [{job_name: peercq, static_configs: [{targets: [%s]}]}]\n",
-		alerts, strings.Join(targets, ", "))
+	// Targets are discovered, and a dead peer is taken off the list, as in the peers' own zone.
+	list := func(targets []string) {
+		testring.Must(t, os.WriteFile(folder+"/targets.new", fmt.Appendf(nil, `[{"targets": [%s]}]`, strings.Join(targets, ", ")), 0o600))
+		testring.Must(t, os.Rename(folder+"/targets.new", folder+"/targets.json"))
+	}
+	list(targets)
+	config := fmt.Sprintf("global: {scrape_interval: 1s, evaluation_interval: 1s}\nrule_files: [%q]\n"+
+		"scrape_configs: [{job_name: peercq, file_sd_configs: [{files: [targets.json], refresh_interval: 1s}]}]\n", alerts)
 	testring.Must(t, os.WriteFile(folder+"/config.yaml", []byte(config), 0o600))
 	testring.Command{Path: prometheus, Args: []string{
 		"--config.file=" + folder + "/config.yaml", "--storage.tsdb.path=" + folder + "/data", "--web.listen-address=" + address,
@@ -91,6 +101,12 @@ func TestPrometheusScrapesARing(t *testing.T) {
 	for _, name := range slices.Compact(names) {
 		finds(name)
 	}
+
+	dead := ring.Peers[2]
+	list(targets[:2])
+	dead.Kill()
+	// Its target is gone, and the alert is under way all the same.
+	finds(fmt.Sprintf(`ALERTS{alertname="PeerCQPeerDown", instance=%[1]q} and on () absent(up{instance=%[1]q})`, dead.HTTP))
 }
 
 func findsSeries(prometheus, expression string) error {
