@@ -183,7 +183,10 @@ func (o *Owner) follow(q *query, on event, def *cqpb.Definition, state *cqpb.Sta
 	case !q.phase.Runs():
 		o.stopChecking(q)
 	case outdated || q.group == nil:
+		inherited := on == loaded && q.group == nil
 		o.startChecking(q, def)
+		// It may be failing for want of the very peer whose arrival has moved it here.
+		q.missed = q.missed || inherited && q.group.needs().Rare()
 	}
 	if outdated || q.phase == phase.Stopped {
 		o.clearStopAlarm(q)
