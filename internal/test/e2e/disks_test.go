@@ -20,8 +20,9 @@ func restartWithReserve(p *testring.Peer, mib string) {
 func awaitMetric(t *testing.T, p *testring.Peer, name string, want float64) {
 	t.Helper()
 	testring.Eventually(t, func() error {
-		code, _ := p.Get("/healthz")
-		return testring.Expect(code == http.StatusOK && p.Metric(name) == want, "%s at %s is not %v", name, p.Address, want)
+		// The peer may not be listening yet.
+		_, err := p.Status()
+		return testring.Expect(err == nil && p.Metric(name) == want, "%s at %s is not %v", name, p.Address, want)
 	})
 }
 

@@ -53,8 +53,12 @@ func TestPrometheusScrapesARing(t *testing.T) {
 	testring.Must(t, err)
 	testring.Command{Path: promtool, Args: []string{"test", "rules", filepath.Dir(alerts) + "/alerts_test.yaml"}}.Start(t).Output()
 
-	for _, config := range []string{"prometheus.yaml", "kubernetes.yaml"} {
-		testring.Command{Path: promtool, Args: []string{"check", "config", filepath.Join(filepath.Dir(alerts), config)}}.Start(t).Output()
+	for _, name := range []string{"prometheus.yaml", "kubernetes.yaml"} {
+		// Debian builds Prometheus without discovery in Kubernetes.
+		adapt := strings.NewReplacer("kubernetes_sd_configs", "static_configs", "role: pod", "targets: [pod]", "[alerts.yaml]", fmt.Sprintf("[%q]", alerts))
+		config := filepath.Join(t.TempDir(), name)
+		testring.Must(t, os.WriteFile(config, []byte(adapt.Replace(readFile(t, filepath.Join(filepath.Dir(alerts), name)))), 0o600))
+		testring.Command{Path: promtool, Args: []string{"check", "config", config}}.Start(t).Output()
 	}
 
 	ring := testring.Start(t, 3)
