@@ -30,6 +30,9 @@ const (
 	// Among disks that were equally full, one must stay better for this long before the
 	// others make way. A removal frees them all, but not at the same moment.
 	graceBeats = 20
+	// A peer that stands aside has old copies, by which it would tell old changes. So it
+	// gives the peers in the ring this long to restart before it serves without them.
+	desertedBeats = 60
 )
 
 // place is where a peer is with respect to its keys.
@@ -53,6 +56,8 @@ type roomKeeper struct {
 	asking  bool
 	// equalAt is when another peer last had as little room as this one, and none more.
 	equalAt time.Time
+	// companyAt is when another peer was last in the ring.
+	companyAt time.Time
 	// aside holds the other peers that stand aside.
 	aside    map[keyspace.ID]bystander
 	watchers []func()
@@ -195,7 +200,11 @@ func (k *roomKeeper) bystanders() (peers []rpc.Peer) {
 // decide follows each round of answers.
 func (k *roomKeeper) decide() {
 	now := k.n.env.Now()
+	if len(k.members) > 0 {
+		k.companyAt = now
+	}
 	switch {
+	case len(k.members) == 0 && now.Sub(k.companyAt) < desertedBeats*k.n.env.Beat():
 	case k.outranked():
 		if k.place == inRing && k.hasTurn() && now.Sub(k.equalAt) > graceBeats*k.n.env.Beat() {
 			k.makeWay()

@@ -191,3 +191,24 @@ func TestClearedNotificationsDoNotComeBackWithAPeer(t *testing.T) {
 		t.Errorf("the inbox has %v", counts)
 	}
 }
+
+func TestAPeerThatStandsAsideWaitsOutARestartButNotADeath(t *testing.T) {
+	o := newOffice(t, 1, 2, nil)
+	o.must(o.watch("hog", "big"))
+	o.must(o.watch("ada", "item"))
+	o.bloat("big", 2)
+	full, roomy := o.Peers[0], o.Peers[1]
+	full.Disk.Room = env.Low
+	o.until("it stands aside", full.Node.StandsAside)
+	o.page("item").Body = "second"
+	o.RunFor(5 * time.Second)
+	roomy.Terminate()
+	o.RunFor(10 * time.Second)
+	roomy.Start()
+	o.RunFor(time.Minute)
+	if told := o.told("ada", "change"); told != 1 || !full.Node.StandsAside() {
+		t.Errorf("one change is told %d times", told)
+	}
+	roomy.Crash()
+	o.until("it serves alone", full.Node.Ready)
+}
