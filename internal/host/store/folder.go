@@ -44,7 +44,7 @@ func (f folder) lock() (io.Closer, error) {
 		return nil, fmt.Errorf("the data folder %s is locked by another peerd; stop that one, or give this one its own --data-dir", f.path)
 	}
 	if err != nil {
-		return nil, fmt.Errorf("cannot write to the data folder %s: %w; mend that, or name another with --data-dir", f.path, err)
+		return nil, fmt.Errorf("cannot write to the data folder %s: %w; whatever it holds is intact. Mend the cause, or name another with --data-dir", f.path, err)
 	}
 	return lock, nil
 }
