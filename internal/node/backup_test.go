@@ -7,6 +7,7 @@ import (
 	"time"
 
 	"github.com/peercq/peercq/internal/cup"
+	"github.com/peercq/peercq/internal/env/errcode"
 	"github.com/peercq/peercq/internal/lbm"
 	"github.com/peercq/peercq/internal/lbm/attrs"
 	"github.com/peercq/peercq/internal/sim"
@@ -261,5 +262,47 @@ func TestARestoredRingDoesNotJoinTheOldOne(t *testing.T) {
 	o.must(o.Settle())
 	if got := o.answers(); got != want || newcomer.Node.Ring.Refusal() != "" {
 		t.Errorf("with a new peer, which was told %q, want\n%s\ngot\n%s", newcomer.Node.Ring.Refusal(), want, got)
+	}
+}
+
+func TestNamesThatComeAndGoDuringABackupAreWholeOrAbsent(t *testing.T) {
+	old := newOffice(t, 1, 3, nil)
+	const names = 40
+	for i := range names {
+		old.must(old.watch("ada", fmt.Sprint("old", i)))
+	}
+	page := 0
+	saved, err := old.backUp(func() {
+		page++
+		if page%3 == 0 && page/3 < names {
+			old.remove(old.Pick(), "ada", fmt.Sprint("old", page/3))
+			old.must(old.watch("ada", fmt.Sprint("new", page/3)))
+		}
+	})
+	old.must(err)
+	o := newOffice(t, 2, 3, nil)
+	o.RunFor(time.Minute)
+	*o.web = *old.web
+	o.restore(saved)
+	o.RunFor(10 * time.Second)
+	owned := 0
+	for _, p := range o.Peers {
+		owned += p.Node.Queries.Owned()
+	}
+	if active := strings.Count(o.answers(), " active "); active != owned || strings.Contains(o.answers(), "unknown") || len(o.sent) > 0 {
+		t.Errorf("%d queries run, %d messages were sent, and the list is\n%s", owned, len(o.sent), o.answers())
+	}
+}
+
+func TestABackupFailsWhileRecordsAreOutOfReach(t *testing.T) {
+	o := newOffice(t, 1, 5, nil)
+	o.furnish()
+	for _, p := range o.Peers[:3] {
+		p.Crash()
+	}
+	o.RunFor(20 * time.Second)
+	_, err := o.backUp(func() {})
+	if health := o.health(o.Pick()); !errcode.IsLost(err) || health.Whole() || len(health.Lost) != 3 {
+		t.Errorf("the backup gives %v, and the health is %+v", err, health)
 	}
 }

@@ -118,6 +118,8 @@ func (n *Node) setLineage(next rpc.Lineage) error {
 	}
 	n.env.Log().Info("this peer belongs to a ring that was restored from a backup")
 	n.Content.Restored()
+	// A name that was added or removed during the backup may be there only in part.
+	n.Catalog.AuditSoon()
 	return nil
 }
 

@@ -60,11 +60,13 @@ func (c *Catalog) setUpAudit() {
 
 // StartAudits begins the upkeep.
 func (c *Catalog) StartAudits() {
-	soon := func() { c.auditAfter(auditDelayBeats) }
-	c.records.OnLossChange(soon)
-	env.Every(c.env, auditPeriod, soon)
+	c.records.OnLossChange(c.AuditSoon)
+	env.Every(c.env, auditPeriod, c.AuditSoon)
 	c.auditAfter(auditRetryBeats)
 }
+
+// AuditSoon brings on a pass, for a caller who knows of a cause.
+func (c *Catalog) AuditSoon() { c.auditAfter(auditDelayBeats) }
 
 func (c *Catalog) auditAfter(beats int) {
 	a := &c.audit
