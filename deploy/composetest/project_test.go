@@ -140,13 +140,19 @@ func (p *project) containers(t *testing.T, service string) []string {
 	if ids, ok := p.ids[service]; ok {
 		return ids
 	}
-	ids := strings.Fields(p.must(t, "docker", "ps", "--all", "--quiet",
-		"--filter", "label=com.docker.compose.project="+p.name, "--filter", "label=com.docker.compose.service="+service))
+	ids := p.findContainers(t, service)
 	if len(ids) == 0 {
 		t.Fatalf("%s has no container", service)
 	}
 	p.ids[service] = ids
 	return ids
+}
+
+// findContainers is containers for a service that may have none.
+func (p *project) findContainers(t *testing.T, service string) []string {
+	t.Helper()
+	return strings.Fields(p.must(t, "docker", "ps", "--all", "--quiet",
+		"--filter", "label=com.docker.compose.project="+p.name, "--filter", "label=com.docker.compose.service="+service))
 }
 
 func (p *project) container(t *testing.T, service string) string {

@@ -24,10 +24,12 @@ func (w *workload) restore(t *testing.T) {
 	const survivor = "peer5"
 	fresh := without(survivor)
 	w.must(t, "docker", "kill", w.container(t, survivor))
-	for _, service := range append(without(survivor), "extra") {
-		w.must(t, append([]string{"docker", "rm", "--force", "--volumes"}, w.containers(t, service)...)...)
-		delete(w.ids, service)
+	for _, service := range append(without(survivor), "extra", "browser") {
+		for _, container := range w.findContainers(t, service) {
+			w.must(t, "docker", "rm", "--force", "--volumes", container)
+		}
 	}
+	clear(w.ids)
 	for _, peer := range fresh {
 		w.must(t, "docker", "volume", "rm", w.name+"_"+peer)
 	}
