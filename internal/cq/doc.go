@@ -12,7 +12,9 @@
 // They share check (what an observation means), placement (who should execute),
 // hosts (what a bid says of a host), schedule (when), spec (what the user wrote)
 // and record (what is stored). All checking goes through package source, by way of
-// delegate, which has other peers try when this one cannot reach the source.
+// delegate, which has other peers try when this one cannot reach the source. Package
+// directory finds the peers that fit a query's tags and kind of source, and witness has
+// several of them agree before a change counts.
 //
 // # From apply to delivery
 //
@@ -90,11 +92,11 @@
 //
 //	Command   client to owner: describes, pauses, resumes or checks a query
 //	History   client to owner: reads what a query has seen
-//	Bid       owner to neighbour: its load, cache, kinds of source, and its distance
+//	Bid       owner to neighbour: its load, cache, tags, kinds of source, and its distance
 //	          to some hosts or its failure to reach them
 //	Lease     owner to executor: grants and revokes queries, and renews all; the
 //	          answer may ask for a group to be moved to a peer that reaches it
 //	Progress  owner to executor: when a query was last checked, and if it is late
-//	Check     any peer to a neighbour: makes one check that the sender could not
+//	Check     any peer to another: makes one check that the sender could not, or as a witness
 //	Observe   executor to owner: a check that may be news; a stale epoch is refused
 package cq

@@ -105,9 +105,14 @@ func TestTooFewWitnessesAreTold(t *testing.T) {
 	if reason := r.told()[0].Reason; !strings.Contains(reason, "too few peers") {
 		t.Errorf("told %q", reason)
 	}
-	r.Add()
+	second := r.Add()
 	r.RunFor(30 * time.Second)
 	r.expect("failing recovered")
+
+	// The page stays as it is, but a change could no longer be told.
+	second.Crash()
+	r.RunFor(2 * time.Minute)
+	r.expect("failing recovered failing")
 }
 
 func TestAChangeMustBeSeenFromTwoZones(t *testing.T) {

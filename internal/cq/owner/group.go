@@ -67,6 +67,7 @@ func (o *Owner) cost(g *group) float64 {
 // startChecking gives q a new lease, as soon as its group has an executor.
 func (o *Owner) startChecking(q *query, def *cqpb.Definition) {
 	q.rate = float32(placement.Rate(spec.Interval(def.Spec)))
+	q.witnesses = uint8(def.Spec.Witnesses)
 	request := source.RequestOf(def.Spec)
 	id := o.cfg.Local.Group(request)
 	if q.group != nil && q.group.id != id {

@@ -97,6 +97,10 @@ type query struct {
 	unrecorded bool
 	// missed is set if its next lease should begin with a check, should the last have failed.
 	missed bool
+	// witnesses is its spec's. FewWitnesses is set if the ring may have too few, so that
+	// its next check is to be witnessed even if it finds nothing new.
+	witnesses    uint8
+	fewWitnesses bool
 	// version counts the changes to its records, so that work which took some
 	// time can tell whether it still applies.
 	version uint32

@@ -103,6 +103,7 @@ func (o *Owner) review() {
 		return
 	}
 	o.reviewAfter(routineReviewBeats)
+	o.countWitnesses()
 	if len(o.ring.Peers()) > 1 {
 		o.placing.reviewing = slices.SortedFunc(maps.Values(o.groups), byLowBits)
 		o.auctionAfter(0)

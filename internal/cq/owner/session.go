@@ -151,6 +151,9 @@ func (o *Owner) describeGrant(s *session, epoch uint64) *cqpb.Grant {
 	}
 	grant.Pending = grant.Pending || q.missed && grant.Failures > 0
 	q.missed = false
+	if q.fewWitnesses {
+		grant.Settled = 0
+	}
 	o.nameRules(grant, now.state)
 	if grant.Failures > 0 {
 		grant.FailedSecondsAgo = uint32(max(o.env.Now().Sub(now.state.LastCheck.AsTime()), 0) / time.Second)

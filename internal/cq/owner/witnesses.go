@@ -2,6 +2,7 @@ package owner
 
 import (
 	"errors"
+	"slices"
 
 	"github.com/peercq/peercq/internal/cq/delegate"
 	"github.com/peercq/peercq/internal/cq/phase"
@@ -32,13 +33,40 @@ func peerOr(id keyspace.ID, otherwise rpc.Peer) rpc.Peer {
 	return rpc.Peer{ID: id}
 }
 
+// countWitnesses finds the queries for which too few peers are left. Their users should
+// hear of that before there is a change to miss.
+func (o *Owner) countWitnesses() {
+	var witnessed []*group
+	for _, g := range o.groups {
+		if slices.ContainsFunc(g.members, func(q *query) bool { return q.witnesses > 1 }) {
+			witnessed = append(witnessed, g)
+		}
+	}
+	slices.SortFunc(witnessed, byLowBits)
+	for _, g := range witnessed {
+		o.cfg.Directory.Find(g.needs(), func(fitting []rpc.Peer, _ error) {
+			for _, q := range g.members {
+				if len(fitting) < int(q.witnesses) && q.state == active && !q.fewWitnesses {
+					q.fewWitnesses = true
+					o.grant(g.session, q)
+				}
+			}
+		})
+	}
+}
+
+// needsWitnesses holds after a failure too, which only they can declare over.
 func (e *evaluation) needsWitnesses() bool {
-	return e.before.def.Spec.Witnesses > 1 && e.verdict == nil && e.seen.Error == "" && e.outcome.Moves(e.before.state)
+	if e.before.def.Spec.Witnesses <= 1 || e.verdict != nil || e.seen.Error != "" {
+		return false
+	}
+	return e.outcome.Moves(e.before.state) || e.before.state.Failures > 0 || e.query.fewWitnesses
 }
 
 // takeVerdict goes on with what enough peers have seen, whoever they are.
 func (e *evaluation) takeVerdict(verdict witness.Verdict, err error) {
 	e.verdict = &verdict
+	e.query.fewWitnesses = false
 	switch {
 	case err != nil:
 		e.finish(err)

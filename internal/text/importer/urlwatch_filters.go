@@ -145,8 +145,16 @@ func (c *chain) apply(f filter) {
 		}
 	case "shellpipe", "execute":
 		c.skip("its filter %s runs a command, and peers run none", f.name)
-	case "pdf2text", "pypdf", "ocr":
-		c.skip("its filter %s reads documents or images, which a query cannot", f.name)
+	case "pdf2text", "pypdf":
+		if f.main("password") != "" {
+			c.skip("its filter %s has a password, and a query reads no encrypted document", f.name)
+		}
+		q.Document = true
+		q.Raw = false
+		q.Charset = ""
+		c.markup = false
+	case "ocr":
+		c.skip("its filter ocr reads images, which a query cannot")
 	default:
 		clear(f.options)
 		c.pause("the filter %.40q is not one of urlwatch's own, and is left out", f.name)

@@ -13,6 +13,9 @@ import (
 	"github.com/peercq/peercq/internal/source/extract/translate"
 )
 
+// pdfURL is all that a backup says of a source whose text is that of a PDF.
+var pdfURL = regexp.MustCompile(`(?i)^[^?#]*\.pdf(?:$|[?#])`)
+
 func (d *draft) itemFromWatch(w watch) {
 	q := d.query
 	var selectors, paths, programs []string
@@ -55,6 +58,8 @@ func (d *draft) itemFromWatch(w watch) {
 		q.Css = strings.Join(selectors, ", ")
 	case w.FollowsOffers == "accepted":
 		q.Price, q.Raw = true, false
+	case !q.Raw && w.Processor != "restock_diff" && pdfURL.MatchString(q.Url):
+		q.Document = true
 	}
 	if q.Raw && q.Css+q.Xpath+q.Jq != "" {
 		q.Raw = false
@@ -63,7 +68,7 @@ func (d *draft) itemFromWatch(w watch) {
 	for _, selector := range distinct(w.Subtractive) {
 		if q.Raw {
 			d.pause("subtractive_selectors are left out: nothing can be removed from the raw source")
-		} else if q.Jq == "" && !q.Price {
+		} else if q.Jq == "" && !q.Price && !q.Document {
 			path := strings.TrimPrefix(strings.TrimPrefix(selector, "xpath:"), "xpath1:")
 			d.remove(fromSoupSieve(path), path != selector || path[0] == '/')
 		}

@@ -92,12 +92,11 @@ func arrange(words []piece) []row {
 }
 
 func joinWords(words []piece) []piece {
-	// TeX draws no spaces at all.
-	drawsSpaces := slices.ContainsFunc(words, func(word piece) bool { return word.spaced })
+	hasSpaces := drawsSpaces(words)
 	var pieces []piece
 	for i, word := range words {
 		widest := cellGap
-		if drawsSpaces && !word.spaced {
+		if hasSpaces && !word.spaced {
 			widest = bareGap
 		}
 		if i > 0 && follows(words[i-1], word, widest) {
@@ -110,6 +109,22 @@ func joinWords(words []piece) []piece {
 		pieces = append(pieces, word)
 	}
 	return pieces
+}
+
+// drawsSpaces reports whether most words that stand close have a space between them.
+// TeX and others leave only gaps.
+func drawsSpaces(words []piece) bool {
+	balance := 0
+	for i := 1; i < len(words); i++ {
+		switch {
+		case !follows(words[i-1], words[i], bareGap):
+		case words[i].spaced:
+			balance++
+		default:
+			balance--
+		}
+	}
+	return balance > 0
 }
 
 func follows(before, word piece, widest float64) bool {
@@ -150,7 +165,8 @@ func (r *row) wrapsTo(p piece) bool {
 	}
 	last := r.lastCell()
 	before := last.lastLine()
-	isBelow := p.top > before.top && p.top-before.bottom < wrapGap*p.height()
+	// A cell may have paragraphs, as long as another reaches as far down.
+	isBelow := p.top > before.top && (p.top-before.bottom < wrapGap*p.height() || p.top < r.bottom-p.height()/2)
 	return isBelow && p.gapTo(last.box) < 0 && p.left >= r.cells[len(r.cells)-2].right && len(last.lines) < maxCellLines
 }
 

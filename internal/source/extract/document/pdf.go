@@ -22,6 +22,10 @@ const (
 	errorPassword = 4
 	errorSecurity = 5
 
+	// A line reaches this far above and below its baseline, in sizes of its font.
+	ascent  = 0.9
+	descent = 0.25
+
 	// lineEndHyphen is how PDFium gives a hyphen that ends a line.
 	lineEndHyphen = 2
 )
@@ -31,8 +35,8 @@ type pdf struct {
 	*pdfium
 	handle uint32
 	pages  int
-	// rectangle is room for PDFium to write one to.
-	rectangle uint32
+	// scratch is room for PDFium to write a rectangle or a matrix to.
+	scratch uint32
 }
 
 func readPDF(file []byte) (Text, error) {
@@ -65,7 +69,7 @@ func openPDF(file []byte, native bool) (*pdf, error) {
 	if err != nil {
 		return nil, err
 	}
-	d := &pdf{pdfium: p, rectangle: p.put(make([]byte, 16))}
+	d := &pdf{pdfium: p, scratch: p.put(make([]byte, 24))}
 	d.handle = p.call("FPDF_LoadMemDocument", p.put(file), uint32(len(file)), 0)
 	if d.handle != 0 {
 		d.pages = int(int32(p.call("FPDF_GetPageCount", d.handle)))
@@ -178,18 +182,36 @@ func spell(chars []rune) string {
 	return word.String()
 }
 
-// place gives a word the box of its first and its last character, turned so that it
-// reads from left to right.
+// place gives a word its box, turned so that it reads from left to right.
 func (d *pdf) place(text, first, last uint32, word string) piece {
-	angle := float64(math.Float32frombits(d.call("FPDFText_GetCharAngle", text, first)))
-	turns := int(math.Round(angle/(math.Pi/2))) & 3
-	return piece{text: word, turns: turns, box: d.boxOf(text, first, turns).with(d.boxOf(text, last, turns))}
+	d.call("FPDFText_GetMatrix", text, first, d.scratch)
+	forward := math.Atan2(-d.float32At(d.scratch+4), d.float32At(d.scratch))
+	scale := math.Hypot(d.float32At(d.scratch+8), d.float32At(d.scratch+12))
+	turns := int(math.Round(forward/(math.Pi/2))) & 3
+	b := d.boxOf(text, first, turns).with(d.boxOf(text, last, turns))
+
+	// The height of that box depends on the font and on the letters. That of a line
+	// follows from its size and baseline, except in TeX's bitmap fonts, which state none.
+	size := scale * d.callForFloat("FPDFText_GetFontSize", text, first)
+	if size > b.height()/2 && size < b.height()*3 {
+		d.call("FPDFText_GetCharOrigin", text, first, d.scratch, d.scratch+8)
+		x := d.float64At(d.scratch)
+		y := d.float64At(d.scratch + 8)
+		baseline := turned(x, y, x, y, turns).top
+		b.top = baseline - ascent*size
+		b.bottom = baseline + descent*size
+	}
+	return piece{text: word, turns: turns, box: b}
 }
 
 func (d *pdf) boxOf(text, char uint32, turns int) box {
-	d.call("FPDFText_GetLooseCharBox", text, char, d.rectangle)
-	// In a PDF, y rises towards the top.
-	b := box{left: d.floatAt(d.rectangle), top: -d.floatAt(d.rectangle + 4), right: d.floatAt(d.rectangle + 8), bottom: -d.floatAt(d.rectangle + 12)}
+	d.call("FPDFText_GetLooseCharBox", text, char, d.scratch)
+	return turned(d.float32At(d.scratch), d.float32At(d.scratch+4), d.float32At(d.scratch+8), d.float32At(d.scratch+12), turns)
+}
+
+// turned takes a rectangle of a PDF, in which y rises towards the top.
+func turned(left, top, right, bottom float64, turns int) box {
+	b := box{left: left, top: -top, right: right, bottom: -bottom}
 	for range turns {
 		b = box{left: b.top, right: b.bottom, top: -b.right, bottom: -b.left}
 	}

@@ -94,8 +94,15 @@ func (p *pdfium) close() { _ = p.module.Close(context.Background()) }
 
 var errPDFium = errors.New("the document is damaged, or needs more memory than the PDF reader's 256 MB")
 
-// call takes and gives 32 bits, as all the functions that are used here do.
 func (p *pdfium) call(name string, arguments ...uint32) uint32 {
+	return uint32(p.callForBits(name, arguments))
+}
+
+func (p *pdfium) callForFloat(name string, arguments ...uint32) float64 {
+	return api.DecodeF64(p.callForBits(name, arguments))
+}
+
+func (p *pdfium) callForBits(name string, arguments []uint32) uint64 {
 	if p.err != nil {
 		return 0
 	}
@@ -111,7 +118,7 @@ func (p *pdfium) call(name string, arguments ...uint32) uint32 {
 		p.err = errPDFium
 		return 0
 	}
-	return uint32(p.stack[0])
+	return p.stack[0]
 }
 
 // put copies data into PDFium's memory, and gives its address there.
@@ -124,7 +131,12 @@ func (p *pdfium) put(data []byte) uint32 {
 	return address
 }
 
-func (p *pdfium) floatAt(address uint32) float64 {
+func (p *pdfium) float64At(address uint32) float64 {
+	value, _ := p.module.Memory().ReadFloat64Le(address)
+	return value
+}
+
+func (p *pdfium) float32At(address uint32) float64 {
 	value, _ := p.module.Memory().ReadFloat32Le(address)
 	return float64(value)
 }
