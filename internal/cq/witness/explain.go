@@ -30,7 +30,7 @@ func (t *tally) explain() string {
 func (t *tally) describe(view View) string {
 	who := cmp.Or(view.Peer.Address, "a peer that has gone")
 	if view.Peer.Zone != "" {
-		who += " in " + view.Peer.Zone
+		who += " in zone " + view.Peer.Zone
 	}
 	if view.Seen.Error != "" {
 		return who + " fails: " + spec.Clip(view.Seen.Error, 2*excerptBytes)
