@@ -37,6 +37,7 @@ func TestDashboard(t *testing.T) {
 	d.createAndFollowAPrice()
 	d.editKeepsWhatTheFormLacks()
 	d.editKeepsHowToFetchAndRead()
+	d.watchADocumentBehindALogin()
 	d.watchedTextStaysText()
 	d.subscribeAndPublish()
 	d.readTheInbox()

@@ -142,13 +142,18 @@ func newDecoder(content io.Reader) *xml.Decoder {
 
 func (a *archive) visit(decoder *xml.Decoder, v visitor) error {
 	var open []string
+	hasRoot := false
 	for !a.out.full() {
 		token, err := decoder.Token()
+		if errors.Is(err, io.EOF) && !hasRoot {
+			return errors.New("it is empty")
+		}
 		if errors.Is(err, io.EOF) {
 			return nil
 		}
 		switch t := token.(type) {
 		case xml.StartElement:
+			hasRoot = true
 			if slices.Contains(v.skipped, t.Name.Local) {
 				err = decoder.Skip()
 				break

@@ -57,6 +57,7 @@ func TestFilesWithoutTextSayWhy(t *testing.T) {
 		{word[:len(word)-30], "damaged: its ZIP archive"},
 		{docxOf("<p><r>"), "damaged: its part"},
 		{docxOf(strings.Repeat("<p>", 600)), "nested too deeply"},
+		{zipOf("content.xml", ""), "damaged: its part"},
 		{docxOf("<p/>"), "has no text"},
 		{zipOf("content.xml", "x", "META-INF/manifest.xml", "<m><encryption-data/></m>"), "encrypted"},
 		{[]byte("\xd0\xcf\x11\xe0E\x00n\x00c\x00r\x00y\x00p\x00t\x00e\x00d\x00P\x00a\x00c\x00k"), "encrypted"},
