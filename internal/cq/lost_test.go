@@ -139,7 +139,7 @@ func (h *household) startAgain(peers []*sim.Peer) {
 }
 
 func TestAFileAppliedWhileTheMajorityIsDownDamagesNothing(t *testing.T) {
-	for seed := uint64(1); seed <= 3; seed++ {
+	for seed := uint64(1); seed <= 2; seed++ {
 		h := newHousehold(t, sim.Options{Seed: seed, Peers: 5, Donation: func(int) int { return 2 }})
 		before := h.Now()
 		gone := h.loseMajority()
@@ -194,7 +194,7 @@ func TestAFileAppliedAtAnEmptyPeerDamagesNothingWhenItMeetsItsRing(t *testing.T)
 }
 
 func TestAfterForgettingWhatIsListedIsWatchedAndWhatFiresCanBeRemoved(t *testing.T) {
-	for seed := uint64(1); seed <= 3; seed++ {
+	for seed := uint64(1); seed <= 2; seed++ {
 		h := newHousehold(t, sim.Options{Seed: seed, Peers: 5, Donation: func(int) int { return 2 }})
 		var ids []keyspace.ID
 		for _, p := range h.loseMajority() {

@@ -1,7 +1,6 @@
 package lbm_test
 
 import (
-	"errors"
 	"fmt"
 	"slices"
 	"testing"
@@ -10,6 +9,8 @@ import (
 	"google.golang.org/grpc/codes"
 	"google.golang.org/grpc/status"
 
+	"github.com/peercq/peercq/internal/env/errcode"
+	"github.com/peercq/peercq/internal/env/keyspace"
 	"github.com/peercq/peercq/internal/lbm"
 	"github.com/peercq/peercq/internal/lbm/attrs"
 	"github.com/peercq/peercq/internal/lbm/matrix"
@@ -234,7 +235,7 @@ func TestALocateSaysWhenNamesAreOutOfReach(t *testing.T) {
 			}
 			locate := func(done func([]lbm.Content, error)) { r.content().Locate(set("kind=camera"), 0, done) }
 			reachable, err := sim.Await(r.Cluster, locate)
-			if !errors.Is(err, lbm.ErrIncomplete) || len(reachable) == 0 || len(reachable) >= 100 {
+			if !errcode.IsLost(err) || len(reachable) == 0 || len(reachable) >= 100 {
 				t.Fatalf("got %d names and %v", len(reachable), err)
 			}
 			if holders == "return" {
@@ -246,6 +247,14 @@ func TestALocateSaysWhenNamesAreOutOfReach(t *testing.T) {
 				return
 			}
 			r.RunFor(40 * time.Second)
+			if _, err := sim.Await(r.Cluster, locate); !errcode.IsLost(err) {
+				t.Fatalf("time alone has ended the loss, with %v", err)
+			}
+			var ids []keyspace.ID
+			for _, p := range down {
+				ids = append(ids, p.Node.Ring.Self().ID)
+			}
+			r.must(r.Await(func(done func(error)) { r.Pick().Node.Records.Forget(ids, func() { done(nil) }) }))
 			if found, err := sim.Await(r.Cluster, locate); err != nil || len(found) != len(reachable) {
 				t.Fatalf("in the end, %d names and %v", len(found), err)
 			}

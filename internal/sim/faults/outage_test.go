@@ -28,6 +28,16 @@ func forgetting(key string) func(env.Write) env.Write {
 	}
 }
 
+// forgetLedgerAndCornerstones also takes away content discovery's own defence, which
+// is its only records without a name.
+func forgetLedgerAndCornerstones(w env.Write) env.Write {
+	key, ok := replica.DecodeKey(w.Key)
+	if ok && key.Space&0xf0 == replica.ContentSpaces && key.Name == "" {
+		w.Value = nil
+	}
+	return forgetting(ledgerKey)(w)
+}
+
 func inventLostPeer(w env.Write) env.Write {
 	if string(w.Key) != ledgerKey {
 		return w
@@ -61,7 +71,7 @@ func TestCheckerCatchesFaultsPlantedInOutages(t *testing.T) {
 		{"a listing is short", "queries", forgetLedger, "does not say so"},
 		{"a document misses a search", "searches", forgetLedger, "missed"},
 		{"an event misses a filter", "filters", forgetLedger, "is in no inbox"},
-		{"a locate is short", "content", forgetLedger, "missed"},
+		{"a locate is short", "content", forgetLedgerAndCornerstones, "missed"},
 		{"an index entry is missing", "index", forgetLedger, "since the ring was calm"},
 		{"an inbox is short", "inbox", forgetLedger, "when the ring was calm"},
 		{"a loss outlasts the healing", "records", inventLostPeer, "all peers are back"},
@@ -70,15 +80,18 @@ func TestCheckerCatchesFaultsPlantedInOutages(t *testing.T) {
 	} {
 		t.Run(planted.name, func(t *testing.T) {
 			t.Parallel()
+			if testing.Short() && planted.workload != "records" {
+				t.Skip("the faults planted in records stand for the rest")
+			}
 			plant := func(p *sim.Peer) { p.Disk.Mangle = planted.mangle }
-			for seed := uint64(1); seed <= 100; seed++ {
+			for seed := uint64(1); seed <= 300; seed++ {
 				_, err := Simulate(Options{Seed: seed, Workload: workloads[planted.workload](), Plant: plant, Harsh: true})
 				if err != nil && strings.Contains(err.Error(), planted.words) {
 					t.Logf("seed %d: %v", seed, err)
 					return
 				}
 			}
-			t.Fatal("100 seeds did not show it")
+			t.Fatal("300 seeds did not show it")
 		})
 	}
 }
