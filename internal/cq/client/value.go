@@ -1,6 +1,8 @@
 package client
 
 import (
+	"cmp"
+
 	"google.golang.org/grpc/codes"
 	"google.golang.org/grpc/status"
 	"google.golang.org/protobuf/proto"
@@ -61,7 +63,8 @@ func (r valueRead) readAt(position keyspace.ID, ifAbsent func()) {
 	r.cfg.Values.Get(position, r.qualified(), func(value []byte, hops int, err error) {
 		switch {
 		case err != nil:
-			r.done(nil, err)
+			// The caches carry no errors, so an owner's refusal comes as a timeout.
+			r.done(nil, cmp.Or(r.cfg.Records.Lost(position), err))
 		case value == nil:
 			ifAbsent()
 		default:

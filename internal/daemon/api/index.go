@@ -75,7 +75,15 @@ func (s *Server) GetIndexEntries(ctx context.Context, req *peercqv1.GetIndexEntr
 		return nil, err
 	}
 	key := cup.IndexKey(req.Key)
-	found, err := await(ctx, s, func(done func(cup.Result, error)) { s.node.Index.Get(key, done) })
+	found, err := await(ctx, s, func(done func(cup.Result, error)) {
+		// The caches carry no errors, so the owner's refusal would come as a timeout.
+		lost := s.node.Records.Lost(key.Position)
+		if lost != nil {
+			done(cup.Result{}, lost)
+			return
+		}
+		s.node.Index.Get(key, done)
+	})
 	if err != nil {
 		return nil, err
 	}

@@ -28,8 +28,8 @@ type losses struct {
 	ledger *roster.Ledger
 	// all is what Loss gives, or nil when that must be worked out again.
 	all *roster.Loss
-	// far holds, since the view last changed, what has come of asking former
-	// holders that a large ring's view has no room for.
+	// far holds, since the view or the ledger last changed, what has come of asking
+	// former holders that a large ring's view has no room for.
 	far map[keyspace.ID]reach
 	// told is the loss that the watchers last heard of. It stands still while the
 	// peer is not in the ring, and so cannot know.
@@ -109,7 +109,11 @@ func namePeers(peers []rpc.Peer) string {
 	return strings.Join(names, ", ")
 }
 
-func (r *Records) viewIsPartial() bool { return len(r.ring.Peers()) >= ring.SmallRing }
+// viewIsPartial reports whether the ring may have live peers that are not in the view.
+// The view's own size does not tell: a peer of a large ring may have met only a few.
+func (r *Records) viewIsPartial() bool {
+	return max(len(r.ring.Peers()), r.losses.ledger.Counted()) >= ring.SmallRing
+}
 
 // seemsPresent takes the last census's word for a machine that a large ring's view
 // has no room for.
@@ -139,7 +143,7 @@ func (r *Records) awaitsFarHolders(position keyspace.ID) (awaits bool) {
 }
 
 func (r *Records) askAfter(p rpc.Peer) {
-	// A change of the view replaces the map, and so discards a late answer.
+	// Such a change replaces the map, and so discards a late answer.
 	far := r.losses.far
 	far[p.ID] = asking
 	r.muster(p, func(_ *replicapb.Mustered, err error) {
@@ -195,6 +199,7 @@ func (r *Records) mergeLedger(theirs *replicapb.Ledger) {
 
 func (r *Records) ledgerChanged() {
 	r.Observe(r.losses.ledger.LatestStamp())
+	r.losses.far = map[keyspace.ID]reach{}
 	r.seeView()
 	r.saveLedger()
 	r.censusIsDue()

@@ -165,3 +165,9 @@ func TestAPeerThatWasAwayHidesNoLossThatItMissed(t *testing.T) {
 		t.Fatal("no key of the sample is lost")
 	}
 }
+
+func TestALargeRingThatStartsAtOnceHasLostNothing(t *testing.T) {
+	// With one identifier each, some peers never meet as many as a view has room for.
+	c := start(t, sim.Options{Seed: 80, Peers: 40, IdentifiersPerDonation: 1})
+	c.expectNoLoss()
+}

@@ -77,6 +77,15 @@ func (l *Ledger) latest() *roster {
 	return l.rosters[len(l.rosters)-1]
 }
 
+// Counted is how many machines the last census found.
+func (l *Ledger) Counted() int {
+	latest := l.latest()
+	if latest == nil {
+		return 0
+	}
+	return len(latest.members)
+}
+
 // Member reports whether a machine was in the ring at the last census, or has joined since.
 func (l *Ledger) Member(id keyspace.ID) bool {
 	_, counted := l.latest().find(id)

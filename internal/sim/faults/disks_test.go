@@ -12,7 +12,7 @@ import (
 
 func TestFullAndFailingDisksKeepThePromises(t *testing.T) {
 	t.Parallel()
-	runSeeds(t, "disks", 100)
+	runSeeds(t, "disks", ciSeeds)
 }
 
 func TestCheckerCatchesPlantedDiskFaults(t *testing.T) {

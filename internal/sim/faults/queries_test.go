@@ -27,5 +27,5 @@ func TestRenamesAndEditsEraseNothing(t *testing.T) {
 
 func TestRenderedQueriesKeepTheirPromises(t *testing.T) {
 	t.Parallel()
-	runSeeds(t, "rendering", 25)
+	runSeeds(t, "rendering", ciSeeds)
 }

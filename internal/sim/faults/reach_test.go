@@ -4,5 +4,5 @@ import "testing"
 
 func TestTagsWitnessesAndLoginsKeepTheirPromises(t *testing.T) {
 	t.Parallel()
-	runSeeds(t, "reach", 30)
+	runSeeds(t, "reach", ciSeeds)
 }

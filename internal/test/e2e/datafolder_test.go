@@ -117,7 +117,13 @@ func checkExpiringData(t *testing.T, folder string) {
 
 	c := sim.New(sim.Options{Seed: 1, Peers: 1})
 	p := c.Peers[0]
-	testring.Must(t, p.Env().Store().Apply(writes))
+	// The folder takes the place of all that this peer has stored as another.
+	var removals []env.Write
+	p.Disk.Scan([]byte{0}, []byte{0xff}, func(key, _ []byte) bool {
+		removals = append(removals, env.Write{Key: key})
+		return true
+	})
+	testring.Must(t, p.Env().Store().Apply(append(removals, writes...)))
 	p.Exit()
 	p.Skew = written.Sub(c.Now())
 	p.Start()
