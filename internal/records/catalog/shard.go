@@ -114,8 +114,10 @@ func (c *Catalog) serveList(from rpc.Caller, req *catalogpb.List, reply func(*ca
 		h.add(decodeStored(record))
 		return true
 	})
-	emit()
-	listed.UnheardOf = req.Only != "" && visited == 0
+	listed.UnheardOf = req.Only != "" && (h.latest == nil || c.records.Outdated(&h.latest.Record))
+	if !listed.UnheardOf {
+		emit()
+	}
 	// Of one name, whatever has been written since the loss is the latest.
 	if req.Only == "" || listed.UnheardOf {
 		listed.Lost = errcode.LostText(c.records.Lost(from.Key))

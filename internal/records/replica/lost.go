@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"slices"
 	"strings"
+	"time"
 
 	"google.golang.org/grpc/status"
 	"google.golang.org/protobuf/proto"
@@ -73,6 +74,14 @@ func (r *Records) LossAt(position keyspace.ID) roster.Loss {
 // Records there may be written and read as ever, but one that is not found may
 // still exist. A current owner asks this before it answers "absent" or "that is all".
 func (r *Records) Lost(position keyspace.ID) error { return lostError(r.LossAt(position)) }
+
+// Outdated reports whether a record that is in reach may have been replaced by a lost
+// one. A former holder keeps its copies for a while, but hears of no more writes.
+func (r *Records) Outdated(record *Record) bool {
+	// The stamp is zero if nothing is lost, and ahead of every clock at its time.
+	stamp := r.LossAt(record.Key.Position).Stamp
+	return record.Version.Generation < stamp && record.written <= int64(stamp/uint64(time.Second))
+}
 
 // GivenUp reports whether a record that is missed at a position need not be waited
 // for, because an admin has given up lost peers and no others are awaited there.

@@ -171,3 +171,18 @@ func TestALargeRingThatStartsAtOnceHasLostNothing(t *testing.T) {
 	c := start(t, sim.Options{Seed: 80, Peers: 40, IdentifiersPerDonation: 1})
 	c.expectNoLoss()
 }
+
+func TestAFormerHoldersCopyDoesNotStandInForALostOne(t *testing.T) {
+	c := start(t, sim.Options{Seed: 1, Peers: 5})
+	holders := c.sampleHolders()[0]
+	c.crash(holders[0])
+	holders[0].Start()
+	c.must(c.Settle())
+	// The peer that stood in for the owner still has the first value.
+	c.must(c.put(holders[0], key(0), "second"))
+	c.crash(holders...)
+	record, err := sim.Await(c.Cluster, func(done func(*replica.Record, error)) { c.Pick().Node.Records.Read(key(0), done) })
+	if !errcode.IsLost(err) {
+		t.Errorf("got %v and %v", record, err)
+	}
+}

@@ -67,6 +67,9 @@ func (r *Records) serveRead(from rpc.Caller, req *replicapb.Read, reply func(*re
 			page.More = true
 			return false
 		}
+		if page.Lost != "" && r.Outdated(&record) {
+			return true
+		}
 		entry := record.entry()
 		page.Entries = append(page.Entries, entry)
 		size += entrySize(entry)
