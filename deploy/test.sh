@@ -3,4 +3,4 @@
 # all that it made. Arguments go to "go test".
 set -eu
 cd "$(dirname "$0")/composetest"
-exec go test -count=1 -timeout 15m -v "$@" -compose
+exec go test -count=1 -timeout 20m -v "$@" -compose

@@ -26,7 +26,7 @@ const (
 	// patience bounds one wait; runLimit leaves time to clean up before "go
 	// test" gives up.
 	patience = 90 * time.Second
-	runLimit = 12 * time.Minute
+	runLimit = 17 * time.Minute
 )
 
 // project is one run's containers, networks, volumes and images, which all

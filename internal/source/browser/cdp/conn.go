@@ -1,9 +1,9 @@
 // Package cdp speaks the Chrome DevTools Protocol: commands, their answers and
 // events, as JSON over a pipe or a WebSocket.
 //
-// It stands in for chromedp, whose generated bindings for all of the protocol would
-// add megabytes to programs that mostly run without a browser. Callers declare the
-// few fields that they read.
+// It stands in for chromedp, which with its bindings is 600 KB of code in programs
+// that mostly run without a browser, and which turns the sandbox off for root by
+// itself. Callers declare the few fields that they read.
 package cdp
 
 import (
