@@ -17,6 +17,8 @@ import (
 	"testing"
 	"time"
 
+	"golang.org/x/sync/errgroup"
+
 	"github.com/peercq/peercq/internal/host/netguard"
 	"github.com/peercq/peercq/internal/source"
 	"github.com/peercq/peercq/internal/source/browser"
@@ -233,11 +235,16 @@ func eventually(t *testing.T, what string, holds func() bool) {
 	}
 }
 
-// together runs a table's cases at once, whatever the machine's cores: they mostly wait.
+// together runs as many of a table's cases at once as there are tabs, whatever the
+// machine's cores: they mostly wait.
 func together(t *testing.T, cases map[string]func(*testing.T)) {
-	var running sync.WaitGroup
+	var running errgroup.Group
+	running.SetLimit(browser.MaxTabs)
 	for name, run := range cases {
-		running.Go(func() { t.Run(name, run) })
+		running.Go(func() error {
+			t.Run(name, run)
+			return nil
+		})
 	}
-	running.Wait()
+	_ = running.Wait()
 }

@@ -95,7 +95,7 @@ func TestTheBrowserIsReplacedWhenItCrashesAndExitsWhenIdle(t *testing.T) {
 func TestAPageThatLoopsOrSwellsFailsAlone(t *testing.T) {
 	r := newRig(t, strict, browser.Config{Program: installed(t), Memory: browser.Memory{Page: 200 << 20, Pages: 2 << 30, Browser: 1 << 30}})
 	runPages(t, r, newSite(t, home), []pageCase{
-		{"a loop", `<script>for (;;);</script>`, "timeout: 3s", "error: may loop for ever"},
+		{"a loop", `<script>for (;;);</script>`, "timeout: 6s", "error: may loop for ever"},
 		{"memory", `<script>const kept = []; setInterval(() => kept.length < 20 && kept.push(new Uint8Array(20e6).fill(1)), 50)</script>`, "css: b", "error: stopped for its memory: the limit is 200 MB"},
 		{"pop-ups", `<button onclick="for (let i = 0; i < 5; i++) window.open('/answer/a')">fine</button>`, "render: {steps: [click: button]}", "fine"},
 		{"a good page", `<script>setTimeout(() => out.append('fine'), 3000)</script>`, "", "fine"},
