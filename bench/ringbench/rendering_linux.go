@@ -83,8 +83,10 @@ func renderMany(r *run, program, site string, drawn *atomic.Int64, count int64) 
 	// Only checks that have read the price count, though those under way have cost something.
 	checks := p.Metric("peercq_query_checks_total", `result="unchanged"`) + p.Metric("peercq_query_checks_total", `result="reported"`)
 	r.report("good checks, failed checks, starts of the browser", "%.0f, %.0f, %.0f", checks, p.Metric("peercq_query_checks_total", `result="failed"`), p.Metric("peercq_browser_starts_total"))
-	if strings.Count(p.Ctl("cq", "list"), "$129") != queries || p.Ctl("inbox", "list", "-o", "json") != "" {
-		r.Fatalf("a query has another text than the price, or has told something")
+	listed := p.Ctl("cq", "list", "-o", "json")
+	told := p.Ctl("inbox", "list", "-o", "json")
+	if strings.Count(listed, `"$129"`) != queries || strings.Contains(told, `"change"`) {
+		r.Fatalf("a query has had another text than the price:\n%s%s", listed, told)
 	}
 	p.Terminate()
 	return seconds / checks

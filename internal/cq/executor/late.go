@@ -32,9 +32,19 @@ var (
 	byOwner    = delay{"owner", "its last check is not recorded yet"}
 	byRefusal  = delay{"refused", "its last check is not recorded yet"}
 	byPeer     = delay{"peer", "its executor is behind with its work"}
+	// byTab counts as byHostRate, since a rendering does not say which it waits for.
+	byTab = delay{byHostRate.label, "waiting for a tab of the browser, or for the host's turn: check less often, or give more peers a browser"}
 
 	delays = []delay{byHostRate, bySource, byPause, byOwner, byRefusal, byPeer}
 )
+
+// queueDelay is what the group's fetches queue for. Only a rendering costs more than a plain one.
+func (g *group) queueDelay() delay {
+	if g.fetchCost > 1 {
+		return byTab
+	}
+	return byHostRate
+}
 
 // lateSince is when the check that a job owes was due, or zero if it is on time.
 func (j *job) lateSince(now time.Time) moment {
@@ -57,11 +67,11 @@ func (j *job) delay() delay {
 	case j.reporting || j.unrecorded:
 		return byOwner
 	case g.round != nil && g.round.queued.Load():
-		return byHostRate
+		return g.queueDelay()
 	case g.round != nil:
 		return bySource
 	case g.wait == forRoom:
-		return byHostRate
+		return g.queueDelay()
 	case g.wait == forPause:
 		return byPause
 	}
@@ -95,16 +105,16 @@ func (e *Executor) Lateness() (late, stalled int) {
 	for _, count := range counts {
 		late += count
 	}
-	return late, counts[byOwner] + counts[byPeer]
+	return late, counts[byOwner.label] + counts[byPeer.label]
 }
 
-func (e *Executor) countLate() map[delay]int {
+func (e *Executor) countLate() map[string]int {
 	now := e.env.Now()
-	counts := map[delay]int{}
+	counts := map[string]int{}
 	for _, g := range e.groups {
 		for _, j := range g.jobs {
 			if j.lateSince(now) != 0 {
-				counts[j.delay()]++
+				counts[j.delay().label]++
 			}
 		}
 	}
@@ -114,6 +124,6 @@ func (e *Executor) countLate() map[delay]int {
 func (e *Executor) reportLate(m meter.Meter) {
 	counts := e.countLate()
 	for _, d := range delays {
-		m.Gauge("queries_late", phase.LateHelp, float64(counts[d]), "reason", d.label)
+		m.Gauge("queries_late", phase.LateHelp, float64(counts[d.label]), "reason", d.label)
 	}
 }
