@@ -56,7 +56,7 @@ func (rendered) Tool() (name, advice string) {
 		"; a peer whose browser does not start logs why"
 }
 
-// Cost implements source.Rare. It is about the ratio of the CPU times that docs/performance.md gives.
+// Cost implements source.Rare. It is the order of the ratio of the CPU times in docs/performance.md.
 func (rendered) Cost() float64 { return 1000 }
 
 func (rendered) Claims(request *peercqv1.QuerySpec) bool { return request.Render != nil }
