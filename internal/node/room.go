@@ -8,6 +8,7 @@ import (
 	"google.golang.org/grpc/status"
 
 	"github.com/peercq/peercq/internal/env"
+	"github.com/peercq/peercq/internal/env/errcode"
 	"github.com/peercq/peercq/internal/env/keyspace"
 	"github.com/peercq/peercq/internal/env/meter"
 	"github.com/peercq/peercq/internal/env/rpc"
@@ -33,6 +34,9 @@ const (
 	// A peer that stands aside has old copies, by which it would tell old changes. So it
 	// gives the peers in the ring this long to restart before it serves without them.
 	desertedBeats = 60
+	// A peer makes way once the ring's last change is repaired, or after this long: its
+	// own disk may be what keeps the repair from ending.
+	repairBeats = 20
 )
 
 // place is where a peer is with respect to its keys.
@@ -56,6 +60,11 @@ type roomKeeper struct {
 	asking  bool
 	// equalAt is when another peer last had as little room as this one, and none more.
 	equalAt time.Time
+	// outrankedAt is since when this peer has been due to make way, or zero.
+	outrankedAt time.Time
+	// missed says that the ring lost records when this peer last made way. It does not
+	// do so again before the repair.
+	missed bool
 	// companyAt is when another peer was last in the ring.
 	companyAt time.Time
 	// aside holds the other peers that stand aside.
@@ -133,6 +142,7 @@ func (k *roomKeeper) look() {
 	if room == env.Ample {
 		k.members = nil
 		k.equalAt = time.Time{}
+		k.outrankedAt = time.Time{}
 		k.returnIfAside()
 		return
 	}
@@ -158,6 +168,9 @@ func (k *roomKeeper) askMembers() {
 			switch {
 			case err == nil && !answer.Aside:
 				members[p.ID] = env.Room(answer.Level)
+			case errcode.IsLost(err):
+				k.missed = true
+				k.returnIfAside()
 			case status.Code(err) == codes.Unimplemented:
 				// A peer of the first release does not say.
 				members[p.ID] = env.Ample
@@ -170,11 +183,17 @@ func (k *roomKeeper) askMembers() {
 }
 
 func (k *roomKeeper) message() *nodepb.Room {
-	return &nodepb.Room{Level: uint32(k.room), Aside: k.place == standingAside || k.n.stopping}
+	return &nodepb.Room{Level: uint32(k.n.env.Store().Room()), Aside: k.place == standingAside || k.n.stopping}
 }
 
 func (k *roomKeeper) serveRoom(from rpc.Caller, theirs *nodepb.Room, reply func(*nodepb.Room, error)) {
 	delete(k.aside, from.ID)
+	isSender := func(p rpc.Peer) bool { return p.ID == from.ID }
+	if theirs.Aside && slices.ContainsFunc(k.n.Records.Loss().Peers, isSender) {
+		// This calls it back.
+		reply(nil, k.n.Records.LostAnywhere())
+		return
+	}
 	if theirs.Aside && len(k.aside) < MaxListedPeers {
 		if k.aside == nil {
 			k.aside = map[keyspace.ID]bystander{}
@@ -203,10 +222,15 @@ func (k *roomKeeper) decide() {
 	if len(k.members) > 0 {
 		k.companyAt = now
 	}
+	if k.place != inRing || !k.outranked() {
+		k.outrankedAt = time.Time{}
+	} else if k.outrankedAt.IsZero() {
+		k.outrankedAt = now
+	}
 	switch {
 	case len(k.members) == 0 && now.Sub(k.companyAt) < desertedBeats*k.n.env.Beat():
 	case k.outranked():
-		if k.place == inRing && k.hasTurn() && now.Sub(k.equalAt) > graceBeats*k.n.env.Beat() {
+		if k.place == inRing && k.hasTurn() && now.Sub(k.equalAt) > graceBeats*k.n.env.Beat() && k.repaired() {
 			k.makeWay()
 		}
 	case k.place == standingAside:
@@ -243,6 +267,16 @@ func (k *roomKeeper) hasTurn() bool {
 		}
 	}
 	return true
+}
+
+// repaired reports whether the ring knows that others hold what this peer does, or
+// that has been awaited for long enough.
+func (k *roomKeeper) repaired() bool {
+	if k.n.Records.UnderReplicated() == 0 {
+		k.missed = false
+		return true
+	}
+	return !k.missed && k.n.env.Now().Sub(k.outrankedAt) > repairBeats*k.n.env.Beat()
 }
 
 func (k *roomKeeper) makeWay() {
