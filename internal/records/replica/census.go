@@ -149,7 +149,7 @@ func (r *Records) takeCensus(done func()) {
 		}
 		r.Observe(r.losses.ledger.LatestStamp())
 		r.losses.ledger.Settle(roll.peers(), r.Stamp().Generation)
-		r.ledgerChanged()
+		r.adoptLedger()
 		r.shareLedger(roll, true, done)
 	})
 }

@@ -206,12 +206,17 @@ func (r *Records) mergeLedger(theirs *replicapb.Ledger) {
 	}
 }
 
+// ledgerChanged follows any change but a census, which would call for the next without end.
 func (r *Records) ledgerChanged() {
+	r.adoptLedger()
+	r.censusIsDue()
+}
+
+func (r *Records) adoptLedger() {
 	r.Observe(r.losses.ledger.LatestStamp())
 	r.losses.far = map[keyspace.ID]reach{}
 	r.seeView()
 	r.saveLedger()
-	r.censusIsDue()
 	r.lossMayHaveChanged()
 }
 

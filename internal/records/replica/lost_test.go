@@ -1,6 +1,7 @@
 package replica_test
 
 import (
+	"bytes"
 	"slices"
 	"testing"
 	"time"
@@ -184,5 +185,19 @@ func TestAFormerHoldersCopyDoesNotStandInForALostOne(t *testing.T) {
 	record, err := sim.Await(c.Cluster, func(done func(*replica.Record, error)) { c.Pick().Node.Records.Read(key(0), done) })
 	if !errcode.IsLost(err) {
 		t.Errorf("got %v and %v", record, err)
+	}
+}
+
+func TestAQuietRingTakesNoCensus(t *testing.T) {
+	for _, peers := range []int{1, 5} {
+		c := start(t, sim.Options{Seed: 1, Peers: peers})
+		c.RunFor(10 * time.Second)
+		ledger := []byte("meta/replica/ledger")
+		before, stored := c.Peers[0].Disk.Get(ledger)
+		c.RunFor(time.Minute)
+		after, _ := c.Peers[0].Disk.Get(ledger)
+		if !stored || !bytes.Equal(before, after) {
+			t.Errorf("the ledger of a ring of %d is missing, or keeps changing", peers)
+		}
 	}
 }
