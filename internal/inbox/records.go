@@ -25,6 +25,9 @@ const (
 // labelSpace holds one record, which says whose inbox it is. See size.go.
 const labelSpace = replica.InboxSpaces + 14
 
+// NotificationSpaces hold nearly all of an inbox's bytes.
+var NotificationSpaces = []replica.Space{noteSpace, deliverySpace}
+
 // never is the expiry of a record that has none.
 var never time.Time
 

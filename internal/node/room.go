@@ -7,11 +7,13 @@ import (
 	"google.golang.org/grpc/codes"
 	"google.golang.org/grpc/status"
 
+	"github.com/peercq/peercq/internal/cq/record"
 	"github.com/peercq/peercq/internal/env"
 	"github.com/peercq/peercq/internal/env/errcode"
 	"github.com/peercq/peercq/internal/env/keyspace"
 	"github.com/peercq/peercq/internal/env/meter"
 	"github.com/peercq/peercq/internal/env/rpc"
+	"github.com/peercq/peercq/internal/inbox"
 	"github.com/peercq/peercq/internal/records/usage"
 	"github.com/peercq/peercq/internal/wire/nodepb"
 )
@@ -80,7 +82,7 @@ type bystander struct {
 func newRoomKeeper(n *Node) *roomKeeper {
 	k := &roomKeeper{n: n, room: n.env.Store().Room()}
 	rpc.Handle(n.Endpoint, k.serveRoom)
-	n.Records.ShareRemovalsWith(k.bystanders)
+	n.Records.ShareRemovalsWith(k.bystanders, slices.Concat(inbox.NotificationSpaces, record.HistorySpaces))
 	n.reporters = append(n.reporters, k.report)
 	if !n.Ring.Config().PauseUpkeep {
 		env.Every(n.env, n.env.Beat(), k.look)

@@ -75,9 +75,10 @@ type Records struct {
 	// held is set while a backup is being restored. See restore.go.
 	held bool
 	// aside, unless nil, lists the peers that stand aside. See room.go.
-	aside  func() []rpc.Peer
-	losses losses
-	census census
+	aside        func() []rpc.Peer
+	prunedSpaces []Space
+	losses       losses
+	census       census
 	// advanceSoon schedules advance. Whatever leaves work to be done calls it.
 	advanceSoon func()
 }

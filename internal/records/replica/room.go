@@ -48,7 +48,13 @@ func (r *Records) admit(updates []*update) error {
 
 // ShareRemovalsWith names the peers that stand aside with full disks. They keep their
 // copies but get no writes, and so would never see the removals that can free them.
-func (r *Records) ShareRemovalsWith(aside func() []rpc.Peer) { r.aside = aside }
+//
+// They get those in the given spaces alone. Elsewhere a removal may be half of a move, and
+// a peer that had only that half would take a record for absent if it came to serve it.
+func (r *Records) ShareRemovalsWith(aside func() []rpc.Peer, spaces []Space) {
+	r.aside = aside
+	r.prunedSpaces = spaces
+}
 
 // shareRemovals passes on a commit's tombstones. Nothing depends on their arrival:
 // a peer that returns compares everything anyway.
@@ -62,7 +68,7 @@ func (r *Records) shareRemovals(updates []*update, entries []*replicapb.Entry) {
 	}
 	prune := &replicapb.Prune{}
 	for i, u := range updates {
-		if u.changes() && u.after.Deleted {
+		if u.changes() && u.after.Deleted && slices.Contains(r.prunedSpaces, spaceOf(u.key)) {
 			prune.Entries = append(prune.Entries, entries[i])
 		}
 	}
