@@ -10,10 +10,9 @@ import (
 	"testing"
 	"time"
 
-	"google.golang.org/grpc/codes"
-	"google.golang.org/grpc/status"
 	"google.golang.org/protobuf/proto"
 
+	"github.com/peercq/peercq/internal/env/errcode"
 	"github.com/peercq/peercq/internal/env/keyspace"
 	"github.com/peercq/peercq/internal/env/rpc"
 	"github.com/peercq/peercq/internal/sim"
@@ -102,7 +101,10 @@ func TestAHeadThatIsMadeAnewHidesNoFilter(t *testing.T) {
 			numbers = append(numbers, n)
 		}
 	}
+	// Until the head's holders are given up, events fail. Any that does not must arrive.
 	due := c.hitAtOnce(numbers...)
+	forgetLost(c.Cluster)
+	due = append(due, c.hitAtOnce(numbers...)...)
 	got, err := c.EventMatches()
 	c.must(err)
 	if missed := slices.DeleteFunc(slices.Clone(due), func(m sim.EventMatch) bool { return got[m] }); len(due) == 0 || len(missed) > 0 {
@@ -189,9 +191,10 @@ func TestEventsFailAtAHoleUntilTheListIsClosedOverIt(t *testing.T) {
 	if len(lost) == 0 {
 		t.Fatal("no element lost all its copies: the test proves nothing")
 	}
-	if _, err := c.publishNumber(c.Pick(), lost[0]); status.Code(err) != codes.Unavailable {
+	if _, err := c.publishNumber(c.Pick(), lost[0]); !errcode.IsLost(err) {
 		t.Fatalf("an event for a filter that is out of reach ended with %v", err)
 	}
+	forgetLost(c.Cluster)
 	c.awaitPerfect(len(kept))
 	var due []sim.EventMatch
 	for _, n := range kept {
@@ -199,4 +202,16 @@ func TestEventsFailAtAHoleUntilTheListIsClosedOverIt(t *testing.T) {
 	}
 	c.hit(c.Pick(), lost[0])
 	c.expectInbox(due...)
+}
+
+// forgetLost gives up every lost peer, as an admin would.
+func forgetLost(c *sim.Cluster) {
+	records := c.Pick().Node.Records
+	var ids []keyspace.ID
+	for _, p := range records.Loss().Peers {
+		ids = append(ids, p.ID)
+	}
+	forgotten := false
+	records.Forget(ids, func() { forgotten = true })
+	c.RunUntil(time.Minute, func() bool { return forgotten })
 }
