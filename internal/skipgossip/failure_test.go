@@ -195,12 +195,13 @@ func TestEventsFailAtAHoleUntilTheListIsClosedOverIt(t *testing.T) {
 		t.Fatalf("an event for a filter that is out of reach ended with %v", err)
 	}
 	forgetLost(c.Cluster)
-	c.awaitPerfect(len(kept))
+	// The catalogue still lists the lost filters, so its audit puts them back.
+	c.RunFor(10 * time.Second)
+	c.awaitPerfect(len(kept) + len(lost))
 	var due []sim.EventMatch
-	for _, n := range kept {
+	for _, n := range slices.Concat(kept, lost) {
 		due = append(due, c.hit(c.Pick(), n))
 	}
-	c.hit(c.Pick(), lost[0])
 	c.expectInbox(due...)
 }
 
