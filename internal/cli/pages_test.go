@@ -51,7 +51,7 @@ func servePage[T any](p *pagingPeer, size int, token string, item func(name stri
 
 func (p *pagingPeer) ListQueries(_ context.Context, req *peercqv1.ListQueriesRequest) (*peercqv1.ListQueriesResponse, error) {
 	items, next, err := servePage(p, int(req.PageSize), req.PageToken, func(name string) *peercqv1.Query {
-		return &peercqv1.Query{Name: name, Spec: &peercqv1.QuerySpec{Name: name, Url: "http://shop.example/"}}
+		return &peercqv1.Query{Name: name, Owner: "10.0.0.1:7400", Spec: &peercqv1.QuerySpec{Name: name, Url: "http://shop.example/"}}
 	})
 	return &peercqv1.ListQueriesResponse{Queries: items, NextPageToken: next}, err
 }

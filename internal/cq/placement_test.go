@@ -52,6 +52,13 @@ func TestQueriesMigrateToANewPeerAndThenStay(t *testing.T) {
 	if share := r.worstShare(300); share > 1.25 || moved == 0 || moved > 150 {
 		t.Errorf("after %v migrations a peer runs %.2f times its share", moved, share)
 	}
+	// An owner may have judged by bids from before the others' moves. It catches up
+	// at its routine review, within five minutes.
+	r.RunFor(5 * time.Minute)
+	moved = r.metric("query_migrations_total")
+	if share := r.worstShare(300); share > 1.15 || moved > 150 {
+		t.Errorf("after the review and %v migrations a peer runs %.2f times its share", moved, share)
+	}
 	for _, page := range pages {
 		page.Body = "1"
 	}

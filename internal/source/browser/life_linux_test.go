@@ -195,13 +195,14 @@ func TestTheBrowserIsSandboxedHasNoPortAndDiesWithItsPeer(t *testing.T) {
 }
 
 func listens(p procfs.Proc) bool {
-	const listening = 10
-	system, _ := procfs.NewDefaultFS()
-	v4, _ := system.NetTCP()
-	v6, _ := system.NetTCP6()
+	// Of the kernel's tables of sockets: the columns, and the state of a listener.
+	const state, inode, listening = 3, 9, "0A"
+	v4, _ := os.ReadFile("/proc/net/tcp")
+	v6, _ := os.ReadFile("/proc/net/tcp6")
 	files, _ := p.FileDescriptorTargets()
-	for _, socket := range slices.Concat(v4, v6) {
-		if socket.St == listening && slices.Contains(files, fmt.Sprintf("socket:[%d]", socket.Inode)) {
+	for line := range strings.Lines(string(v4) + string(v6)) {
+		socket := strings.Fields(line)
+		if len(socket) > inode && socket[state] == listening && slices.Contains(files, "socket:["+socket[inode]+"]") {
 			return true
 		}
 	}
