@@ -9,6 +9,7 @@ import (
 	"github.com/spf13/pflag"
 
 	"github.com/peercq/peercq/internal/env/meter"
+	"github.com/peercq/peercq/internal/node"
 	"github.com/peercq/peercq/internal/source/browser"
 	"github.com/peercq/peercq/internal/source/fetch"
 	"github.com/peercq/peercq/internal/source/kinds"
@@ -45,7 +46,8 @@ func setUpBrowser(ctx context.Context, s *setup, client *fetch.Client, work func
 		return nil, fmt.Errorf("--browser: %w", err)
 	}
 	if errors.Is(err, browser.ErrRoot) {
-		s.log.Info("not using the browser that is installed", "reason", err)
+		// Only once the peer runs: a start that fails says why in one line.
+		s.onStart(func(*node.Node) { s.log.Info("not using the browser that is installed", "reason", err) })
 	}
 	if err != nil {
 		return nil, nil

@@ -29,7 +29,12 @@ var walkCases = map[protoreflect.Name]walkCase{
 	"GetStatus": {request: `{}`},
 	"ListPeers": {request: `{}`},
 	"Lookup":    {request: `{"key": "it"}`},
-	"Leave":     {request: `{}`, bob: codes.PermissionDenied},
+	"GetHealth": {request: `{}`},
+
+	"Leave":       {request: `{}`, bob: codes.PermissionDenied},
+	"ForgetPeers": {request: `{}`, bob: codes.PermissionDenied},
+	"Backup":      {request: `{}`, bob: codes.PermissionDenied},
+	"Restore":     {request: `{}`, bob: codes.PermissionDenied},
 
 	// Bob's own names. They must not touch hers.
 	"ApplyQueries":      {request: `{"queries": [{"name": "it", "url": "SITE/bob", "paused": true}]}`},
@@ -56,6 +61,7 @@ var walkCases = map[protoreflect.Name]walkCase{
 	"ListNotifications": {request: `{}`, reads: true},
 	"WatchInbox":        {request: `{}`},
 	"MarkRead":          {request: `{"all": true}`},
+	"ClearInbox":        {request: `{}`},
 	"ListDeliveries":    {request: `{}`},
 	"RetryDeliveries":   {request: `{}`},
 	"TestTarget":        {request: `{"target": "SITE/bob"}`},

@@ -48,7 +48,7 @@ var allowed = map[string][]string{
 	"cq":         {"env/", "ring/", "records/", "inbox/", "source", "text/diff", "text/duration", "text/field", "text/zone"},
 	"node":       deterministic,
 
-	"source": slices.Concat(languages, []string{"text/field", "host/version", "host/netguard"}),
+	"source": slices.Concat(languages, []string{"text/duration", "text/field", "host/version", "host/netguard"}),
 	"text":   slices.Concat(languages, []string{"source/"}),
 	"notify": {"inbox/", "text/diff", "source/fetch", "host/netguard", "text/field", "text/zone", "text/textfile"},
 	"host":   {"env/", "text/textfile"},
