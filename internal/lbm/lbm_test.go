@@ -136,6 +136,8 @@ func TestPartitionsFollowTheRegistrationRate(t *testing.T) {
 	for i := range list {
 		list[i].Attrs = set("kind=camera")
 	}
+	// A ring that has just started holds its first registration for some seconds.
+	r.register(list[0])
 	sizes := r.watch(hot, 4*time.Second, func() {
 		r.register(list[:8]...)
 		list = append(list[8:], list[:8]...)

@@ -172,3 +172,7 @@ func (r *Ring) wants(p rpc.Peer) bool {
 	fills := func(arc keyspace.Arc) bool { return touches(ids, arc) }
 	return slices.ContainsFunc(r.windows(), fills) || slices.ContainsFunc(r.gaps(), fills)
 }
+
+// Adjoins reports whether p belongs in one of this peer's neighbour lists, whether or
+// not it is there.
+func (r *Ring) Adjoins(p rpc.Peer) bool { return len(r.adjoining(p)) > 0 }

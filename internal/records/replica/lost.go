@@ -157,7 +157,9 @@ func (r *Records) askAfter(p rpc.Peer) {
 	far[p.ID] = asking
 	r.muster(p, func(_ *replicapb.Mustered, err error) {
 		far[p.ID] = answered
-		if err != nil {
+		// One that should be a neighbour has not been displaced. It is on its way back,
+		// and what it holds is out of reach until it has entered the view.
+		if err != nil || r.ring.Adjoins(p) {
 			far[p.ID] = silent
 			r.lossMayHaveChanged()
 		}
