@@ -15,6 +15,8 @@ const (
 	maxRosters = 64
 	// maxFormer bounds the marks of machines that are in no roster any more.
 	maxFormer = 1024
+	// forGood is the highest stamp that peers accept.
+	forGood = absurdStamp - 1
 )
 
 // marks has a stamp for each of some machines.
@@ -157,9 +159,10 @@ func (l *Ledger) Settle(live []rpc.Peer, stamp uint64) {
 }
 
 // Bequeath notes that a machine has given all its records to their holders among the heirs.
+// It is cleared also of later rosters, in which a peer that has slept may still list it.
 func (l *Ledger) Bequeath(leaver keyspace.ID, heirs []rpc.Peer, stamp uint64) {
 	members := stamped(heirs, stamp)
-	l.cleared.raise(leaver, stamp)
+	l.cleared.raise(leaver, forGood)
 	l.add(newRoster(members, 0, l.perDonation))
 	l.tidy()
 }
