@@ -60,6 +60,9 @@ func blankFirstEntries(w env.Write) env.Write {
 
 // Each fault must be found by the check that it is meant for, which its words show.
 func TestCheckerCatchesFaultsPlantedInOutages(t *testing.T) {
+	if testing.Short() {
+		t.Skip("it runs many seeds")
+	}
 	t.Parallel()
 	forgetLedger := forgetting(ledgerKey)
 	for _, planted := range []struct {
